@@ -1,0 +1,167 @@
+"""Checks that turn a caller's argument into an array of our own, or name what is wrong."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array, Seed
+
+#: Rounding to two decimals moves each coordinate by at most this.
+_ROUNDING = 0.005
+
+
+def frozen(values: Any) -> Array:
+    """A read-only, C-ordered float copy."""
+    array = np.array(values, dtype=float, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def numbers(name: str, values: Any) -> Array:
+    """A float copy of `values`, with NaN for missing or masked entries."""
+    if hasattr(values, "to_numpy") and values.isna().to_numpy().any():
+        values = values.astype(object).where(values.notna(), np.nan)
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name}: the rows differ in length") from None
+    if array.dtype.kind in "cmM":
+        raise InputError(f"{name}: expected real numbers, got values of type {array.dtype}")
+    try:
+        return np.array(array, dtype=float)
+    except (TypeError, ValueError):
+        for index, value in np.ndenumerate(array):
+            try:
+                float(value)
+            except (TypeError, ValueError):
+                where = f"row {index[0]} holds" if index else "got"
+                raise InputError(f"{name}: {where} {str(value)!r}, which is not a number") from None
+        raise
+
+
+def table(name: str, values: Any, width: int | None = None) -> Array:
+    """A 2-d float copy. A 1-d input is one column, or one row if `width` exceeds 1."""
+    array = numbers(name, values)
+    if array.ndim < 2:
+        array = array.reshape(-1, 1) if width in (None, 1) else array.reshape(1, -1)
+    if array.ndim != 2:
+        raise InputError(f"{name}: expected rows and columns, got shape {array.shape}")
+    if width is not None and array.shape[1] != width:
+        raise InputError(f"{name}: expected {width} columns, got {array.shape[1]}")
+    return array
+
+
+def finite(name: str, array: Array, advice: str = "") -> Array:
+    """`array` itself, if it holds neither NaN nor infinity."""
+    bad = ~np.isfinite(array)
+    if bad.any():
+        rows = np.atleast_1d(array)
+        index = tuple(np.argwhere(np.atleast_1d(bad))[0])
+        raise InputError(f"{name}: row {index[0]} is not finite ({rows[index]}){advice}")
+    return array
+
+
+def unit_rows(name: str, array: Array) -> Array:
+    """Rows renormalised to unit length. Rows with NaN pass through."""
+    width = array.shape[1]
+    if width < 2:
+        raise InputError(
+            f"{name}: unit vectors need at least 2 columns, got {width}; "
+            "for angles see geosphreg.geometry.from_angle"
+        )
+    with np.errstate(over="ignore"):
+        lengths = np.sqrt(np.einsum("ij,ij->i", array, array))
+    error = np.abs(lengths - 1)
+    bad = np.flatnonzero(error > max(0.02, 1.01 * _ROUNDING * np.sqrt(width)))
+    if bad.size and lengths[bad[0]] == 0:
+        raise InputError(f"{name}: row {bad[0]} is a zero vector, which has no direction")
+    if bad.size:
+        raise InputError(
+            f"{name}: row {bad[0]} has length {lengths[bad[0]]:.4g}, not unit length "
+            f"({bad.size} such rows). Convert angles in degrees or radians with "
+            "geosphreg.geometry.from_latlon and its siblings, or normalise the rows"
+        )
+    # Rows that are already of unit length keep their bits, so that this is idempotent.
+    return array / np.where(error > 1e-14, lengths, 1.0)[:, None]
+
+
+def directions(name: str, values: Any, width: int | None = None) -> Array:
+    """Finite unit vectors as rows; a 1-d input is one vector."""
+    return unit_rows(name, finite(name, table(name, np.atleast_2d(numbers(name, values)), width)))
+
+
+def direction(name: str, values: Any, width: int | None = None) -> Array:
+    """One unit vector."""
+    rows = directions(name, values, width)
+    if len(rows) != 1:
+        raise InputError(f"{name}: expected one unit vector, got {len(rows)} rows")
+    return frozen(rows[0])
+
+
+def vector(name: str, values: Any) -> Array:
+    """A finite, read-only 1-d array."""
+    array = finite(name, np.atleast_1d(numbers(name, values)))
+    if array.ndim != 1:
+        raise InputError(f"{name}: expected a vector, got shape {array.shape}")
+    return frozen(array)
+
+
+def orthonormal(name: str, matrix: Array) -> Array:
+    """`matrix` itself, if its columns are orthonormal."""
+    error = np.abs(matrix.T @ matrix - np.eye(matrix.shape[1])).max(initial=0)
+    if not error < 1e-6:
+        raise InputError(f"{name}: the columns are not orthonormal (off by {error:.2g})")
+    return matrix
+
+
+def orthogonal(name: str, values: Any, size: int | None = None) -> Array:
+    """A read-only square matrix with orthonormal columns."""
+    matrix = finite(name, table(name, values, size))
+    if matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
+        raise InputError(f"{name}: expected a square matrix of size 2 or more, got {matrix.shape}")
+    return frozen(orthonormal(name, matrix))
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above zero."""
+    if not isinstance(value, Real | np.ndarray) or np.ndim(value) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name}: expected a positive number, got {value!r}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name}: expected a whole number of at least {least}, got {value!r}")
+    return int(value)
+
+
+def level(value: Any) -> float:
+    """A confidence level."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"level: expected a number between 0 and 1, such as 0.95, got {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of the named options."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name}: expected one of {', '.join(map(repr, options))}; got {value!r}")
+    return value
+
+
+def entropy(seed: Seed) -> int:
+    """The whole number from which every random stream of one call is derived."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return count("seed", seed, least=0)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A random generator; the caller's own, if `seed` is one."""
+    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(entropy(seed))

@@ -1,0 +1,25 @@
+"""The package's exceptions and warnings."""
+
+
+class InputError(ValueError):
+    """An argument, table or file cannot be used. The message names it and the cause."""
+
+
+class GeosphregWarning(UserWarning):
+    """Base class of the package's warnings."""
+
+
+class ConvergenceWarning(GeosphregWarning):
+    """A fit, or some of many refits, did not end at a regular optimum."""
+
+
+class MultimodalWarning(GeosphregWarning):
+    """The fitted error density may have modes away from the mean direction."""
+
+
+class DataWarning(GeosphregWarning):
+    """Rows were dropped, or a table was read under an assumption."""
+
+
+class InterruptedWarning(GeosphregWarning):
+    """A long run was interrupted and returned the part that had finished."""

@@ -1,0 +1,63 @@
+"""Small array helpers. Those used by the stages accept batches, complex steps and autograd."""
+
+from typing import Any
+
+import numpy as np
+
+from geosphreg._typing import Array
+
+
+def T(matrix: Any) -> Any:
+    """Transpose of the last two axes, without conjugation."""
+    return matrix.swapaxes(-1, -2)
+
+
+def dot(a: Any, b: Any) -> Any:
+    """Inner products of matching columns: (..., p, n) twice gives (..., 1, n)."""
+    return (a * b).sum(axis=-2, keepdims=True)
+
+
+def total(a: Any) -> Any:
+    """Sum over observations: (..., p, n) gives (..., p)."""
+    return a.sum(axis=-1)
+
+
+def unit(vectors: Array, axis: int = -1) -> Array:
+    """Vectors scaled to length one."""
+    return vectors / np.linalg.norm(vectors, axis=axis, keepdims=True)
+
+
+def polar(matrix: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def complement(columns: Array) -> Array:
+    """An orthonormal basis of what orthonormal `columns` do not span."""
+    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
+
+
+def complete(columns: Array) -> Array:
+    """An orthogonal matrix that begins with `columns` (or with one vector)."""
+    columns = columns.reshape(len(columns), -1)
+    return np.hstack([columns, complement(columns)])
+
+
+def column_signs(matrix: Array) -> Array:
+    """Signs that make the entry of largest magnitude in each column positive."""
+    largest = matrix[np.abs(matrix).argmax(axis=0), np.arange(matrix.shape[1])]
+    return np.where(largest < 0, -1.0, 1.0)
+
+
+def rotation_signs(frame: Array) -> Array:
+    """Canonical column signs: the first is kept, and the last makes the determinant +1."""
+    signs = column_signs(frame)
+    signs[0] = 1
+    signs[-1] *= np.sign(np.linalg.det(frame * signs))
+    return signs
+
+
+def random_frame(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    """Orthonormal columns from the uniform distribution."""
+    return polar(rng.standard_normal((rows, columns)))

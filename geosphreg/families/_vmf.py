@@ -1,0 +1,76 @@
+"""The von Mises-Fisher distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from geosphreg._linalg import dot, unit
+from geosphreg._typing import Array, Point
+from geosphreg.families._base import AnalyticFamily, ErrorDistribution
+from geosphreg.families._vmf_normaliser import deficit, log_normaliser
+
+
+class VonMisesFisherFamily(AnalyticFamily):
+    """``family="vmf"``. Its fitted form is `VonMisesFisher`."""
+
+    name = "vmf"
+    isotropic = True
+
+    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
+        # |z - e1|² / 2 is 1 - z1, and keeps its digits at high concentration.
+        chord = z - np.eye(z.shape[-2], 1)
+        return -0.5 * kappa * dot(chord, chord) - log_normaliser(kappa, p)
+
+    def _gradient(
+        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
+    ) -> tuple[Any, Any, Point]:
+        chord = z - np.eye(z.shape[-2], 1)
+        d_kappa = weights * (deficit(kappa, p) - 0.5 * dot(chord, chord))
+        return -(kappa * weights) * chord, d_kappa, {}
+
+    def start(self, variances: Array) -> tuple[float, Point]:
+        return float(1 / variances.mean()), {}
+
+    def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
+        return sample_vmf(kappa, p, rng)
+
+    def _build(self, kappa: float, point: Point, p: int) -> "VonMisesFisher":
+        return VonMisesFisher(kappa, p)
+
+
+class VonMisesFisher(ErrorDistribution):
+    """f(z) = exp(κ z1) / c_p(κ) on the unit sphere of R^p.
+
+    `Parameters` sets `p` to that of its link.
+
+    >>> VonMisesFisher(1e-9, p=3).logpdf([0, 1, 0]).round(6)  # uniform: -log 4π
+    array([-2.531024])
+    """
+
+    def __init__(self, kappa: float, p: int = 3) -> None:
+        super().__init__(VonMisesFisherFamily(), p, kappa)
+
+
+def sample_vmf(
+    kappa: Array, p: int, rng: np.random.Generator, stretch: Array | float = 1.0
+) -> Array:
+    """Wood's (1994) rejection sampler, written in 1 - z1 so that it holds at any concentration.
+
+    The tangent direction is that of a normal vector with standard deviations `stretch`.
+    """
+    drop = np.empty(len(kappa))
+    pending = np.arange(len(kappa))
+    while pending.size:
+        k = kappa[pending]
+        b = (p - 1) / (2 * k + np.hypot(2 * k, p - 1))
+        beta = rng.beta((p - 1) / 2, (p - 1) / 2, pending.size)
+        proposal = 2 * b * beta / (1 - (1 - b) * beta)
+        at_mode = 2 * b / (1 + b)
+        envelope = (at_mode + (1 - at_mode) * proposal) / (at_mode * (2 - at_mode))
+        log_ratio = k * (at_mode - proposal) + (p - 1) * np.log(envelope)
+        accepted = -rng.standard_exponential(pending.size) <= log_ratio
+        drop[pending[accepted]] = proposal[accepted]
+        pending = pending[~accepted]
+    tangent = unit(stretch * rng.standard_normal((len(kappa), p - 1)))
+    sine = np.sqrt(np.maximum(drop * (2 - drop), 0))
+    return np.column_stack([1 - drop, sine[:, None] * tangent])

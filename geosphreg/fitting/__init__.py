@@ -1,0 +1,1 @@
+"""Parameter space, likelihood, solvers and search. Nothing here is imported from outside."""

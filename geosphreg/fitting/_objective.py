@@ -1,0 +1,51 @@
+"""A function to minimise on a `Space`, with its first and second derivatives."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from autograd import grad, make_vjp
+
+from geosphreg._typing import Array
+from geosphreg.fitting._space import Space
+
+#: Far below rounding error: the imaginary part is then a derivative with no truncation error.
+COMPLEX_STEP = 1e-30
+
+
+class Objective(ABC):
+    """All arguments are flat points, and all derivatives Euclidean. Autograd is the default."""
+
+    space: Space
+
+    @abstractmethod
+    def cost(self, x: Any) -> Any:
+        """The value, in operations that autograd can follow."""
+
+    def gradient(self, x: Array) -> Array:
+        return grad(self.cost)(x)
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        """The gradient, and the Hessian times each row of `directions`."""
+        return autograd_second_order(self.cost, x, directions)
+
+    def singular_distance(self, x: Array) -> float:
+        """How far, in radians, `x` is from a point where the cost is singular."""
+        return np.inf
+
+    def hessian(self, x: Array) -> tuple[Array, Array]:
+        """The Riemannian gradient and Hessian, in the basis of `space`."""
+        basis = self.space.basis(x)
+        gradient, products = self.second_order(x, basis)
+        return basis @ gradient, self.space.hessian(x, basis, gradient, products)
+
+
+def autograd_second_order(cost: Any, x: Array, directions: Array) -> tuple[Array, Array]:
+    product, gradient = make_vjp(grad(cost))(x)
+    return gradient, np.array([product(direction) for direction in directions])
+
+
+def complex_step(batched_gradient: Any, x: Array, directions: Array) -> tuple[Array, Array]:
+    """`Objective.second_order` from one call of a gradient that is analytic and takes batches."""
+    result = batched_gradient(x + (1j * COMPLEX_STEP) * directions)
+    return result[0].real, result.imag / COMPLEX_STEP

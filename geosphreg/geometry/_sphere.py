@@ -1,0 +1,131 @@
+"""Exp, log, distance and parallel transport on the unit sphere, through geomstats.
+
+Points and tangent vectors are arrays (..., p) that broadcast against each other.
+"""
+
+import logging
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+
+#: geomstats takes angles from arccos, which keeps half the digits next to 0 and π. Within this
+#: many radians of either, chord formulas take over.
+_NEAR = 1e-2
+
+
+@cache
+def load_geomstats() -> Any:
+    """Import geomstats on first use, and undo what its import does to the root logger."""
+    root = logging.getLogger()
+    level, handlers = root.level, list(root.handlers)
+    placeholder = logging.NullHandler()
+    root.addHandler(placeholder)  # logging.basicConfig leaves a configured logger alone
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            import geomstats.datasets.utils
+            import geomstats.geometry.hypersphere
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers
+    return geomstats
+
+
+@cache
+def _metric(p: int) -> Any:
+    return load_geomstats().geometry.hypersphere.Hypersphere(dim=p - 1).metric
+
+
+def _rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
+    """The common shape, and each argument broadcast to it and flattened to rows."""
+    checked = [_checks.finite(name, _checks.numbers(name, a)) for name, a in arrays.items()]
+    try:
+        broadcast = np.broadcast_arrays(*checked)
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(arrays, checked, strict=True))
+        raise InputError(f"the shapes do not match: {shapes}") from None
+    shape = broadcast[0].shape
+    rows = [a.reshape(-1, shape[-1]) for a in broadcast]
+    return shape, [
+        a if name == "tangent_vector" else _checks.unit_rows(name, a)
+        for name, a in zip(arrays, rows, strict=True)
+    ]
+
+
+def _chord_angle(a: Array, b: Array) -> Array:
+    return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+
+
+def _is_near(angle: Array) -> Array:
+    return (angle < _NEAR) | (angle > np.pi - _NEAR)
+
+
+def exp(point: ArrayLike, tangent_vector: ArrayLike) -> Array:
+    """The point reached from `point` along the geodesic with velocity `tangent_vector`.
+
+    >>> exp([1, 0, 0], [0, np.pi / 2, 0]).round(12)
+    array([0., 1., 0.])
+    """
+    shape, (base, vector) = _rows(point=point, tangent_vector=tangent_vector)
+    return _metric(shape[-1]).exp(vector, base).reshape(shape)
+
+
+def log(point: ArrayLike, target: ArrayLike) -> Array:
+    """The tangent vector at `point` whose geodesic reaches `target`; NaN at the antipode."""
+    shape, (base, end) = _rows(point=point, target=target)
+    angle = _chord_angle(base, end)
+    near = _is_near(angle)
+    result = np.empty_like(base)
+    if not near.all():
+        result[~near] = _metric(shape[-1]).log(end[~near], base[~near])
+    base, angle = base[near], angle[near, None]
+    chord = end[near] - np.sign(np.cos(angle)) * base
+    tangent = chord - np.sum(chord * base, axis=1, keepdims=True) * base
+    with np.errstate(invalid="ignore", divide="ignore"):
+        length = np.linalg.norm(tangent, axis=1, keepdims=True)
+        result[near] = np.where(angle < 1e-8, tangent, tangent * angle / length)
+    return result.reshape(shape)
+
+
+def distance(point: ArrayLike, target: ArrayLike) -> Array:
+    """Great-circle distance in radians, of shape (...)."""
+    shape, (a, b) = _rows(point=point, target=target)
+    angle = _chord_angle(a, b)
+    return np.where(_is_near(angle), angle, _metric(shape[-1]).dist(a, b)).reshape(shape[:-1])
+
+
+def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) -> Array:
+    """Parallel transport of `tangent_vector` along the shortest geodesic to `target`."""
+    shape, (a, b, vector) = _rows(point=point, target=target, tangent_vector=tangent_vector)
+    near = _is_near(_chord_angle(a, b))
+    result = np.empty_like(vector)
+    if not near.all():
+        metric = _metric(shape[-1])
+        result[~near] = metric.parallel_transport(vector[~near], a[~near], end_point=b[~near])
+    result[near] = reflect(a[near], b[near], vector[near])
+    return result.reshape(shape)
+
+
+def reflect(a: Array, b: Array, vector: Array) -> Array:
+    """R_{a,b} applied to `vector`: the closed form of `transport`, without a matrix per row."""
+    bisector = a + b
+    squared = np.sum(bisector**2, axis=-1, keepdims=True)  # 2 (1 + a.b), without cancellation
+    if not squared.all():
+        raise InputError("parallel transport between antipodal points is not defined")
+    return vector - 2 * bisector * np.sum(bisector * vector, axis=-1, keepdims=True) / squared
+
+
+def transport_matrix(point: ArrayLike, target: ArrayLike) -> Array:
+    """The paper's R_{a,b} = I - (a + b)(a + b)ᵀ / (1 + aᵀb), of shape (..., p, p).
+
+    It is a reflection that sends a to -b, and is parallel transport on tangent vectors only.
+    """
+    shape, (a, b) = _rows(point=point, target=target)
+    return reflect(a[:, None], b[:, None], np.eye(shape[-1])).reshape(*shape, shape[-1])
