@@ -30,6 +30,8 @@ class Data:
     xe: Array
     xk: Array
     weights: Array
+    #: If set, the rows are in random order, and this many of them suffice for a Hessian.
+    hessian_rows: int | None = None
 
     @classmethod
     def from_rows(
@@ -80,6 +82,13 @@ class Data:
     def xe_frame(self) -> Array:
         """Principal axes of the Euclidean design."""
         return _principal_axes(self.xe, self.weights)
+
+    @cached_property
+    def xe_whitening(self) -> Array | None:
+        """W such that W xe has orthogonal rows of mean square one; None if xe is singular."""
+        left, sizes, _ = np.linalg.svd(np.linalg.qr(self.xe.T, mode="r").T, full_matrices=False)
+        regular = len(sizes) == len(self.xe) and sizes[-1] > 1e-14 * sizes[0]
+        return (left / sizes) @ left.T * np.sqrt(self.n) if regular else None
 
 
 def _principal_axes(x: Array, weights: Array) -> Array:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from geosphreg._typing import Array
 
@@ -29,19 +30,29 @@ def unit(vectors: Array, axis: int = -1) -> Array:
 
 def polar(matrix: Array) -> Array:
     """The nearest matrix with orthonormal columns."""
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    left, _, right, _ = lapack.dgesvd(matrix, full_matrices=False)  # a third of NumPy's overhead
     return left @ right
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and eigenvectors, of a symmetric matrix."""
+    return lapack.dsyevd(matrix)[:2]
 
 
 def complement(columns: Array) -> Array:
     """An orthonormal basis of what orthonormal `columns` do not span."""
-    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
+    n, k = columns.shape
+    reflectors = np.zeros((n, n), order="F")
+    if not k:
+        return np.eye(n)
+    reflectors[:, :k], scales = lapack.dgeqrf(columns)[:2]
+    return lapack.dorgqr(reflectors, scales, overwrite_a=True)[0][:, k:]
 
 
 def complete(columns: Array) -> Array:
     """An orthogonal matrix that begins with `columns` (or with one vector)."""
     columns = columns.reshape(len(columns), -1)
-    return np.hstack([columns, complement(columns)])
+    return np.concatenate([columns, complement(columns)], axis=1)
 
 
 def column_signs(matrix: Array) -> Array:

@@ -34,6 +34,8 @@ class Family:
 
     #: Whether `_gradient` is written by hand, and so accepts batches and complex steps.
     _analytic: ClassVar[bool] = False
+    #: Whether `_objective` is the log density itself.
+    _smooth: ClassVar[bool] = True
 
     def manifolds(self, p: int) -> dict[str, Factor]:
         """The manifold of each shape parameter."""

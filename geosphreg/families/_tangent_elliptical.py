@@ -32,6 +32,7 @@ class TangentEllipticalFamily(ScaledFamily):
     """
 
     name = "tangent_elliptical"
+    _smooth = False
 
     def _smoothed(self, z: Any, kappa: Any, point: Point, p: int, floor: Any) -> Any:
         tangent, scaled = z[..., 1:, :], (z / all_scales(point, p))[..., 1:, :]

@@ -51,8 +51,7 @@ class Likelihood(Objective):
         self.space = model_space(link, axes, family, data)
         self.p = len(data.y)
         self._blocks = data.blocks(_BLOCK // self.p) if analytic else [data]
-        #: If set, the Hessian is estimated from this many leading rows.
-        self.hessian_rows: int | None = None
+        self.exact = not (analytic and data.hessian_rows and data.hessian_rows < data.n)
 
     def _kappa(self, point: Point, data: Data) -> Any:
         kappa = point["kappa"][..., None]
@@ -60,17 +59,19 @@ class Likelihood(Objective):
             return kappa * anp.exp(point["kappa_slopes"][..., None, :] @ data.xk)
         return kappa
 
-    def rows(self, point: Point, data: Data) -> Any:
-        """Each row's term (n,) of the objective, before weighting."""
+    def rows(self, x: Any, data: Data, smooth: bool = True) -> Any:
+        """Each row's log density (n,); if `smooth`, as the solver sees it."""
+        point = self.space.unpack(x)
         z, _ = self.axes.forward(point, self.link._value(point, data), data.y)
-        return self.family._objective(z, self._kappa(point, data), point, self.p)[0]
-
-    def value(self, point: Point) -> Any:
-        """The cost at named blocks."""
-        return -sum((self.rows(point, block) * block.weights).sum() for block in self._blocks)
+        density = self.family._objective if smooth else self.family._value
+        return density(z, self._kappa(point, data), point, self.p)[0]
 
     def cost(self, x: Any) -> Any:
-        return self.value(self.space.unpack(x))
+        return sum(self._block_cost(block, x) for block in self._blocks)
+
+    def loglik(self, x: Array) -> float:
+        value = float(sum(self.rows(x, block, False) @ block.weights for block in self._blocks))
+        return value if np.isfinite(value) else -np.inf
 
     def _chain(self, data: Data, x: Array) -> Array:
         """The gradient over one block of rows, at a point or a batch of them."""
@@ -96,9 +97,9 @@ class Likelihood(Objective):
         return sum(self._chain(block, x) for block in self._blocks)  # type: ignore[return-value]
 
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
-        if self.hessian_rows is None or self.hessian_rows >= self.data.n:
+        if self.exact:
             return self._second_order(self.data, x, directions)
-        sample = self.data.take(slice(self.hessian_rows))
+        sample = self.data.take(slice(self.data.hessian_rows))
         gradient, products = self._second_order(sample, x, directions)
         share = self.data.weights.sum() / sample.weights.sum()
         return share * gradient, share * products
@@ -118,9 +119,14 @@ class Likelihood(Objective):
         return gradient, products
 
     def _block_cost(self, data: Data, x: Any) -> Any:
-        return -(self.rows(self.space.unpack(x), data) * data.weights).sum()
+        return -(self.rows(x, data) * data.weights).sum()
+
+    def is_singular(self, x: Array) -> bool:
+        # Among many rows, some mean is near the antipode by chance alone.
+        return self.singular_distance(x) < 1e-3 * min(1, np.sqrt(100 / self.data.n))
 
     def singular_distance(self, x: Array) -> float:
+        """The angle from the base to the nearest antipode of a fitted mean."""
         point = self.space.unpack(x)
         base = self.axes.base(point)
         if base is None:
@@ -133,8 +139,7 @@ class Likelihood(Objective):
         """The parameters at `x`, column for column."""
         point = self.space.unpack(x)
         Gamma0 = self.axes.Gamma0(point)
-        params = Parameters.__new__(Parameters)
-        return params._replace(
+        return Parameters._unchecked(
             link=self.link._build(point, self.data.shape),
             errors=self.family._build(float(point["kappa"][0]), point, self.p),
             Gamma0=None if Gamma0 is None else _checks.frozen(Gamma0),

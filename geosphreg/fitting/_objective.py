@@ -17,6 +17,10 @@ class Objective(ABC):
     """All arguments are flat points, and all derivatives Euclidean. Autograd is the default."""
 
     space: Space
+    #: Whether `gradient` is written by hand.
+    analytic = False
+    #: False if `second_order` looks at a sample of the rows only.
+    exact = True
 
     @abstractmethod
     def cost(self, x: Any) -> Any:
@@ -29,15 +33,9 @@ class Objective(ABC):
         """The gradient, and the Hessian times each row of `directions`."""
         return autograd_second_order(self.cost, x, directions)
 
-    def singular_distance(self, x: Array) -> float:
-        """How far, in radians, `x` is from a point where the cost is singular."""
-        return np.inf
-
-    def hessian(self, x: Array) -> tuple[Array, Array]:
-        """The Riemannian gradient and Hessian, in the basis of `space`."""
-        basis = self.space.basis(x)
-        gradient, products = self.second_order(x, basis)
-        return basis @ gradient, self.space.hessian(x, basis, gradient, products)
+    def is_singular(self, x: Array) -> bool:
+        """Whether `x` has run into a point where the cost is not defined."""
+        return False
 
 
 def autograd_second_order(cost: Any, x: Array, directions: Array) -> tuple[Array, Array]:

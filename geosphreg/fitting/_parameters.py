@@ -179,11 +179,19 @@ class Parameters:
         mean, y = self.link._mean(data), data.y.T
         return transport(mean, base, y - np.vecdot(y, mean)[:, None] * mean)
 
-    def _replace(self, **changes: Any) -> "Parameters":
-        """A copy with fields that are valid by construction."""
-        params = Parameters.__new__(Parameters)
-        params.__dict__.update(vars(self), **changes)
+    @classmethod
+    def _unchecked(
+        cls, link: Link, errors: ErrorDistribution, Gamma0: Any, axes: str, kappa_slopes: Any = None
+    ) -> "Parameters":
+        """From fields that are valid by construction."""
+        params = cls.__new__(cls)
+        params.__dict__.update(
+            link=link, errors=errors, Gamma0=Gamma0, axes=axes, kappa_slopes=kappa_slopes
+        )
         return params
+
+    def _replace(self, **changes: Any) -> "Parameters":
+        return self._unchecked(**{**vars(self), **changes})
 
     def _with_sorted_axes(self) -> "Parameters":
         """The same distribution with the widest axis first and the signs of Gamma0 fixed."""

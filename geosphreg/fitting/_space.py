@@ -1,5 +1,7 @@
 """A product of factors, with its points packed into one flat vector."""
 
+import math
+
 import numpy as np
 
 from geosphreg._typing import Array, Point
@@ -19,7 +21,7 @@ class Space:
         self.coordinates: dict[str, slice] = {}
         self.size = self.dim = 0
         for name, factor in factors.items():
-            size = int(np.prod(factor.shape))
+            size = math.prod(factor.shape)
             self.entries[name] = slice(self.size, self.size + size)
             self.coordinates[name] = slice(self.dim, self.dim + factor.dim)
             self.size += size
@@ -69,6 +71,9 @@ class Space:
             )
         return (hessian + hessian.T) / 2
 
-    def on_boundary(self, x: Array) -> list[str]:
-        """The blocks with an entry that has run to zero or infinity."""
-        return [name for name, f in self.factors.items() if f._on_boundary(x[self.entries[name]])]
+    def ran_away(self, x: Array) -> bool:
+        return any(factor._ran_away(x[entries]) for factor, entries, _ in self._moving)
+
+    def on_boundary(self, x: Array, flat: bool = True) -> list[str]:
+        """The blocks of a stationary point that have an entry at zero or infinity."""
+        return [k for k, f in self.factors.items() if f._on_boundary(x[self.entries[k]], flat)]

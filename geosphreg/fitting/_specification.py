@@ -36,6 +36,11 @@ class Specification:
     rule: str = "none"
     base: Any = None
 
+    @property
+    def axes(self) -> str:
+        """The rule as `Parameters` names it."""
+        return "gram_schmidt" if self.rule == "gram_schmidt" else "transport"
+
     def _axes(self, link: LinkModel, data: Data, anchor: Array) -> Axes:
         if self.rule == "none":
             return CircleAxis() if len(data.y) == 2 else NoAxes()
@@ -65,11 +70,9 @@ class Specification:
         p = len(data.y)
         fitted, errors, anchor = params.link, params.errors, params.Gamma0
         link, point = (link or self.link)._locate(fitted, data)
-        if self.rule == "gram_schmidt":
-            point = link._in_frame(point, anchor)
-        elif self.rule == "free":
+        if self.rule == "free":
             point["Gamma0"] = polar(anchor) * np.append(np.ones(p - 1), np.sign(np.linalg.det(anchor)))
-        elif self.rule != "none":
+        elif self.rule in ("b01", "fixed"):
             anchor = moved_frame(anchor, self.b01(link, point) if self.rule == "b01" else self.base)
             point["K"] = np.eye(p - 1)
         point.update(errors.shape, kappa=np.array([errors.kappa]))

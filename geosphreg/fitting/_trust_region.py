@@ -1,124 +1,107 @@
 """pymanopt's trust-region solver on flat coordinates, with a dense Hessian and a preconditioner."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from enum import StrEnum
-from functools import cached_property
-from typing import Any, NamedTuple
+import time
+from typing import Any
 
 import numpy as np
-from pymanopt.manifolds.manifold import Manifold
 from pymanopt.optimizers import TrustRegions
-from scipy.linalg import lapack
 
 from geosphreg._typing import Array
+from geosphreg.fitting._iterate import Control, Iterate
 from geosphreg.fitting._objective import Objective
-import os
-CORR=float(os.environ.get("CORR",1)); FLOOR=float(os.environ.get("FLOOR",1)); D0=float(os.environ.get("D0",2)); STEPS=int(os.environ.get("STEPS",1)); INNER=int(os.environ.get("INNER",5));KAP=float(os.environ.get("KAP",.1))
+from geosphreg.fitting._status import Status
 
-SINGULAR = 1e-4
-
-
-class Status(StrEnum):
-    """How a local fit ended. Each member equals its lower-case name as a string."""
-
-    #: A stationary point with no direction of ascent.
-    REGULAR = "regular"
-    #: The best value is approached as a scale or the concentration goes to zero or infinity.
-    BOUNDARY = "boundary"
-    #: The base ran into the antipode of a fitted mean, where the axes are not defined.
-    SINGULAR_BASE = "singular_base"
-    #: The limit on iterations or time came first.
-    ITERATION_LIMIT = "iteration_limit"
-    #: No step improves the fit although the gradient is not small.
-    STALLED = "stalled"
+#: This many rejected steps in a row shrink the radius by 4^-25, below rounding error.
+_PATIENCE = 25
 
 
-@dataclass
-class Work:
-    """What a local fit has used."""
+class _Coordinates:
+    """The problem and its manifold, as `TrustRegions` sees them.
 
-    iterations: int = 0
-    costs: int = 0
-    gradients: int = 0
-    hessians: int = 0
+    A point is an `Iterate` and a tangent vector is an array of coordinates, so that an inner
+    iteration is two matrix-vector products.
+    """
+
+    def __init__(self, start: Iterate) -> None:
+        self.manifold, self.dim, self.current = self, start.objective.space.dim, start
+        self._reused = True
+
+    def cost(self, point: Iterate) -> float:
+        return point.cost
+
+    def riemannian_gradient(self, point: Iterate) -> Array:
+        """Called once for each accepted point."""
+        previous, self.current = self.current, point
+        # One step from the optimum, the last Hessian is as good as a new one.
+        self._reused = not self._reused and previous.stationarity < 1e-3 and not previous.is_saddle
+        if self._reused:
+            point.hessian, point.spectrum = previous.hessian, previous.spectrum
+        _ = point.hessian
+        return point.gradient
+
+    def riemannian_hessian(self, point: Iterate, tangent_vector: Array) -> Array:
+        return point.hessian @ tangent_vector
+
+    def preconditioner(self, point: Iterate, tangent_vector: Array) -> Array:
+        return point.preconditioner @ tangent_vector
+
+    def inner_product(self, point: Iterate, a: Array, b: Array) -> float:
+        return a @ b
+
+    def norm(self, point: Iterate, tangent_vector: Array) -> float:
+        return np.sqrt(tangent_vector @ tangent_vector)
+
+    def zero_vector(self, point: Iterate) -> Array:
+        return np.zeros(self.dim)
+
+    def to_tangent_space(self, point: Iterate, vector: Array) -> Array:
+        return vector
+
+    def retraction(self, point: Iterate, tangent_vector: Array) -> Iterate:
+        return point.moved(tangent_vector) if np.isfinite(tangent_vector).all() else point
 
 
-class Iterate:
-    def __init__(self, objective, x, work):
-        self.objective, self.x, self.work = objective, x, work
+class _Solver(TrustRegions):
+    """`TrustRegions` with our stopping test, which is also where iterations are counted."""
 
-    @cached_property
-    def cost(self):
-        self.work.costs += 1
-        value = float(self.objective.cost(self.x))
-        return value if np.isfinite(value) else np.inf
+    def __init__(self, problem: _Coordinates, control: Control, deadline: float) -> None:
+        super().__init__(verbosity=0)
+        self._problem, self._control, self._deadline = problem, control, deadline
+        self._last, self._rejected = problem.current, 0
 
-    @cached_property
-    def basis(self):
-        return self.objective.space.basis(self.x)
+    def _check_stopping_criterion(self, **_: Any) -> Status | None:
+        point, control = self._problem.current, self._control
+        control.step(point.objective, point.x)
+        self._rejected = self._rejected + 1 if point.cost >= self._last.cost else 0
+        self._last = point
+        if self._rejected >= _PATIENCE:
+            return point.verdict(1e3 * control.tolerance) or Status.STALLED
+        out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
+        status = point.verdict(control.tolerance)
+        return status or (Status.ITERATION_LIMIT if out_of_budget else None)
 
-    @cached_property
-    def gradient(self):
-        self.work.gradients += 1
-        return self.basis @ self.objective.gradient(self.x)
 
-    @cached_property
-    def hessian(self):
-        self.work.hessians += 1
-        gradient, products = self.objective.second_order(self.x, self.basis)
-        if getattr(self.objective,"hessian_rows",None) is None: self.__dict__["gradient"]=self.basis@gradient
-        return self.objective.space.hessian(self.x, self.basis, gradient, products)
+def minimise(objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+    """A local minimum of `objective`, from the flat point `x`."""
+    point, deadline = Iterate(objective, x, control.work), time.perf_counter() + control.max_time
+    status = point.verdict(control.tolerance)
+    while True:
+        if status is None:
+            problem = _Coordinates(point)
+            result = _Solver(problem, control, deadline).run(
+                problem, initial_point=point, Delta0=4.0, Delta_bar=1e4, mininner=0, maxinner=4
+            )
+            point, status = result.point, result.stopping_criterion
+        lower = off_the_saddle(point) if status is Status.REGULAR and point.is_saddle else None
+        if lower is None:
+            return point, status
+        if control.remaining <= 0:
+            return lower, Status.ITERATION_LIMIT
+        point, status = lower, None
 
-    @cached_property
-    def eig(self):
-        return np.linalg.eigh(self.hessian)
-    @cached_property
-    def preconditioner(self):
-        w,v=self.eig
-        return (v/(np.abs(w)+FLOOR))@v.T
-    @cached_property
-    def stiff(self):
-        w,v=self.eig
-        return (v/(np.abs(w)+CORR))@v.T
 
-    def moved(self, step):
-        return Iterate(self.objective, self.objective.space.retract(self.x, step @ self.basis), self.work)
-
-class P:
-    def __init__(s,dim): s.manifold=s; s.dim=dim
-    def cost(s,it): return it.cost
-    def riemannian_gradient(s,it):
-        it.hessian; s.current=it
-        return it.gradient
-    def riemannian_hessian(s,it,v): return it.hessian@v
-    def preconditioner(s,it,v): return it.preconditioner@v
-    def inner_product(s,it,a,b): return a@b
-    def norm(s,it,a): return np.sqrt(a@a)
-    def zero_vector(s,it): return np.zeros(s.dim)
-    def to_tangent_space(s,it,v): return v
-    def retraction(s,it,v):
-        new=it.moved(v)
-        s.step=v
-        predicted=it.gradient+it.hessian@v
-        gain=-(it.gradient+predicted)@v/2
-        for _ in range(STEPS):
-            if it.cost-new.cost>.8*gain or gain<1e-6 or not np.isfinite(new.cost): break
-            c=it.stiff@(predicted-new.gradient)
-            c*=min(1,np.sqrt(v@v/(c@c)))
-            other=new.moved(c)
-            if other.cost<new.cost: new=other
-            else: break
-        return new
-class S(TrustRegions):
-    def _check_stopping_criterion(s,*,iteration,**k):
-        it=s.problem.current
-        it.work.iterations+=1
-        if it.gradient@it.preconditioner@it.gradient<1e-9: return "regular"
-        if iteration>=s._max_iterations: return "limit"
-        if it.objective.singular_distance(it.x)<SINGULAR: return "singular"
-def minimise(obj,x,maxit=200):
-    w=Work(); s=S(verbosity=0,max_iterations=maxit,kappa=KAP); s.problem=P(obj.space.dim)
-    with np.errstate(all="ignore"):
-        r=s.run(s.problem,initial_point=Iterate(obj,x,w),Delta0=D0,Delta_bar=1e3,maxinner=INNER,mininner=0)
-    return r.point.x,-r.cost,r.stopping_criterion,w
+def off_the_saddle(point: Iterate) -> Iterate | None:
+    """Truncated conjugate gradients cannot leave a point with no gradient; this step can."""
+    direction = point.spectrum[1][:, 0]
+    trials = (point.moved(length * direction) for length in (0.1, -0.1, 0.01, -0.01))
+    return next((trial for trial in trials if trial.cost < point.cost - 1e-7), None)

@@ -41,9 +41,13 @@ class Factor(ABC):
     def _curvature(self, point: Array, gradient: Array, basis: Array) -> Any:
         """What the Riemannian Hessian adds to the Euclidean one in `basis`, (dim, dim)."""
 
-    def _on_boundary(self, point: Array) -> bool:
-        """Whether an entry has run to zero or infinity."""
+    def _ran_away(self, point: Array) -> bool:
+        """Whether an entry is so far towards zero or infinity that a solver should stop."""
         return False
+
+    def _on_boundary(self, point: Array, flat: bool) -> bool:
+        """Whether a stationary `point` is on the boundary; `flat` if its Hessian is singular."""
+        return self._ran_away(point)
 
 
 class Stiefel(Factor):
@@ -157,13 +161,16 @@ class Positive(Factor):
         return np.diag(point)
 
     def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        return point * np.exp(tangent_vector / point)
+        return point * np.exp(np.minimum(tangent_vector / point, 50))
 
     def _curvature(self, point: Array, gradient: Array, basis: Array) -> Array:
         return np.diag(point * gradient)
 
-    def _on_boundary(self, point: Array) -> bool:
+    def _ran_away(self, point: Array) -> bool:
         return bool(point.min() * self._limit < 1 or point.max() > self._limit)
+
+    def _on_boundary(self, point: Array, flat: bool) -> bool:
+        return self._ran_away(point) or bool(flat and point.min() < 1e-3)
 
 
 class LinkScales(Positive):
@@ -186,8 +193,12 @@ class LinkScales(Positive):
         step = tangent_vector / np.hypot(point, self._unit)
         return self._unit * np.sinh(np.arcsinh(point / self._unit) + step)
 
-    def _on_boundary(self, point: Array) -> bool:
-        return super()._on_boundary(np.abs(point) / self._unit)
+    def _ran_away(self, point: Array) -> bool:
+        return bool(np.abs(point).max() > 1e5 * self._unit)
+
+    def _on_boundary(self, point: Array, flat: bool) -> bool:
+        sizes = np.abs(point) / self._unit
+        return bool(sizes.min() < 1e-6 or sizes.max() > (1e2 if flat else 1e5))
 
 
 @cache

@@ -58,6 +58,10 @@ class Link(ABC):
         """The quantities that get standard errors and bootstrap intervals."""
         return dict(self.arrays)
 
+    def _shuffled(self, rng: np.random.Generator) -> "Link":
+        """The same map with the later columns of B0 in random order."""
+        return self
+
     def _aligned(self, other: "Link") -> "Link":
         """The same map, with signs and column order as close as possible to `other`'s."""
         return self
@@ -129,9 +133,21 @@ class LinkModel:
 
     def _locate(self, link: Link, data: Data) -> tuple["LinkModel", Point]:
         """The component of this model that holds `link`, and its point there."""
+        return self, dict(link.arrays)
+
+    def _adopt(self, link: Link, data: Data) -> Link:
+        """A user's start as a member of this model."""
         if not isinstance(link, FittedLink) or link.model.name != self.name:
             raise InputError(f"start: its link is not of the model's kind, {self.name!r}")
-        return self, dict(link.arrays)
+        return link
+
+    def _whitening(self, data: Data) -> Array | None:
+        """A matrix W such that fitting on W xe is the same problem, better conditioned."""
+        return None
+
+    def _as_mobius(self, link: Link) -> Link | None:
+        """The same map as a `MobiusLink`, if this model is a special case of that."""
+        return None
 
     def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> Link:
         """The inverse of `Link.arrays`."""

@@ -10,7 +10,10 @@ Parameters may carry leading batch axes. Vectors are columns, (..., p, 1).
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from geosphreg._linalg import T, dot
+from geosphreg._typing import Point, Pullback
 
 
 class Term(NamedTuple):
@@ -66,3 +69,14 @@ def mobius_mean(
         return d_b01, [back(d_t) for back in pullbacks]
 
     return mean, pullback
+
+
+def constant_mean(name: str, block: Any, n: int, is_matrix: bool) -> tuple[Any, Pullback]:
+    """The link without covariates: the mean is `block`, or its first column."""
+    b01 = block[..., :1] if is_matrix else block[..., None]
+
+    def pullback(d_mean: Any) -> Point:
+        d_b01 = d_mean.sum(axis=-1)
+        return {name: d_b01[..., None] * np.eye(block.shape[-1])[0] if is_matrix else d_b01}
+
+    return b01 * np.ones(n), pullback

@@ -14,8 +14,8 @@ from geosphreg._linalg import T, complement, complete, polar
 from geosphreg._typing import Array, Point, Pullback
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Sphere, Stiefel
 from geosphreg.links import _mobius_starts
-from geosphreg.links._base import AnalyticLinkModel, Link
-from geosphreg.links._kernel import Term, TermGradient, mobius_mean
+from geosphreg.links._base import AnalyticLinkModel, FittedLink, Link
+from geosphreg.links._kernel import Term, TermGradient, constant_mean, mobius_mean
 from geosphreg.links._mobius_link import MobiusLink, OmegaLink
 
 
@@ -80,7 +80,7 @@ class Mobius(AnalyticLinkModel):
     def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
         B0 = point["B0"]
         if "Rs" not in point and "Re" not in point:
-            return _constant_mean(B0, data.n, self._full_frame)
+            return constant_mean("B0", B0, data.n, self._full_frame)
         blocks = []
         if "Rs" in point:
             Rs = point["Rs"]
@@ -126,16 +126,26 @@ class Mobius(AnalyticLinkModel):
             return link.canonical()
         return link
 
+    def _whitening(self, data: Data) -> Array | None:
+        # Beside a spherical block, such a map would change which Omega are allowed.
+        return None if len(data.xs) or len(data.xe) < 2 or self._full_frame else data.xe_whitening
+
     def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> MobiusLink:
         return MobiusLink(**arrays)
 
-    def _locate(self, link: Link, data: Data) -> tuple["Mobius", Point]:
+    def _adopt(self, link: Link, data: Data) -> MobiusLink:
         if isinstance(link, OmegaLink):
             link = link.to_canonical()
+        if isinstance(link, FittedLink):
+            link = link.model._as_mobius(link) or link
         if not isinstance(link, MobiusLink):
             raise InputError("start: its link is not a Möbius link, but the model's is")
         if self._rs1 is not None and not np.allclose(link.Rs[:, 0], self._rs1, atol=1e-9):
             link = OmegaLink(link.b01, self._rs1, link.Omega)._nearest()
+        return link
+
+    def _locate(self, link: Link, data: Data) -> tuple["Mobius", Point]:
+        link = cast(MobiusLink, link)
         p, qs, qe = link.shape
         ks, ke, _ = self._layout(p, qs, qe)
         in_s, Rs = _active_columns(link.beta_s, link.Rs, ks, p, lead=1)
@@ -210,16 +220,6 @@ def blocks_gradient(
             d_R = np.concatenate([d_term.pole, d_R], axis=-1)
         gradient[f"R{block.suffix}"] = d_R
     return gradient
-
-
-def _constant_mean(B0: Any, n: int, is_matrix: bool) -> tuple[Any, Pullback]:
-    b01 = B0[..., :1] if is_matrix else B0[..., None]
-
-    def pullback(d_mean: Any) -> Point:
-        d_b01 = d_mean.sum(axis=-1)
-        return {"B0": d_b01[..., None] * np.eye(B0.shape[-1])[0] if is_matrix else d_b01}
-
-    return b01 * np.ones(n), pullback
 
 
 def _padded(beta: Array, directions: Array, offset: int, p: int) -> tuple[Array, Array]:

@@ -127,6 +127,15 @@ class MobiusLink(Link):
             blocks.update(beta_e=self.beta_e[order], Re=self.Re[:, order] * signs)
         return MobiusLink._unchecked(**blocks)
 
+    def _shuffled(self, rng: np.random.Generator) -> "MobiusLink":
+        return self._rearranged(rng.permutation(len(self.B0) - 1), np.ones(len(self.B0) - 1))
+
+    def _composed(self, matrix: Array) -> "MobiusLink":
+        """The link xe -> μ(matrix xe), when there is no spherical covariate."""
+        across = self.B0[:, 1:]
+        Omega = self.Omega @ matrix
+        return link_on_axes(self.b01, across @ np.linalg.svd(across.T @ Omega)[0], None, Omega)
+
     def _aligned(self, other: Any) -> "MobiusLink":
         from scipy.optimize import linear_sum_assignment
 

@@ -1,0 +1,163 @@
+"""One local fit, by any route, from parameters to parameters."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._data import Data
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.fitting import _textbook, _trust_region
+from geosphreg.fitting._iterate import Control, Iterate
+from geosphreg.fitting._lagrangian import minimise_constrained
+from geosphreg.fitting._likelihood import Likelihood
+from geosphreg.fitting._parameters import Parameters
+from geosphreg.fitting._slsqp import minimise_slsqp
+from geosphreg.fitting._specification import Specification
+from geosphreg.fitting._status import CONVERGED, Status, Work
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._omega import OmegaForm
+
+METHODS = ("manifold", "omega", "omega-tr")
+#: pymanopt's first-order solvers, on the manifold route's parameterisation.
+FIRST_ORDER = ("conjugate-gradient", "steepest-descent")
+
+
+@dataclass(frozen=True)
+class Route:
+    """A parameterisation with its solver, and the source of derivatives."""
+
+    method: str = "manifold"
+    derivatives: str = "analytic"
+    max_iterations: int | None = None
+    max_time: float = np.inf
+
+    @property
+    def is_omega(self) -> bool:
+        return self.method.startswith("omega")
+
+    def control(self) -> Control:
+        # A quasi-Newton or first-order iteration is much cheaper than one with a Hessian.
+        default = 500 if self.method in ("manifold", "omega-tr") else 2000
+        return Control(self.max_iterations or default, self.max_time)
+
+    def check(self, spec: Specification) -> "Route":
+        _checks.choice("method", self.method, METHODS + FIRST_ORDER)
+        _checks.choice("derivatives", self.derivatives, ("analytic", "autograd"))
+        if self.is_omega and not isinstance(spec.link, Mobius):
+            raise InputError(
+                f"method: link {spec.link.name!r} has no Omega form; use method='manifold'"
+            )
+        if self.is_omega and spec.rule == "gram_schmidt":
+            raise InputError(
+                "method: Gram-Schmidt axes need B0, which the Omega form lacks; "
+                "use method='manifold'"
+            )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFit:
+    """Where one local fit ended. `loglik` is that of `params`."""
+
+    params: Parameters
+    loglik: float
+    status: Status
+    work: Work
+    #: The largest constraint residual where the solver stopped, before the last projection.
+    violation: float = 0.0
+
+
+def local_fit(
+    spec: Specification, data: Data, start: Parameters, route: Route, control: Control | None = None
+) -> LocalFit:
+    """Climb from `start`, which must already suit `spec`."""
+    control = control or route.control()
+    # Tolerances are set for weights of about one, and covariates of about one size.
+    scale = float(data.weights.mean())
+    whitening = spec.link._whitening(data) if route.derivatives == "analytic" else None
+    if scale != 1:
+        data = replace(data, weights=data.weights / scale)
+    if whitening is not None:
+        data = replace(data, xe=whitening @ data.xe)
+        start = start._replace(link=start.link._composed(np.linalg.inv(whitening)))
+    with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+        fit = (_omega if route.is_omega else _manifold)(spec, data, start, route, control)
+    params = fit.params
+    if whitening is not None:
+        params = params._replace(link=params.link._composed(whitening))
+    return replace(fit, params=params, loglik=scale * fit.loglik)
+
+
+def _manifold(
+    spec: Specification, data: Data, start: Parameters, route: Route, control: Control
+) -> LocalFit:
+    analytic = route.derivatives == "analytic"
+    likelihood, x = spec.chart(start, data, analytic)
+    if analytic and route.method == "manifold":
+        end, status = _trust_region.minimise(likelihood, x, control)
+    else:
+        solver = route.method if route.method in FIRST_ORDER else "trust-regions"
+        end, status = _textbook.solve(likelihood, x, control, solver)
+        for _ in range(3):  # a scale that crept to zero may do better on the other side
+            crossed = _crossed(likelihood, end) if status is not Status.ITERATION_LIMIT else None
+            if crossed is None or control.remaining <= 0:
+                break
+            likelihood, x = spec.chart(spec.parameters(likelihood, crossed), data, analytic)
+            end, status = _textbook.solve(likelihood, x, control, solver)
+    loglik = -end.cost if spec.family._smooth else likelihood.loglik(end.x)
+    return LocalFit(spec.parameters(likelihood, end.x), loglik, status, control.work)
+
+
+def _crossed(likelihood: Likelihood, end: Iterate) -> Array | None:
+    """`end` with its vanished link scales slightly negative, if that fits better."""
+    space, x = likelihood.space, end.x.copy()
+    for name in space.factors.keys() & {"beta_s", "beta_e"}:
+        scales = x[space.entries[name]]
+        scales[scales < 1e-5] = -1e-3
+    return x if likelihood.cost(x) < end.cost else None
+
+
+def _omega(
+    spec: Specification, data: Data, start: Parameters, route: Route, control: Control
+) -> LocalFit:
+    analytic = route.derivatives == "analytic"
+    form = OmegaForm(cast(Mobius, spec.link)._rs1, data)
+    likelihood, x = spec.chart(start, data, analytic, form)
+    if route.method == "omega":
+        x, status = minimise_slsqp(likelihood, x, control)
+    else:
+        inner = _trust_region.minimise if analytic else partial(_textbook.solve)
+        x, status = minimise_constrained(likelihood, x, control, inner)
+    if not np.isfinite(x).all():
+        return LocalFit(start, -np.inf, Status.FAILED, control.work)
+    residuals = form.omega_link(likelihood.space.unpack(x)).constraint_residuals().values()
+    violation = max(float(np.abs(residual).max(initial=0)) for residual in residuals)
+    params = spec.parameters(likelihood, x)
+
+    # The returned parameters are judged where every route's are: on the manifolds.
+    judge, point = spec.chart(params, data)
+    if status in (*CONVERGED, Status.STALLED):
+        end = Iterate(judge, point)
+        verdict = end.verdict(1e3 * control.tolerance)
+        if verdict is Status.REGULAR and end.is_saddle:
+            return _past_saddle(spec, data, end, route, control) or LocalFit(
+                params, judge.loglik(point), verdict, control.work, violation
+            )
+        status = verdict or Status.STALLED
+    return LocalFit(params, judge.loglik(point), status, control.work, violation)
+
+
+def _past_saddle(
+    spec: Specification, data: Data, end: Iterate, route: Route, control: Control
+) -> LocalFit | None:
+    """SLSQP sees no curvature, and so can stop at a saddle: step off it and go on."""
+    lower = _trust_region.off_the_saddle(end)
+    if lower is None or control.remaining <= 0:
+        return None
+    control.work.iterations += 1
+    start = spec.parameters(cast(Likelihood, end.objective), lower.x)
+    return _omega(spec, data, start, route, replace(control))

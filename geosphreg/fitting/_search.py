@@ -1,0 +1,175 @@
+"""The seeded search for the best optimum: the paper's stages, from many starts.
+
+Starts are drawn in rounds, each from what the earlier rounds found. Nothing depends on timing or
+on the number of workers.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from geosphreg._data import Data
+from geosphreg._errors import InputError, InterruptedWarning
+from geosphreg._parallel import Pool
+from geosphreg.families._vmf import VonMisesFisherFamily
+from geosphreg.fitting._optima import grouped, merit
+from geosphreg.fitting._parameters import Parameters
+from geosphreg.fitting._proposals import joint_start, link_start
+from geosphreg.fitting._routes import LocalFit, Route, local_fit
+from geosphreg.fitting._specification import Specification
+from geosphreg.fitting._starts import moment_start
+from geosphreg.fitting._status import CONVERGED, Status
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._mobius_starts import paper_start
+
+_Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
+#: Each distinct optimum with the number of starts that reached it, best first.
+Found: TypeAlias = list[tuple[LocalFit, int]]
+
+
+class _Effort(NamedTuple):
+    """A stage makes between `least` and `most` starts.
+
+    It ends early once the share `agreement` of them have met the best, or once it has spent
+    `iterations`, which are fewer for a model whose iterations cost more.
+    """
+
+    least: int
+    most: int
+    agreement: float = 0
+    iterations: int = 0
+
+
+_PRELIMINARY = _Effort(6, 32, agreement=0.5, iterations=700)
+_ISOTROPIC = _Effort(24, 96, agreement=0.6, iterations=2000)
+_JOINT = _Effort(24, 56, agreement=0.9, iterations=1400)
+
+
+@dataclass
+class Search:
+    """One search. `warm` starts, if any, are tried besides those that it draws."""
+
+    spec: Specification
+    route: Route
+    seed: int
+    pool: Pool
+    n_starts: int | None = None
+    warm: Sequence[Parameters] = ()
+    interruptible: bool = False
+    _interrupted: bool = False
+
+    def run(self, data: Data) -> Found:
+        data = _in_random_order(data)
+        size = max(400, 12 * self.spec.dimension(data))
+        size = size if data.n > 1.5 * size else data.n
+        found = self._explore(_leading(data, size))
+        while size < data.n:
+            size = 6 * size if 12 * size < data.n else data.n
+            found = self._refine(_leading(data, size), found)
+        return found
+
+    def _explore(self, data: Data) -> Found:
+        spec, count = self.spec, self.n_starts
+        effort = None if count is None else _Effort(count, count)
+        if data.shape[1:] == (0, 0):
+            effort = effort or _Effort(4, 4)
+        if spec.rule == "none" and spec.family._analytic:
+            propose: _Propose = partial(link_start, spec, data)
+            return self._stage(0, spec, data, propose, effort or _ISOTROPIC, self.warm)
+
+        plain = Specification(spec.link, VonMisesFisherFamily())
+        few = None if effort is None or effort.most > 8 else _Effort(*[(effort.most + 1) // 2] * 2)
+        thorough = _ISOTROPIC if effort is not None and effort.most >= 100 else _PRELIMINARY
+        first = self._stage(0, plain, data, partial(link_start, plain, data), few or thorough)
+        propose = partial(joint_start, spec, data, links=[fit.params.link for fit, _ in first])
+        return self._stage(1, spec, data, propose, effort or _JOINT, self.warm)
+
+    def _stage(
+        self,
+        stage: int,
+        spec: Specification,
+        data: Data,
+        propose: _Propose,
+        effort: _Effort,
+        warm: Sequence[Parameters] = (),
+    ) -> Found:
+        by_hand = spec.link._analytic and spec.family._analytic
+        if effort.iterations and not (by_hand and self.route.derivatives == "analytic"):
+            effort = _Effort(min(effort.least, 8), effort.most // 4, 0.5, effort.iterations // 2)
+        # The Omega routes get as many starts, which takes them about twice the iterations.
+        budget = effort.iterations * (2 if self.route.is_omega else 1)
+        budget /= np.sqrt(1 + data.y.size * spec.dimension(data) / 15_000)
+        climb = partial(local_fit, spec, data, route=self.route)
+        fits: list[LocalFit] = []
+        done, starts = 0, list(warm)
+        while True:
+            known = [group[0].params for group in grouped(fits) if group[0].status in CONVERGED]
+            size = 1 if self._interrupted else max(2, effort.least // 8, done // 12)
+            for index in range(done, done := min(done + size, effort.most)):
+                starts.append(propose(np.random.default_rng([self.seed, stage, index]), index, known))
+            self._collect(fits, climb, starts)
+            starts, groups = [], grouped(fits)
+            spent = sum(fit.work.iterations for fit in fits)
+            enough = len(groups[0]) >= effort.agreement * len(fits) or spent >= budget
+            if self._interrupted or done >= effort.most or (done >= effort.least and enough):
+                return [(group[0], len(group)) for group in groups]
+
+    def _collect(self, fits: list[LocalFit], climb: Callable, starts: list[Parameters]) -> None:
+        try:
+            for fit in self.pool.map(climb, starts):
+                fits.append(fit)
+        except KeyboardInterrupt:
+            if not (self.interruptible and fits) or self._interrupted:
+                raise
+            self._interrupted = True
+            message = "the search was interrupted; the fit is the best of the starts that finished"
+            warnings.warn(message, InterruptedWarning, stacklevel=2)
+
+    def _refine(self, data: Data, found: Found) -> Found:
+        """Carry the optima that are still in the running to a larger sample."""
+        lead = merit(found[0][0])[1]
+        close = [entry for entry in found[:4] if merit(entry[0])[1] > lead - 12] or found[:1]
+        climb = partial(refit, self.spec, data, route=self.route)
+        fits = list(self.pool.map(climb, [fit.params for fit, _ in close]))
+        counts = {id(fit): count for fit, (_, count) in zip(fits, close, strict=True)}
+        return [(group[0], sum(counts[id(fit)] for fit in group)) for group in grouped(fits)]
+
+
+def refit(spec: Specification, data: Data, start: Parameters, route: Route) -> LocalFit:
+    """One local fit. With many rows its Hessian comes from a sample, as long as that works."""
+    rows = max(data.n // 16, 100 * spec.dimension(data)) if data.n > 4000 else data.n
+    if 2 * rows > data.n or route.derivatives != "analytic":
+        return local_fit(spec, data, start, route)
+    sampled = replace(data, hessian_rows=rows)
+    limit = route.control().max_iterations
+    quick = local_fit(spec, sampled, start, replace(route, max_iterations=min(25, limit)))
+    if quick.status in CONVERGED or quick.status is Status.FAILED or limit <= 25:
+        return quick
+    control = route.control()
+    control.work = quick.work
+    return local_fit(spec, data, quick.params, route, control)
+
+
+def paper_fit(spec: Specification, data: Data, route: Route) -> LocalFit:
+    """The paper's default: a von Mises-Fisher fit from fixed values, moments, then the joint fit."""
+    if not isinstance(spec.link, Mobius):
+        raise InputError("start: 'paper' is a start for the Möbius link only")
+    plain = Specification(spec.link, VonMisesFisherFamily())
+    link = spec.link._adopt(paper_start(data), data)
+    first = local_fit(plain, data, moment_start(plain, data, link), route)
+    return local_fit(spec, data, moment_start(spec, data, first.params.link), route)
+
+
+def _in_random_order(data: Data) -> Data:
+    """The same shuffle, however the rows were ordered and the response rotated."""
+    frame = data.y_frame
+    order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y, kind="stable")
+    return data.take(order[np.random.default_rng(0).permutation(data.n)])
+
+
+def _leading(data: Data, size: int) -> Data:
+    return data if size >= data.n else data.take(slice(size))

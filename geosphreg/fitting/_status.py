@@ -1,0 +1,34 @@
+"""How a local fit ended, and what it used."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """How a local fit ended. Each member equals its lower-case name as a string."""
+
+    #: A stationary point with no direction of ascent.
+    REGULAR = "regular"
+    #: The best value is approached as a scale or the concentration goes to zero or infinity.
+    BOUNDARY = "boundary"
+    #: The base ran into the antipode of a fitted mean, where the axes are not defined.
+    SINGULAR_BASE = "singular_base"
+    #: The limit on iterations or time came first.
+    ITERATION_LIMIT = "iteration_limit"
+    #: The solver stopped making progress away from a stationary point.
+    STALLED = "stalled"
+    #: The likelihood was not finite at the start, or a resample could not be fitted.
+    FAILED = "failed"
+
+
+CONVERGED = (Status.REGULAR, Status.BOUNDARY)
+
+
+@dataclass
+class Work:
+    """Counts of solver iterations, and of evaluations of the cost and its derivatives."""
+
+    iterations: int = 0
+    costs: int = 0
+    gradients: int = 0
+    hessians: int = 0
