@@ -1,0 +1,2 @@
+from geosphreg.model import *
+from geosphreg import datasets

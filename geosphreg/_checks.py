@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._errors import InputError
+from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array, Seed
 
 #: Rounding to two decimals moves each coordinate by at most this.
@@ -22,7 +22,7 @@ def frozen(values: Any) -> Array:
 
 def numbers(name: str, values: Any) -> Array:
     """A float copy of `values`, with NaN for missing or masked entries."""
-    if hasattr(values, "to_numpy") and values.isna().to_numpy().any():
+    if hasattr(values, "isna") and hasattr(values, "iloc") and values.isna().to_numpy().any():
         values = values.astype(object).where(values.notna(), np.nan)
     if np.ma.isMaskedArray(values):
         values = values.astype(float).filled(np.nan)
@@ -79,10 +79,12 @@ def unit_rows(name: str, array: Array) -> Array:
     error = np.abs(lengths - 1)
     bad = np.flatnonzero(error > max(0.02, 1.01 * _ROUNDING * np.sqrt(width)))
     if bad.size and lengths[bad[0]] == 0:
-        raise InputError(f"{name}: row {bad[0]} is a zero vector, which has no direction")
+        raise RowError(name, int(bad[0]), "is a zero vector, which has no direction")
     if bad.size:
-        raise InputError(
-            f"{name}: row {bad[0]} has length {lengths[bad[0]]:.4g}, not unit length "
+        raise RowError(
+            name,
+            int(bad[0]),
+            f"has length {lengths[bad[0]]:.4g}, not unit length "
             f"({bad.size} such rows). Convert angles in degrees or radians with "
             "geosphreg.geometry.from_latlon and its siblings, or normalise the rows"
         )

@@ -5,6 +5,17 @@ class InputError(ValueError):
     """An argument, table or file cannot be used. The message names it and the cause."""
 
 
+class RowError(InputError):
+    """An `InputError` about one row, which a caller that knows the row's label can reword."""
+
+    def __init__(self, name: str, row: int, cause: str) -> None:
+        super().__init__(name, row, cause)
+        self.name, self.row, self.cause = name, row, cause
+
+    def __str__(self) -> str:
+        return f"{self.name}: row {self.row} {self.cause}"
+
+
 class GeosphregWarning(UserWarning):
     """Base class of the package's warnings."""
 

@@ -69,6 +69,15 @@ def rotation_signs(frame: Array) -> Array:
     return signs
 
 
+def matching(columns: Array, reference: Array) -> tuple[Array, Array]:
+    """The order, and then the signs, that bring `columns` closest to those of `reference`."""
+    from scipy.optimize import linear_sum_assignment
+
+    cosines = reference.T @ columns
+    rows, order = linear_sum_assignment(cosines**2, maximize=True)
+    return order, np.where(cosines[rows, order] < 0, -1.0, 1.0)
+
+
 def random_frame(rng: np.random.Generator, rows: int, columns: int) -> Array:
     """Orthonormal columns from the uniform distribution."""
     return polar(rng.standard_normal((rows, columns)))

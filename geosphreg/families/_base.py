@@ -55,6 +55,10 @@ class Family:
         """One draw (n, p) for each entry of `kappa` (n,)."""
         raise InputError(f"family: {self.name!r} has no sample() method, so it cannot simulate")
 
+    @property
+    def _can_sample(self) -> bool:
+        return type(self).sample is not Family.sample
+
     def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
         """Log densities (1, n) at z (p, n) and kappa (1, 1) or (1, n).
 

@@ -207,3 +207,8 @@ class Parameters:
         """The quantities that get standard errors and bootstrap intervals."""
         slopes = {} if self.kappa_slopes is None else {"kappa_slopes": self.kappa_slopes}
         return {**self.errors._estimates(), **slopes, **self.link._estimates()}
+
+    def _flat_estimates(self, reference: "Parameters") -> Array:
+        """`_estimates` in one vector, with the link's columns matched to those of `reference`."""
+        aligned = self._replace(link=self.link._aligned(reference.link))
+        return np.concatenate([np.ravel(block) for block in aligned._estimates().values()])

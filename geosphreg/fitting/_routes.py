@@ -1,7 +1,6 @@
 """One local fit, by any route, from parameters to parameters."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -67,6 +66,8 @@ class LocalFit:
     loglik: float
     status: Status
     work: Work
+    #: Of the manifold that holds `params`.
+    dimension: int
     #: The largest constraint residual where the solver stopped, before the last projection.
     violation: float = 0.0
 
@@ -109,7 +110,7 @@ def _manifold(
             likelihood, x = spec.chart(spec.parameters(likelihood, crossed), data, analytic)
             end, status = _textbook.solve(likelihood, x, control, solver)
     loglik = -end.cost if spec.family._smooth else likelihood.loglik(end.x)
-    return LocalFit(spec.parameters(likelihood, end.x), loglik, status, control.work)
+    return LocalFit(spec.parameters(likelihood, end.x), loglik, status, control.work, likelihood.space.dim)
 
 
 def _crossed(likelihood: Likelihood, end: Iterate) -> Array | None:
@@ -130,10 +131,10 @@ def _omega(
     if route.method == "omega":
         x, status = minimise_slsqp(likelihood, x, control)
     else:
-        inner = _trust_region.minimise if analytic else partial(_textbook.solve)
+        inner = _trust_region.minimise if analytic else _textbook.solve
         x, status = minimise_constrained(likelihood, x, control, inner)
     if not np.isfinite(x).all():
-        return LocalFit(start, -np.inf, Status.FAILED, control.work)
+        return LocalFit(start, -np.inf, Status.FAILED, control.work, spec.dimension(data))
     residuals = form.omega_link(likelihood.space.unpack(x)).constraint_residuals().values()
     violation = max(float(np.abs(residual).max(initial=0)) for residual in residuals)
     params = spec.parameters(likelihood, x)
@@ -143,12 +144,11 @@ def _omega(
     if status in (*CONVERGED, Status.STALLED):
         end = Iterate(judge, point)
         verdict = end.verdict(1e3 * control.tolerance)
-        if verdict is Status.REGULAR and end.is_saddle:
-            return _past_saddle(spec, data, end, route, control) or LocalFit(
-                params, judge.loglik(point), verdict, control.work, violation
-            )
+        at_saddle = verdict is Status.REGULAR and end.is_saddle
+        if at_saddle and (further := _past_saddle(spec, data, end, route, control)):
+            return further
         status = verdict or Status.STALLED
-    return LocalFit(params, judge.loglik(point), status, control.work, violation)
+    return LocalFit(params, judge.loglik(point), status, control.work, judge.space.dim, violation)
 
 
 def _past_saddle(
@@ -160,4 +160,4 @@ def _past_saddle(
         return None
     control.work.iterations += 1
     start = spec.parameters(cast(Likelihood, end.objective), lower.x)
-    return _omega(spec, data, start, route, replace(control))
+    return _omega(spec, data, start, route, control)

@@ -23,8 +23,9 @@ from geosphreg.fitting._routes import LocalFit, Route, local_fit
 from geosphreg.fitting._specification import Specification
 from geosphreg.fitting._starts import moment_start
 from geosphreg.fitting._status import CONVERGED, Status
+from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
-from geosphreg.links._mobius_starts import paper_start
+from geosphreg.links._mobius_starts import identity_start
 
 _Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
 #: Each distinct optimum with the number of starts that reached it, best first.
@@ -72,6 +73,19 @@ class Search:
             found = self._refine(_leading(data, size), found)
         return found
 
+    def first_start(self, data: Data) -> Parameters:
+        """Where a search with one start begins its fit of the whole model."""
+        data, rng = _leading(_in_random_order(data), 2000), np.random.default_rng(self.seed)
+        if self.spec.family.isotropic:
+            return link_start(self.spec, data, rng, 0, [])
+        return joint_start(self.spec, data, rng, 0, [], self._links(data, _Effort(1, 1)))
+
+    def _links(self, data: Data, effort: _Effort) -> list[Link]:
+        """The optima under von Mises-Fisher errors, best first."""
+        plain = Specification(self.spec.link, VonMisesFisherFamily())
+        found = self._stage(0, plain, data, partial(link_start, plain, data), effort)
+        return [fit.params.link for fit, _ in found]
+
     def _explore(self, data: Data) -> Found:
         spec, count = self.spec, self.n_starts
         effort = None if count is None else _Effort(count, count)
@@ -81,11 +95,9 @@ class Search:
             propose: _Propose = partial(link_start, spec, data)
             return self._stage(0, spec, data, propose, effort or _ISOTROPIC, self.warm)
 
-        plain = Specification(spec.link, VonMisesFisherFamily())
         few = None if effort is None or effort.most > 8 else _Effort(*[(effort.most + 1) // 2] * 2)
         thorough = _ISOTROPIC if effort is not None and effort.most >= 100 else _PRELIMINARY
-        first = self._stage(0, plain, data, partial(link_start, plain, data), few or thorough)
-        propose = partial(joint_start, spec, data, links=[fit.params.link for fit, _ in first])
+        propose = partial(joint_start, spec, data, links=self._links(data, few or thorough))
         return self._stage(1, spec, data, propose, effort or _JOINT, self.warm)
 
     def _stage(
@@ -154,14 +166,14 @@ def refit(spec: Specification, data: Data, start: Parameters, route: Route) -> L
     return local_fit(spec, data, quick.params, route, control)
 
 
-def paper_fit(spec: Specification, data: Data, route: Route) -> LocalFit:
-    """The paper's default: a von Mises-Fisher fit from fixed values, moments, then the joint fit."""
+def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
+    """The paper's default: a von Mises-Fisher fit from fixed values, then moment estimates."""
     if not isinstance(spec.link, Mobius):
         raise InputError("start: 'paper' is a start for the Möbius link only")
     plain = Specification(spec.link, VonMisesFisherFamily())
-    link = spec.link._adopt(paper_start(data), data)
+    link = spec.link._adopt(identity_start(data), data)
     first = local_fit(plain, data, moment_start(plain, data, link), route)
-    return local_fit(spec, data, moment_start(spec, data, first.params.link), route)
+    return moment_start(spec, data, first.params.link)
 
 
 def _in_random_order(data: Data) -> Data:

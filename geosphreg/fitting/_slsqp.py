@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from geosphreg._linalg import complete
 from geosphreg._typing import Array
@@ -140,6 +139,8 @@ class _Round:
             raise StopIteration
 
     def run(self) -> Array:
+        from scipy.optimize import minimize
+
         equalities = {"type": "eq", "fun": self.constraints, "jac": self.constraint_jacobian}
         options = {"maxiter": min(_ROUND, self.control.remaining), "ftol": 1e-3 * self.control.tolerance}
         with suppress(StopIteration):  # older versions of SciPy let it through

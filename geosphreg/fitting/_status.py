@@ -23,6 +23,19 @@ class Status(StrEnum):
 
 CONVERGED = (Status.REGULAR, Status.BOUNDARY)
 
+EXPLANATIONS = {
+    Status.BOUNDARY: "a scale or the concentration is at zero or infinity",
+    Status.SINGULAR_BASE: (
+        "it did not converge, because the base ran into the antipode of a fitted mean; "
+        "try more starts, or base='b01'"
+    ),
+    Status.ITERATION_LIMIT: (
+        "it did not converge within the limit; raise max_iterations, or pass it as start"
+    ),
+    Status.STALLED: "it did not converge, because the solver could make no more progress",
+    Status.FAILED: "it did not converge, because the likelihood is not finite at the start",
+}
+
 
 @dataclass
 class Work:

@@ -8,9 +8,12 @@ import pymanopt
 from pymanopt.manifolds import Product
 from pymanopt.optimizers import ConjugateGradient, SteepestDescent, TrustRegions
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.fitting._iterate import Control, Iterate
 from geosphreg.fitting._objective import Objective
+from geosphreg.fitting._parameters import Parameters
+from geosphreg.fitting._specification import Specification
 from geosphreg.fitting._status import Status
 from geosphreg.geometry._factors import LinkScales, Positive
 
@@ -36,7 +39,7 @@ class _Product(Product):
 class StockProblem(pymanopt.Problem):
     """An `Objective` as a `pymanopt.Problem`. A point is a list of arrays, one per name."""
 
-    def __init__(self, objective: Objective, x: Array, work: Any = None) -> None:
+    def __init__(self, objective: Objective, x: Array) -> None:
         space = objective.space
         self._objective, self._fixed = objective, space.unpack(x)
         #: The blocks of a point, in order. Blocks with no freedom are left out.
@@ -48,7 +51,7 @@ class StockProblem(pymanopt.Problem):
             return objective.cost(self._flat(blocks))
 
         gradient = None
-        if work is not None and objective.analytic:
+        if objective.analytic:
 
             @pymanopt.function.numpy(manifold)
             def gradient(*blocks: Any) -> list[Array]:
@@ -68,6 +71,36 @@ class StockProblem(pymanopt.Problem):
             point[name][:, None] if isinstance(factors[name], Positive) else point[name]
             for name in self.names
         ]
+
+
+class ManifoldProblem(StockProblem):
+    """Minus a model's log-likelihood as a `pymanopt.Problem`, with derivatives by autograd.
+
+    Attributes
+    ----------
+    names : tuple of str
+        A point is a list of arrays, one for each of these blocks.
+    initial_point : list of arrays
+
+    Examples
+    --------
+    >>> import geosphreg as gsr
+    >>> sample = gsr.datasets.simulate(n=50, p=3, qs=0, qe=1)
+    >>> problem = gsr.SphericalRegression(sample.y, xe=sample.xe).problem()
+    >>> solver = pymanopt.optimizers.ConjugateGradient(max_iterations=5, verbosity=0)
+    >>> result = solver.run(problem, initial_point=problem.initial_point)
+    >>> problem.parameters(result.point).link.shape
+    Shape(p=3, qs=0, qe=2)
+    """
+
+    def __init__(self, spec: Specification, data: Data, start: Parameters) -> None:
+        self._spec = spec
+        self._likelihood, x = spec.chart(start, data, analytic=False)
+        super().__init__(self._likelihood, _off_zero(self._likelihood, x))
+
+    def parameters(self, point: Any) -> Parameters:
+        """The parameters at `point`, in canonical form."""
+        return self._spec.parameters(self._likelihood, self._flat(point))
 
 
 class _Counted:
@@ -97,7 +130,7 @@ def solve(
     objective: Objective, x: Array, control: Control, solver: str = "trust-regions"
 ) -> tuple[Iterate, Status]:
     """Run a stock solver with its default settings, and judge where it ends as any fit is judged."""
-    problem = StockProblem(objective, _off_zero(objective, x), control.work)
+    problem = StockProblem(objective, _off_zero(objective, x))
     counted = _Counted(problem, control)
 
     class Watched(SOLVERS[solver]):  # type: ignore[valid-type,misc]

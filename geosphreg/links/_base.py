@@ -141,6 +141,14 @@ class LinkModel:
             raise InputError(f"start: its link is not of the model's kind, {self.name!r}")
         return link
 
+    def _estimates(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        """What is reported of a `FittedLink` with these blocks."""
+        return dict(arrays)
+
+    def _aligned(self, link: Link, other: Link) -> Link:
+        """`Link._aligned` for a `FittedLink`."""
+        return link
+
     def _whitening(self, data: Data) -> Array | None:
         """A matrix W such that fitting on W xe is the same problem, better conditioned."""
         return None
@@ -179,7 +187,7 @@ class AnalyticLinkModel(LinkModel):
 class FittedLink(Link):
     """A link given by its `model` and the parameter blocks in `arrays`.
 
-    The blocks can also be read as attributes, such as ``link.A`` for Rosenthal's link.
+    The blocks can also be read as attributes, such as ``link.R`` for a rotation.
     """
 
     def __init__(
@@ -206,10 +214,16 @@ class FittedLink(Link):
         return MappingProxyType(self._arrays)
 
     def __getattr__(self, name: str) -> Array:
-        try:
-            return self.__dict__["_arrays"][name]
-        except KeyError:
-            raise AttributeError(f"the link has no parameter {name!r}") from None
+        known = {} if name.startswith("_") else {**self._arrays, **self._estimates()}
+        if name not in known:
+            raise AttributeError(f"the link has no parameter {name!r}")
+        return known[name]
+
+    def _estimates(self) -> dict[str, Array]:
+        return self._model._estimates(self._arrays)
+
+    def _aligned(self, other: Link) -> Link:
+        return self._model._aligned(self, other)
 
     def _mean(self, data: Data) -> Array:
         return self._model._value(self._arrays, data).T

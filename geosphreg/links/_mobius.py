@@ -118,13 +118,7 @@ class Mobius(AnalyticLinkModel):
     def _canonical(self, link: Link, keep_b01: bool) -> MobiusLink:
         link = cast(MobiusLink, link).canonical()
         free_to_invert = link.shape[1:] == (2, 0) and not keep_b01 and self._rs1 is None
-        if free_to_invert and link.beta_s[0] > 1:
-            # On a circular covariate (b01, rs1, β) and (-b01, -rs1, 1/β) are the same map.
-            flip = np.append(-1, np.ones(len(link.beta_s)))
-            beta = np.append(1 / link.beta_s[0], link.beta_s[1:])
-            link = MobiusLink._unchecked(B0=link.B0 * flip, beta_s=beta, Rs=link.Rs * flip)
-            return link.canonical()
-        return link
+        return link._inverted().canonical() if free_to_invert and link.beta_s[0] > 1 else link
 
     def _whitening(self, data: Data) -> Array | None:
         # Beside a spherical block, such a map would change which Omega are allowed.

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
-from geosphreg._linalg import complement, rotation_signs
+from geosphreg._linalg import complement, complete, matching, rotation_signs
 from geosphreg._typing import Array
+from geosphreg.geometry._mobius_maps import SphereMobius
 from geosphreg.geometry._stereographic import inverse_stereographic, stereographic
 from geosphreg.links._base import Link
 from geosphreg.links._recovery import common_axes, split_block
@@ -105,6 +106,35 @@ class MobiusLink(Link):
         """The same map in the paper's Omega form."""
         return OmegaLink(self.b01, self.rs1, self.Omega)
 
+    @classmethod
+    def from_sphere_map(cls, mobius: SphereMobius) -> "MobiusLink":
+        """The isotropic link that equals `mobius`."""
+        p, length = len(mobius.psi), np.linalg.norm(mobius.psi)
+        Rs = complete(mobius.psi / length) if length else np.eye(p)
+        return cls(mobius.R @ Rs, np.full(p - 1, (1 - length) / (1 + length)), Rs).canonical()
+
+    def to_sphere_map(self) -> SphereMobius:
+        """This link as a Möbius map of the sphere. It must have qs = p, no xe, and equal scales."""
+        p = len(self.B0)
+        if self.shape != (p, p, 0) or not np.ptp(self.beta_s) < 1e-9 * self.beta_s[0]:
+            raise InputError("the link is not isotropic: that needs qs = p, no xe and equal scales")
+        beta = self.beta_s.mean()
+        return SphereMobius(self.B0 @ self.Rs.T, (1 - beta) / (1 + beta) * self.Rs[:, 0])
+
+    def compose(self, inner: "MobiusLink") -> "MobiusLink":
+        """The link xs -> self(inner(xs)), for links of a sphere to itself.
+
+        That is again a Möbius link if this link's Rs is the inner B0, up to the order and signs
+        of the later columns, or if both are isotropic.
+        """
+        p = len(self.B0)
+        if not self.shape == inner.shape == (p, p, 0):
+            raise InputError("compose: both links must have qs = p and no Euclidean covariates")
+        inner = inner._rearranged(*matching(inner.B0[:, 1:], self.Rs[:, 1:]))
+        if np.allclose(inner.B0, self.Rs, rtol=0, atol=1e-9):
+            return MobiusLink(self.B0, self.beta_s * inner.beta_s, inner.Rs).canonical()
+        return MobiusLink.from_sphere_map(self.to_sphere_map() @ inner.to_sphere_map())
+
     def canonical(self) -> "MobiusLink":
         """The same map in canonical form.
 
@@ -137,11 +167,16 @@ class MobiusLink(Link):
         return link_on_axes(self.b01, across @ np.linalg.svd(across.T @ Omega)[0], None, Omega)
 
     def _aligned(self, other: Any) -> "MobiusLink":
-        from scipy.optimize import linear_sum_assignment
+        link = self
+        if self.shape[1:] == (2, 0) and self.b01 @ other.b01 < 0 and self.beta_s[0] > 0:
+            link = self._inverted()
+        return link._rearranged(*matching(link.B0[:, 1:], other.B0[:, 1:]))
 
-        cosines = other.B0[:, 1:].T @ self.B0[:, 1:]
-        rows, order = linear_sum_assignment(cosines**2, maximize=True)
-        return self._rearranged(order, np.where(cosines[rows, order] < 0, -1.0, 1.0))
+    def _inverted(self) -> "MobiusLink":
+        """On a circular covariate alone, (b01, rs1, β) and (-b01, -rs1, 1 / β) are the same map."""
+        flip = np.append(-1, np.ones(len(self.beta_s)))
+        beta = np.divide(1, self.beta_s, out=np.zeros_like(self.beta_s), where=self.beta_s > 0)
+        return MobiusLink._unchecked(B0=self.B0 * flip, beta_s=beta, Rs=self.Rs * flip)
 
     def _estimates(self) -> dict[str, Array]:
         blocks = {"beta_s": self.beta_s, "beta_e": self.beta_e, "b01": self.b01, "rs1": self.rs1}

@@ -57,7 +57,7 @@ def neighbour(
     return _best_of(data, b01, rs1, rng)
 
 
-def paper_start(data: Data) -> MobiusLink:
+def identity_start(data: Data) -> MobiusLink:
     """The paper's default: identity matrices and scales of 0.9 after its preliminary rotations."""
     p, qs, qe = data.shape
     blocks: dict[str, Any] = {}

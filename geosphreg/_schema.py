@@ -1,0 +1,94 @@
+"""Which columns of a table a model reads, so that it can read a new table in the same way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geosphreg import _columns
+from geosphreg._encodings import Covariate, Direction
+from geosphreg._errors import InputError
+from geosphreg._observations import DROP_ADVICE, Names
+from geosphreg._typing import Array
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The encodings of y, xs, xe and xk."""
+
+    response: Direction
+    spherical: Direction | None
+    euclidean: tuple[Covariate, ...]
+    concentration: tuple[Covariate, ...]
+
+    @property
+    def names(self) -> Names:
+        xe, xk = ([n for c in block for n in c.names] for block in (self.euclidean, self.concentration))
+        xs = () if self.spherical is None else self.spherical._axes
+        return Names(self.response._axes, xs, tuple(xe), tuple(xk))
+
+    def covariates(self, frame: Any, with_concentration: bool) -> dict[str, Array | None]:
+        """xs, xe and xk from a new table."""
+        return {
+            "xs": self.spherical and self.spherical._read(frame, "", False)[0],
+            "xe": _design(self.euclidean, frame, "", False),
+            "xk": _design(self.concentration, frame, "", False) if with_concentration else None,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Schema":
+        """The inverse of `dataclasses.asdict`."""
+        euclidean, concentration = (
+            tuple(Covariate(c["column"], c["levels"] and tuple(c["levels"])) for c in plain[block])
+            for block in ("euclidean", "concentration")
+        )
+        spherical = plain["spherical"] and Direction(**plain["spherical"])
+        return cls(Direction(**plain["response"]), spherical, euclidean, concentration)
+
+
+def read_frame(
+    frame: Any,
+    response: Any,
+    spherical: Any,
+    euclidean: str | Sequence[str] | None,
+    concentration: str | Sequence[str] | None,
+    weights: str | None,
+    units: str | None,
+    drop: bool,
+) -> tuple[Schema, dict[str, Any]]:
+    """A schema learnt from `frame`, and the arrays y, xs, xe, xk and weights."""
+    if not _columns.is_frame(frame):
+        raise InputError(f"frame: expected a pandas DataFrame, got {type(frame).__name__}")
+    if not len(frame):
+        raise InputError("frame: the table has no rows")
+    arrays: dict[str, Any] = {"xs": None, "weights": None}
+    arrays["y"], response = Direction._parse("response", response, units)._read(frame, DROP_ADVICE, drop)
+    if spherical is not None:
+        spherical = Direction._parse("spherical", spherical, units)
+        arrays["xs"], spherical = spherical._read(frame, DROP_ADVICE, drop)
+    if weights is not None:
+        arrays["weights"] = Covariate(weights).read(frame, DROP_ADVICE, drop)[:, 0]
+    blocks = []
+    for block, names in (("xe", euclidean), ("xk", concentration)):
+        names = [names] if isinstance(names, str) else [] if names is None else names
+        blocks.append(tuple(Covariate.learn(frame, name) for name in names))
+        arrays[block] = _design(blocks[-1], frame, DROP_ADVICE, drop)
+
+    # A level that occurs in dropped rows alone gets no indicator.
+    kept = ~np.isnan(np.column_stack([a for a in arrays.values() if a is not None])).any(axis=1)
+    if kept.any() and not kept.all():
+        for index, block in enumerate(("xe", "xk")):
+            blocks[index] = tuple(Covariate.learn(frame, c.column, kept) for c in blocks[index])
+            design = _design(blocks[index], frame[kept], DROP_ADVICE, drop)
+            if design is not None:
+                arrays[block] = np.full((len(frame), design.shape[1]), np.nan)
+                arrays[block][kept] = design
+    return Schema(response, spherical, *blocks), arrays
+
+
+def _design(
+    covariates: Sequence[Covariate], frame: Any, advice: str, allow_missing: bool
+) -> Array | None:
+    blocks = [covariate.read(frame, advice, allow_missing) for covariate in covariates]
+    return np.hstack(blocks) if blocks else None
