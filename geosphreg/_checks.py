@@ -86,7 +86,7 @@ def unit_rows(name: str, array: Array) -> Array:
             int(bad[0]),
             f"has length {lengths[bad[0]]:.4g}, not unit length "
             f"({bad.size} such rows). Convert angles in degrees or radians with "
-            "geosphreg.geometry.from_latlon and its siblings, or normalise the rows"
+            "geosphreg.geometry.from_latlon and its siblings, or normalise the rows",
         )
     # Rows that are already of unit length keep their bits, so that this is idempotent.
     return array / np.where(error > 1e-14, lengths, 1.0)[:, None]

@@ -38,7 +38,9 @@ def place(column: Any, position: int) -> str:
 
 def texts(column: Any) -> list[str]:
     """Tidy text for each cell; empty where it is missing."""
-    return ["" if gap else _cells.tidy(cell) for cell, gap in zip(column, column.isna(), strict=True)]
+    return [
+        "" if gap else _cells.tidy(cell) for cell, gap in zip(column, column.isna(), strict=True)
+    ]
 
 
 def has_numbers(column: Any) -> bool:

@@ -28,11 +28,17 @@ KINDS = {
     "angle": _Kind(coordinates.from_angle, coordinates.to_angle, 1, ("",), ("cos", "sin")),
     "latlon": _Kind(coordinates.from_latlon, coordinates.to_latlon, 2, ("ns", "ew"), tuple("xyz")),
     "decinc": _Kind(coordinates.from_decinc, coordinates.to_decinc, 2, ("ew", ""), _NED),
-    "trendplunge": _Kind(coordinates.from_trendplunge, coordinates.to_trendplunge, 2, ("", ""), _NED),
+    "trendplunge": _Kind(
+        coordinates.from_trendplunge, coordinates.to_trendplunge, 2, ("", ""), _NED
+    ),
     "polar": _Kind(coordinates.from_polar, coordinates.to_polar, 2, ("", ""), tuple("xyz")),
     "composition": _Kind(coordinates.from_composition, coordinates.to_composition, None),
     "moment": _Kind(
-        coordinates.from_moment_tensor, coordinates.to_moment_tensor, 6, (), ("m1", "m2", "m3", "m4", "m5")
+        coordinates.from_moment_tensor,
+        coordinates.to_moment_tensor,
+        6,
+        (),
+        ("m1", "m2", "m3", "m4", "m5"),
     ),
 }
 _MAX_LEVELS = 50
@@ -63,7 +69,9 @@ class Direction:
         self.__dict__["columns"] = columns = tuple(map(str, columns))
         if len(columns) != (width or max(len(columns), 2)) or len(set(columns)) < len(columns):
             wanted = width or "2 or more"
-            raise InputError(f"{self.kind}: expected {wanted} different columns, got {list(columns)}")
+            raise InputError(
+                f"{self.kind}: expected {wanted} different columns, got {list(columns)}"
+            )
         if self.units is not None:
             coordinates.radians_per(self.units)
 
@@ -97,7 +105,9 @@ class Direction:
             values = np.column_stack([_columns.as_numbers(column) for column in columns])
         _columns.refuse_gaps(columns, values, advice, allow_missing)
         try:
-            vectors = kind.encode(*values.T, units=units) if kind.hemispheres else kind.encode(values)
+            vectors = (
+                kind.encode(*values.T, units=units) if kind.hemispheres else kind.encode(values)
+            )
         except RowError as error:
             subject = f"the {error.name}" if kind.hemispheres else "the row"
             where = _columns.place(columns[0], error.row)
@@ -134,7 +144,9 @@ def _angles(column: Any, hemispheres: str) -> tuple[Array, bool]:
         values, marked = _columns.as_numbers(column), False
     else:
         letters = f" (hemispheres: {', '.join(hemispheres.upper())})" if hemispheres else ""
-        cells = _columns.parsed(column, lambda t: _cells.angle(t, hemispheres), f"an angle{letters}")
+        cells = _columns.parsed(
+            column, lambda t: _cells.angle(t, hemispheres), f"an angle{letters}"
+        )
         values, marked = np.array([value for value, _ in cells]), any(mark for _, mark in cells)
     if (np.abs(values) > 720).any():
         _columns.refuse_sentinels(column, np.where(np.abs(values) > 720, values, 1))
@@ -157,7 +169,9 @@ class Covariate:
         if _columns.has_numbers(column):
             _columns.refuse_sentinels(column, _columns.as_numbers(column))
             return cls(str(name))
-        cells = np.array(_columns.texts(column), dtype=object)[slice(None) if rows is None else rows]
+        cells = np.array(_columns.texts(column), dtype=object)[
+            slice(None) if rows is None else rows
+        ]
         if column.dtype.name == "category":
             present = set(cells)
             levels = [t for t in map(_cells.tidy, column.cat.categories) if t in present]

@@ -9,7 +9,8 @@ import numpy as np
 
 from geosphreg import _columns
 from geosphreg._data import Data
-from geosphreg._errors import ConvergenceWarning, InputError
+from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
+from geosphreg._summary import MULTIMODAL
 from geosphreg._typing import Array
 from geosphreg.fitting._status import CONVERGED, EXPLANATIONS, Status
 
@@ -73,10 +74,15 @@ class FitBase(ABC):
     def _refit(self, model: Any, n_starts: int | None = None, seed: int = 0) -> Self:
         """A quiet fit of `model` from here, and from `n_starts` other starts if that is given."""
 
+    def _may_be_multimodal(self) -> bool:
+        return False
+
     def _warn(self) -> None:
         if self.status is not Status.REGULAR:
             message = f"the fit has status '{self.status}': {EXPLANATIONS[self.status]}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        if self._may_be_multimodal():
+            warnings.warn(MULTIMODAL, MultimodalWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         return (

@@ -57,7 +57,9 @@ class Observations:
         if values is None:
             return None
         if name in self.named and _columns.is_frame(values):
-            values = np.column_stack([_checks.numbers(name, _columns.find(values, n)) for n in names])
+            values = np.column_stack(
+                [_checks.numbers(name, _columns.find(values, n)) for n in names]
+            )
         table = _checks.finite(name, _checks.table(name, values, len(names)))
         return _checks.unit_rows(name, table) if name == "xs" else table
 
@@ -79,7 +81,9 @@ def observations(
         gaps = np.isnan(table)
         if gaps.any():
             kept &= ~gaps.any(axis=1)
-        _checks.finite(name, np.where(gaps, 0, table) if drop else table, DROP_ADVICE * bool(gaps.any()))
+        _checks.finite(
+            name, np.where(gaps, 0, table) if drop else table, DROP_ADVICE * bool(gaps.any())
+        )
         if name in ("y", "xs"):
             tables[name] = _checks.unit_rows(name, table)
     tables["weights"] = _weights(tables.get("weights", np.ones((n, 1))))
@@ -90,11 +94,15 @@ def observations(
         warnings.warn(message, DataWarning, stacklevel=4)
         tables = {name: table[kept] for name, table in tables.items()}
     if not tables["weights"].any():
-        raise InputError("y: no rows are left to fit" if weights is None else "weights: all are zero")
+        raise InputError(
+            "y: no rows are left to fit" if weights is None else "weights: all are zero"
+        )
     for table in tables.values():
         table.flags.writeable = False
     found = {name: _names(given[name]) for name in _BLOCKS if name in tables}
-    default = {k: found[k] or tuple(f"{k}{j + 1}" for j in range(tables[k].shape[1])) for k in found}
+    default = {
+        k: found[k] or tuple(f"{k}{j + 1}" for j in range(tables[k].shape[1])) for k in found
+    }
     return Observations(
         tables["y"], tables.get("xs"), tables.get("xe"), tables.get("xk"), tables["weights"],
         names or Names(*(default.get(name, ()) for name in _BLOCKS)),

@@ -166,4 +166,6 @@ class Regression:
 
     def _same_response(self, other: "Regression") -> bool:
         same_shape = self.y.shape == other.y.shape
-        return same_shape and np.allclose(self.y, other.y) and np.allclose(self.weights, other.weights)
+        return (
+            same_shape and np.allclose(self.y, other.y) and np.allclose(self.weights, other.weights)
+        )

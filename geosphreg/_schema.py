@@ -24,9 +24,19 @@ class Schema:
 
     @property
     def names(self) -> Names:
-        xe, xk = ([n for c in block for n in c.names] for block in (self.euclidean, self.concentration))
+        xe, xk = (
+            [n for c in block for n in c.names] for block in (self.euclidean, self.concentration)
+        )
         xs = () if self.spherical is None else self.spherical._axes
         return Names(self.response._axes, xs, tuple(xe), tuple(xk))
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """The columns that a prediction of the mean reads."""
+        return [
+            *(self.spherical.columns if self.spherical else ()),
+            *(c.column for c in self.euclidean),
+        ]
 
     def covariates(self, frame: Any, with_concentration: bool) -> dict[str, Array | None]:
         """xs, xe and xk from a new table."""
@@ -63,7 +73,9 @@ def read_frame(
     if not len(frame):
         raise InputError("frame: the table has no rows")
     arrays: dict[str, Any] = {"xs": None, "weights": None}
-    arrays["y"], response = Direction._parse("response", response, units)._read(frame, DROP_ADVICE, drop)
+    arrays["y"], response = Direction._parse("response", response, units)._read(
+        frame, DROP_ADVICE, drop
+    )
     if spherical is not None:
         spherical = Direction._parse("spherical", spherical, units)
         arrays["xs"], spherical = spherical._read(frame, DROP_ADVICE, drop)

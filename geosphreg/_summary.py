@@ -22,13 +22,13 @@ class Text(str):
         return str(self)
 
 
-def _design_names(model: Any) -> tuple[str, ...]:
+def design_names(model: Any) -> tuple[str, ...]:
     return model.names.xe + ("intercept",) * (model._design.intercept and bool(model.names.xe))
 
 
 def labels(fit: Any) -> list[str]:
     """A name for each entry of ``params._estimates()``."""
-    names, design = fit.model.names, _design_names(fit.model)
+    names, design = fit.model.names, design_names(fit.model)
     clash = set(names.xs) & set(design)
     columns = tuple(f"xs.{name}" if clash else name for name in names.xs) + design
     axes = [str(j) for j in range(2, len(names.y) + 1)]
@@ -54,7 +54,9 @@ def table(rows: Sequence[str], columns: Sequence[str], values: Array, form: str 
     left = max(map(len, rows))
     width = 2 + max(len(cell) for row in [columns, *cells] for cell in row)
     lines = zip(["", *rows], [columns, *cells], strict=True)
-    return "\n".join(f"{name:<{left}}" + "".join(f"{c:>{width}}" for c in row) for name, row in lines)
+    return "\n".join(
+        f"{name:<{left}}" + "".join(f"{c:>{width}}" for c in row) for name, row in lines
+    )
 
 
 def wald_table(rows: Sequence[str], wald: dict[str, Array], level: float) -> str:
@@ -73,7 +75,9 @@ def heading(fit: Any) -> str:
 
 def summary(fit: Any, level: float, covariance: Covariance) -> Text:
     starts = sum(optimum.count for optimum in fit.optima)
-    top = f"{heading(fit)} ({fit.method} route; {fit.optima[0].count} of {starts} starts ended here)"
+    top = (
+        f"{heading(fit)} ({fit.method} route; {fit.optima[0].count} of {starts} starts ended here)"
+    )
     if np.isfinite(fit.singular_distance):
         top += f"\nthe base is {fit.singular_distance:.3g} rad from the antipode of a fitted mean"
     parts = [top, wald_table(labels(fit), covariance.wald(level), level), *_matrices(fit)]
@@ -84,7 +88,7 @@ def summary(fit: Any, level: float, covariance: Covariance) -> Text:
 def _matrices(fit: Any) -> list[str]:
     names = fit.model.names
     blocks = {**fit.link.arrays, "Gamma0": fit.params.Gamma0}
-    rows = {"B0": names.y, "Rs": names.xs, "Re": _design_names(fit.model), "Gamma0": names.y}
+    rows = {"B0": names.y, "Rs": names.xs, "Re": design_names(fit.model), "Gamma0": names.y}
     shown, estimated = [], fit.params._estimates()
     for name, labels in rows.items():
         if blocks.get(name) is not None and name not in estimated:

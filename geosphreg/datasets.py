@@ -95,7 +95,9 @@ def simulate(
     errors = form._build(*form.start(variances / _checks.positive("kappa", kappa)), p)
     Gamma0 = None
     if p > 2 and not form.isotropic:
-        columns = np.column_stack([link.b01 + 0.2 * rng.standard_normal(p), random_frame(rng, p, p - 1)])
+        columns = np.column_stack(
+            [link.b01 + 0.2 * rng.standard_normal(p), random_frame(rng, p, p - 1)]
+        )
         Gamma0, triangle = np.linalg.qr(columns)
         Gamma0 = Gamma0 * np.sign(np.diag(triangle))
     params = Parameters(link, errors, Gamma0)._with_sorted_axes()
@@ -114,7 +116,9 @@ def load_hands() -> "pd.DataFrame":
     columns: dict[str, Any] = {"pose": np.array(["grab", "expand"])[labels.astype(int)]}
     for start, end in bones:
         direction = unit(joints[:, end] - joints[:, start])
-        columns.update(zip((f"bone_{start}_{end}_{axis}" for axis in "xyz"), direction.T, strict=True))
+        columns.update(
+            zip((f"bone_{start}_{end}_{axis}" for axis in "xyz"), direction.T, strict=True)
+        )
     return pd.DataFrame(columns)
 
 
@@ -146,7 +150,17 @@ def load_earthquakes() -> "pd.DataFrame":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about R classes that have no Python counterpart
         arrays = _extra("rdata").read_rds(path)
-    names = ["m1", "m2", "m3", "m4", "m5", "strike", "latitude", "longitude", "longitude_east_of_148"]
+    names = [
+        "m1",
+        "m2",
+        "m3",
+        "m4",
+        "m5",
+        "strike",
+        "latitude",
+        "longitude",
+        "longitude_east_of_148",
+    ]
     return pd.DataFrame(np.hstack([np.asarray(arrays[k], float) for k in "YX"]), columns=names)
 
 

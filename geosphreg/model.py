@@ -207,7 +207,9 @@ class SphericalRegression(Regression):
 
     def _label(self) -> str:
         base = self._base if isinstance(self._base, str) else "given"
-        rule = {"none": "", "gram_schmidt": ", Gram-Schmidt axes"}.get(self._spec.rule, f", base {base}")
+        rule = {"none": "", "gram_schmidt": ", Gram-Schmidt axes"}.get(
+            self._spec.rule, f", base {base}"
+        )
         return f"{self._link.name} link, {self._family.name} errors{rule}"
 
     def __repr__(self) -> str:

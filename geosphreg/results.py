@@ -1,6 +1,5 @@
 """The result of a fit."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,6 @@ import numpy as np
 
 from geosphreg import _checks, _summary
 from geosphreg._data import Data
-from geosphreg._errors import MultimodalWarning
 from geosphreg._fit_base import FitBase
 from geosphreg._parallel import Pool
 from geosphreg._typing import Array, Seed
@@ -144,7 +142,9 @@ class Fit(FitBase):
     def _covariance(self, kind: str) -> Covariance:
         cache = self.__dict__.setdefault("_covariances", {})
         if _checks.choice("covariance", kind, KINDS) not in cache:
-            cache[kind] = Covariance(self.model._spec, self.model._data, self.params, self.status, kind)
+            cache[kind] = Covariance(
+                self.model._spec, self.model._data, self.params, self.status, kind
+            )
         return cache[kind]
 
     def _mean(self, data: Data) -> Array:
@@ -156,18 +156,15 @@ class Fit(FitBase):
     def _refit(self, model: Any, n_starts: int | None = None, seed: int = 0) -> "Fit":
         route = Route(self.method)
         if n_starts is None:
-            return Fit._from_search(model, route, [(refit(model._spec, model._data, self.params, route), 1)])
+            return Fit._from_search(
+                model, route, [(refit(model._spec, model._data, self.params, route), 1)]
+            )
         search = Search(model._spec, route, seed, Pool(), n_starts, [self.params])
         return Fit._from_search(model, route, search.run(model._data))
 
     def _may_be_multimodal(self) -> bool:
         with np.errstate(all="ignore"):
             return self.errors._rises(self.params._kappa(self.model._data).min())
-
-    def _warn(self) -> None:
-        super()._warn()
-        if self._may_be_multimodal():
-            warnings.warn(_summary.MULTIMODAL, MultimodalWarning, stacklevel=3)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_covariances"}

@@ -116,7 +116,9 @@ class FixedBase(Axes):
 
     def _frame(self, point: Point) -> tuple[Any, Callable[[Any], Point]]:
         across = self.anchor[:, 1:]
-        return _join(self.anchor[:, :1], across @ point["K"]), lambda d: {"K": across.T @ d[..., 1:]}
+        return _join(self.anchor[:, :1], across @ point["K"]), lambda d: {
+            "K": across.T @ d[..., 1:]
+        }
 
     def forward(self, point: Point, mean: Any, y: Array) -> tuple[Any, AxesPullback]:
         Gamma0, frame_back = self._frame(point)

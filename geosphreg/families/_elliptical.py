@@ -39,7 +39,11 @@ def _polar_rule(p: int, step: float) -> tuple[Array, Array, Array]:
     """cos θ, sin² θ and log weights of the trapezium rule in log tan(θ/2), fit for any κ."""
     x = np.arange(-8 - 24 / (p - 1), 1 + 24 / (p - 1), step)
     log_equator = np.log(2) + (p - 1) / 2 * np.log(np.pi) - gammaln((p - 1) / 2)
-    return -np.tanh(x), np.cosh(x) ** -2.0, log_equator + np.log(step) - (p - 1) * np.log(np.cosh(x))
+    return (
+        -np.tanh(x),
+        np.cosh(x) ** -2.0,
+        log_equator + np.log(step) - (p - 1) * np.log(np.cosh(x)),
+    )
 
 
 def _log_sum_exp(values: Any) -> Any:

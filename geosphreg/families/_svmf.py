@@ -55,8 +55,8 @@ class ScaledVonMisesFisherFamily(ScaledFamily):
 
         radial = -weights * inverse_J * (p - 1 + kappa * cosine)
         d_z = (radial * scaled) * reciprocal
-        d_z[..., :1, :] = (weights / self._a1) * inverse_root * (
-            kappa * sine_squared - (p - 1) * cosine
+        d_z[..., :1, :] = (
+            (weights / self._a1) * inverse_root * (kappa * sine_squared - (p - 1) * cosine)
         )
         d_kappa = weights * (deficit(kappa, p) - 0.5 * ((1 - cosine) ** 2 + sine_squared))
         return d_z, d_kappa, scales_gradient(-total(radial * squares), point, p)

@@ -76,14 +76,18 @@ class Covariance:
 
     @cached_property
     def _errors(self) -> Array:
-        return self.standard_errors(lambda params: params._flat_estimates(self.params))
+        return self.standard_errors(lambda params: params._aligned(self.params)._flat_estimates())
 
     def wald(self, level: float) -> dict[str, Array]:
         """Columns of estimates, standard errors and interval ends."""
-        estimate, error = self.params._flat_estimates(self.params), self._errors
-        names = [name for name, block in self.params._estimates().items() for _ in range(block.size)]
+        estimate, error = self.params._flat_estimates(), self._errors
+        names = [
+            name for name, block in self.params._estimates().items() for _ in range(block.size)
+        ]
         reach = ndtri((1 + level) / 2) * error * np.array([[-1], [1]])
-        ends = np.where(np.isin(names, _NOT_NEGATIVE), np.maximum(estimate + reach, 0), estimate + reach)
+        ends = np.where(
+            np.isin(names, _NOT_NEGATIVE), np.maximum(estimate + reach, 0), estimate + reach
+        )
         logs = np.isin(names, _LOGARITHMIC)
         ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
         return {"estimate": estimate, "std_err": error, "lower": ends[0], "upper": ends[1]}

@@ -41,7 +41,9 @@ class Neighbourhood:
 
     def score_products(self) -> Array:
         """The middle of the sandwich."""
-        scores = ((self.scores(block), block.weights) for block in self.likelihood.data.blocks(4096))
+        scores = (
+            (self.scores(block), block.weights) for block in self.likelihood.data.blocks(4096)
+        )
         return sum((s * weights) @ s.T for s, weights in scores)  # type: ignore[return-value]
 
     def expected(self) -> Array:
@@ -53,18 +55,27 @@ class Neighbourhood:
         their variances, and the block of kappa and shape, are simulated.
         """
         likelihood, space, rng = self.likelihood, self.likelihood.space, np.random.default_rng(0)
-        data, names = likelihood.data, ["kappa", "kappa_slopes", *likelihood.family.manifolds(likelihood.p)]
-        shape = np.concatenate([np.arange(space.dim)[space.coordinates.get(k, slice(0))] for k in names])
+        data, names = (
+            likelihood.data,
+            ["kappa", "kappa_slopes", *likelihood.family.manifolds(likelihood.p)],
+        )
+        shape = np.concatenate(
+            [np.arange(space.dim)[space.coordinates.get(k, slice(0))] for k in names]
+        )
         planes, information = np.triu_indices(likelihood.p, 1), np.zeros((space.dim, space.dim))
         pooled = None if len(data.xk) else self._simulated(data.take([0]), _DRAWS, shape, rng)
         for block in data.blocks(2048):
             variances, products = pooled or self._simulated(block, -(-_DRAWS // data.n), shape, rng)
             frames = self.params._frames(self.params.link._mean(block))
-            moved = self.parameter_slopes(lambda params, b=block: params._frames(params.link._mean(b)))  # type: ignore[misc]
+            moved = self.parameter_slopes(
+                lambda params, b=block: params._frames(params.link._mean(b))
+            )  # type: ignore[misc]
             rates = (T(frames) @ moved)[..., planes[0], planes[1]]
             rates = (rates * np.sqrt(variances * block.weights[:, None])).reshape(space.dim, -1)
             information += rates @ rates.T
-            information[np.ix_(shape, shape)] += (products * block.weights[:, None, None]).sum(axis=0)
+            information[np.ix_(shape, shape)] += (products * block.weights[:, None, None]).sum(
+                axis=0
+            )
         return information
 
     def _simulated(

@@ -49,11 +49,21 @@ class Lagrangian(Objective):
             return self.constraint(x + (1j * COMPLEX_STEP) * directions).imag / COMPLEX_STEP
         return np.moveaxis(jacobian(self.constraint)(x) @ directions.T, -1, 0)
 
+    def independent(self, point: Iterate) -> tuple[Array, Array, Array]:
+        """The SVD of the slopes of C, cut to its (p - 1)(p - 2) / 2 independent constraints.
+
+        There are fewer where ranks are reduced, or where both blocks have tied scales.
+        """
+        p = self.likelihood.p
+        slopes = self.constraint_slopes(point.x, point.basis).reshape(-1, p * p)
+        left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
+        rank = min((p - 1) * (p - 2) // 2, np.sum(sizes > 1e-4 * sizes[0] + 1e-9))
+        return left[:, :rank], sizes[:rank], right[:rank]
+
     def best_multipliers(self, point: Iterate) -> Array:
         """The Λ that comes closest to making the likelihood at `point` stationary."""
-        slopes = self.constraint_slopes(point.x, point.basis)
-        solution = np.linalg.lstsq(slopes.reshape(len(slopes), -1), -point.gradient, rcond=1e-3)
-        return solution[0].reshape(slopes.shape[1:])
+        left, sizes, right = self.independent(point)
+        return (-point.gradient @ left / sizes @ right).reshape(self.likelihood.p, -1)
 
     def gauge(self, x: Any) -> Any:
         point = self.space.unpack(x)
@@ -119,7 +129,9 @@ def minimise_constrained(
         objective.penalty = max(objective.penalty, 10 * np.abs(objective.multipliers).max())
     violation, tolerance = np.inf, 1e-3
     for _ in range(40):
-        end, status = inner(objective, x, replace(control, tolerance=max(tolerance, control.tolerance)))
+        end, status = inner(
+            objective, x, replace(control, tolerance=max(tolerance, control.tolerance))
+        )
         x, C = end.x, objective.constraint(end.x)
         previous, violation = violation, np.abs(C).max()
         final = tolerance <= control.tolerance

@@ -107,7 +107,9 @@ class Likelihood(Objective):
     def _second_order(self, data: Data, x: Array, directions: Array) -> tuple[Array, Array]:
         if self.analytic and self.link._analytic and self.family._analytic:
             rows = max(32, _BLOCK // (self.p * len(directions)))
-            parts = (complex_step(partial(self._chain, b), x, directions) for b in data.blocks(rows))
+            parts = (
+                complex_step(partial(self._chain, b), x, directions) for b in data.blocks(rows)
+            )
         else:
             parts = (
                 autograd_second_order(partial(self._block_cost, block), x, directions)

@@ -69,7 +69,9 @@ class Parameters:
             errors=errors,
             Gamma0=None if Gamma0 is None else _checks.orthogonal("Gamma0", Gamma0, p),
             axes=_checks.choice("axes", axes, AXES),
-            kappa_slopes=None if kappa_slopes is None else _checks.vector("kappa_slopes", kappa_slopes),
+            kappa_slopes=None
+            if kappa_slopes is None
+            else _checks.vector("kappa_slopes", kappa_slopes),
         )
 
     def logpdf(
@@ -208,7 +210,15 @@ class Parameters:
         slopes = {} if self.kappa_slopes is None else {"kappa_slopes": self.kappa_slopes}
         return {**self.errors._estimates(), **slopes, **self.link._estimates()}
 
-    def _flat_estimates(self, reference: "Parameters") -> Array:
-        """`_estimates` in one vector, with the link's columns matched to those of `reference`."""
-        aligned = self._replace(link=self.link._aligned(reference.link))
-        return np.concatenate([np.ravel(block) for block in aligned._estimates().values()])
+    def _flat_estimates(self) -> Array:
+        return np.concatenate([np.ravel(block) for block in self._estimates().values()])
+
+    def _aligned(self, reference: "Parameters") -> "Parameters":
+        """The same distribution with the link's columns, and the axes' signs, as in `reference`."""
+        Gamma0 = self.Gamma0
+        if Gamma0 is not None:
+            signs = np.where(np.sum(Gamma0 * reference.Gamma0, axis=0) < 0, -1, 1)
+            Gamma0 = _checks.frozen(Gamma0 * np.append(1, signs[1:]))
+        if self.axes == "gram_schmidt":  # the order of the columns is part of the model
+            return self._replace(Gamma0=Gamma0)
+        return self._replace(link=self.link._aligned(reference.link), Gamma0=Gamma0)

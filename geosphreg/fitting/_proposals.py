@@ -18,7 +18,11 @@ from geosphreg.links._base import Link
 
 
 def link_start(
-    spec: Specification, data: Data, rng: np.random.Generator, index: int, known: Sequence[Parameters]
+    spec: Specification,
+    data: Data,
+    rng: np.random.Generator,
+    index: int,
+    known: Sequence[Parameters],
 ) -> Parameters:
     """For isotropic errors: a fresh link or, in turn, a neighbour of a good one."""
     if known and index >= 8 and index % 2:
@@ -46,7 +50,9 @@ def joint_start(
     mixed = min(data.shape) > 0  # such links have the most optima
     if rng.random() < (0.7 if spec.rule != "free" else 0.35 if mixed else 0.15):
         fresh = parent is None and rng.random() < 0.5
-        link = spec.link._start(data, rng, index) if fresh else spec.link._neighbour(link, data, rng)
+        link = (
+            spec.link._start(data, rng, index) if fresh else spec.link._neighbour(link, data, rng)
+        )
         if parent is not None and spec.rule == "free":
             return moment_start(spec, data, link, parent.Gamma0[:, 0])
     if spec.rule == "gram_schmidt":

@@ -77,20 +77,30 @@ def local_fit(
 ) -> LocalFit:
     """Climb from `start`, which must already suit `spec`."""
     control = control or route.control()
-    # Tolerances are set for weights of about one, and covariates of about one size.
     scale = float(data.weights.mean())
-    whitening = spec.link._whitening(data) if route.derivatives == "analytic" else None
-    if scale != 1:
-        data = replace(data, weights=data.weights / scale)
-    if whitening is not None:
-        data = replace(data, xe=whitening @ data.xe)
-        start = start._replace(link=start.link._composed(np.linalg.inv(whitening)))
+    data, start, whitening = conditioned(spec, data, start, route.derivatives == "analytic")
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
         fit = (_omega if route.is_omega else _manifold)(spec, data, start, route, control)
     params = fit.params
     if whitening is not None:
         params = params._replace(link=params.link._composed(whitening))
     return replace(fit, params=params, loglik=scale * fit.loglik)
+
+
+def conditioned(
+    spec: Specification, data: Data, params: Parameters, whiten: bool = True
+) -> tuple[Data, Parameters, Array | None]:
+    """The same problem as the solvers like it, and the matrix that was applied to xe, if any.
+
+    Their tolerances are set for weights of about one, and covariates of about one size.
+    """
+    whitening = spec.link._whitening(data) if whiten else None
+    if (data.weights != 1).any():
+        data = replace(data, weights=data.weights / data.weights.mean())
+    if whitening is not None:
+        data = replace(data, xe=whitening @ data.xe)
+        params = params._replace(link=params.link._composed(np.linalg.inv(whitening)))
+    return data, params, whitening
 
 
 def _manifold(
@@ -110,7 +120,9 @@ def _manifold(
             likelihood, x = spec.chart(spec.parameters(likelihood, crossed), data, analytic)
             end, status = _textbook.solve(likelihood, x, control, solver)
     loglik = -end.cost if spec.family._smooth else likelihood.loglik(end.x)
-    return LocalFit(spec.parameters(likelihood, end.x), loglik, status, control.work, likelihood.space.dim)
+    return LocalFit(
+        spec.parameters(likelihood, end.x), loglik, status, control.work, likelihood.space.dim
+    )
 
 
 def _crossed(likelihood: Likelihood, end: Iterate) -> Array | None:

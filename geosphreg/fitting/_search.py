@@ -61,6 +61,8 @@ class Search:
     n_starts: int | None = None
     warm: Sequence[Parameters] = ()
     interruptible: bool = False
+    #: Optima under von Mises-Fisher errors, if they are known already.
+    links: Sequence[Link] = ()
     _interrupted: bool = False
 
     def run(self, data: Data) -> Found:
@@ -97,7 +99,9 @@ class Search:
 
         few = None if effort is None or effort.most > 8 else _Effort(*[(effort.most + 1) // 2] * 2)
         thorough = _ISOTROPIC if effort is not None and effort.most >= 100 else _PRELIMINARY
-        propose = partial(joint_start, spec, data, links=self._links(data, few or thorough))
+        propose = partial(
+            joint_start, spec, data, links=self.links or self._links(data, few or thorough)
+        )
         return self._stage(1, spec, data, propose, effort or _JOINT, self.warm)
 
     def _stage(
@@ -122,7 +126,9 @@ class Search:
             known = [group[0].params for group in grouped(fits) if group[0].status in CONVERGED]
             size = 1 if self._interrupted else max(2, effort.least // 8, done // 12)
             for index in range(done, done := min(done + size, effort.most)):
-                starts.append(propose(np.random.default_rng([self.seed, stage, index]), index, known))
+                starts.append(
+                    propose(np.random.default_rng([self.seed, stage, index]), index, known)
+                )
             self._collect(fits, climb, starts)
             starts, groups = [], grouped(fits)
             spent = sum(fit.work.iterations for fit in fits)

@@ -45,7 +45,9 @@ class _Chart:
                 skew[:, :, :k] = generators(n, k)
                 skew[:, :k, k:] = -skew[:, k:, :k].swapaxes(1, 2)
                 frame = complete(centre[space.entries[name]].reshape(n, k))
-                self.rotations.append((space.entries[name], space.coordinates[name], frame, skew, k))
+                self.rotations.append(
+                    (space.entries[name], space.coordinates[name], frame, skew, k)
+                )
 
     def at(self, u: Array) -> tuple[Array, Array, Array]:
         """The point, its Jacobian (len(u), size), and the point before spheres are normalised."""
@@ -77,7 +79,9 @@ class _Round:
     SLSQP starts its quasi-Newton matrix at the identity; the scaling makes that a good guess.
     """
 
-    def __init__(self, objective: Lagrangian, centre: Iterate, control: Control, floor: float) -> None:
+    def __init__(
+        self, objective: Lagrangian, centre: Iterate, control: Control, floor: float
+    ) -> None:
         self.objective, self.control = objective, control
         self._unconstrained = Lagrangian(objective.likelihood)
         self._unconstrained.constrained = False
@@ -87,16 +91,9 @@ class _Round:
         dim, count = objective.space.dim, len(self.chart.linear)
         self.scaling = np.eye(count) / np.sqrt(np.abs(values).max() + 1)
         self.scaling[:dim, :dim] = vectors / np.sqrt(np.abs(values) + max(-values[0], 0) + floor)
-        self.selection = self._independent_constraints(centre) if objective.constrained else None
+        self.selection = objective.independent(centre)[2] if objective.constrained else None
         self._cached: tuple[bytes, Any] = (b"", None)
         self.last = np.zeros(count)
-
-    def _independent_constraints(self, centre: Iterate) -> Array:
-        """Combinations of the entries of C: (p - 1)(p - 2) / 2 of them, unless ranks are reduced."""
-        p = self.objective.likelihood.p
-        slopes = self.objective.constraint_slopes(centre.x, centre.basis).reshape(-1, p * p)
-        _, sizes, rows = np.linalg.svd(slopes, full_matrices=False)
-        return rows[: min((p - 1) * (p - 2) // 2, np.sum(sizes > 1e-7 * sizes[0] + 1e-12))]
 
     def _at(self, v: Array) -> tuple[Array, Array, Array]:
         if v.tobytes() != self._cached[0]:
@@ -131,7 +128,9 @@ class _Round:
 
     def watch(self, v: Array) -> None:
         """Ends the round if the chart has drifted, or if SLSQP's line search gave up uphill."""
-        uphill = self._value > self._lowest + 1 + self.objective.constrained * 0.1 * abs(self._lowest)
+        uphill = self._value > self._lowest + 1 + self.objective.constrained * 0.1 * abs(
+            self._lowest
+        )
         if not uphill:
             self.last, self._lowest = v.copy(), min(self._lowest, self._value)
         self.control.step(self.objective, self._at(self.last)[0])
@@ -142,7 +141,10 @@ class _Round:
         from scipy.optimize import minimize
 
         equalities = {"type": "eq", "fun": self.constraints, "jac": self.constraint_jacobian}
-        options = {"maxiter": min(_ROUND, self.control.remaining), "ftol": 1e-3 * self.control.tolerance}
+        options = {
+            "maxiter": min(_ROUND, self.control.remaining),
+            "ftol": 1e-3 * self.control.tolerance,
+        }
         with suppress(StopIteration):  # older versions of SciPy let it through
             end = minimize(
                 self.cost, self.last, jac=self.gradient, method="SLSQP",
@@ -168,7 +170,9 @@ def minimise_slsqp(likelihood: Likelihood, x: Array, control: Control) -> tuple[
             violation = np.abs(objective.constraint(x)).max()
         centre = Iterate(objective, x, control.work)
         status = centre.verdict(control.tolerance)
-        if status is Status.SINGULAR_BASE or (status and violation < max(FEASIBLE, control.tolerance)):
+        if status is Status.SINGULAR_BASE or (
+            status and violation < max(FEASIBLE, control.tolerance)
+        ):
             return x, status
         if control.remaining <= 0 or time.perf_counter() > deadline:
             return x, Status.ITERATION_LIMIT

@@ -71,7 +71,9 @@ class Specification:
         fitted, errors, anchor = params.link, params.errors, params.Gamma0
         link, point = (link or self.link)._locate(fitted, data)
         if self.rule == "free":
-            point["Gamma0"] = polar(anchor) * np.append(np.ones(p - 1), np.sign(np.linalg.det(anchor)))
+            point["Gamma0"] = polar(anchor) * np.append(
+                np.ones(p - 1), np.sign(np.linalg.det(anchor))
+            )
         elif self.rule in ("b01", "fixed"):
             anchor = moved_frame(anchor, self.b01(link, point) if self.rule == "b01" else self.base)
             point["K"] = np.eye(p - 1)

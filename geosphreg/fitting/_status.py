@@ -20,6 +20,9 @@ class Status(StrEnum):
     #: The likelihood was not finite at the start, or a resample could not be fitted.
     FAILED = "failed"
 
+    def __repr__(self) -> str:
+        return repr(self.value)
+
 
 CONVERGED = (Status.REGULAR, Status.BOUNDARY)
 

@@ -20,7 +20,9 @@ def radians_per(units: str) -> float:
     return _RADIANS[_checks.choice("units", units, _RADIANS)]
 
 
-def _angles(name: str, values: ArrayLike, units: str, low: float = -720, high: float = 720) -> Array:
+def _angles(
+    name: str, values: ArrayLike, units: str, low: float = -720, high: float = 720
+) -> Array:
     """`values` in radians, if they lie between `low` and `high` degrees."""
     given, factor = _checks.numbers(name, values), radians_per(units)
     low, high = np.radians([low, high]) / factor
@@ -117,7 +119,9 @@ def to_trendplunge(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Arra
 def from_polar(colatitude: ArrayLike, azimuth: ArrayLike, *, units: str) -> Array:
     """(sin θ cos φ, sin θ sin φ, cos θ), with the colatitude θ between 0° and 180°."""
     theta = _angles("colatitude", colatitude, units, 0, 180)
-    return _from_elevation(units, colatitude=(np.pi / 2 - theta) / radians_per(units), azimuth=azimuth)
+    return _from_elevation(
+        units, colatitude=(np.pi / 2 - theta) / radians_per(units), azimuth=azimuth
+    )
 
 
 def to_polar(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
@@ -159,13 +163,17 @@ def from_moment_tensor(tensor: ArrayLike, *, trace: str = "mff") -> Array:
     """
     tensor = _checks.numbers("tensor", tensor)
     if tensor.shape[-1:] != (6,):
-        raise InputError(f"tensor: expected rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf), got {tensor.shape}")
+        raise InputError(
+            f"tensor: expected rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf), got {tensor.shape}"
+        )
     _refuse("tensor", np.isinf(tensor).any(axis=-1), "is infinite")
     if _checks.choice("trace", trace, ("mff", "deviatoric")) == "mff":
         tensor[..., 2] = -tensor[..., 0] - tensor[..., 1]
     vectors = tensor @ _TENSOR.T
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    _refuse("tensor", lengths[..., 0] <= 1e-14 * np.abs(tensor).max(axis=-1), "has no deviatoric part")
+    _refuse(
+        "tensor", lengths[..., 0] <= 1e-14 * np.abs(tensor).max(axis=-1), "has no deviatoric part"
+    )
     return vectors / lengths
 
 

@@ -93,7 +93,9 @@ class EuclideanMobius:
     b: Array
     epsilon: int
 
-    def __init__(self, A: ArrayLike, gamma: float, a: ArrayLike, b: ArrayLike, epsilon: int) -> None:
+    def __init__(
+        self, A: ArrayLike, gamma: float, a: ArrayLike, b: ArrayLike, epsilon: int
+    ) -> None:
         a, b = _checks.vector("a", a), _checks.vector("b", b)
         A = _checks.frozen(_checks.orthonormal("A", _checks.table("A", A, len(a))))
         if not len(A) == len(a) == len(b):
@@ -132,4 +134,6 @@ class EuclideanMobius:
             return EuclideanMobius(A, gamma, a, b, 0)
         # J(J(u) + w) = J(w) + H(w) J(u + J(w)) / |w|²
         image, mirror = w / (w @ w), _mirror(w)
-        return EuclideanMobius(A @ mirror, gamma / (w @ w), a + image, mirror @ (b + gamma * image), 2)
+        return EuclideanMobius(
+            A @ mirror, gamma / (w @ w), a + image, mirror @ (b + gamma * image), 2
+        )

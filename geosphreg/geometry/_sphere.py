@@ -59,7 +59,8 @@ def _rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
     ]
 
 
-def _chord_angle(a: Array, b: Array) -> Array:
+def chord_angle(a: Array, b: Array) -> Array:
+    """`distance` in closed form."""
     return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
 
 
@@ -80,7 +81,7 @@ def exp(point: ArrayLike, tangent_vector: ArrayLike) -> Array:
 def log(point: ArrayLike, target: ArrayLike) -> Array:
     """The tangent vector at `point` whose geodesic reaches `target`; NaN at the antipode."""
     shape, (base, end) = _rows(point=point, target=target)
-    angle = _chord_angle(base, end)
+    angle = chord_angle(base, end)
     near = _is_near(angle)
     result = np.empty_like(base)
     if not near.all():
@@ -97,14 +98,14 @@ def log(point: ArrayLike, target: ArrayLike) -> Array:
 def distance(point: ArrayLike, target: ArrayLike) -> Array:
     """Great-circle distance in radians, of shape (...)."""
     shape, (a, b) = _rows(point=point, target=target)
-    angle = _chord_angle(a, b)
+    angle = chord_angle(a, b)
     return np.where(_is_near(angle), angle, _metric(shape[-1]).dist(a, b)).reshape(shape[:-1])
 
 
 def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) -> Array:
     """Parallel transport of `tangent_vector` along the shortest geodesic to `target`."""
     shape, (a, b, vector) = _rows(point=point, target=target, tangent_vector=tangent_vector)
-    near = _is_near(_chord_angle(a, b))
+    near = _is_near(chord_angle(a, b))
     result = np.empty_like(vector)
     if not near.all():
         metric = _metric(shape[-1])

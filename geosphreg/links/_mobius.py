@@ -198,9 +198,7 @@ class Block:
         self.term = Term(x, (self.axes * self.beta) @ T(directions), pole, offset)
 
 
-def blocks_gradient(
-    B0: Any, blocks: list[Block], d_b01: Any, d_terms: list[TermGradient]
-) -> Point:
+def blocks_gradient(B0: Any, blocks: list[Block], d_b01: Any, d_terms: list[TermGradient]) -> Point:
     """The gradient in B0 and in each block's scales and R = (pole, directions)."""
     d_B0 = np.zeros(d_b01.shape[:-1] + B0.shape[-1:], d_b01.dtype)
     d_B0[..., :1] = d_b01

@@ -285,7 +285,9 @@ class OmegaLink(Link):
         link = self._nearest()
         error = np.abs(link.Omega - self.Omega).max(initial=0)
         if error > 1e-5 * max(np.abs(self.Omega).max(initial=0), 1e-3):
-            residuals = {k: np.abs(v).max(initial=0) for k, v in self.constraint_residuals().items()}
+            residuals = {
+                k: np.abs(v).max(initial=0) for k, v in self.constraint_residuals().items()
+            }
             worst = max(residuals, key=residuals.__getitem__)
             raise InputError(f"Omega: the {worst} constraint is off by {residuals[worst]:.2g}")
         return link

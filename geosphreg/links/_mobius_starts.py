@@ -107,7 +107,9 @@ def _commuting(
     mixture = across.T @ Omega
     if rs1 is not None and rng is not None and Omega.shape[1] > len(rs1):
         blocks = np.hsplit(mixture, [len(rs1)])
-        mixture = np.hstack([np.exp(rng.normal()) * unit(b.ravel()).reshape(b.shape) for b in blocks])
+        mixture = np.hstack(
+            [np.exp(rng.normal()) * unit(b.ravel()).reshape(b.shape) for b in blocks]
+        )
     axes = np.linalg.svd(mixture)[0]
     if rs1 is not None and rng is not None and rng.random() < 0.5:
         axes = axes * np.where((axes.T @ mixture)[:, -1] < 0, -1, 1)

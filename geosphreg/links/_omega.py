@@ -107,7 +107,9 @@ def commutator(Omega: Point) -> tuple[Any, Callable[[Any], Point]]:
     Without the scaling a solver could meet the constraint by shrinking a block.
     """
     identity = np.eye(Omega["Ms"].shape[-2])
-    sizes = {k: (block * block).sum(axis=(-2, -1), keepdims=True) + 1e-12 for k, block in Omega.items()}
+    sizes = {
+        k: (block * block).sum(axis=(-2, -1), keepdims=True) + 1e-12 for k, block in Omega.items()
+    }
     grams = {k: block @ T(block) / sizes[k] for k, block in Omega.items()}
     product = grams["Ms"] @ grams["Me"]
 
@@ -116,7 +118,9 @@ def commutator(Omega: Point) -> tuple[Any, Callable[[Any], Point]]:
         gradient = {}
         for name, d_gram in (("Ms", d_product @ grams["Me"]), ("Me", grams["Ms"] @ d_product)):
             radial = (d_gram * grams[name]).sum(axis=(-2, -1), keepdims=True)
-            gradient[name] = (d_gram + T(d_gram) - 2 * radial * identity) @ Omega[name] / sizes[name]
+            gradient[name] = (
+                (d_gram + T(d_gram) - 2 * radial * identity) @ Omega[name] / sizes[name]
+            )
         return gradient
 
     return product - T(product), pullback

@@ -45,10 +45,14 @@ class _Variant(AnalyticLinkModel):
     def _canonical(self, link: Link, keep_b01: bool) -> Link:
         point = dict(link.arrays)
         order = np.argsort(-np.hypot(point["beta_e"], point.get("beta_s", 0)), kind="stable")
-        return self._rearranged(link, order, rotation_signs(point["B0"][:, np.append(0, order + 1)])[1:])
+        return self._rearranged(
+            link, order, rotation_signs(point["B0"][:, np.append(0, order + 1)])[1:]
+        )
 
     def _aligned(self, link: Link, other: Link) -> Link:
-        return self._rearranged(link, *matching(link.arrays["B0"][:, 1:], other.arrays["B0"][:, 1:]))
+        return self._rearranged(
+            link, *matching(link.arrays["B0"][:, 1:], other.arrays["B0"][:, 1:])
+        )
 
     def _rearranged(self, link: Link, order: Array, signs: Array) -> Link:
         point, columns, signs = dict(link.arrays), np.append(0, order + 1), np.append(1, signs)
@@ -156,5 +160,10 @@ class MuW(_Variant):
             turn[:, -1] *= np.sign(np.linalg.det(turn))
             B0[:, 1:], target = B0[:, 1:] @ turn, turn.T @ target
         beta = total(features * target) / (total(features**2) + 1e-12)
-        blocks = {"B0": B0, "Re": Re, "beta_e": beta, "beta_e1": np.abs(beta).mean(keepdims=True) / 2}
+        blocks = {
+            "B0": B0,
+            "Re": Re,
+            "beta_e": beta,
+            "beta_e1": np.abs(beta).mean(keepdims=True) / 2,
+        }
         return self._build({**point, **blocks}, data.shape)

@@ -1,0 +1,6 @@
+"""``python -m geosphreg``."""
+
+from geosphreg.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

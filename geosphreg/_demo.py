@@ -1,0 +1,35 @@
+"""The demonstration: one finger bone's direction predicted from another's and the hand's pose."""
+
+from typing import Any
+
+from geosphreg import datasets
+from geosphreg.model import SphericalRegression
+from geosphreg.results import Fit
+
+INTRODUCTION = "52 hands (SHREC 2017, from geomstats): bone 10-11 on bone 6-7 and the pose."
+
+
+def demo_fits() -> dict[str, Fit]:
+    hands = datasets.load_hands()
+    response, covariate = ([f"bone_{bone}_{axis}" for axis in "xyz"] for bone in ("10_11", "6_7"))
+    return {
+        family: SphericalRegression.from_frame(
+            hands, response, spherical=covariate, euclidean="pose", family=family
+        ).fit()
+        for family in ("vmf", "svmf")
+    }
+
+
+def demo_figure(fits: dict[str, Fit]) -> Any:
+    from matplotlib.figure import Figure
+
+    from geosphreg import plotting
+
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    first, *others = figure.subplots(1, 3)
+    plotting.globe(fits["svmf"], first, projection="equal_area", show_axes=True).set_title(
+        "Bone 10-11"
+    )
+    for ax, (family, fit) in zip(others, fits.items(), strict=True):
+        plotting.residuals(fit, ax).set_title(f"Residuals under {family} errors, AIC {fit.aic:.1f}")
+    return figure

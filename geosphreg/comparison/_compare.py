@@ -1,0 +1,172 @@
+"""Every route from the same starts."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError, InterruptedWarning
+from geosphreg._parallel import Pool
+from geosphreg._typing import Array, Seed
+from geosphreg.comparison._runs import Run, observed_run
+from geosphreg.fitting._optima import merit
+from geosphreg.fitting._proposals import independent_start
+from geosphreg.fitting._routes import FIRST_ORDER, METHODS, Route
+from geosphreg.fitting._status import CONVERGED
+from geosphreg.geometry._sphere import chord_angle
+from geosphreg.model import SphericalRegression
+from geosphreg.results import Fit
+
+#: A run has reached the best optimum if its log-likelihood is this close.
+_REACHED = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of `compare_parameterisations`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per route. ``best_loglik``, ``median_loglik``; ``share_best`` and ``share_converged``
+        of the starts; medians of ``iterations``, ``evaluations``, ``seconds`` and
+        ``stationarity``; the largest ``violation`` of a constraint among converged runs; and, at
+        the route's best fit, the Hessian's ``condition`` number and the ``mean_distance``, the
+        largest angle between its fitted means and those of the best fit of all.
+    runs : pandas.DataFrame
+        A row per route and start, with costs, gradients and Hessians counted apart.
+    traces : pandas.DataFrame
+        ``route``, ``start``, ``iteration``, ``seconds`` and ``loglik`` of every iterate. Those of
+        the Omega routes need not meet the constraints, and can lie above the optimum.
+    fits : dict of Fit
+        Each route's best.
+    spectra : dict of arrays
+        The eigenvalues of the Hessian there, on the tangent space of the route's own parameters.
+    """
+
+    table: Any
+    runs: Any
+    traces: Any
+    fits: dict[str, Fit]
+    spectra: dict[str, Array]
+
+    def __repr__(self) -> str:
+        return self.table.T.to_string(float_format="{:.6g}".format)
+
+
+def compare_parameterisations(
+    model: SphericalRegression,
+    n_starts: int = 20,
+    seed: Seed = 0,
+    *,
+    routes: Sequence[str] = METHODS,
+    first_order: bool = False,
+    starts: Sequence[Any] | None = None,
+    derivatives: str = "analytic",
+    max_iterations: int | None = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit `model` by each route from the same starts, and judge all by the same test.
+
+    That test is the Newton decrement on the product manifold: about the log-likelihood that is
+    left to gain. The starts are drawn independently, with no preliminary fit by any route.
+
+    Parameters
+    ----------
+    routes : list of str
+        Values of ``method``.
+    first_order : bool
+        Add pymanopt's conjugate-gradient and steepest-descent solvers on the manifolds.
+    starts : list of Parameters or Fit, optional
+        Use these starts instead of drawing `n_starts`.
+    seed, derivatives, max_iterations, n_jobs, progress
+        As for `SphericalRegression.fit`. Times are most comparable with ``n_jobs=1``.
+    """
+    if not isinstance(model, SphericalRegression):
+        raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
+    spec, data, seed = model._spec, model._data, _checks.entropy(seed)
+    names = dict.fromkeys(
+        [*([routes] if isinstance(routes, str) else routes), *FIRST_ORDER * first_order]
+    )
+    limit = None if max_iterations is None else _checks.count("max_iterations", max_iterations)
+    chosen = [Route(name, derivatives, limit).check(spec) for name in names]
+    if starts is None:
+        indices = range(_checks.count("n_starts", n_starts))
+        starts = [
+            independent_start(spec, data, np.random.default_rng([seed, i]), i) for i in indices
+        ]
+    jobs = [(route, model._start(start)) for start in starts for route in chosen]
+    if not jobs:
+        raise InputError("routes, starts: neither may be empty")
+    runs: list[Run] = []
+    try:
+        with Pool(n_jobs, progress, "comparison", len(jobs)) as pool:
+            runs.extend(pool.map(partial(observed_run, spec, data), jobs))
+    except KeyboardInterrupt:
+        del runs[len(runs) - len(runs) % len(chosen) :]
+        if not runs:
+            raise
+        message = f"the comparison was interrupted after {len(runs) // len(chosen)} starts"
+        warnings.warn(message, InterruptedWarning, stacklevel=2)
+    return _collected(model, {route: runs[k :: len(chosen)] for k, route in enumerate(chosen)})
+
+
+def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> Comparison:
+    import pandas as pd
+
+    best = {route: max(runs, key=lambda run: merit(run.fit)) for route, runs in by_route.items()}
+    top = max((run.fit for run in best.values()), key=merit)
+    means = top.params.link._mean(model._data)
+
+    def describe(run: Run) -> dict[str, Any]:
+        fit, sizes = run.fit, np.abs(run.spectrum)
+        return {
+            "loglik": fit.loglik,
+            "status": str(fit.status),
+            "reached_best": abs(fit.loglik - top.loglik) < _REACHED,
+            **asdict(fit.work),
+            "evaluations": fit.work.costs + fit.work.gradients + fit.work.hessians,
+            "seconds": run.seconds,
+            "stationarity": run.stationarity,
+            "violation": fit.violation,
+            "condition": sizes.max() / sizes.min() if sizes.min() else np.inf,
+            "mean_distance": chord_angle(fit.params.link._mean(model._data), means).max(),
+        }
+
+    rows, traces, table = [], [], {}
+    for route, runs in by_route.items():
+        labels = [{"route": route.method, "start": start} for start in range(len(runs))]
+        own = pd.DataFrame([label | describe(run) for label, run in zip(labels, runs, strict=True)])
+        converged, at_best = own["status"].isin(CONVERGED), describe(best[route])
+        table[route.method] = {
+            "best_loglik": at_best["loglik"],
+            "median_loglik": own["loglik"].median(),
+            "share_best": own["reached_best"].mean(),
+            "share_converged": converged.mean(),
+            **own[["iterations", "evaluations", "seconds", "stationarity"]].median(),
+            "violation": own["violation"][converged].max(),
+            **{name: at_best[name] for name in ("condition", "mean_distance")},
+        }
+        rows.append(own)
+        for label, run in zip(labels, runs, strict=True):
+            steps = {
+                "iteration": range(len(run.trace)),
+                "seconds": run.trace[:, 0],
+                "loglik": run.trace[:, 1],
+            }
+            traces.append(pd.DataFrame(label | steps))
+    return Comparison(
+        pd.DataFrame(table).T.rename_axis("route"),
+        pd.concat(rows, ignore_index=True),
+        pd.concat(traces, ignore_index=True),
+        {
+            route.method: Fit._from_search(model, route, [(run.fit, 1)])
+            for route, run in best.items()
+        },
+        {route.method: run.spectrum for route, run in best.items()},
+    )

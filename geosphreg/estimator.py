@@ -1,0 +1,100 @@
+"""The regression as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array, Seed
+from geosphreg.model import SphericalRegression
+
+__all__ = ["SphericalRegressor"]
+
+
+class SphericalRegressor(RegressorMixin, BaseEstimator):
+    """Predicts unit vectors (n, p) from one table X.
+
+    Parameters
+    ----------
+    spherical : int or list
+        The columns of X that form the spherical covariate: how many of the first ones, or their
+        names or positions. The other columns are Euclidean.
+    link, family, base, axes, intercept, standardize
+        As for `SphericalRegression`.
+    method, n_starts, n_jobs
+        As for `SphericalRegression.fit`.
+    random_state : int
+        The seed of the search.
+
+    Attributes
+    ----------
+    fit_ : Fit
+    """
+
+    def __init__(
+        self,
+        spherical: Any = 0,
+        *,
+        link: Any = "mobius",
+        family: Any = "svmf",
+        base: Any = "free",
+        axes: str = "transport",
+        intercept: bool = True,
+        standardize: bool = True,
+        method: str = "manifold",
+        n_starts: int | None = None,
+        n_jobs: int | None = 1,
+        random_state: Seed = 0,
+    ) -> None:
+        self.spherical = spherical
+        self.link = link
+        self.family = family
+        self.base = base
+        self.axes = axes
+        self.intercept = intercept
+        self.standardize = standardize
+        self.method = method
+        self.n_starts = n_starts
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        return tags
+
+    def _split(self, X: Any, reset: bool) -> tuple[Any, Any]:
+        X = validate_data(self, X, reset=reset)
+        names, wanted = list(getattr(self, "feature_names_in_", [])), self.spherical
+        wanted = range(_checks.count("spherical", wanted, 0)) if np.isscalar(wanted) else wanted
+        columns = [names.index(column) if column in names else column for column in wanted]
+        for column in columns:
+            if column not in range(X.shape[1]):
+                raise InputError(f"spherical: X has no column {column!r}")
+        blocks = X[:, columns], np.delete(X, columns, axis=1)
+        xs, xe = (block if block.shape[1] else None for block in blocks)
+        return xs, xe
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to the table `X` and the unit vectors `y`."""
+        xs, xe = self._split(X, reset=True)
+        form = self.link, self.family, self.base, self.intercept, self.standardize
+        model = SphericalRegression(y, xs, xe, *form, sample_weight, axes=self.axes)
+        self.fit_ = model.fit(
+            self.method, None, self.n_starts, self.random_state, self.n_jobs, progress=False
+        )
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Mean directions (n, p)."""
+        check_is_fitted(self)
+        return self.fit_.predict(*self._split(X, reset=False))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2."""
+        mean = self.predict(X)
+        cosines = np.vecdot(mean, _checks.directions("y", y, mean.shape[1]))
+        return float(np.average(cosines, weights=sample_weight))

@@ -1,0 +1,24 @@
+"""Regions, resampling, tests and diagnostics. All of these are also in `geosphreg` itself."""
+
+from geosphreg.inference._bootstrap import Bootstrap, bootstrap
+from geosphreg.inference._cross_validation import CrossValidation, compare_models, cross_validate
+from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
+from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from geosphreg.inference._regions import Region, confidence_region, prediction_region
+
+__all__ = [
+    "AxesCheck",
+    "Bootstrap",
+    "CrossValidation",
+    "LikelihoodRatioTest",
+    "Region",
+    "bootstrap",
+    "case_influence",
+    "check_axes",
+    "compare_models",
+    "confidence_region",
+    "cross_validate",
+    "likelihood_ratio_test",
+    "outliers",
+    "prediction_region",
+]

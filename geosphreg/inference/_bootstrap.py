@@ -1,0 +1,134 @@
+"""The parametric and the case bootstrap."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geosphreg import _checks, _summary
+from geosphreg._typing import Seed
+from geosphreg.fitting._parameters import Parameters
+from geosphreg.fitting._plain import from_plain, to_plain
+from geosphreg.fitting._status import CONVERGED
+from geosphreg.inference._checkpoint import fingerprint
+from geosphreg.inference._replicates import (
+    PathLike,
+    Record,
+    require_fit,
+    run_replicates,
+    with_single_rows,
+)
+from geosphreg.results import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """The replicates of `bootstrap`, for `fit` and of the given `kind`."""
+
+    fit: Fit
+    kind: str
+    _records: list[Record]
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of replicates that finished."""
+        return len(self._records)
+
+    @property
+    def replicates(self) -> "pd.DataFrame":
+        """A row for every replicate: ``status``, ``loglik``, then each aligned estimate."""
+        import pandas as pd
+
+        labels = _summary.labels(self.fit)
+        rows = [
+            [r["status"], r.get("loglik", np.nan), *r.get("estimates", [np.nan] * len(labels))]
+            for r in self._records
+        ]
+        return pd.DataFrame(
+            rows, [r["index"] for r in self._records], ["status", "loglik", *labels]
+        )
+
+    @cached_property
+    def params(self) -> tuple[Parameters | None, ...]:
+        """Each replicate's aligned parameters; None where it failed."""
+        spec, shape = self.fit.model._spec, self.fit.link.shape
+        return tuple(
+            r.get("params") and from_plain(r["params"], spec, shape) for r in self._records
+        )
+
+    def conf_int(self, level: float = 0.95, *, converged_only: bool = False) -> "pd.DataFrame":
+        """Estimates, standard errors and percentile intervals, with a row for each quantity."""
+        import pandas as pd
+
+        table, tail = self.replicates, (1 - _checks.level(level)) / 2
+        values = (table[table["status"].isin(CONVERGED)] if converged_only else table).iloc[:, 2:]
+        ends = {"lower": values.quantile(tail), "upper": values.quantile(1 - tail)}
+        estimate = self.fit.params._flat_estimates()
+        return pd.DataFrame({"estimate": estimate, "std_err": values.std(), **ends})
+
+    def __repr__(self) -> str:
+        return f"Bootstrap({self.kind}, {self.replicates['status'].value_counts().to_dict()})"
+
+
+def bootstrap(
+    fit: Fit,
+    n_resamples: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int | None = 1,
+    *,
+    kind: str = "parametric",
+    n_starts: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Bootstrap:
+    """Refit to resampled data, each time from `fit` and by its route.
+
+    Parameters
+    ----------
+    fit : Fit
+    n_resamples : int
+    seed : int
+        Replicate i depends on the seed and on i alone, whatever `n_jobs` or the backend.
+    n_jobs : int
+        joblib's number of workers.
+    kind : {"parametric", "cases"}
+        Simulate new responses from the fit, or draw rows with replacement. Either way the
+        standardising of the covariates stays that of `fit`, so that Omega keeps its meaning.
+    n_starts : int, optional
+        Also search from this many other starts in each replicate.
+    progress : bool, optional
+    checkpoint : path, optional
+        Finished replicates are appended to this file, and a second call resumes from it.
+    """
+    _checks.choice("kind", kind, ("parametric", "cases"))
+    light = with_single_rows(require_fit("fit", fit, simulates=kind == "parametric"))
+    seed, count = _checks.entropy(seed), _checks.count("n_resamples", n_resamples)
+    n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+    task, run = (
+        partial(_replicate, light, kind, n_starts, seed),
+        [fingerprint(fit), kind, n_starts, seed],
+    )
+    return Bootstrap(
+        fit, kind, run_replicates("bootstrap", task, count, run, n_jobs, progress, checkpoint)
+    )
+
+
+def _replicate(fit: Fit, kind: str, n_starts: int | None, seed: int, index: int) -> Record:
+    rng, model = np.random.default_rng([seed, index]), fit.model
+    if kind == "parametric":
+        model = model._with_response(fit.params._sample(model._all_data, rng))
+    else:
+        rows = rng.integers(len(model.y), size=len(model.y))
+        model = model._with_rows(model._rows.take(rows), relearn=False)
+    refit = fit._refit(model, n_starts, _checks.entropy(rng))
+    params = refit.params._aligned(fit.params)
+    return {
+        "status": str(refit.status),
+        "loglik": refit.loglik,
+        "estimates": params._flat_estimates().tolist(),
+        "params": to_plain(params),
+    }

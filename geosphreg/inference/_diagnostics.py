@@ -1,0 +1,110 @@
+"""Outliers, influential rows, and whether the rule for the axes suits the data."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Seed
+from geosphreg.fitting._status import Status
+from geosphreg.geometry._sphere import chord_angle
+from geosphreg.inference._levels import DensityLevels
+from geosphreg.inference._replicates import Record, require_fit, run_replicates
+from geosphreg.results import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def outliers(fit: Fit, *, seed: Seed = 0) -> "pd.DataFrame":
+    """For each row, the chance under the fit of a response whose density is as low as its own.
+
+    The columns are ``angle`` (radians from the mean), ``logpdf``, ``pvalue``, and ``adjusted`` by
+    Holm's method. The p-values are simulated, and so are never much below 5e-6.
+    """
+    import pandas as pd
+
+    data = require_fit("fit", fit, simulates=True).model._all_data
+    logpdf = fit._logpdf(data)
+    pvalue = DensityLevels(fit.errors, fit.params._kappa(data), _checks.generator(seed)).tail(
+        logpdf
+    )
+    order, adjusted = np.argsort(pvalue), np.empty(data.n)
+    adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * np.arange(data.n, 0, -1)), 1)
+    columns = {"angle": chord_angle(fit.predict(), fit.model.y), "logpdf": logpdf}
+    return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model._rows.rows)
+
+
+def case_influence(
+    fit: Fit, *, refit: bool = False, n_jobs: int | None = 1, progress: bool | None = None
+) -> "pd.DataFrame":
+    """How much each row moves the fit.
+
+    ``cook`` is Cook's distance sᵀ H⁻¹ s / n_params, from the row's score s and the observed
+    information H. With `refit`, each row is left out in turn: ``displacement`` is twice the loss in
+    the log-likelihood of all the rows, and ``status`` is that of the refit.
+    """
+    import pandas as pd
+
+    covariance, data = require_fit("fit", fit)._covariance("observed"), fit.model._all_data
+    scores = (covariance.around.scores(block) * block.weights for block in data.blocks(4096))
+    cook = np.concatenate([np.sum(s * (covariance.matrix @ s), axis=0) for s in scores])
+    table = pd.DataFrame(
+        {"cook": cook / fit.n_params if fit.converged else np.full(data.n, np.nan)}
+    )
+    if refit:
+        records = run_replicates(
+            "influence", partial(_without, fit), data.n, None, n_jobs, progress, None
+        )
+        table = table.join(
+            pd.DataFrame(records, columns=["index", "displacement", "status"]).set_index("index")
+        )
+    return table.set_axis(fit.model._rows.rows)
+
+
+def _without(fit: Fit, row: int) -> Record:
+    model, data = fit.model, fit.model._data
+    other = fit._refit(
+        model._with_rows(model._rows.take(np.arange(len(model.y)) != row), relearn=False)
+    )
+    loss = (
+        np.nan if other.status is Status.FAILED else fit.loglik - other._logpdf(data) @ data.weights
+    )
+    return {"displacement": 2 * float(loss), "status": str(other.status)}
+
+
+@dataclass(frozen=True)
+class AxesCheck:
+    """The result of `check_axes`: the share of variance that is explained, and its p-value."""
+
+    statistic: float
+    pvalue: float
+
+
+def check_axes(fit: Fit, n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
+    """Test whether the direction of the residuals still depends on the mean or the covariates.
+
+    If the axes are right, the direction u of a standardised residual has one distribution for all
+    rows. The entries of u uᵀ are regressed on the fitted mean and the covariates, and the explained
+    share is compared with its values under permutation. Fitting the base makes the test
+    conservative. Every row of positive weight counts once.
+    """
+    used, data = require_fit("fit", fit).model.weights > 0, fit.model._data
+    if len(data.y) == 2:
+        raise InputError("fit: on the circle there is only one possible axis, and nothing to check")
+    if data.shape[1:] == (0, 0):
+        raise InputError("fit: without covariates all rows have the same axes")
+    residuals = fit.residuals("standardised")[used]
+    u = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)
+    shapes = (u[:, :, None] * u[:, None, :]).reshape(data.n, -1)
+    shapes -= shapes.mean(axis=0)
+    features = np.vstack([fit._mean(data).T, data.xs, data.xe]).T
+    features = (features - features.mean(axis=0)) / np.maximum(np.abs(features).max(axis=0), 1e-300)
+    basis, sizes, _ = np.linalg.svd(features, full_matrices=False)
+    basis, rng = basis[:, sizes > 1e-8 * sizes[0]], _checks.generator(seed)
+    observed, count = np.sum((basis.T @ shapes) ** 2), _checks.count("n_resamples", n_resamples)
+    larger = sum(np.sum((basis.T @ rng.permutation(shapes)) ** 2) >= observed for _ in range(count))
+    return AxesCheck(float(observed / np.sum(shapes**2)), float((1 + larger) / (1 + count)))

@@ -1,0 +1,65 @@
+"""The envelope of a saved fit: JSON with a format name, a version and a checksum."""
+
+import hashlib
+import json
+from typing import Any
+
+from geosphreg._errors import InputError
+from geosphreg._version import __version__
+from geosphreg.families._base import Family
+from geosphreg.io._files import PathLike, read_bytes, too_large, write_atomically
+from geosphreg.io._format import NeedsObject, fit_from_plain, fit_to_plain
+from geosphreg.links._base import LinkModel
+
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 1, 500
+
+
+def _checksum(plain: Any) -> str:
+    return hashlib.sha256(
+        json.dumps(plain, sort_keys=True, separators=(",", ":")).encode()
+    ).hexdigest()
+
+
+def save(fit: Any, path: PathLike) -> None:
+    """Write a `Fit` or `PaineFit`, with its model and its data, as JSON.
+
+    The file is replaced all at once or not at all. Code is never stored: see `load`.
+    """
+    plain = fit_to_plain(fit)
+    envelope = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "written_by": __version__,
+        "sha256": _checksum(plain),
+    }
+    content = json.dumps({**envelope, "fit": plain}, indent=1, allow_nan=False).encode() + b"\n"
+    if len(content) > _MEGABYTES * 10**6:
+        raise too_large(path, _MEGABYTES)
+    write_atomically(path, content)
+
+
+def load(path: PathLike, *, link: LinkModel | None = None, family: Family | None = None) -> Any:
+    """Read a fit that `save` wrote. Nothing in the file is evaluated.
+
+    A fit with a `link` or `family` of your own needs that object again.
+    """
+    try:
+        envelope = json.loads(read_bytes(path, _MEGABYTES))
+    except (json.JSONDecodeError, UnicodeError, RecursionError):
+        raise InputError(f"{path}: damaged, or not a saved fit; it is not valid JSON") from None
+    if not isinstance(envelope, dict) or envelope.get("format") != _FORMAT:
+        raise InputError(f"{path}: not a fit saved by geosphreg")
+    version = envelope.get("version")
+    if isinstance(version, int) and version > _VERSION:
+        raise InputError(
+            f"{path}: its format version, {version}, is newer than this geosphreg reads "
+            f"({_VERSION}); upgrade geosphreg"
+        )
+    if version != _VERSION or envelope.get("sha256") != _checksum(envelope.get("fit")):
+        raise InputError(f"{path}: damaged or edited; its version or checksum is wrong")
+    try:
+        return fit_from_plain(envelope["fit"], link, family)
+    except NeedsObject:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path}: damaged; {type(error).__name__}: {error}") from None

@@ -1,0 +1,156 @@
+"""Responses beside their fitted means, on S², on higher spheres and on the circle."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.circular import CircularFit
+from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
+from geosphreg.inference._regions import Region
+from geosphreg.plotting._canvas import (
+    BLUE,
+    GREEN,
+    PURPLE,
+    RED,
+    View,
+    arrows,
+    axes_or_new,
+    disc,
+    note_thinning,
+    panels,
+    thinned,
+)
+from geosphreg.results import Fit
+
+
+def globe(
+    fit: Any,
+    ax: Axes | None = None,
+    *,
+    projection: str = "orthographic",
+    centre: ArrayLike | None = None,
+    show_axes: bool = False,
+    region: Region | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Responses on S², each with an arrow from its fitted mean.
+
+    Parameters
+    ----------
+    fit : Fit or PaineFit
+    projection : {"orthographic", "equal_area"}
+        A globe, which hides its far side, or Lambert's view of the whole sphere.
+    centre : (3,), optional
+        The point in the middle; by default, the mean response.
+    show_axes : bool
+        Draw the error axes at each mean, one standard deviation each way.
+    region : Region, optional
+        Outline these regions; at most 200 of them.
+    """
+    y = fit.model.y
+    if y.shape[1] != 3:
+        raise InputError(f"fit: a globe needs p = 3, but p = {y.shape[1]}; see pairs and circular")
+    ax, rows = axes_or_new(ax, square=True), thinned(len(y))
+    view = View(fit.model._data.y_frame[:, 0] if centre is None else centre, projection)
+    view.draw(ax)
+    observed, fitted = view(y[rows]), view(fit.predict()[rows])
+    _residual_arrows(ax, fitted, observed)
+    if show_axes and isinstance(fit, Fit):
+        frames, spreads = fit.axes()[rows], fit._anchored._coordinates(fit.model._data).std(axis=0)
+        for j in (1, 2):
+            steps = spreads[j] * np.linspace(-1, 1, 7)[:, None]
+            arcs = np.cos(steps) * frames[:, None, :, 0] + np.sin(steps) * frames[:, None, :, j]
+            view.curves(
+                ax, arcs, colors=GREEN, linewidths=1, label="error axes" if j == 1 else None
+            )
+    if region is not None:
+        edges = np.array([region.boundary(row, 60) for row in thinned(len(region.centre), 200)])
+        view.curves(
+            ax, edges, colors=PURPLE, linewidths=1, label=f"{region.level:.0%} {region.kind} region"
+        )
+    note_thinning(ax, int(np.isfinite(observed[:, 0]).sum()), len(y))
+    if legend:
+        ax.legend(loc="upper left", fontsize=8, framealpha=0.8)
+    return ax
+
+
+def _residual_arrows(ax: Axes, fitted: Array, observed: Array, colour: Any = None) -> Any:
+    arrows(ax, fitted, observed)
+    ax.scatter(*fitted.T, s=14, marker="x", linewidths=0.9, color=RED, label="fitted mean")
+    return ax.scatter(
+        *observed.T, s=14, c=BLUE if colour is None else colour, label="response", zorder=3
+    )
+
+
+def pairs(
+    fit: Any,
+    ax: Any = None,
+    *,
+    coordinates: Sequence[tuple[int, int]] | None = None,
+    colour: ArrayLike | None = None,
+) -> Any:
+    """Responses and fitted means projected on pairs of coordinates; returns an array of axes.
+
+    `coordinates` lists the pairs, counted from 0; by default, all pairs of the first five.
+    `colour` gives a number for each row.
+    """
+    y, mean, names = fit.model.y, fit.predict(), fit.model.names.y
+    chosen = list(
+        combinations(range(min(5, y.shape[1])), 2) if coordinates is None else coordinates
+    )
+    axes, rows = panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.0, 3.0)), thinned(len(y))
+    shades = None if colour is None else np.asarray(colour, float)[rows]
+    for panel, pair in zip(axes, map(list, chosen), strict=True):
+        disc(panel)
+        dots = _residual_arrows(panel, mean[rows][:, pair], y[rows][:, pair], shades)
+        panel.set(
+            xlabel=names[pair[0]], ylabel=names[pair[1]], xticks=[-1, 0, 1], yticks=[-1, 0, 1]
+        )
+    note_thinning(axes[0], len(rows), len(y))
+    axes[0].legend(fontsize=7, loc="upper left")
+    if shades is not None:
+        axes[0].figure.colorbar(
+            dots, ax=list(axes), shrink=0.8, label=getattr(colour, "name", None)
+        )
+    return axes
+
+
+def circular(fit: Any, ax: Axes | None = None, *, against: str | None = None) -> Axes:
+    """A circular response against one covariate, with the fitted curve.
+
+    `against` names a Euclidean covariate; the default is the circular one or, failing that, the
+    first. Along the curve the other covariates are at their means.
+    """
+    fit, units = (fit.fit, fit.units) if isinstance(fit, CircularFit) else (fit, "degrees")
+    model, half = fit.model, np.pi / radians_per(units)
+    if model.y.shape[1] != 2 or not (model.names.xe or len(model.names.xs) == 2):
+        raise InputError("fit: expected p = 2, and a circular or Euclidean covariate")
+    xs = None if model.xs is None else np.tile(model._data.xs_frame[:, 0], (400, 1))
+    xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
+    if against is None and len(model.names.xs) == 2:
+        label, x, grid = (
+            f"covariate ({units})",
+            to_angle(model.xs, units=units),
+            np.linspace(-half, half, 400),
+        )
+        xs = from_angle(grid, units=units)
+    else:
+        label = _checks.choice("against", against or model.names.xe[0], model.names.xe)
+        x = model.xe[:, model.names.xe.index(label)]
+        grid = xe[:, model.names.xe.index(label)] = np.linspace(x.min(), x.max(), 400)  # type: ignore[index]
+    curve = to_angle(fit.predict(xs, xe), units=units)
+    curve[1:][np.abs(np.diff(curve)) > half] = np.nan  # no line across the wrap
+    ax, rows = axes_or_new(ax), thinned(len(x))
+    ax.scatter(x[rows], to_angle(model.y[rows], units=units), s=14, color=BLUE, label="response")
+    ax.plot(grid, curve, color=RED, label="fitted mean")
+    ax.set(xlabel=label, ylabel=f"response ({units})", ylim=(-half, half))
+    ax.legend(fontsize=8)
+    note_thinning(ax, len(rows), len(x))
+    return ax
