@@ -131,7 +131,8 @@ def orthogonal(name: str, values: Any, size: int | None = None) -> Array:
 
 def positive(name: str, value: Any) -> float:
     """A finite number above zero."""
-    if not isinstance(value, Real | np.ndarray) or np.ndim(value) or not 0 < float(value) < np.inf:
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{name}: expected a positive number, got {value!r}")
     return float(value)
 

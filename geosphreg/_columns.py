@@ -74,8 +74,8 @@ def refuse_sentinels(column: Any, values: Array) -> None:
     far = np.flatnonzero(marked & (np.abs(values) > 10 * others.max(initial=0)))
     if far.size and others.size:
         raise InputError(
-            f"column {column.name!r}: {place(column, far[0])} holds {values[far[0]]:g}, which looks "
-            "like a mark for a missing value. Declare it (na_values of read_table, or --na), or "
+            f"column {column.name!r}: {place(column, far[0])} holds {values[far[0]]:g}, which "
+            "looks like a mark for a missing value. Declare it (na_values, or --na), or "
             "rescale the column if it is a measurement"
         )
 

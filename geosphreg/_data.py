@@ -1,11 +1,14 @@
 """Checked data in the layout of the hot path: observations along the last axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from geosphreg._linalg import complement, triangle
 from geosphreg._typing import Array
 
 
@@ -58,15 +61,16 @@ class Data:
         return Shape(len(self.y), len(self.xs), len(self.xe))
 
     def take(self, rows: Any) -> "Data":
-        blocks = (self.y, self.xs, self.xe, self.xk, self.weights)
-        return Data(*(np.ascontiguousarray(block[..., rows]) for block in blocks))
+        return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
+
+    def _mapped(self, cut: Callable[[Array], Array]) -> "Data":
+        return Data(cut(self.y), cut(self.xs), cut(self.xe), cut(self.xk), cut(self.weights))
 
     def blocks(self, size: int) -> list["Data"]:
         """Consecutive views of at most `size` observations."""
         if self.n <= size:
             return [self]
-        blocks = (self.y, self.xs, self.xe, self.xk, self.weights)
-        return [Data(*(b[..., i : i + size] for b in blocks)) for i in range(0, self.n, size)]
+        return [self._mapped(itemgetter((..., slice(i, i + size)))) for i in range(0, self.n, size)]
 
     @cached_property
     def y_frame(self) -> Array:
@@ -86,7 +90,7 @@ class Data:
     @cached_property
     def xe_whitening(self) -> Array | None:
         """W such that W xe has orthogonal rows of mean square one; None if xe is singular."""
-        left, sizes, _ = np.linalg.svd(np.linalg.qr(self.xe.T, mode="r").T, full_matrices=False)
+        left, sizes, _ = np.linalg.svd(triangle(self.xe.T).T, full_matrices=False)
         regular = len(sizes) == len(self.xe) and sizes[-1] > 1e-14 * sizes[0]
         return (left / sizes) @ left.T * np.sqrt(self.n) if regular else None
 
@@ -102,5 +106,5 @@ def _standard_frame(x: Array, weights: Array) -> Array:
     if np.linalg.norm(total) < 1e-8 * weights.sum():
         return _principal_axes(x, weights)
     mean = total / np.linalg.norm(total)
-    others = np.linalg.qr(mean[:, None], mode="complete")[0][:, 1:]
+    others = complement(mean[:, None])
     return np.column_stack([mean, others @ _principal_axes(others.T @ x, weights)])

@@ -27,9 +27,7 @@ def demo_figure(fits: dict[str, Fit]) -> Any:
 
     figure = Figure(figsize=(13, 4.6), layout="constrained")
     first, *others = figure.subplots(1, 3)
-    plotting.globe(fits["svmf"], first, projection="equal_area", show_axes=True).set_title(
-        "Bone 10-11"
-    )
+    plotting.globe(fits["svmf"], first, show_axes=True, zoom=True).set_title("Bone 10-11")
     for ax, (family, fit) in zip(others, fits.items(), strict=True):
         plotting.residuals(fit, ax).set_title(f"Residuals under {family} errors, AIC {fit.aic:.1f}")
     return figure

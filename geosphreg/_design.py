@@ -7,6 +7,7 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._errors import InputError
+from geosphreg._linalg import triangle
 from geosphreg._observations import Observations
 from geosphreg._typing import Array
 
@@ -83,11 +84,11 @@ def _check_rank(name: str, x: Array, names: tuple[str, ...], with_ones: bool) ->
         raise InputError(f"{name}: column {names[constant[0]]!r} is constant{why}")
     x = x / size
     x = x - x.mean(axis=0) if with_ones else x
-    triangle = np.linalg.qr(x / np.linalg.norm(x, axis=0), mode="r")
-    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-8)
+    upper = triangle(x / np.linalg.norm(x, axis=0))
+    dependent = np.flatnonzero(np.abs(np.diag(upper)) < 1e-8)
     if dependent.size:
         j = dependent[0]
-        shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
+        shares = np.abs(np.linalg.solve(upper[:j, :j], upper[:j, j]))
         others = ", ".join(repr(names[k]) for k in np.flatnonzero(shares > 1e-6))
         advice = "the directions lie in a subspace; use coordinates in that"
         raise InputError(

@@ -1,6 +1,7 @@
 """How named columns of a table encode a direction or a covariate."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -153,6 +154,10 @@ def _angles(column: Any, hemispheres: str) -> tuple[Array, bool]:
     return values, marked
 
 
+def _level(text: str) -> str:
+    return text.casefold().rstrip(".,;") or text
+
+
 @dataclass(frozen=True)
 class Covariate:
     """One column: numbers, or `levels` with an indicator for each but the first."""
@@ -169,9 +174,7 @@ class Covariate:
         if _columns.has_numbers(column):
             _columns.refuse_sentinels(column, _columns.as_numbers(column))
             return cls(str(name))
-        cells = np.array(_columns.texts(column), dtype=object)[
-            slice(None) if rows is None else rows
-        ]
+        cells = _columns.texts(column if rows is None else column[rows])
         if column.dtype.name == "category":
             present = set(cells)
             levels = [t for t in map(_cells.tidy, column.cat.categories) if t in present]
@@ -182,13 +185,23 @@ class Covariate:
                 _columns.refuse_sentinels(column, _columns.as_numbers(column))
                 return cls(str(name))
             levels = sorted(set(cells), key=lambda text: (text.casefold(), text))
-        distinct = {text.casefold(): text for text in reversed(levels)}
+        distinct = {_level(text): text for text in reversed(levels)}
         if len(distinct) < len(levels):
-            message = f"column {name!r}: levels that differ only in case are read as one"
+            message = f"column {name!r}: levels that differ in case or a final stop are read as one"
             warnings.warn(message, DataWarning, stacklevel=2)
         if not 2 <= len(distinct) <= _MAX_LEVELS:
             cause = "is constant" if len(distinct) < 2 else f"has {len(distinct)} different texts"
             raise InputError(f"column {name!r} {cause}; expected 2 to {_MAX_LEVELS} levels")
+        lone = [
+            text
+            for text, count in Counter(map(_level, cells)).items()
+            if count == 1 and text in distinct
+        ]
+        if lone and rows is None:
+            message = (
+                f"column {name!r}: the level {distinct[lone[0]]!r} occurs once; is it mistyped?"
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
         return cls(str(name), tuple(text for text in levels if text in distinct.values()))
 
     @property
@@ -203,10 +216,10 @@ class Covariate:
         if self.levels is None:
             values = _columns.as_numbers(column)[:, None]
         else:
-            codes = {level.casefold(): float(code) for code, level in enumerate(self.levels)}
+            codes = {_level(level): float(code) for code, level in enumerate(self.levels)}
 
             def code(text: str) -> float | None:
-                return codes.get(text.casefold(), np.nan if _cells.is_missing(text) else None)
+                return codes.get(_level(text), np.nan if _cells.is_missing(text) else None)
 
             expected = f"a level that the model knows: {', '.join(map(repr, self.levels))}"
             values = np.array(_columns.parsed(column, code, expected)).reshape(-1, 1)

@@ -49,6 +49,11 @@ def complement(columns: Array) -> Array:
     return lapack.dorgqr(reflectors, scales, overwrite_a=True)[0][:, k:]
 
 
+def triangle(matrix: Array) -> Any:
+    """R of the QR decomposition."""
+    return np.linalg.qr(matrix, mode="r")
+
+
 def complete(columns: Array) -> Array:
     """An orthogonal matrix that begins with `columns` (or with one vector)."""
     columns = columns.reshape(len(columns), -1)

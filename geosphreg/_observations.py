@@ -147,4 +147,4 @@ def _weights(table: Array) -> Array:
 
 def _names(values: Any) -> tuple[str, ...]:
     names = list(values.columns) if _columns.is_frame(values) else [getattr(values, "name", None)]
-    return tuple(names) if all(isinstance(name, str) for name in names) else ()
+    return tuple(map(str, names)) if all(isinstance(name, str) for name in names) else ()

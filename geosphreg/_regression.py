@@ -25,6 +25,10 @@ class Regression:
 
     _schema: Schema | None = None
 
+    @property
+    def _schema_names(self) -> Names | None:
+        return None if self._schema is None else self._schema.names
+
     def _hold(self, rows: Observations, intercept: bool, standardize: bool) -> None:
         for name, flag in (("intercept", intercept), ("standardize", standardize)):
             if not isinstance(flag, bool | np.bool_):

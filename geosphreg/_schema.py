@@ -41,7 +41,7 @@ class Schema:
     def covariates(self, frame: Any, with_concentration: bool) -> dict[str, Array | None]:
         """xs, xe and xk from a new table."""
         return {
-            "xs": self.spherical and self.spherical._read(frame, "", False)[0],
+            "xs": self.spherical._read(frame, "", False)[0] if self.spherical else None,
             "xe": _design(self.euclidean, frame, "", False),
             "xk": _design(self.concentration, frame, "", False) if with_concentration else None,
         }

@@ -108,9 +108,8 @@ class CircularFit:
             list(table.index), {k: table[k].to_numpy() for k in table}, level
         )
         notes = "".join(f"\nNote: {note}." for note in self.fit._covariance("observed").notes)
-        return _summary.Text(
-            f"{_summary.heading(self.fit)}\n{self.name} link, in {self.units}\n\n{text}{notes}"
-        )
+        top = f"{_summary.heading(self.fit)}\n{self.name} link, in {self.units}"
+        return _summary.Text(f"{top}\n\n{text}{notes}")
 
     def __repr__(self) -> str:
         return f"CircularFit({self.name}, {', '.join(f'{k}={v:.4g}' for k, v in self.parameters.items())})"

@@ -81,7 +81,7 @@ def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegre
             *filter(None, [args.weights]),
         ],
     )
-    options = (
+    options: dict[str, Any] = (
         {k: vars(args)[k] for k in ("weights", "units", "missing", "link", "base")}
         | directions
         | covariates

@@ -55,7 +55,7 @@ class PaineRegression(Regression):
         weights: ArrayLike | None = None,
         missing: str = "raise",
     ) -> None:
-        rows = observations(y, xs, xe, None, weights, missing, self._schema and self._schema.names)
+        rows = observations(y, xs, xe, None, weights, missing, self._schema_names)
         self._hold(rows, intercept=True, standardize=True)
         p, isotropic = (
             rows.y.shape[1],

@@ -32,7 +32,9 @@ _SOURCE = (
 )
 _CHECKSUMS = {
     "midatlantic.mat": "17ee8244c62dfefa81e2c79281b1bfd30f0979e0f78b4730fe83daa832d7df52",
-    "earthquake_regression_data.rds": "4c27e78f5be0f5295fb29ba4d57de1dae4e6240a8e22e018b27bdbe8967a291d",
+    "earthquake_regression_data.rds": (
+        "4c27e78f5be0f5295fb29ba4d57de1dae4e6240a8e22e018b27bdbe8967a291d"
+    ),
 }
 
 

@@ -83,7 +83,7 @@ class SphericalRegression(Regression):
         axes: str = "transport",
         xk: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, xk, weights, missing, self._schema and self._schema.names)
+        rows = observations(y, xs, xe, xk, weights, missing, self._schema_names)
         self._hold(rows, intercept, standardize)
         self._link, self._family = as_link(link), as_family(family)
         self._axes = _checks.choice("axes", axes, AXES)

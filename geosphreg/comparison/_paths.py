@@ -40,8 +40,8 @@ def likelihood_path(
             "second: its covariates share other axes, so no geodesic joins it to first"
         )
     if "K" in a:  # K turns the axes at the first end's anchor
-        anchor = likelihood.axes.Gamma0(a)
-        b["K"] = anchor[:, 1:].T @ moved_frame(other.axes.Gamma0(b), anchor[:, 0])[:, 1:]  # type: ignore[index,arg-type]
+        anchor, frame = likelihood.parameters(x).Gamma0, other.parameters(y).Gamma0
+        b["K"] = anchor[:, 1:].T @ moved_frame(frame, anchor[:, 0])[:, 1:]
     for name, factor in likelihood.space.factors.items():
         square = isinstance(factor, Stiefel) and factor.shape[0] == factor.shape[1]
         if square and np.linalg.det(a[name]) * np.linalg.det(b[name]) < 0:

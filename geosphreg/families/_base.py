@@ -81,7 +81,7 @@ class Family:
         That in kappa may be left as one term per observation.
         """
         shape = {name: point[name] for name in self.manifolds(p)}
-        pullback, _ = make_vjp(lambda arguments: self._objective(*arguments, p))((z, kappa, shape))
+        pullback, _ = make_vjp(lambda v: self._objective(v[0], v[1], v[2], p))((z, kappa, shape))
         return pullback(weights[None])
 
     def _build(self, kappa: float, point: Point, p: int) -> "ErrorDistribution":

@@ -28,7 +28,7 @@ _WEIGHTS = _STEP * (np.cosh(_U) + 1j * _SLOPE * np.sinh(_U)) * np.where(_U == 0,
 
 
 def saddle(kappa: Array, lambdas: Array) -> tuple[Array, Array]:
-    """The saddle point (m,) and the width of the integrand there; `lambdas` (m, p) starts with 0."""
+    """The saddle point (m,) and the integrand's width there; `lambdas` (m, p) starts with 0."""
     s = np.maximum(kappa / 2, lambdas.max(axis=1) + 0.5)
     for _ in range(50):  # from the left, Newton's method rises monotonically to the root
         inverse = 1 / (s[:, None] - lambdas)

@@ -43,8 +43,8 @@ class Covariance:
             loadings = np.sum(self.blind**2, axis=1)
             blocks = [k for k, where in space.coordinates.items() if loadings[where].sum() > 0.02]
             self.notes.append(
-                f"the information is singular: {flat.sum()} combinations of {', '.join(blocks)} are "
-                "not identified, and what depends on them has no standard error"
+                f"the information is singular: {', '.join(blocks)} are not identified in "
+                f"{flat.sum()} directions, and what depends on those has no standard error"
             )
         if status is Status.BOUNDARY:
             self._blind_at_boundary()

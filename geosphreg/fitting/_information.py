@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,10 @@ KINDS = ("observed", "expected", "sandwich")
 _STEP = 1e-6
 #: Simulated errors behind the expected information, for about 0.5% on each of its entries.
 _DRAWS = 200_000
+
+
+def _frames(data: Data, params: Parameters) -> Array:
+    return params._frames(params.link._mean(data))
 
 
 class Neighbourhood:
@@ -66,10 +71,10 @@ class Neighbourhood:
         pooled = None if len(data.xk) else self._simulated(data.take([0]), _DRAWS, shape, rng)
         for block in data.blocks(2048):
             variances, products = pooled or self._simulated(block, -(-_DRAWS // data.n), shape, rng)
-            frames = self.params._frames(self.params.link._mean(block))
-            moved = self.parameter_slopes(
-                lambda params, b=block: params._frames(params.link._mean(b))
-            )  # type: ignore[misc]
+            frames, moved = (
+                _frames(block, self.params),
+                self.parameter_slopes(partial(_frames, block)),
+            )
             rates = (T(frames) @ moved)[..., planes[0], planes[1]]
             rates = (rates * np.sqrt(variances * block.weights[:, None])).reshape(space.dim, -1)
             information += rates @ rates.T

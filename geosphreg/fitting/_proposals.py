@@ -76,7 +76,7 @@ def _pick(ranked: Sequence[Any], rng: np.random.Generator, chance: float = 0.8) 
 
 
 def _bases(data: Data, rng: np.random.Generator, size: int) -> Array:
-    """Half are uniform. Half lie towards the antipode of a response, where the axes turn fastest."""
+    """Half are uniform. Half lie near a response's antipode, where the axes turn fastest."""
     noise = rng.standard_normal((size, len(data.y))) @ data.y_frame.T
     antipodes = -data.y.T[rng.integers(data.n, size=size)]
     return unit(np.where(rng.random((size, 1)) < 0.5, noise, antipodes + 0.3 * noise))

@@ -129,7 +129,7 @@ class _Counted:
 def solve(
     objective: Objective, x: Array, control: Control, solver: str = "trust-regions"
 ) -> tuple[Iterate, Status]:
-    """Run a stock solver with its default settings, and judge where it ends as any fit is judged."""
+    """Run a stock solver with its default settings, and judge its end as any other."""
     problem = StockProblem(objective, _off_zero(objective, x))
     counted = _Counted(problem, control)
 

@@ -45,7 +45,7 @@ class _Coordinates:
     def preconditioner(self, point: Iterate, tangent_vector: Array) -> Array:
         return point.preconditioner @ tangent_vector
 
-    def inner_product(self, point: Iterate, a: Array, b: Array) -> float:
+    def inner_product(self, point: Iterate, a: Array, b: Array) -> Any:
         return a @ b
 
     def norm(self, point: Iterate, tangent_vector: Array) -> float:

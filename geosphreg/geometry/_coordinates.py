@@ -182,6 +182,6 @@ def to_moment_tensor(y: ArrayLike) -> Array:
     return _vectors(y, 5) @ (_TENSOR * [1, 1, 1, 0.5, 0.5, 0.5])
 
 
-def _refuse(name: str, bad: Array, cause: str) -> None:
+def _refuse(name: str, bad: Any, cause: str) -> None:
     if bad.any():
         raise RowError(name, int(np.flatnonzero(bad)[0]), cause)

@@ -83,9 +83,8 @@ def confidence_region(
     ])  # fmt: skip
     unknown = np.flatnonzero(np.isnan(spread).any(axis=(1, 2)))
     if unknown.size:
-        raise InputError(
-            f"fit: the mean at row {unknown[0]} has no region; {'; '.join(estimate.notes)}"
-        )
+        why = "; ".join(estimate.notes)
+        raise InputError(f"fit: the mean at row {unknown[0]} has no region; {why}")
     variances, axes = np.linalg.eigh(spread)
     frames[:, :, 1:] = frames[:, :, 1:] @ axes[:, :, ::-1]
     radii = np.sqrt(np.maximum(variances[:, ::-1], 1e-30) * chdtri(frames.shape[1] - 1, 1 - level))

@@ -75,7 +75,9 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
 
 
 def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | PaineFit:
-    arrays = {name: _unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]}
+    arrays: dict[str, Any] = {
+        name: _unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]
+    }
     n_params = _checks.count("n_params", plain["n_params"])
     if _checks.choice("kind", plain["kind"], ("spherical", "paine")) == "paine":
         paine = _restored(PaineRegression(**arrays, **plain["options"]), plain)

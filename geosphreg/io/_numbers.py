@@ -53,7 +53,9 @@ def converted(column: list[Any], marks: set[str], na_values: Collection[str]) ->
             None if value is not None and np.isnan(value) else text
             for text, value in zip(texts, values, strict=True)
         ]
-    whole = all(text.lstrip("+-").isdigit() for text in texts) and not np.isnan(values).any()
+    whole = all(text.lstrip("+-").isdigit() for text in texts) and all(
+        value == value for value in values
+    )
     if whole and max(map(len, texts)) > 15:  # more digits than a float holds
         return texts
     return np.array(values, dtype=int if whole else float)

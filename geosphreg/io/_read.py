@@ -71,8 +71,8 @@ def read_table(
             row, table[index] = error.args[0], column
             if not wanted or _cells.key(names[index]) in wanted:
                 raise InputError(
-                    f"{path}: line {lines[row]}, column {names[index]!r}: {column[row]!r} could have "
-                    "a decimal mark or a thousands separator; set decimal (--decimal)"
+                    f"{path}: line {lines[row]}, column {names[index]!r}: {column[row]!r} "
+                    "could have a decimal mark or a thousands separator; set decimal (--decimal)"
                 ) from None
     return pd.DataFrame(table, pd.Index(lines, name="line")).set_axis(names, axis=1)
 

@@ -46,7 +46,7 @@ def decoded(path: PathLike, content: bytes, encoding: str | None) -> str:
             raise InputError(f"{path}: byte {error.start} is not valid {encoding}") from None
         text = content.decode("cp1252", errors="replace")
         if "\0" not in text:
-            message = f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set the encoding"
+            message = f"{path} is not UTF-8, so it was read as Windows-1252 (see --encoding)"
             warnings.warn(message, DataWarning, stacklevel=4)
     text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n")
     if "\0" in text:

@@ -111,7 +111,7 @@ class LinkModel:
         """Start number `index` of a search; number 0 is the best guess."""
         point = self.start(data.y.T, data.xs.T, data.xe.T, rng)
         for name, factor in self._factors(data).items():
-            if np.shape(point.get(name)) != factor.shape:
+            if name not in point or np.shape(point[name]) != factor.shape:
                 raise InputError(f"link: start() must give {name!r} the shape {factor.shape}")
         link = self._build(point, data.shape)
         mean = link._mean(data)

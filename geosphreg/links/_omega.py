@@ -41,7 +41,7 @@ class OmegaForm(AnalyticLinkModel):
     def project(self, point: Point) -> tuple[Point, Callable[[Point], Point]]:
         """Proj(M), block by block, and its pull-back to b01, rs1 and M."""
         b01 = point["b01"][..., None]
-        rows = {name: T(b01) @ point[name] for name in ("Ms", "Me") if name in point}
+        rows: Point = {name: T(b01) @ point[name] for name in ("Ms", "Me") if name in point}
         left = {name: point[name] - b01 * row for name, row in rows.items()}
         Omega = dict(left)
         if "Ms" in left:

@@ -50,6 +50,10 @@ def note_thinning(ax: Axes, shown: int, n: int) -> None:
         ax.text(0.01, 0.01, f"{shown:,} of {n:,} rows", transform=ax.transAxes, size=7, color=GREY)
 
 
+def dots(ax: Axes, points: Array, **style: Any) -> Any:
+    return ax.scatter(points[..., 0], points[..., 1], **style)
+
+
 def arrows(ax: Axes, tails: Array, heads: Array, **style: Any) -> None:
     both = np.isfinite(tails + heads).all(axis=1)
     style = {"width": 0.003, "headwidth": 4, "color": GREY, "minlength": 0, **style}

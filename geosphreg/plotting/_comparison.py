@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from geosphreg import _checks
 from geosphreg.comparison import Comparison
+from geosphreg.fitting._status import CONVERGED
 from geosphreg.plotting._canvas import BLUE, COLOURS, DASHES, GREY, axes_or_new
 from geosphreg.results import Fit
 
@@ -25,16 +26,19 @@ def convergence(
     against: str = "iteration",
     start: int | None = None,
 ) -> Axes:
-    """How far each iterate's log-likelihood is from where its run ends.
+    """How far each iterate's log-likelihood is from the optimum at or above its run's end.
 
     `against` is "iteration" or "seconds". `start` picks one start; by default all are drawn.
     """
     ax, traces = axes_or_new(ax), comparison.traces
     _checks.choice("against", against, ("iteration", "seconds"))
     traces = traces if start is None else traces[traces["start"] == start]
+    summits = comparison.runs["loglik"][comparison.runs["status"].isin(CONVERGED)]
     for route, style in _styles(comparison):
         for _, run in traces[traces["route"] == route].groupby("start"):
-            gap = np.maximum(np.abs(run["loglik"] - run["loglik"].iloc[-1]), 1e-12)
+            above = summits[summits > run["loglik"].iloc[-1] - 1e-6]
+            goal = run["loglik"].iloc[-1] if above.empty else above.min()
+            gap = np.maximum(np.abs(run["loglik"] - goal), 1e-10)
             ax.semilogy(
                 run[against], gap, alpha=0.6 if start is None else 1, linewidth=1.2, **style
             )
@@ -42,7 +46,7 @@ def convergence(
     if traces["iteration"].max() > 300:
         ax.set_xscale("symlog", linthresh=10 if against == "iteration" else 0.01)
     ax.set(xlabel=against, ylabel="log-likelihood left to gain", xlim=(0, None))
-    ax.legend(fontsize=8, loc="upper right")
+    ax.legend(fontsize=8, loc="lower left")
     return ax
 
 
@@ -52,9 +56,7 @@ def optima(result: Comparison | Fit, ax: Axes | None = None, *, depth: float = 3
     Fits more than `depth` below the best are counted in the lowest bar.
     """
     if isinstance(result, Fit):
-        values = {
-            "search": np.repeat(*zip(*((o.loglik, o.count) for o in result.optima), strict=True))
-        }
+        values = {"search": np.array([o.loglik for o in result.optima for _ in range(o.count)])}
     else:
         values = {
             route: runs["loglik"].to_numpy()

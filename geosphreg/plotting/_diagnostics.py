@@ -17,6 +17,7 @@ from geosphreg.plotting._canvas import (
     GREY,
     RED,
     axes_or_new,
+    dots,
     note_thinning,
     panels,
     thinned,
@@ -35,7 +36,7 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     if z.shape[1] == 2:
         ax.hist(tangent[:, 0], bins=25, density=True, color=FAINT)
     else:
-        ax.scatter(*tangent[rows, :2].T, s=10, color=RED, edgecolors="white", linewidths=0.3)
+        dots(ax, tangent[rows], s=10, color=RED, edgecolors="white", linewidths=0.3)
         ax.use_sticky_edges = False
         ax.autoscale_view()
         note_thinning(ax, len(rows), len(z))

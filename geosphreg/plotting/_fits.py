@@ -23,6 +23,7 @@ from geosphreg.plotting._canvas import (
     arrows,
     axes_or_new,
     disc,
+    dots,
     note_thinning,
     panels,
     thinned,
@@ -38,6 +39,7 @@ def globe(
     centre: ArrayLike | None = None,
     show_axes: bool = False,
     region: Region | None = None,
+    zoom: bool = False,
     legend: bool = True,
 ) -> Axes:
     """Responses on S², each with an arrow from its fitted mean.
@@ -53,6 +55,8 @@ def globe(
         Draw the error axes at each mean, one standard deviation each way.
     region : Region, optional
         Outline these regions; at most 200 of them.
+    zoom : bool
+        Show only the part of the view that holds the data.
     """
     y = fit.model.y
     if y.shape[1] != 3:
@@ -76,16 +80,21 @@ def globe(
             ax, edges, colors=PURPLE, linewidths=1, label=f"{region.level:.0%} {region.kind} region"
         )
     note_thinning(ax, int(np.isfinite(observed[:, 0]).sum()), len(y))
+    if zoom:
+        reach = 1.15 * np.nanmax(np.abs([observed, fitted]), initial=1e-6)
+        ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
     if legend:
-        ax.legend(loc="upper left", fontsize=8, framealpha=0.8)
+        ax.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, fontsize=8, frameon=False
+        )
     return ax
 
 
 def _residual_arrows(ax: Axes, fitted: Array, observed: Array, colour: Any = None) -> Any:
     arrows(ax, fitted, observed)
-    ax.scatter(*fitted.T, s=14, marker="x", linewidths=0.9, color=RED, label="fitted mean")
-    return ax.scatter(
-        *observed.T, s=14, c=BLUE if colour is None else colour, label="response", zorder=3
+    dots(ax, fitted, s=14, marker="x", linewidths=0.9, color=RED, label="fitted mean")
+    return dots(
+        ax, observed, s=14, c=BLUE if colour is None else colour, label="response", zorder=3
     )
 
 
@@ -109,7 +118,7 @@ def pairs(
     shades = None if colour is None else np.asarray(colour, float)[rows]
     for panel, pair in zip(axes, map(list, chosen), strict=True):
         disc(panel)
-        dots = _residual_arrows(panel, mean[rows][:, pair], y[rows][:, pair], shades)
+        markers = _residual_arrows(panel, mean[rows][:, pair], y[rows][:, pair], shades)
         panel.set(
             xlabel=names[pair[0]], ylabel=names[pair[1]], xticks=[-1, 0, 1], yticks=[-1, 0, 1]
         )
@@ -117,7 +126,7 @@ def pairs(
     axes[0].legend(fontsize=7, loc="upper left")
     if shades is not None:
         axes[0].figure.colorbar(
-            dots, ax=list(axes), shrink=0.8, label=getattr(colour, "name", None)
+            markers, ax=list(axes), shrink=0.8, label=getattr(colour, "name", None)
         )
     return axes
 

@@ -11,7 +11,7 @@ from geosphreg._errors import InputError
 from geosphreg._linalg import unit
 from geosphreg.families._base import ErrorDistribution
 from geosphreg.links._base import Link
-from geosphreg.plotting._canvas import BLUE, RED, View, axes_or_new, graticule
+from geosphreg.plotting._canvas import BLUE, RED, View, axes_or_new, dots, graticule
 
 
 def link_grid(
@@ -50,7 +50,7 @@ def link_grid(
     for image, colour in zip(images, (BLUE, RED), strict=True):
         view.curves(ax, image.reshape(-1, 361, 3), colors=colour, linewidths=0.7)
     if b01 is not None:
-        ax.scatter(*view(b01), color="black", s=18, zorder=3)
+        dots(ax, view(b01), color="black", s=18, zorder=3)
     return ax
 
 

@@ -1,0 +1,47 @@
+"""The reference data in ../shared, read in place. The benchmarks use it too."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+import geosphreg as gsr
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def table(name):
+    return pd.read_csv(SHARED / "data" / f"{name}.csv")
+
+
+def values(name):
+    return json.loads((SHARED / "reference" / f"{name}.json").read_text())
+
+
+def midatlantic(**options):
+    data = table("midatlantic")
+    return gsr.SphericalRegression(data.iloc[:, :3], data.iloc[:, 3:6], data[["west"]], **options)
+
+
+def earthquakes(**options):
+    data = table("earthquakes")
+    return gsr.SphericalRegression(data.iloc[:, :5], None, data.iloc[:, 5:], **options)
+
+
+def published(name):
+    fit = values("paper_fits")[name]
+    link = gsr.OmegaLink(fit["b01"], fit.get("rs1") or None, fit["Omega"])._nearest()
+    return gsr.Parameters(
+        link, gsr.ScaledVonMisesFisher(fit["kappa"], fit["scales"]), fit["Gamma0"]
+    )
+
+
+def problem(number):
+    """A model, and what is expected of it."""
+    name = f"problem{number:02d}"
+    data, expected = (
+        pd.read_csv(SHARED / "reference/problems" / f"{name}.csv"),
+        values("problems/expected")[name],
+    )
+    blocks = (data.filter(regex=f"^{block}") for block in ("y", "xs", "xe"))
+    return gsr.SphericalRegression(*blocks, family=expected["family"]), expected

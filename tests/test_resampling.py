@@ -1,0 +1,221 @@
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy.stats import chi2
+from sklearn.model_selection import GroupKFold
+
+import geosphreg as gsr
+from geosphreg import SphericalRegression
+from geosphreg.inference import _bootstrap
+from tests import custom
+
+
+@pytest.mark.parametrize("kind", ["parametric", "cases"])
+def test_replicates_are_aligned(fit, kind):
+    result = gsr.bootstrap(fit, 20, kind=kind)
+    assert result.replicates.shape == (20, 2 + len(fit.conf_int()))
+    for params in result.params:
+        cosines = params.link.B0.T @ fit.link.B0
+        assert (np.diag(cosines) > 0).all()
+        assert np.trace(cosines[1:, 1:] ** 2) >= np.trace(cosines[1:, :0:-1] ** 2)
+
+
+def test_whole_weights_are_resampled_as_rows(sample):
+    model = SphericalRegression(
+        sample.y, sample.xs, sample.xe, family="vmf", weights=np.full(80, 4)
+    )
+    fit = model.fit(start=sample.params)
+    ratio = gsr.bootstrap(fit, 60).conf_int()["std_err"] / fit.conf_int()["std_err"]
+    assert ratio.median() == pytest.approx(1, abs=0.25)
+
+
+def test_workers_and_backends_do_not_change_results(fit):
+    distributed = pytest.importorskip("distributed")
+    serial = gsr.bootstrap(fit, 8, seed=5).replicates
+    assert_frame_equal(gsr.bootstrap(fit, 8, seed=5, n_jobs=2).replicates, serial, check_exact=True)
+    searches = [fit.model.fit(n_starts=6, n_jobs=n_jobs) for n_jobs in (1, 2)]
+    assert [o.loglik for o in searches[0].optima] == [o.loglik for o in searches[1].optima]
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "n_workers": 1,
+        "threads_per_worker": 2,
+    }
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert_frame_equal(
+            gsr.bootstrap(fit, 8, seed=5, n_jobs=-1).replicates, serial, check_exact=True
+        )
+    assert not gsr.bootstrap(fit, 8, seed=6).replicates.equals(serial)
+
+
+def raising_at(monkeypatch, index, error):
+    original, calls = _bootstrap._replicate, []
+
+    def replicate(*arguments):
+        calls.append(arguments[-1])
+        if arguments[-1] == index:
+            raise error
+        return original(*arguments)
+
+    monkeypatch.setattr(_bootstrap, "_replicate", replicate)
+    return calls
+
+
+def test_interrupt_keeps_what_finished_and_a_checkpoint_resumes(fit, tmp_path, monkeypatch):
+    path, whole = tmp_path / "run.jsonl", gsr.bootstrap(fit, 6).replicates
+    with monkeypatch.context() as patch, pytest.warns(gsr.InterruptedWarning, match="4 of 6"):
+        raising_at(patch, 4, KeyboardInterrupt)
+        assert gsr.bootstrap(fit, 6, checkpoint=path).n_resamples == 4
+    path.write_bytes(path.read_bytes()[:-20])  # as a crash in mid-write leaves it
+    calls = raising_at(monkeypatch, None, None)
+    assert_frame_equal(gsr.bootstrap(fit, 6, checkpoint=path).replicates, whole, check_exact=True)
+    assert calls == [3, 4, 5]
+    with pytest.raises(gsr.InputError, match="another run"):
+        gsr.bootstrap(fit, 6, seed=1, checkpoint=path)
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(fit, tmp_path):
+    path = tmp_path / "notes.txt"
+    path.write_text("keep me")
+    with pytest.raises(gsr.InputError, match="no checkpoint"):
+        gsr.bootstrap(fit, 2, checkpoint=path)
+    assert path.read_text() == "keep me"
+
+
+def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
+    from geosphreg.fitting import _search
+
+    original, calls = _search.local_fit, []
+
+    def climb(*arguments, **options):
+        calls.append(None)
+        if len(calls) == 10:
+            raise KeyboardInterrupt
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(_search, "local_fit", climb)
+    with pytest.warns(gsr.InterruptedWarning):
+        assert fit.model.fit().n_params == 16
+    assert len(calls) <= 11
+
+
+def test_a_failed_replicate_is_kept_with_its_status(fit, monkeypatch):
+    raising_at(monkeypatch, 1, np.linalg.LinAlgError("singular"))
+    with pytest.warns(gsr.ConvergenceWarning, match="1 failed"):
+        result = gsr.bootstrap(fit, 3)
+    assert list(result.replicates["status"]) == ["regular", "failed", "regular"]
+    assert result.params[1] is None
+
+
+def test_progress_shows_only_when_asked_or_watched(vmf_fit, capsys):
+    gsr.bootstrap(vmf_fit, 2)
+    assert capsys.readouterr() == ("", "")
+    gsr.bootstrap(vmf_fit, 2, progress=True)
+    assert "bootstrap" in capsys.readouterr().err
+
+
+def test_a_fold_is_a_fresh_model_of_its_training_rows(vmf_fit, sample):
+    result = gsr.cross_validate(vmf_fit, GroupKFold(2), groups=np.arange(80) // 40)
+    test = result.table.query("fold == 0")
+    rows, train = test["row"].to_numpy(), np.setdiff1d(np.arange(80), test["row"])
+    alone = SphericalRegression(
+        sample.y[train], sample.xs[train], sample.xe[train], family="vmf"
+    ).fit(start=vmf_fit)
+    assert_allclose(
+        result.predictions[:40], alone.predict(sample.xs[rows], sample.xe[rows]), atol=1e-7
+    )
+    design = alone.model.design(sample.xs[rows], sample.xe[rows])
+    assert_allclose(test["logpdf"], alone.params.logpdf(sample.y[rows], **design), atol=1e-5)
+    assert result.mse == pytest.approx(np.mean(2 - 2 * np.cos(result.table["angle"])))
+
+
+def test_model_table_takes_the_competitors(fit, vmf_fit, sample):
+    paine = gsr.PaineRegression(sample.y, sample.xs, sample.xe, family="isotropic").fit(n_starts=1)
+    table = gsr.compare_models({"vmf": vmf_fit, "svmf": fit, "paine": paine}, cv=4)
+    assert table["aic"].idxmin() == table["cv_loglik"].idxmax() == "svmf"
+    assert table.loc["vmf", "cv_mse"] == gsr.cross_validate(vmf_fit, 4).mse
+    assert (table["cv_loglik"] < table["loglik"]).all()
+    assert paine._logpdf(paine.model._data).sum() == pytest.approx(paine.loglik)
+    with pytest.raises(gsr.InputError, match="another response"):
+        gsr.compare_models([fit, SphericalRegression(sample.xs, family="vmf").fit()])
+
+
+@pytest.mark.parametrize("cv", ["leave", 1, 81, 2.5, [([0, 1], [2])], [([0], [99])]])
+def test_bad_folds(fit, cv):
+    with pytest.raises(gsr.InputError, match="cv"):
+        gsr.cross_validate(fit, cv)
+
+
+def test_dropping_a_covariate_by_bootstrap_and_by_wilks():
+    sample = gsr.datasets.simulate(150, 3, 0, 2, family="vmf")
+    xe = np.column_stack([np.random.default_rng(0).normal(size=150), sample.xe])
+    null, full = (
+        SphericalRegression(sample.y, xe=x, family="vmf").fit(n_starts=4) for x in (sample.xe, xe)
+    )
+    wilks, test = (
+        gsr.likelihood_ratio_test(null, full, method="chi2"),
+        gsr.likelihood_ratio_test(null, full, 100),
+    )
+    assert wilks.pvalue == pytest.approx(chi2.sf(2 * (full.loglik - null.loglik), 2))
+    assert test.matched_statistic == pytest.approx(test.statistic, abs=1e-5)
+    assert test.pvalue == (1 + (test.replicates["statistic"] >= test.matched_statistic).sum()) / 101
+    assert test.replicates["statistic"].mean() == pytest.approx(2, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    "smaller",
+    [{"xs": None}, {"xe": None}, {"xs": None, "xe": None}, {"xe": None, "link": "orthogonal"}],
+)
+def test_dropping_whole_blocks_needs_the_bootstrap(sample, vmf_fit, smaller):
+    null = SphericalRegression(
+        **{"y": sample.y, "xs": sample.xs, "xe": sample.xe, "family": "vmf", **smaller}
+    ).fit(n_starts=3)
+    with pytest.raises(gsr.InputError, match="'chi2' is not valid"):
+        gsr.likelihood_ratio_test(null, vmf_fit, method="chi2")
+    assert gsr.likelihood_ratio_test(null, vmf_fit, 3).pvalue == 0.25
+
+
+def test_wilks_is_refused_for_a_free_base_and_allowed_for_a_fixed_one(fit, vmf_fit, sample):
+    with pytest.raises(gsr.InputError, match="not identified"):
+        gsr.likelihood_ratio_test(vmf_fit, fit, method="chi2")
+    fixed = SphericalRegression(sample.y, sample.xs, sample.xe, base="mean").fit(start=fit)
+    assert gsr.likelihood_ratio_test(vmf_fit, fixed, method="chi2").df == 2
+    assert gsr.likelihood_ratio_test(fixed, fit, method="chi2").df == 2
+
+
+def test_models_that_are_not_nested_are_refused(fit, vmf_fit, sample):
+    esag = SphericalRegression(sample.y, sample.xs, sample.xe, family="esag").fit(start=fit)
+    other = SphericalRegression(sample.y, xe=sample.xe**2, family="vmf").fit(n_starts=1)
+    for null, full in ((fit, vmf_fit), (fit, fit), (vmf_fit, esag), (other, fit)):
+        with pytest.raises(gsr.InputError, match="not nested"):
+            gsr.likelihood_ratio_test(null, full, 2)
+
+
+@pytest.mark.parametrize("family", ["kent", "esag"])
+def test_all_the_inference_for_other_families(sample, fit, family):
+    full, null = (
+        SphericalRegression(sample.y, sample.xs, sample.xe, family=family, base=base).fit(start=fit)
+        for base in ("free", "mean")
+    )
+    assert (gsr.bootstrap(full, 4).replicates["status"] == "regular").all()
+    assert gsr.cross_validate(full, 4).mse == pytest.approx(gsr.cross_validate(fit, 4).mse, rel=0.1)
+    assert gsr.likelihood_ratio_test(null, full, 2).replicates["statistic"].notna().all()
+    assert gsr.confidence_region(full).contains(fit.predict()).all()
+    assert np.corrcoef(gsr.outliers(full)["pvalue"], gsr.outliers(fit)["pvalue"])[0, 1] > 0.95
+    assert gsr.case_influence(full)["cook"].notna().all()
+    assert gsr.check_axes(full).pvalue > 0.05
+
+
+def test_a_family_without_a_sampler_says_so(sample, fit):
+    own = SphericalRegression(sample.y, sample.xs, sample.xe, family=custom.Stretched()).fit(
+        start=fit
+    )
+    with pytest.raises(gsr.InputError, match=r"sample\(\)"):
+        gsr.bootstrap(own, 2)
+    assert gsr.bootstrap(own, 1, kind="cases").n_resamples == 1
