@@ -103,6 +103,11 @@ def _notes(fit: Any, covariance: Covariance) -> list[str]:
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
     if model._standardize and (model.names.xe or model.names.xk):
         notes.append("coefficients refer to the standardised covariates")
+    if model.family.name == "svmf" and model.family._options()["a1"] != 1:
+        notes.append(
+            "the published density integrates to about 1 / a1, so this AIC cannot be compared "
+            "with that of another a1 or family; use normalised=True for that"
+        )
     if model.dropped:
         notes.append(f"{len(model.dropped)} rows with missing values were dropped (model.dropped)")
     if fit.status is not Status.REGULAR:

@@ -112,7 +112,8 @@ class CircularFit:
         return _summary.Text(f"{top}\n\n{text}{notes}")
 
     def __repr__(self) -> str:
-        return f"CircularFit({self.name}, {', '.join(f'{k}={v:.4g}' for k, v in self.parameters.items())})"
+        values = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
+        return f"CircularFit({self.name}, {values})"
 
 
 def fit_circular(

@@ -41,7 +41,7 @@ class SphericalRegression(Regression):
     link : str or LinkModel
         "mobius", "isotropic_mobius", "orthogonal", "rotation", "projective", "mu_h" or "mu_w".
     family : str or Family
-        "vmf", "svmf", "kent", "esag" or "tangent_elliptical".
+        "vmf", "svmf", "svmf_normalised", "kent", "esag" or "tangent_elliptical".
     base : {"free", "b01", "mean"} or (p,)
         The point from which the error axes are transported: estimated, tied to the link's b01,
         the sample mean, or given.

@@ -21,7 +21,7 @@ class Linear(gsr.LinkModel):
 
 
 class Stretched(gsr.Family):
-    """The scaled von Mises-Fisher density on S², written out, with no sampler."""
+    """The normalised scaled von Mises-Fisher density on S², written out, with no sampler."""
 
     name = "stretched"
 
@@ -32,4 +32,4 @@ class Stretched(gsr.Family):
         a = shape["stretch"]
         J = z[:, 0] ** 2 + (z[:, 1] / a) ** 2 + (z[:, 2] * a) ** 2
         constant = anp.log(kappa / (2 * np.pi * (1 - anp.exp(-2 * kappa))))
-        return constant - anp.log(J) + kappa * (z[:, 0] / anp.sqrt(J) - 1)
+        return constant - 1.5 * anp.log(J) + kappa * (z[:, 0] / anp.sqrt(J) - 1)

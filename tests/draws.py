@@ -48,12 +48,13 @@ def errors(name, p, kappa=6.0):
     return {
         "vmf": lambda: gsr.VonMisesFisher(kappa, p),
         "svmf": lambda: gsr.ScaledVonMisesFisher(kappa, scales),
-        "svmf_a1": lambda: gsr.ScaledVonMisesFisher(kappa, [2, *scales[1:]]),
+        "svmf_normalised": lambda: gsr.ScaledVonMisesFisher(kappa, scales, normalised=True),
+        "svmf_a1": lambda: gsr.ScaledVonMisesFisher(kappa, [2, *scales[1:]], normalised=True),
         "kent": lambda: gsr.Kent(kappa, lambdas),
         "esag": lambda: gsr.ESAG(np.sqrt(kappa), scales),
         "tangent_elliptical": lambda: gsr.TangentElliptical(kappa, scales),
     }[name]()
 
 
-FAMILIES = ["vmf", "svmf", "kent", "esag", "tangent_elliptical"]
+FAMILIES = ["vmf", "svmf", "svmf_normalised", "kent", "esag", "tangent_elliptical"]
 ROUTES = ["manifold", "omega", "omega-tr"]

@@ -30,7 +30,9 @@ def own_kent(p):
 
 
 @pytest.mark.parametrize("p", [2, 3, 5])
-@pytest.mark.parametrize("name", [*draws.FAMILIES, "svmf_a1", "own"])
+@pytest.mark.parametrize(
+    "name", ["vmf", "svmf_normalised", "svmf_a1", "kent", "esag", "tangent_elliptical", "own"]
+)
 def test_density_integrates_to_one_and_matches_its_sampler(name, p):
     errors, (z, weights) = own_kent(p) if name == "own" else draws.errors(name, p), quadrature(p)
     mass = weights * np.exp(errors.logpdf(z))
@@ -63,9 +65,12 @@ def test_isotropic_members_are_scipys_von_mises_fisher(p, kappa):
 
 @pytest.mark.parametrize("p", [2, 3, 4, 5])
 def test_general_class_contains_kent_and_the_scaled_family(p):
-    z, svmf = draws.directions(np.random.default_rng(0), 8, p), draws.errors("svmf", p, 40.0)
+    z, svmf = (
+        draws.directions(np.random.default_rng(0), 8, p),
+        draws.errors("svmf_normalised", p, 40.0),
+    )
     assert_allclose(own_kent(p).logpdf(z), draws.errors("kent", p).logpdf(z), atol=1e-7)
-    family = gsr.EllipticalFamily(lambda u, v: u / anp.sqrt(v) - (p - 1) / 2 * anp.log(v))
+    family = gsr.EllipticalFamily(lambda u, v: u / anp.sqrt(v) - p / 2 * anp.log(v))
     assert_allclose(
         family._build(40.0, {"shape": svmf.scales[1:-1] ** -2}, p).logpdf(z),
         svmf.logpdf(z),
@@ -78,6 +83,18 @@ def test_samplers_at_extreme_concentration(name):
     errors = draws.errors(name, 4, 1e10)
     levels = errors.logpdf(errors.sample(4000, seed=0))
     assert levels.var() == pytest.approx(1.5, rel=0.45)  # half a chi-squared with 3 degrees
+
+
+@pytest.mark.parametrize("p", [2, 3, 5])
+@pytest.mark.parametrize("a1", [1, 2])
+def test_published_scaled_density_lacks_one_factor_of_the_jacobian(p, a1):
+    scales, (z, weights) = np.array([a1, *draws.errors("svmf", p).scales[1:]]), quadrature(p)
+    published, exact = (
+        gsr.ScaledVonMisesFisher(60, scales, normalised=flag).logpdf(z) for flag in (False, True)
+    )
+    assert_allclose(published - exact, np.log(np.linalg.norm(z / scales, axis=1)), atol=1e-10)
+    documented = (1 - np.sum(scales**2 / a1**2 - 1) / 120) / a1
+    assert weights @ np.exp(published) == pytest.approx(documented, abs=1e-3)
 
 
 def test_multimodality_follows_the_known_conditions():

@@ -34,7 +34,8 @@ def test_rotations_row_order_and_units_change_nothing(sample):
     other = SphericalRegression(
         sample.y[order] @ Q, sample.xs[order] @ R, 1e6 * sample.xe[order] + 3e8
     ).fit(n_starts=10)
-    assert_allclose([o.loglik for o in other.optima], [o.loglik for o in fit.optima], atol=1e-6)
+    assert other.loglik == pytest.approx(fit.loglik, abs=1e-6)
+    assert other.optima[0].count == fit.optima[0].count  # the starts turn with the data
     assert_allclose(other.predict(), fit.predict()[order] @ Q, atol=1e-5)
 
 

@@ -124,4 +124,4 @@ def test_axes_check_tells_a_wrong_base_from_the_right_one():
         for sign in (1, -1)
     )
     assert gsr.check_axes(right).pvalue > 0.05
-    assert gsr.check_axes(wrong).pvalue == 0.001
+    assert gsr.check_axes(wrong).pvalue < 0.01

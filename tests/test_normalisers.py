@@ -17,9 +17,9 @@ def test_von_mises_fisher_against_mpmath(p):
             bessel, higher = (mp.besseli(order + j, k, maxterms=10**6) for j in (0, 1))
             ratio = higher / bessel
             value = p * mp.log(2 * mp.pi) / 2 - order * mp.log(k) + mp.log(bessel)
-            expected = [value, ratio, 1 - ratio**2 - (p - 1) * ratio / k]
+            expected = [value - k, ratio, 1 - ratio, 1 - ratio**2 - (p - 1) * ratio / k]
         ours = vmf_normaliser(kappa, p)
-        assert_allclose(ours[:3], np.array(expected, float), rtol=1e-10, err_msg=f"{kappa=}")
+        assert_allclose(ours, np.array(expected, float), rtol=1e-10, err_msg=f"{kappa=}")
 
 
 def kent(kappa, lambdas):

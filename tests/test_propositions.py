@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import geosphreg as gsr
 from geosphreg import geometry as geo
@@ -119,6 +120,25 @@ def test_downs_link_is_a_mobius_map(rng, affine):
     assert_allclose(geo.SphereMobius.from_downs(alpha)(x), downs(alpha, x), atol=1e-9)
 
 
+@given(generators, st.booleans())
+def test_printed_conversion_from_downs(rng, affine):
+    alpha, (e1, e2, e3) = rng.normal(size=(2, 2)) + 1j * rng.normal(size=(2, 2)), np.eye(3)
+    alpha[1, 0] *= not affine
+    (a, b), (c, d) = alpha
+    factor = a / d if affine else (b * c - a * d) / c**2
+    B = block_diag(turn(np.angle(factor)), 1)
+    if affine:
+        v = B.T @ [(b / d).real, (b / d).imag, abs(factor) - 1]
+        R, psi = -B @ mirror(v), 2 * abs(factor) * v / (v @ v) - e3
+    else:
+        u1, u2 = (np.array([w.real, w.imag, 1]) for w in (d / c, a / c))
+        v = mirror(u1) @ (abs(factor) * u1 / (u1 @ u1) - mirror(e1) @ B.T @ u2)
+        R = -B @ mirror(e2) @ mirror(u1) @ mirror(v)
+        psi = mirror(v) @ (2 * u1 / (u1 @ u1) - 2 * v / (v @ v) - e3)
+    x = directions(rng, 6, 3)
+    assert_allclose(printed_map(x, R, psi), downs(alpha, x), atol=1e-8)
+
+
 @given(generators, sizes)
 def test_closure_with_matching_frames(rng, p):
     inner = gsr.MobiusLink(frame(rng, p), rng.uniform(0.1, 2, p - 1), frame(rng, p))
@@ -139,6 +159,11 @@ def test_closure_of_isotropic_links(rng, p):
     )
     x = directions(rng, 6, p)
     assert_allclose(outer.compose(inner)(x), outer(inner(x)), atol=1e-8)
+    (R1, psi1), (R2, psi2) = (vars(link.to_sphere_map()).values() for link in (inner, outer))
+    image = printed_map(R1.T @ psi2, np.eye(p), psi1)[0]
+    psi, middle = image / (image @ image), R1 @ psi1 / (psi1 @ psi1) + psi2 / (psi2 @ psi2)
+    R = R2 @ mirror(psi2) @ mirror(middle) @ R1 @ mirror(psi1) @ mirror(psi)
+    assert_allclose(printed_map(x, R, psi), outer(inner(x)), atol=1e-8)
 
 
 def test_other_links_do_not_compose():

@@ -94,7 +94,9 @@ def test_rigid_links_equal_the_svd_solution(sample):
         left @ right,
         atol=1e-7,
     )
-    projective = gsr.SphericalRegression(y, xs, link="projective", family="vmf").fit(n_starts=3)
+    projective = gsr.SphericalRegression(
+        y * np.sign(np.linalg.det(y.T @ xs)), xs, link="projective", family="vmf"
+    ).fit(n_starts=3)
     image = xs @ projective.link.A.T
     assert np.linalg.det(projective.link.A) == pytest.approx(1)
     assert_allclose(projective.predict(), image / np.linalg.norm(image, axis=1, keepdims=True))
@@ -137,8 +139,10 @@ def test_a_link_and_families_of_ones_own():
         gsr.Parameters(link, draws.errors("svmf", 3, 80), np.eye(3)[:, ::-1]),
         rng.normal(size=(80, 2)),
     )
-    built_in = assert_recovers(truth, xe=xe, n_starts=1, link=custom.Linear(), base=[0, 0, 1])
-    general = gsr.EllipticalFamily(lambda u, v: u / anp.sqrt(v) - anp.log(v))
+    built_in = assert_recovers(
+        truth, xe=xe, n_starts=1, link=custom.Linear(), base=[0, 0, 1], family="svmf_normalised"
+    )
+    general = gsr.EllipticalFamily(lambda u, v: u / anp.sqrt(v) - 1.5 * anp.log(v))
     for family in (custom.Stretched(), general):
         own = assert_recovers(
             truth, xe=xe, n_starts=1, link=custom.Linear(), base=[0, 0, 1], family=family

@@ -136,7 +136,9 @@ def test_a_fold_is_a_fresh_model_of_its_training_rows(vmf_fit, sample):
 
 
 def test_model_table_takes_the_competitors(fit, vmf_fit, sample):
-    paine = gsr.PaineRegression(sample.y, sample.xs, sample.xe, family="isotropic").fit(n_starts=1)
+    paine = gsr.PaineRegression(
+        sample.y, sample.xs, sample.xe, family="isotropic", structure=2
+    ).fit(n_starts=1)
     table = gsr.compare_models({"vmf": vmf_fit, "svmf": fit, "paine": paine}, cv=4)
     assert table["aic"].idxmin() == table["cv_loglik"].idxmax() == "svmf"
     assert table.loc["vmf", "cv_mse"] == gsr.cross_validate(vmf_fit, 4).mse

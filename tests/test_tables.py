@@ -52,7 +52,7 @@ VARIANTS = {
     + "\n"
     + TABLE.set_axis(range(1, 41)).to_csv(sep=" ", header=False),
     "comment header": "# my sites\n# " + TABLE.to_csv(index=False, sep=" "),
-    "title and gaps": f"Sites, 2020,,,,\n,,,,,\n\n{HEADER}\n\n{BODY},,,,,\nSource of the data,,,,,\n",
+    "title and gaps": f"Sites, 2020,,,,\n,,,,,\n\n{HEADER}\n\n{BODY},,,,,\nOur source,,,,,\n",
     "header case": " " + HEADER.upper().replace(",", " , ") + "\n" + BODY,
     "trailing commas": CLEAN.replace("\n", ",,\n"),
     "minus signs": CLEAN.replace("-", "−"),

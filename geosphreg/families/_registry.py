@@ -1,5 +1,8 @@
 """Families by name."""
 
+from collections.abc import Callable
+from functools import partial
+
 from geosphreg import _checks
 from geosphreg.families._base import Family
 from geosphreg.families._esag import ESAGFamily
@@ -8,11 +11,12 @@ from geosphreg.families._svmf import ScaledVonMisesFisherFamily
 from geosphreg.families._tangent_elliptical import TangentEllipticalFamily
 from geosphreg.families._vmf import VonMisesFisherFamily
 
-FAMILIES: dict[str, type[Family]] = {
-    family.name: family
+FAMILIES: dict[str, Callable[..., Family]] = {
+    family().name: family
     for family in (
         VonMisesFisherFamily,
         ScaledVonMisesFisherFamily,
+        partial(ScaledVonMisesFisherFamily, normalised=True),
         KentFamily,
         ESAGFamily,
         TangentEllipticalFamily,

@@ -25,7 +25,7 @@ _LINKS = {
     ("rotation", "orthogonal"): False,
     ("mobius", "mu_h"): False,
 }
-_CONTAIN_VMF = ("svmf", "kent", "tangent_elliptical")
+_CONTAIN_VMF = ("svmf", "svmf_normalised", "kent", "tangent_elliptical")
 
 
 def _embedding(small: Array, large: Array) -> Array | None:

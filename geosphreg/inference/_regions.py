@@ -77,10 +77,9 @@ def confidence_region(
     """
     data, level = require_fit("fit", fit).model._new_data(xs, xe), _checks.level(level)
     frames, estimate = fit._anchored._frames(fit._mean(data)), fit._covariance(covariance)
-    spread = np.concatenate([
-        estimate.propagate(partial(_tangent_part, frames[i : i + 2048], data.take(slice(i, i + 2048))))
-        for i in range(0, data.n, 2048)
-    ])  # fmt: skip
+    blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
+    parts = (partial(_tangent_part, frames[rows], data.take(rows)) for rows in blocks)
+    spread = np.concatenate([estimate.propagate(part) for part in parts])
     unknown = np.flatnonzero(np.isnan(spread).any(axis=(1, 2)))
     if unknown.size:
         why = "; ".join(estimate.notes)

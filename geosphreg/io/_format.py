@@ -167,7 +167,7 @@ def _loglik(plain: dict[str, Any]) -> float:
 def _form(form: Any, built_in: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": form.name,
-        "custom": type(form) is not built_in.get(form.name),
+        "custom": form.name not in built_in or type(form) is not type(built_in[form.name]()),
         "options": form._options(),
     }
 

@@ -43,9 +43,10 @@ def load(path: PathLike, *, link: LinkModel | None = None, family: Family | None
 
     A fit with a `link` or `family` of your own needs that object again.
     """
+    content = read_bytes(path, _MEGABYTES)
     try:
-        envelope = json.loads(read_bytes(path, _MEGABYTES))
-    except (json.JSONDecodeError, UnicodeError, RecursionError):
+        envelope = json.loads(content)
+    except (ValueError, RecursionError):
         raise InputError(f"{path}: damaged, or not a saved fit; it is not valid JSON") from None
     if not isinstance(envelope, dict) or envelope.get("format") != _FORMAT:
         raise InputError(f"{path}: not a fit saved by geosphreg")

@@ -12,7 +12,7 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._linalg import T, complement, dot, polar, unit
 from geosphreg._typing import Array
-from geosphreg.links._mobius_link import MobiusLink, link_on_axes
+from geosphreg.links._mobius_link import MobiusLink, OmegaLink, link_on_axes
 
 #: Each start is the best of this many pairs of poles, in turn: some greedy, some left to chance.
 _CANDIDATES = (128, 1, 16, 4)
@@ -96,7 +96,8 @@ def _best_of(
     t = Omega @ features
     cosines = 2 * (dot(t, data.y) + height) / (1 + dot(t, t)) - height
     best = np.argmax(cosines[:, 0] @ data.weights)
-    return _commuting(b01[best], None if rs1 is None else rs1[best], Omega[best], rng)
+    link = OmegaLink(b01[best], None if rs1 is None else rs1[best], Omega[best]).project()
+    return _commuting(link.b01, link.rs1, link.Omega, rng)
 
 
 def _commuting(

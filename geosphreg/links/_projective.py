@@ -1,7 +1,7 @@
 """The projective link μ = A xs / |A xs| of Rosenthal et al. (2014), with det A = 1.
 
-A is held as Q U up to scale: Q in SO(p), and U upper triangular with a positive diagonal that
-ends in 1. That keeps the determinant positive and removes the scale.
+A is held as Q D U up to scale: Q in SO(p), D a positive diagonal that ends in 1, and U upper
+triangular with a unit diagonal. That keeps the determinant positive and removes the scale.
 """
 
 from collections.abc import Mapping
@@ -20,16 +20,16 @@ from geosphreg.links._orthogonal import procrustes, require_same_sphere
 
 
 @cache
-def _placements(p: int) -> tuple[Array, Array]:
-    """Rows that put the free diagonal entries, and the upper ones, into a flattened U."""
-    cells = np.eye(p * p).reshape(p, p, -1)
-    return cells[np.diag_indices(p - 1)], cells[np.triu_indices(p, 1)]
+def _upper_cells(p: int) -> Array:
+    """Rows that put the entries above the diagonal into a flattened matrix."""
+    return np.eye(p * p).reshape(p, p, -1)[np.triu_indices(p, 1)]
 
 
-def _triangle(point: Any, p: int) -> Any:
-    diagonal, upper = _placements(p)
-    flat = point["diagonal"] @ diagonal + point["upper"] @ upper + np.eye(1, p * p, p * p - 1)[0]
-    return flat.reshape((*flat.shape[:-1], p, p))
+def _factorised(point: Any, p: int) -> tuple[Any, Any]:
+    """The diagonal of D as a column, and U."""
+    diagonal = point["diagonal"] @ np.eye(p - 1, p) + np.eye(p)[-1]
+    flat = point["upper"] @ _upper_cells(p)
+    return diagonal[..., None], np.eye(p) + flat.reshape((*flat.shape[:-1], p, p))
 
 
 class Projective(AnalyticLinkModel):
@@ -39,20 +39,28 @@ class Projective(AnalyticLinkModel):
 
     def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
         require_same_sphere(self.name, p, qs, qe)
-        return {"Q": Rotation(p), "diagonal": Positive(p - 1), "upper": Euclidean(p * (p - 1) // 2)}
+        return {
+            "Q": Rotation(p),
+            "diagonal": Positive(p - 1, limit=1e4),
+            "upper": Euclidean(p * (p - 1) // 2),
+        }
 
     def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
         p = len(data.xs)
-        Q, U = point["Q"], _triangle(point, p)
-        image = (Q @ U) @ data.xs
+        Q, (D, U) = point["Q"], _factorised(point, p)
+        image = (Q @ (D * U)) @ data.xs
         reciprocal = 1 / anp.sqrt(dot(image, image))
         mean = image * reciprocal
 
         def pullback(d_mean: Any) -> Point:
             d_A = ((d_mean - dot(d_mean, mean) * mean) * reciprocal) @ data.xs.T
-            d_U = (T(Q) @ d_A).reshape(*d_A.shape[:-2], -1)
-            diagonal, upper = _placements(p)
-            return {"Q": d_A @ T(U), "diagonal": d_U @ diagonal.T, "upper": d_U @ upper.T}
+            d_DU = T(Q) @ d_A
+            d_upper = (D * d_DU).reshape(*d_A.shape[:-2], -1) @ _upper_cells(p).T
+            return {
+                "Q": d_A @ T(D * U),
+                "diagonal": (d_DU * U).sum(axis=-1)[..., :-1],
+                "upper": d_upper,
+            }
 
         return mean, pullback
 
@@ -65,11 +73,10 @@ class Projective(AnalyticLinkModel):
             left[:, -1] *= np.sign(np.linalg.det(left @ right))
             A = (left * np.maximum(sizes, 0.02 * sizes[0])) @ right
         Q, U = np.linalg.qr(A)
-        signs = np.sign(np.diag(U))
-        U = signs[:, None] * U / abs(U[-1, -1])
-        point = {"Q": Q * signs, "diagonal": np.diag(U)[:-1], "upper": U[np.triu_indices(p, 1)]}
+        D, upper = np.diag(U), (U.T / np.diag(U)).T[np.triu_indices(p, 1)]
+        point = {"Q": Q * np.sign(D), "diagonal": np.abs(D[:-1] / D[-1]), "upper": upper}
         return self._build(point, data.shape)
 
     def _estimates(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
-        p = len(arrays["Q"])
-        return {"A": arrays["Q"] @ _triangle(arrays, p) / np.prod(arrays["diagonal"]) ** (1 / p)}
+        D, U = _factorised(arrays, len(arrays["Q"]))
+        return {"A": arrays["Q"] @ (D * U) / np.prod(D) ** (1 / len(D))}
