@@ -39,6 +39,9 @@ def assert_same_derivatives(tuned, plain, x):
     ours, theirs = Iterate(tuned, x), Iterate(plain, x)
     assert_allclose(ours.gradient, theirs.gradient, atol=1e-10 * np.abs(theirs.gradient).max())
     assert_allclose(ours.hessian, theirs.hessian, atol=1e-9 * np.abs(theirs.hessian).max())
+    rough = Iterate(tuned, x)
+    rough.rough = True
+    assert_allclose(rough.hessian, ours.hessian, atol=1e-4 * np.abs(ours.hessian).max())
     # The curvature terms are shared, so check them against the cost along the retraction.
     step = 1e-5 * np.random.default_rng(1).standard_normal(space.dim)
     second = ours.moved(step).cost - 2 * ours.cost + ours.moved(-step).cost

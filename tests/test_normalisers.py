@@ -7,6 +7,7 @@ from scipy.special import gammaln, ive, logsumexp, roots_legendre
 import geosphreg as gsr
 from geosphreg.families import vmf_normaliser
 from geosphreg.families._kent_normaliser import log_normaliser
+from geosphreg.families._vmf_normaliser import moments
 
 
 @pytest.mark.parametrize("p", [2, 3, 4, 5, 10, 31, 100, 1000])
@@ -19,6 +20,7 @@ def test_von_mises_fisher_against_mpmath(p):
             value = p * mp.log(2 * mp.pi) / 2 - order * mp.log(k) + mp.log(bessel)
             expected = [value - k, ratio, 1 - ratio, 1 - ratio**2 - (p - 1) * ratio / k]
         ours = vmf_normaliser(kappa, p)
+        assert_allclose(np.ravel(moments(np.full((1, 1), float(kappa)), p)), ours, rtol=1e-10)
         assert_allclose(ours, np.array(expected, float), rtol=1e-10, err_msg=f"{kappa=}")
 
 

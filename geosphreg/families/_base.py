@@ -179,10 +179,15 @@ def geometric_mean(values: Array) -> float:
 
 
 def base_of(batch: Any) -> Array:
-    """The real value (r, m) that every member of a complex-step batch (..., r, m) shares."""
+    """The real value (r, m) from which a batch (..., r, m) of tiny steps sets out."""
     return batch.real[(0,) * (batch.ndim - 2)]
 
 
-def lift(argument: Any, value: Array, slope: Array) -> Any:
-    """Carry a complex step through a special function, given its real value and slope."""
-    return value + 1j * slope * argument.imag if np.iscomplexobj(argument) else value
+def steps_of(batch: Any) -> Any:
+    """Those steps, imaginary or real."""
+    return 1j * batch.imag if np.iscomplexobj(batch) else batch - base_of(batch)
+
+
+def lift(batch: Any, value: Array, slope: Array) -> Any:
+    """Carry the steps through a special function, given its value and slope at their base."""
+    return value + slope * steps_of(batch) if batch.ndim > 2 else value

@@ -50,7 +50,7 @@ def log_moment(alpha: Any, k: int) -> Any:
 
 @primitive
 def _log_moment_slope(alpha: Any, k: int) -> Any:
-    """The derivative D of `log_moment`; it obeys D' = k - D (α + D). Accepts complex steps."""
+    """The derivative D of `log_moment`; it obeys D' = k - D (α + D). Accepts tiny steps."""
     real = base_of(alpha)
     slope = k / _moment_ratios(real, k)[-1]
     return lift(alpha, slope, k - slope * (real + slope))

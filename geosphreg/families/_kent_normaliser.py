@@ -18,7 +18,7 @@ from autograd.extend import defvjp, primitive
 
 from geosphreg._linalg import T
 from geosphreg._typing import Array
-from geosphreg.families._base import base_of
+from geosphreg.families._base import base_of, steps_of
 
 _STEP = 0.08
 _SLOPE = np.tan(np.pi / 8)  # bends the path left, yet keeps it clear of the singularity at 0
@@ -84,10 +84,10 @@ def log_normaliser(theta: Any) -> Any:
 
 @primitive
 def log_normaliser_gradient(theta: Any) -> Any:
-    """The gradient (..., p, m) of `log_normaliser`; accepts a batch of complex steps."""
+    """The gradient (..., p, m) of `log_normaliser`; accepts a batch of tiny steps."""
     _, gradient, hessian = _moments(base_of(theta))
-    if np.iscomplexobj(theta):
-        return gradient.T + 1j * np.einsum("mjk,...km->...jm", hessian, theta.imag)
+    if theta.ndim > 2:
+        return gradient.T + np.einsum("mjk,...km->...jm", hessian, steps_of(theta))
     return gradient.T
 
 

@@ -38,6 +38,9 @@ class Control:
 class Iterate:
     """The point `x`. Tangent vectors are coordinates in the orthonormal rows of `basis`."""
 
+    #: Whether six digits of the Hessian will do.
+    rough = False
+
     def __init__(self, objective: Objective, x: Array, work: Work | None = None) -> None:
         self.objective, self.x, self.work = objective, x, work or Work()
 
@@ -59,7 +62,7 @@ class Iterate:
     @cached_property
     def hessian(self) -> Array:
         self.work.hessians += 1
-        gradient, products = self.objective.second_order(self.x, self.basis)
+        gradient, products = self.objective.second_order(self.x, self.basis, self.rough)
         if self.objective.exact:  # the gradient comes free
             self.gradient = self.basis @ gradient
         hessian = self.objective.space.hessian(self.x, self.basis, gradient, products)
@@ -102,6 +105,6 @@ class Iterate:
         if space.ran_away(self.x):
             return Status.BOUNDARY
         # The singularity shows in the curvature long before it is reached.
-        if self.spectrum[0][-1] > 1e5 and self.objective.is_singular(self.x):
+        if self.spectrum[0][-1] > 1e6 and self.objective.is_singular(self.x):
             return Status.SINGULAR_BASE
         return None

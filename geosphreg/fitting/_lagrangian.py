@@ -14,7 +14,7 @@ from geosphreg.fitting._objective import (
     COMPLEX_STEP,
     Objective,
     autograd_second_order,
-    complex_step,
+    batched_second_order,
 )
 from geosphreg.fitting._status import CONVERGED, Status
 from geosphreg.links._omega import OmegaForm, commutator
@@ -100,11 +100,13 @@ class Lagrangian(Objective):
             return super().gradient(x)
         return self.likelihood.gradient(x) + self._extra_gradient(x)
 
-    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+    def second_order(self, x: Array, directions: Array, rough: bool = False) -> tuple[Array, Array]:
         if not self.analytic:
             return autograd_second_order(self.cost, x, directions)
-        gradient, products = self.likelihood.second_order(x, directions)
-        more_gradient, more_products = complex_step(self._extra_gradient, x, directions)
+        gradient, products = self.likelihood.second_order(x, directions, rough)
+        more_gradient, more_products = batched_second_order(
+            self._extra_gradient, x, directions, rough
+        )
         return gradient + more_gradient, products + more_products
 
     def is_singular(self, x: Array) -> bool:

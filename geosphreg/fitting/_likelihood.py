@@ -12,7 +12,7 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Point
 from geosphreg.families._axes import Axes
 from geosphreg.families._base import Family
-from geosphreg.fitting._objective import Objective, autograd_second_order, complex_step
+from geosphreg.fitting._objective import Objective, autograd_second_order, batched_second_order
 from geosphreg.fitting._parameters import Parameters
 from geosphreg.fitting._space import Space
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
@@ -96,19 +96,22 @@ class Likelihood(Objective):
             return super().gradient(x)
         return sum(self._chain(block, x) for block in self._blocks)  # type: ignore[return-value]
 
-    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+    def second_order(self, x: Array, directions: Array, rough: bool = False) -> tuple[Array, Array]:
         if self.exact:
-            return self._second_order(self.data, x, directions)
+            return self._second_order(self.data, x, directions, rough)
         sample = self.data.take(slice(self.data.hessian_rows))
-        gradient, products = self._second_order(sample, x, directions)
+        gradient, products = self._second_order(sample, x, directions, rough)
         share = self.data.weights.sum() / sample.weights.sum()
         return share * gradient, share * products
 
-    def _second_order(self, data: Data, x: Array, directions: Array) -> tuple[Array, Array]:
+    def _second_order(
+        self, data: Data, x: Array, directions: Array, rough: bool
+    ) -> tuple[Array, Array]:
         if self.analytic and self.link._analytic and self.family._analytic:
             rows = max(32, _BLOCK // (self.p * len(directions)))
             parts = (
-                complex_step(partial(self._chain, b), x, directions) for b in data.blocks(rows)
+                batched_second_order(partial(self._chain, b), x, directions, rough)
+                for b in data.blocks(rows)
             )
         else:
             parts = (

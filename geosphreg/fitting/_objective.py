@@ -11,6 +11,7 @@ from geosphreg.fitting._space import Space
 
 #: Far below rounding error: the imaginary part is then a derivative with no truncation error.
 COMPLEX_STEP = 1e-30
+_REAL_STEP = 1e-8
 
 
 class Objective(ABC):
@@ -29,8 +30,8 @@ class Objective(ABC):
     def gradient(self, x: Array) -> Array:
         return grad(self.cost)(x)
 
-    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
-        """The gradient, and the Hessian times each row of `directions`."""
+    def second_order(self, x: Array, directions: Array, rough: bool = False) -> tuple[Array, Array]:
+        """The gradient, and the Hessian times each row of `directions`; to 6 digits if `rough`."""
         return autograd_second_order(self.cost, x, directions)
 
     def is_singular(self, x: Array) -> bool:
@@ -43,7 +44,15 @@ def autograd_second_order(cost: Any, x: Array, directions: Array) -> tuple[Array
     return gradient, np.array([product(direction) for direction in directions])
 
 
-def complex_step(batched_gradient: Any, x: Array, directions: Array) -> tuple[Array, Array]:
-    """`Objective.second_order` from one call of a gradient that is analytic and takes batches."""
-    result = batched_gradient(x + (1j * COMPLEX_STEP) * directions)
+def batched_second_order(
+    gradient: Any, x: Array, directions: Array, rough: bool
+) -> tuple[Array, Array]:
+    """`Objective.second_order` from one call of a gradient that is analytic and takes batches.
+
+    The complex step is exact. The `rough` forward difference takes two thirds of the time.
+    """
+    if rough:
+        result = gradient(np.concatenate([x[None], x + _REAL_STEP * directions]))
+        return result[0], (result[1:] - result[0]) / _REAL_STEP
+    result = gradient(x + (1j * COMPLEX_STEP) * directions)
     return result[0].real, result.imag / COMPLEX_STEP

@@ -147,7 +147,7 @@ class LinearPredictors(Objective):
     def gradient(self, x: Array) -> Array:
         return (grad(self._cost)(self.coefficients(x) @ self.x) @ self.x.T)[self.free]
 
-    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+    def second_order(self, x: Array, directions: Array, rough: bool = False) -> tuple[Array, Array]:
         eta, free = self.coefficients(x) @ self.x, self.free.ravel()
         product, d_eta = make_vjp(grad(self._cost))(eta)
         curvature = np.array([product(e[:, None] * np.ones_like(eta)) for e in np.eye(len(eta))])

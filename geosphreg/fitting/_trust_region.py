@@ -36,6 +36,8 @@ class _Coordinates:
         self._reused = not self._reused and previous.stationarity < 1e-3 and not previous.is_saddle
         if self._reused:
             point.hessian, point.spectrum = previous.hessian, previous.spectrum
+        sizes = np.abs(previous.spectrum[0])
+        point.rough = previous.stationarity > 1e-2 and sizes.max() < 1e7 * (sizes.min() + 1)
         _ = point.hessian
         return point.gradient
 
@@ -73,11 +75,11 @@ class _Solver(TrustRegions):
         point, control = self._problem.current, self._control
         control.step(point.objective, point.x)
         self._rejected = self._rejected + 1 if point.cost >= self._last.cost else 0
-        self._last = point
+        moved, self._last = point is not self._last, point
         if self._rejected >= _PATIENCE:
             return point.verdict(1e3 * control.tolerance) or Status.STALLED
         out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
-        status = point.verdict(control.tolerance)
+        status = point.verdict(control.tolerance) if moved else None
         return status or (Status.ITERATION_LIMIT if out_of_budget else None)
 
 

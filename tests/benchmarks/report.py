@@ -19,9 +19,8 @@ def timed(function, *arguments, **options):
 
 def begin():
     warnings.simplefilter("ignore", gsr.GeosphregWarning)  # statuses are tabulated instead
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}"
-    )
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    print(f"{os.cpu_count()} cores, {platform.machine()}, {versions}")
 
 
 def header(*names):
