@@ -45,6 +45,8 @@ class _Effort(NamedTuple):
     iterations: int = 0
 
 
+#: With many rows the search runs on this many, or on 12 per parameter.
+_SUBSAMPLE = 400
 _PRELIMINARY = _Effort(6, 32, agreement=0.5, iterations=700)
 _ISOTROPIC = _Effort(24, 96, agreement=0.6, iterations=2000)
 _JOINT = _Effort(24, 56, agreement=0.9, iterations=1400)
@@ -67,13 +69,25 @@ class Search:
 
     def run(self, data: Data) -> Found:
         data = _in_random_order(data)
-        size = max(400, 12 * self.spec.dimension(data))
+        size = max(_SUBSAMPLE, 12 * self.spec.dimension(data))
         size = size if data.n > 1.5 * size else data.n
         found = self._explore(_leading(data, size))
         while size < data.n:
             size = 6 * size if 12 * size < data.n else data.n
             found = self._refine(_leading(data, size), found)
-        return found
+        return self._finish(data, found)
+
+    def _finish(self, data: Data, found: Found) -> Found:
+        """Starts get a short allowance of iterations. If the best ran out, it gets a long one."""
+        (best, count), route = found[0], self.route
+        patient = (
+            route.max_iterations is None and route.max_time == np.inf and not self._interrupted
+        )
+        if best.status is not Status.ITERATION_LIMIT or not patient:
+            return found
+        longer = replace(route, max_iterations=4 * route.control().max_iterations)
+        found = [(refit(self.spec, data, best.params, longer), count), *found[1:]]
+        return sorted(found, key=lambda entry: merit(entry[0]), reverse=True)
 
     def first_start(self, data: Data) -> Parameters:
         """Where a search with one start begins its fit of the whole model."""
@@ -119,7 +133,8 @@ class Search:
         # The Omega routes get as many starts, which takes them about twice the iterations.
         budget = effort.iterations * (2 if self.route.is_omega else 1)
         budget /= np.sqrt(1 + data.y.size * spec.dimension(data) / 15_000)
-        climb = partial(local_fit, spec, data, route=self.route)
+        allowance = self.route.max_iterations or self.route.control().max_iterations // 3
+        climb = partial(local_fit, spec, data, route=replace(self.route, max_iterations=allowance))
         fits: list[LocalFit] = []
         done, starts = 0, list(warm)
         while True:
@@ -148,9 +163,18 @@ class Search:
             warnings.warn(message, InterruptedWarning, stacklevel=2)
 
     def _refine(self, data: Data, found: Found) -> Found:
-        """Carry the optima that are still in the running to a larger sample."""
-        lead = merit(found[0][0])[1]
-        close = [entry for entry in found[:4] if merit(entry[0])[1] > lead - 12] or found[:1]
+        """Carry the optima that are still in the running to a larger sample.
+
+        They are ranked afresh there, since a base near an antipode can suit a few rows by chance.
+        If the base is free, the sample mean is tried for it too.
+        """
+        lead, judge = merit(found[0][0])[1], _leading(data, 20_000)
+        close = [entry for entry in found if merit(entry[0])[1] > lead - 12] or found[:1]
+        with np.errstate(all="ignore"):
+            close = sorted(close, key=lambda e: -e[0].params._logpdf(judge) @ judge.weights)[:4]
+        if self.spec.rule == "free" and data.n <= 20_000:
+            plain = moment_start(self.spec, data, close[0][0].params.link)
+            close.append((replace(close[0][0], params=plain), 1))
         climb = partial(refit, self.spec, data, route=self.route)
         fits = list(self.pool.map(climb, [fit.params for fit, _ in close]))
         counts = {id(fit): count for fit, (_, count) in zip(fits, close, strict=True)}
@@ -186,7 +210,13 @@ def _in_random_order(data: Data) -> Data:
     """The same shuffle, however the rows were ordered and the response rotated."""
     frame = data.y_frame
     order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y, kind="stable")
-    return data.take(order[np.random.default_rng(0).permutation(data.n)])
+    order = order[np.random.default_rng(0).permutation(data.n)]
+    if data.n > _SUBSAMPLE and len(data.xe) and data.xe_whitening is not None:
+        # A subsample must not miss a rare level altogether, so such rows go first.
+        leverage = np.sum((data.xe_whitening @ data.xe) ** 2, axis=0)[order]
+        rare = np.flatnonzero(leverage > _SUBSAMPLE / 5 + 2 * len(data.xe))[: _SUBSAMPLE // 8]
+        order = np.append(order[rare], np.delete(order, rare))
+    return data.take(order)
 
 
 def _leading(data: Data, size: int) -> Data:
