@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from geosphreg import datasets, families, geometry, links
-from geosphreg._encodings import Direction
 from geosphreg._errors import (
     ConvergenceWarning,
     DataWarning,
@@ -16,6 +15,7 @@ from geosphreg._errors import (
     InterruptedWarning,
     MultimodalWarning,
 )
+from geosphreg._input._encodings import Direction
 from geosphreg._version import __version__
 from geosphreg.circular import CircularFit, fit_circular
 from geosphreg.comparison import Comparison, compare_parameterisations, likelihood_path

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from geosphreg import _columns
 from geosphreg._data import Data
 from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
+from geosphreg._input import _columns
 from geosphreg._summary import MULTIMODAL
 from geosphreg._typing import Array
 from geosphreg.fitting._status import CONVERGED, EXPLANATIONS, Status
@@ -59,7 +59,7 @@ class FitBase(ABC):
 
         if self.model._schema is None:
             raise InputError("coordinates: only a model made by from_frame knows its coordinates")
-        index = xs.index if _columns.is_frame(xs) else None
+        index = next((given.index for given in (xs, xe) if _columns.is_frame(given)), None)
         return pd.DataFrame(self.model._schema.response._write(mean), index=index)
 
     @abstractmethod

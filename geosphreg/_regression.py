@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from geosphreg import _checks, _columns
+from geosphreg import _checks
 from geosphreg._data import Data
-from geosphreg._design import Design, check_identifiable
-from geosphreg._encodings import Direction
 from geosphreg._errors import InputError
-from geosphreg._observations import Names, Observations
-from geosphreg._schema import Schema, read_frame
+from geosphreg._input import _columns
+from geosphreg._input._design import Design, check_identifiable
+from geosphreg._input._encodings import Direction
+from geosphreg._input._observations import Names, Observations
+from geosphreg._input._schema import Schema, read_frame
 from geosphreg._typing import Array
 
 MAX_PARAMETERS = 500
@@ -146,8 +147,10 @@ class Regression:
         """New covariates in the design; the model's own if none is given."""
         if xs is None and xe is None and xk is None:
             return self._all_data
-        if self._schema is not None and _columns.is_frame(xs) and xe is None and xk is None:
-            return self._design.data(len(xs), **self._schema.covariates(xs, with_concentration))
+        first, *others = (values for values in (xs, xe, xk) if values is not None)
+        if self._schema is not None and _columns.is_frame(first) and not others:
+            blocks = self._schema.covariates(first, with_concentration)
+            return self._design.data(len(first), **blocks)
         given = {"xs": xs, "xe": xe, **({"xk": xk} if with_concentration else {})}
         blocks = {name: self._rows.new_block(name, values) for name, values in given.items()}
         lengths = {name: len(block) for name, block in blocks.items() if block is not None}

@@ -11,7 +11,7 @@ from geosphreg import _checks, _summary
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._fit_base import FitBase
-from geosphreg._observations import observations
+from geosphreg._input._observations import observations
 from geosphreg._parallel import Pool
 from geosphreg._regression import Regression
 from geosphreg._typing import Array, Seed

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._observations import Observations, observations
+from geosphreg._input._observations import Observations, observations
 from geosphreg._parallel import Pool
 from geosphreg._regression import Regression
 from geosphreg._typing import Seed

@@ -39,7 +39,7 @@ class Fit(FitBase):
     params : Parameters
         In canonical form. They act on ``model.design()``, not on the covariates as given.
     optima : tuple of Optimum
-        The distinct optima that the search met. The first is this fit.
+        The distinct optima that the search met. The first is this fit; the rest descend.
     method, derivatives : str
         As passed to `SphericalRegression.fit`.
     n_iterations : int
@@ -54,7 +54,7 @@ class Fit(FitBase):
 
     @classmethod
     def _from_search(cls, model: Any, route: Route, found: Found) -> "Fit":
-        best = found[0][0]
+        best, found = found[0][0], [found[0], *sorted(found[1:], key=lambda e: -e[0].loglik)]
         optima = tuple(Optimum(fit.loglik, count, fit.status, fit.params) for fit, count in found)
         return cls(
             model, best.loglik, best.dimension, best.status, best.params, optima,

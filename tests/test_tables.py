@@ -128,6 +128,14 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     assert gsr.read_table(path, encoding="cp1250", decimal=".")["šíře"].tolist() == [1234, 2345]
 
 
+def test_three_decimals_after_a_comma(tmp_path):
+    (tmp_path / "t.csv").write_text("a;b\n45,123;1,500\n")
+    assert gsr.read_table(tmp_path / "t.csv").iloc[0].tolist() == [45.123, 1.5]
+    (tmp_path / "t.csv").write_text("a\tb\n45,123\t1,500\n")
+    with pytest.raises(gsr.InputError, match="thousands"):
+        gsr.read_table(tmp_path / "t.csv")
+
+
 def test_size_limit(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(101 * 10**6)

@@ -128,7 +128,7 @@ class Likelihood(Objective):
 
     def is_singular(self, x: Array) -> bool:
         # Among many rows, some mean is near the antipode by chance alone.
-        return self.singular_distance(x) < 1e-3 * min(1, np.sqrt(100 / self.data.n))
+        return self.singular_distance(x) < 1e-4 * min(1, np.sqrt(100 / self.data.n))
 
     def singular_distance(self, x: Array) -> float:
         """The angle from the base to the nearest antipode of a fitted mean."""

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosphreg._errors import ConvergenceWarning, InputError, InterruptedWarning
-from geosphreg._observations import MAX_ROWS
+from geosphreg._input._observations import MAX_ROWS
 from geosphreg._parallel import Pool
 from geosphreg.fitting._status import CONVERGED, Status
 from geosphreg.inference._checkpoint import Checkpoint

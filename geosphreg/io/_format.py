@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from geosphreg import _checks
-from geosphreg._design import Design, Scaling
 from geosphreg._errors import InputError
-from geosphreg._observations import Names
-from geosphreg._schema import Schema
+from geosphreg._input._design import Design, Scaling
+from geosphreg._input._observations import Names
+from geosphreg._input._schema import Schema
 from geosphreg._typing import Array
 from geosphreg.competitors import PaineFit, PaineRegression
 from geosphreg.families._registry import FAMILIES

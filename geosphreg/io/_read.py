@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from geosphreg import _cells, _checks
+from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
+from geosphreg._input import _cells
 from geosphreg.io import _numbers, _sources
 from geosphreg.io._files import PathLike, read_bytes
 from geosphreg.io._sources import Row
@@ -61,6 +62,8 @@ def read_table(
         if decimal
         else _numbers.decimal_marks(cells)
     )
+    if not marks and delimiter == ";" and any("," in str(cell) for c in cells for cell in c[:50]):
+        marks = {","}  # the convention that goes with semicolons
     table = {}
     for index, column in enumerate(cells):
         if decimal == ",":  # the user has said that a point groups thousands

@@ -15,9 +15,8 @@ from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_latlon
 
 #: Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-COLOURS = BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
-)  # fmt: skip
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+BLUE, RED, GREEN, PURPLE = COLOURS[:4]
 GREY, FAINT = "#666666", "#DDDDDD"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 

@@ -160,7 +160,11 @@ def bootstrap_distribution(
     else:
         quantity, observed = "statistic", result.matched_statistic
     ax.hist(result.replicates[quantity].dropna(), bins=30, color=BLUE, label="replicates")
-    ax.axvline(observed, color=RED, label="observed")
+    ax.axvline(
+        observed,
+        color=RED,
+        label="observed" if isinstance(result, Bootstrap) else "observed, same search",
+    )
     ax.set(xlabel=quantity, ylabel="count")
     ax.legend(fontsize=8)
     return ax

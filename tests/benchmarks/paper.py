@@ -99,14 +99,13 @@ def earthquakes():
         "59; 2.08, 1.40, 1.00, 0.34",
         f"{fit.errors.kappa:.0f}; {listed(fit.errors.scales[1:])}",
     )
-    result = gsr.bootstrap(fit, n_jobs=-1)
+    results = [gsr.bootstrap(model.fit(route, start=fit), n_jobs=-1) for route in ROUTES[:2]]
+    intervals = [result.conf_int()[["lower", "upper"]] for result in results]
     for j, theirs in enumerate(("1.95, 3.04", "1.17, 1.94", "0.75, 1.31", "0.19, 0.40"), 2):
-        row(
-            f"95% interval for a{j}",
-            theirs,
-            listed(result.conf_int().loc[f"a[{j}]", ["lower", "upper"]]),
-        )
-    row("Its 1,000 refits", "", counts(result.replicates["status"]))
+        manifold, omega = (listed(table.loc[f"a[{j}]"]) for table in intervals)
+        row(f"95% interval for a{j}", theirs, f"{manifold} (by `omega`: {omega})")
+    for route, result in zip(ROUTES[:2], results, strict=True):
+        row(f"Its 1,000 refits by `{route}`", "", counts(result.replicates["status"]))
     test = gsr.likelihood_ratio_test(null, fit, n_jobs=-1)
     row(
         "Likelihood ratio against vMF",

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosphreg import _cells, _checks, _columns
+from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
+from geosphreg._input import _cells, _columns
 from geosphreg._typing import Array
 from geosphreg.geometry import _coordinates as coordinates
 

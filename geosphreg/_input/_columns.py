@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg import _cells
 from geosphreg._errors import InputError
+from geosphreg._input import _cells
 from geosphreg._typing import Array
 
 _SENTINELS = (-99.0, -99.9, -999.0, -999.9, -999.25, -9999.0, -99999.0, 999.0, 9999.0, 99999.0)

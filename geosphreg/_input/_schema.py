@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg import _columns
-from geosphreg._encodings import Covariate, Direction
 from geosphreg._errors import InputError
-from geosphreg._observations import DROP_ADVICE, Names
+from geosphreg._input import _columns
+from geosphreg._input._encodings import Covariate, Direction
+from geosphreg._input._observations import DROP_ADVICE, Names
 from geosphreg._typing import Array
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._errors import InputError
+from geosphreg._input._observations import Observations
 from geosphreg._linalg import triangle
-from geosphreg._observations import Observations
 from geosphreg._typing import Array
 
 

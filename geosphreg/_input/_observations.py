@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosphreg import _checks, _columns
+from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
+from geosphreg._input import _columns
 from geosphreg._typing import Array
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500

@@ -1,0 +1,97 @@
+"""What the package promises as a whole: its surface, its manners, and that its docs run."""
+
+import doctest
+import importlib
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MODULES = ["", ".geometry", ".links", ".families", ".datasets", ".plotting"]
+#: Dataclasses that are not results.
+BUILT_BY_USERS = ("Direction", "CircularFit")
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return ", ".join(str(p.replace(annotation=p.empty)) for p in parameters if p.name != "self")
+
+
+def surface():
+    """A line for each public name, with its arguments and their defaults."""
+    seen = []
+    for suffix in MODULES:
+        module = importlib.import_module(f"geosphreg{suffix}")
+        for name in module.__all__:
+            value, label = getattr(module, name), f"{suffix}.{name}"[1:]
+            yield f"{label}({signature(value)})" if inspect.isfunction(value) else label
+            if inspect.isclass(value) and value not in seen:
+                seen.append(value)
+                yield from members(label, value)
+
+
+def members(label, cls):
+    own = [base for base in cls.__mro__ if base.__module__.startswith("geosphreg")]
+    names = {name for base in own for name in [*vars(base), *inspect.get_annotations(base)]}
+    for name in sorted(names):
+        member = getattr(cls, name, None)
+        source = getattr(getattr(member, "__code__", None), "co_filename", "<generated>")
+        if (cls.__name__, name) == ("ManifoldProblem", "__init__"):
+            continue
+        if name.startswith(("_", "set_")) and name not in ("__init__", "__call__"):
+            continue
+        if not source.startswith("<") or (name == "__init__" and cls.__name__ in BUILT_BY_USERS):
+            yield f"{label}.{name}({signature(member)})"
+        elif not name.startswith("_"):
+            yield f"{label}.{name}"
+
+
+def test_public_surface_is_the_recorded_one():
+    """A released line of public_api.txt may gain optional arguments; it may not change or go."""
+    assert sorted(surface()) == (ROOT / "tests/public_api.txt").read_text().splitlines()
+
+
+def test_import_is_light_and_use_leaves_no_trace():
+    code = """
+import logging, random, sys
+import numpy as np
+import geosphreg as gsr
+
+heavy = {"geomstats", "matplotlib", "pandas", "sklearn"} & set(sys.modules)
+assert not heavy, heavy
+root = logging.getLogger()
+before = root.level, root.handlers[:], np.random.get_state()[1].tolist(), random.getstate()
+sample = gsr.datasets.simulate(40)
+fit = gsr.SphericalRegression(sample.y, sample.xs, sample.xe).fit(n_starts=2)
+fit.simulate(), fit.residuals(), fit.summary()
+assert "geomstats" in sys.modules
+assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), random.getstate())
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/extending.md", "docs/inference.md", "docs/data.md"]
+)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```(python|pycon)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    namespace, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for kind, code in blocks:
+        if kind == "python":
+            exec(code, namespace)
+        else:
+            example = doctest.DocTestParser().get_doctest(code, namespace, page, page, 0)
+            runner.run(example, clear_globs=False)
+            namespace.update(example.globs)
+    assert runner.tries
+    assert not runner.failures
+
+
+if __name__ == "__main__":  # python -m tests.test_package > tests/public_api.txt
+    print("\n".join(sorted(surface())))
