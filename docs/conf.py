@@ -1,0 +1,30 @@
+"""Sphinx settings. Building the site runs every tutorial."""
+
+import shutil
+from pathlib import Path
+
+import geosphreg
+
+project, release, author = "geosphreg", geosphreg.__version__, "The geosphreg developers"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["conf.py", "_build"]
+html_theme, html_show_copyright = "furo", False
+
+default_role = "literal"
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
+nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
+nb_execution_mode, nb_execution_timeout = "force", 300
+nb_execution_raise_on_error = nb_execution_show_tb = True
+nb_output_stderr = "remove"  # progress bars
+
+here = Path(__file__).parent
+shutil.copytree(
+    here.parent / "tutorials",
+    here / "tutorials",
+    dirs_exist_ok=True,
+    ignore=shutil.ignore_patterns("__*", ".*"),
+)

@@ -1,0 +1,169 @@
+# %% [markdown]
+# # 4. Riemannian trust regions by hand
+#
+# We fit a model with nothing but pymanopt and autograd, check its derivatives, and watch it
+# converge. Then we see what the library's tuned path does differently.
+#
+# The model has a spherical covariate and von Mises-Fisher errors on S².
+
+# %%
+import time
+
+import autograd.numpy as anp
+import numpy as np
+import pymanopt
+from matplotlib import pyplot as plt
+from pymanopt import manifolds, optimizers
+
+import geosphreg as gsr
+
+sample = gsr.datasets.simulate(n=100, p=3, qs=3, qe=0, family="vmf", seed=1)
+y, xs = sample.y, sample.xs
+
+# %% [markdown]
+# ## The manifold
+#
+# B0 is a rotation, Rs has orthonormal columns, and the scales and the concentration are positive.
+# We do not impose these as constraints. We make them the space in which the solver moves.
+#
+# One trap: pymanopt holds a tangent vector of SO(p) as a skew matrix, and `embedding` turns it into
+# a change of the matrix itself. `Product` in pymanopt 2.2 does not pass that call on to its
+# factors, so we do. The check below shows what happens otherwise.
+
+
+# %%
+class Product(manifolds.Product):
+    def embedding(self, point, tangent_vector):
+        return [
+            m.embedding(x, v) for m, x, v in zip(self.manifolds, point, tangent_vector, strict=True)
+        ]
+
+
+factors = [
+    manifolds.SpecialOrthogonalGroup(3, retraction="polar"),
+    manifolds.Stiefel(3, 3, retraction="polar"),
+    manifolds.Positive(2, 1),
+    manifolds.Positive(1, 1),
+]
+
+# %% [markdown]
+# ## The cost
+#
+# This is minus the log-likelihood, written as if the matrices were unconstrained. Autograd gives
+# the Euclidean derivatives. The manifold projects the gradient on its tangent space, and adds a
+# curvature term to the Hessian.
+
+
+# %%
+def make_problem(manifold):
+    @pymanopt.function.autograd(manifold)
+    def cost(B0, Rs, beta, kappa):
+        u = xs @ Rs
+        t = beta.T * u[:, 1:] / (1 + u[:, :1])
+        squared = anp.sum(t**2, axis=1, keepdims=True)
+        mean = anp.concatenate([1 - squared, 2 * t], axis=1) / (1 + squared) @ B0.T
+        log_constant = anp.log(kappa / (2 * np.pi * (1 - anp.exp(-2 * kappa))))
+        return -anp.sum(log_constant + kappa * (anp.sum(y * mean, axis=1) - 1))
+
+    return pymanopt.Problem(manifold, cost)
+
+
+problem = make_problem(Product(factors))
+truth = sample.params.link
+start = [truth.B0, truth.Rs, np.array([[0.5], [0.6]]), np.array([[10.0]])]
+
+# %% [markdown]
+# ## Checking the derivatives
+#
+# Move a distance t along a tangent vector. With a correct gradient, the first-order Taylor model is
+# wrong by a multiple of t². With a correct Hessian too, the second-order model is wrong by a
+# multiple of t³. On logarithmic axes those are slopes of 2 and 3. The second check needs a
+# second-order retraction, which is why we chose the polar one.
+
+# %%
+rng, steps, slopes = np.random.default_rng(0), np.geomspace(1e-4, 1e-2, 12), {}
+ambient = [rng.standard_normal(block.shape) for block in start]
+
+_, ax = plt.subplots(figsize=(6, 4))
+for name, checked, order in (
+    ("gradient", problem, 1),
+    ("Hessian", problem, 2),
+    ("Hessian without embedding", make_problem(manifolds.Product(factors)), 2),
+):
+    space = checked.manifold
+    direction = space.projection(start, ambient)
+    first = space.inner_product(start, checked.riemannian_gradient(start), direction)
+    second = space.inner_product(start, checked.riemannian_hessian(start, direction), direction)
+    model = checked.cost(start) + steps * first + (order == 2) * steps**2 / 2 * second
+    errors = np.abs([checked.cost(space.retraction(start, t * direction)) for t in steps] - model)
+    slopes[name] = np.polyfit(np.log(steps), np.log(errors), 1)[0]
+    ax.loglog(steps, errors, marker=".", label=f"{name}: slope {slopes[name]:.2f}")
+ax.set(xlabel="t", ylabel="error of the Taylor model")
+ax.legend()
+
+# %% [markdown]
+# ## Watching it converge
+#
+# Each iteration minimises the second-order model within a radius, by truncated conjugate gradients.
+# If the cost falls about as much as the model promised, the step is taken and the radius may grow.
+# If not, the radius shrinks. `TrustRegions` keeps no log, so we note each gradient that it asks
+# for.
+
+
+# %%
+class Watched:
+    def __init__(self, problem):
+        self.problem, self.norms = problem, []
+
+    def __getattr__(self, name):
+        return getattr(self.problem, name)
+
+    def riemannian_gradient(self, point):
+        gradient = self.problem.riemannian_gradient(point)
+        self.norms.append(self.manifold.norm(point, gradient))
+        return gradient
+
+
+_, ax = plt.subplots(figsize=(6, 4))
+results = {}
+for solver in (optimizers.TrustRegions, optimizers.ConjugateGradient, optimizers.SteepestDescent):
+    watched = Watched(problem)
+    results[solver.__name__] = solver(verbosity=0, max_iterations=100).run(
+        watched, initial_point=start
+    )
+    ax.semilogy(watched.norms, label=solver.__name__)
+ax.set(xlabel="accepted step", ylabel="norm of the Riemannian gradient")
+ax.legend()
+# %% [markdown]
+# ## What the tuned path changes
+#
+# `fit()` runs the same `TrustRegions` on the same manifolds. Above, every inner iteration pays for
+# a pass of autograd, and many are needed because the Hessian is badly conditioned. The library
+#
+# - derives the gradient by hand, so that it can take a whole batch of points;
+# - gets the full Hessian from one such batch, once per iterate;
+# - keeps tangent vectors as flat coordinates, so that an inner iteration is a small matrix product;
+# - preconditions with the inverse of the shifted Hessian.
+
+# %%
+model = gsr.SphericalRegression(y, xs, family="vmf")
+same_start = gsr.Parameters(gsr.MobiusLink(truth.B0, [0.5, 0.6], truth.Rs), gsr.VonMisesFisher(10))
+began = time.perf_counter()
+fit = model.fit(start=same_start)
+seconds = time.perf_counter() - began
+
+# %% [markdown]
+# ## Conclusion
+
+# %%
+by_hand = results["TrustRegions"]
+print("Taylor slopes:", {name: round(float(slope), 2) for name, slope in slopes.items()})
+print(f"Condition number of the Hessian at the optimum: {np.linalg.cond(fit.information()):.0f}")
+for name, result in results.items():
+    gap = abs(fit.loglik + result.cost)
+    print(f"{name}: {gap:.0e} from the optimum after {result.iterations} iterations")
+print(f"Tuned: {fit.n_iterations} iterations, {by_hand.time / seconds:.0f} times faster.")
+
+# %% [markdown]
+# Second-order information is what copes with the conditioning, and the slopes are how to know that
+# it is right. `model.problem()` returns the plain problem for any model, to try other solvers on.

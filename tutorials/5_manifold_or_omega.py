@@ -1,0 +1,92 @@
+# %% [markdown]
+# # 5. Manifold or Omega?
+#
+# The link depends on its orthogonal matrices and scales only through b01, rs1 and one product,
+#
+# $$\Omega = B_{0,-1}\,(B_s R_{s,-1}^\top,\; B_e R_e^\top).$$
+#
+# So there are two ways to fit it. We can move on the manifolds. Or we can treat Ω as an ordinary
+# matrix, and pay with a constraint: the Gram matrices of its two blocks must commute.
+
+# %%
+import numpy as np
+from matplotlib import pyplot as plt
+
+import geosphreg as gsr
+from geosphreg import plotting
+
+sample = gsr.datasets.simulate(n=80, p=3, qs=3, qe=1, seed=3)
+omega = sample.params.link.to_omega()
+print(omega.Omega.round(3))
+print(
+    "constraints:",
+    {name: f"{abs(r).max():.0e}" for name, r in omega.constraint_residuals().items()},
+)
+print("scales recovered:", omega.to_canonical().beta_s, omega.to_canonical().beta_e)
+
+# %% [markdown]
+# ## Three routes from the same starts
+#
+# `manifold` and `omega-tr` share a solver, and `omega-tr` and `omega` (SLSQP) share a
+# parameterisation. So the effect of each choice can be seen apart from the other. All are judged by
+# one measure, `stationarity`: the log-likelihood that Newton's method still expects to gain.
+
+# %%
+model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe)
+comparison = gsr.compare_parameterisations(model, n_starts=12, seed=0)
+comparison
+
+# %%
+_, panels = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
+plotting.convergence(comparison, panels[0, 0])
+plotting.convergence(comparison, panels[0, 1], against="seconds")
+plotting.performance_profile(comparison, panels[1, 0])
+plotting.optima(comparison, panels[1, 1])
+# %% [markdown]
+# ## Between two optima
+#
+# No route removes the local optima, since they belong to the model. Along the geodesic from the
+# best optimum to the next, the likelihood passes through a valley.
+
+# %%
+fit = model.fit()
+path = gsr.likelihood_path(model, fit, fit.optima[1])
+plotting.path(path)
+# %% [markdown]
+# ## Where the parameterisation matters
+#
+# When two scales are tied, turning their axes changes nothing. Nearly tied scales therefore leave
+# the manifold's Hessian nearly singular, as polar coordinates are near their origin. Ω does not
+# notice. We move two scales together and compare the curvature at the optimum.
+
+# %%
+spherical = gsr.datasets.simulate(n=200, p=3, qs=3, qe=0, seed=0)
+gaps, conditions = [0.3, 0.1, 0.03, 0.01, 0.003], []
+for gap in gaps:
+    link = gsr.MobiusLink(spherical.params.link.B0, [0.6, 0.6 - gap], spherical.params.link.Rs)
+    truth = gsr.Parameters(link, gsr.VonMisesFisher(1e6))
+    tied = gsr.SphericalRegression(truth.sample(spherical.xs, seed=0), spherical.xs, family="vmf")
+    result = gsr.compare_parameterisations(tied, starts=[truth], routes=["manifold", "omega-tr"])
+    # The lowest eigenvalue is that of kappa; the next is the link's flattest direction.
+    conditions.append([values[-1] / values[1] for values in result.spectra.values()])
+
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
+left.loglog(gaps, conditions, marker="o", label=list(result.spectra))
+left.set(xlabel="gap between the scales", ylabel="condition number of the link")
+left.legend()
+plotting.spectra(result, right).set_title(f"gap = {gaps[-1]}")
+# %% [markdown]
+# ## Conclusion
+
+# %%
+table = comparison.table
+print(f"The routes' best log-likelihoods differ by {np.ptp(table['best_loglik']):.0e}.")
+for route, row in table.iterrows():
+    factor = row["seconds"] / table["seconds"].min()
+    print(f"{route}: {row['share_best']:.0%} of starts reach it; relative time {factor:.1f}.")
+print(f"Between the two best optima the log-likelihood falls by {np.ptp(path['loglik']):.0f}.")
+print(f"Near a tie the manifold is {np.divide(*conditions[-1]):.0f} times worse conditioned.")
+
+# %% [markdown]
+# With both kinds of covariate, the manifold gets the commutation constraint for nothing, and that
+# saves time. Ω is the smoother description near ties. Neither replaces many starts.
