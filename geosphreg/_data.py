@@ -33,7 +33,7 @@ class Data:
     xe: Array
     xk: Array
     weights: Array
-    #: If set, the rows are in random order, and this many of them suffice for a Hessian.
+    #: If set, a sample of this many rows suffices for a Hessian.
     hessian_rows: int | None = None
 
     @classmethod

@@ -15,10 +15,12 @@ from geosphreg._typing import Seed
 from geosphreg.families._base import Family
 from geosphreg.families._registry import as_family
 from geosphreg.fitting._parameters import AXES, Parameters
+from geosphreg.fitting._proposals import papers_start
 from geosphreg.fitting._routes import Route
-from geosphreg.fitting._search import Found, Search, papers_start, refit
+from geosphreg.fitting._search import Found, Search
 from geosphreg.fitting._specification import Specification
 from geosphreg.fitting._starts import adapted_start
+from geosphreg.fitting._subsamples import refit
 from geosphreg.fitting._textbook import ManifoldProblem
 from geosphreg.links._base import LinkModel
 from geosphreg.links._registry import as_link

@@ -17,7 +17,8 @@ from geosphreg.fitting._optima import Optimum
 from geosphreg.fitting._parameters import Parameters
 from geosphreg.fitting._residuals import residuals
 from geosphreg.fitting._routes import Route
-from geosphreg.fitting._search import Found, Search, refit
+from geosphreg.fitting._search import Found, Search
+from geosphreg.fitting._subsamples import refit
 from geosphreg.geometry._sphere import transport
 
 if TYPE_CHECKING:

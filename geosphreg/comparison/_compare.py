@@ -44,7 +44,7 @@ class Comparison:
         the Omega routes need not meet the constraints, and can lie above the optimum.
     fits : dict of Fit
         Each route's best.
-    spectra : dict of arrays
+    spectra : dict of ndarray
         The eigenvalues of the Hessian there, on the tangent space of the route's own parameters.
     """
 

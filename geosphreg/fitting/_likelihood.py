@@ -1,6 +1,6 @@
 """The negative log-likelihood: link, then axes, then family; and the same steps in reverse."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -99,10 +99,15 @@ class Likelihood(Objective):
     def second_order(self, x: Array, directions: Array, rough: bool = False) -> tuple[Array, Array]:
         if self.exact:
             return self._second_order(self.data, x, directions, rough)
-        sample = self.data.take(slice(self.data.hessian_rows))
+        sample = self._sample
         gradient, products = self._second_order(sample, x, directions, rough)
         share = self.data.weights.sum() / sample.weights.sum()
         return share * gradient, share * products
+
+    @cached_property
+    def _sample(self) -> Data:
+        rng = np.random.default_rng(0)
+        return self.data.take(rng.choice(self.data.n, self.data.hessian_rows, replace=False))
 
     def _second_order(
         self, data: Data, x: Array, directions: Array, rough: bool

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from geosphreg._data import Data
+from geosphreg._errors import InputError
 from geosphreg._linalg import unit
 from geosphreg._typing import Array
+from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.fitting._parameters import Parameters
+from geosphreg.fitting._routes import Route, local_fit
 from geosphreg.fitting._specification import Specification
 from geosphreg.fitting._starts import moment_start
 from geosphreg.links._base import Link
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._mobius_starts import identity_start
 
 
 def link_start(
@@ -68,6 +73,16 @@ def independent_start(
 ) -> Parameters:
     """A start that owes nothing to any fit, and so favours no route."""
     return _screened(spec, data, spec.link._start(data, rng, index), _bases(data, rng, 1))
+
+
+def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
+    """The paper's default: a von Mises-Fisher fit from fixed values, then moment estimates."""
+    if not isinstance(spec.link, Mobius):
+        raise InputError("start: 'paper' is a start for the Möbius link only")
+    plain = Specification(spec.link, VonMisesFisherFamily())
+    link = spec.link._adopt(identity_start(data), data)
+    first = local_fit(plain, data, moment_start(plain, data, link), route)
+    return moment_start(spec, data, first.params.link)
 
 
 def _pick(ranked: Sequence[Any], rng: np.random.Generator, chance: float = 0.8) -> Any:

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg._errors import InputError, InterruptedWarning
+from geosphreg._errors import InterruptedWarning
 from geosphreg._parallel import Pool
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.fitting._optima import grouped, merit
@@ -23,9 +23,8 @@ from geosphreg.fitting._routes import LocalFit, Route, local_fit
 from geosphreg.fitting._specification import Specification
 from geosphreg.fitting._starts import moment_start
 from geosphreg.fitting._status import CONVERGED, Status
+from geosphreg.fitting._subsamples import SUBSAMPLE, in_random_order, leading, refit
 from geosphreg.links._base import Link
-from geosphreg.links._mobius import Mobius
-from geosphreg.links._mobius_starts import identity_start
 
 _Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
 #: Each distinct optimum with the number of starts that reached it, best first.
@@ -45,8 +44,6 @@ class _Effort(NamedTuple):
     iterations: int = 0
 
 
-#: With many rows the search runs on this many, or on 12 per parameter.
-_SUBSAMPLE = 400
 _PRELIMINARY = _Effort(6, 32, agreement=0.5, iterations=700)
 _ISOTROPIC = _Effort(24, 96, agreement=0.6, iterations=2000)
 _JOINT = _Effort(24, 56, agreement=0.9, iterations=1400)
@@ -68,13 +65,13 @@ class Search:
     _interrupted: bool = False
 
     def run(self, data: Data) -> Found:
-        data = _in_random_order(data)
-        size = max(_SUBSAMPLE, 12 * self.spec.dimension(data))
+        data = in_random_order(data)
+        size = max(SUBSAMPLE, 12 * self.spec.dimension(data))
         size = size if data.n > 1.5 * size else data.n
-        found = self._explore(_leading(data, size))
+        found = self._explore(leading(data, size))
         while size < data.n:
             size = 6 * size if 12 * size < data.n else data.n
-            found = self._refine(_leading(data, size), found)
+            found = self._refine(leading(data, size), found)
         return self._finish(data, found)
 
     def _finish(self, data: Data, found: Found) -> Found:
@@ -91,7 +88,7 @@ class Search:
 
     def first_start(self, data: Data) -> Parameters:
         """Where a search with one start begins its fit of the whole model."""
-        data, rng = _leading(_in_random_order(data), 2000), np.random.default_rng(self.seed)
+        data, rng = leading(in_random_order(data), 2000), np.random.default_rng(self.seed)
         if self.spec.family.isotropic:
             return link_start(self.spec, data, rng, 0, [])
         return joint_start(self.spec, data, rng, 0, [], self._links(data, _Effort(1, 1)))
@@ -111,6 +108,7 @@ class Search:
             propose: _Propose = partial(link_start, spec, data)
             return self._stage(0, spec, data, propose, effort or _ISOTROPIC, self.warm)
 
+        # The preliminary stage is cut short for a few starts, and made thorough for many.
         few = None if effort is None or effort.most > 8 else _Effort(*[(effort.most + 1) // 2] * 2)
         thorough = _ISOTROPIC if effort is not None and effort.most >= 100 else _PRELIMINARY
         propose = partial(
@@ -140,12 +138,12 @@ class Search:
         while True:
             known = [group[0].params for group in grouped(fits) if group[0].status in CONVERGED]
             size = 1 if self._interrupted else max(2, effort.least // 8, done // 12)
-            for index in range(done, done := min(done + size, effort.most)):
-                starts.append(
-                    propose(np.random.default_rng([self.seed, stage, index]), index, known)
-                )
+            indices = range(done, min(done + size, effort.most))
+            for index in indices:
+                rng = np.random.default_rng([self.seed, stage, index])
+                starts.append(propose(rng, index, known))
             self._collect(fits, climb, starts)
-            starts, groups = [], grouped(fits)
+            done, starts, groups = indices.stop, [], grouped(fits)
             spent = sum(fit.work.iterations for fit in fits)
             enough = len(groups[0]) >= effort.agreement * len(fits) or spent >= budget
             if self._interrupted or done >= effort.most or (done >= effort.least and enough):
@@ -168,7 +166,7 @@ class Search:
         They are ranked afresh there, since a base near an antipode can suit a few rows by chance.
         If the base is free, the sample mean is tried for it too.
         """
-        lead, judge = merit(found[0][0])[1], _leading(data, 20_000)
+        lead, judge = merit(found[0][0])[1], leading(data, 20_000)
         close = [entry for entry in found if merit(entry[0])[1] > lead - 12] or found[:1]
         with np.errstate(all="ignore"):
             close = sorted(close, key=lambda e: -e[0].params._logpdf(judge) @ judge.weights)[:4]
@@ -179,45 +177,3 @@ class Search:
         fits = list(self.pool.map(climb, [fit.params for fit, _ in close]))
         counts = {id(fit): count for fit, (_, count) in zip(fits, close, strict=True)}
         return [(group[0], sum(counts[id(fit)] for fit in group)) for group in grouped(fits)]
-
-
-def refit(spec: Specification, data: Data, start: Parameters, route: Route) -> LocalFit:
-    """One local fit. With many rows its Hessian comes from a sample, as long as that works."""
-    rows = max(data.n // 16, 100 * spec.dimension(data)) if data.n > 4000 else data.n
-    if 2 * rows > data.n or route.derivatives != "analytic":
-        return local_fit(spec, data, start, route)
-    sampled = replace(data, hessian_rows=rows)
-    limit = route.control().max_iterations
-    quick = local_fit(spec, sampled, start, replace(route, max_iterations=min(25, limit)))
-    if quick.status in CONVERGED or quick.status is Status.FAILED or limit <= 25:
-        return quick
-    control = route.control()
-    control.work = quick.work
-    return local_fit(spec, data, quick.params, route, control)
-
-
-def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
-    """The paper's default: a von Mises-Fisher fit from fixed values, then moment estimates."""
-    if not isinstance(spec.link, Mobius):
-        raise InputError("start: 'paper' is a start for the Möbius link only")
-    plain = Specification(spec.link, VonMisesFisherFamily())
-    link = spec.link._adopt(identity_start(data), data)
-    first = local_fit(plain, data, moment_start(plain, data, link), route)
-    return moment_start(spec, data, first.params.link)
-
-
-def _in_random_order(data: Data) -> Data:
-    """The same shuffle, however the rows were ordered and the response rotated."""
-    frame = data.y_frame
-    order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y, kind="stable")
-    order = order[np.random.default_rng(0).permutation(data.n)]
-    if data.n > _SUBSAMPLE and len(data.xe) and data.xe_whitening is not None:
-        # A subsample must not miss a rare level altogether, so such rows go first.
-        leverage = np.sum((data.xe_whitening @ data.xe) ** 2, axis=0)[order]
-        rare = np.flatnonzero(leverage > _SUBSAMPLE / 5 + 2 * len(data.xe))[: _SUBSAMPLE // 8]
-        order = np.append(order[rare], np.delete(order, rare))
-    return data.take(order)
-
-
-def _leading(data: Data, size: int) -> Data:
-    return data if size >= data.n else data.take(slice(size))

@@ -128,9 +128,9 @@ class _Round:
 
     def watch(self, v: Array) -> None:
         """Ends the round if the chart has drifted, or if SLSQP's line search gave up uphill."""
-        uphill = self._value > self._lowest + 1 + self.objective.constrained * 0.1 * abs(
-            self._lowest
-        )
+        # Restoring the commutation constraint may rightly cost some likelihood.
+        allowed = 1 + 0.1 * abs(self._lowest) * self.objective.constrained
+        uphill = self._value > self._lowest + allowed
         if not uphill:
             self.last, self._lowest = v.copy(), min(self._lowest, self._value)
         self.control.step(self.objective, self._at(self.last)[0])

@@ -80,7 +80,7 @@ class ManifoldProblem(StockProblem):
     ----------
     names : tuple of str
         A point is a list of arrays, one for each of these blocks.
-    initial_point : list of arrays
+    initial_point : list of ndarray
 
     Examples
     --------
