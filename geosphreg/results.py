@@ -119,8 +119,8 @@ class Fit(FitBase):
         """Estimates, standard errors and Wald intervals, with a row for each quantity.
 
         `covariance` is "observed", "expected" or "sandwich". Intervals for kappa and the error
-        scales are made on the log scale. What is not identified gets NaN, and ``.attrs["notes"]``
-        says why.
+        scales are made on the log scale, and that for kappa reaches lower to allow for its bias.
+        What is not identified gets NaN, and ``.attrs["notes"]`` says why.
         """
         import pandas as pd
 

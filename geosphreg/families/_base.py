@@ -36,6 +36,8 @@ class Family:
     _analytic: ClassVar[bool] = False
     #: Whether `_objective` is the log density itself.
     _smooth: ClassVar[bool] = True
+    #: At high concentration, kappa is this power of the reciprocal variance.
+    _precision_power: ClassVar[float] = 1.0
 
     def manifolds(self, p: int) -> dict[str, Factor]:
         """The manifold of each shape parameter."""

@@ -71,6 +71,7 @@ class ESAGFamily(ScaledFamily):
     """``family="esag"``. Its fitted form is `ESAG`."""
 
     name = "esag"
+    _precision_power = 0.5
 
     def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
         tangent = (z / all_scales(point, p))[..., 1:, :]

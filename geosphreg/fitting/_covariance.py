@@ -32,8 +32,10 @@ class Covariance:
         values, vectors = np.linalg.eigh(np.nan_to_num(self.information))
         flat = values < 1e-4 * data.weights.mean() + 1e-13 * values[-1]
         self.matrix = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
+        #: The share of the residuals' degrees of freedom that fitting leaves, like (n - k) / n.
+        self._left = 1 - space.dim / (max(data.weights.sum(), data.n) * (len(data.y) - 1))
         if kind == "sandwich":
-            self.matrix = self.matrix @ around.score_products() @ self.matrix
+            self.matrix = self.matrix @ around.score_products() @ self.matrix / self._left
         #: Columns that span the directions in which nothing can be said.
         self.blind = vectors[:, flat]
         if status not in CONVERGED:
@@ -90,4 +92,6 @@ class Covariance:
         )
         logs = np.isin(names, _LOGARITHMIC)
         ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
+        # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
+        ends[0, names.index("kappa")] *= self._left**self.params.errors.family._precision_power
         return {"estimate": estimate, "std_err": error, "lower": ends[0], "upper": ends[1]}

@@ -1,5 +1,6 @@
-"""Coverage and size at n = 500: ``python -m tests.benchmarks.coverage``."""
+"""Coverage and size at n = 500: ``python -m tests.benchmarks.coverage [part ...]``."""
 
+import sys
 import warnings
 
 import numpy as np
@@ -68,8 +69,7 @@ def replicated(function, count):
     )
 
 
-if __name__ == "__main__":
-    begin()
+def intervals():
     shares = 100 * replicated(coverage, SAMPLES).mean()
     header("95% interval or region", "Coverage, %", "Lowest and highest of the quantities")
     for kind in ("observed", "expected", "sandwich"):
@@ -77,6 +77,16 @@ if __name__ == "__main__":
         row(f"Wald, {kind}", f"{own.mean():.1f}", f"{own.min():.1f} to {own.max():.1f}")
     for kind in ("confidence", "prediction"):
         row(f"{kind.capitalize()} region", f"{shares[[('region', kind)]].item():.1f}", "")
+
+
+def tests():
     header("Test", "Rejected at 5%, %", "Rejected at 20%, %")
     for name, values in replicated(pvalues, TESTS).items():
         row(name, *(f"{100 * (values <= level).mean():.1f}" for level in (0.05, 0.2)))
+
+
+if __name__ == "__main__":
+    begin()
+    for part in (intervals, tests):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
