@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 import geosphreg
 
@@ -28,3 +29,12 @@ shutil.copytree(
     dirs_exist_ok=True,
     ignore=shutil.ignore_patterns("__*", ".*"),
 )
+
+
+def escape_bars(app: Any, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    """In our docstrings |x| is a norm, not a substitution."""
+    lines[:] = [line.replace("|", r"\|") for line in lines]
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", escape_bars)
