@@ -159,7 +159,9 @@ def _omega(
         at_saddle = verdict is Status.REGULAR and end.is_saddle
         if at_saddle and (further := _past_saddle(spec, data, end, route, control)):
             return further
-        status = verdict or Status.STALLED
+        # SLSQP's line search gives up on the exploding gradient a little short of the antipode.
+        cornered = judge.singular_distance(point) < 1e-3
+        status = verdict or (Status.SINGULAR_BASE if cornered else Status.STALLED)
     return LocalFit(params, judge.loglik(point), status, control.work, judge.space.dim, violation)
 
 
