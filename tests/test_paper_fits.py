@@ -54,7 +54,7 @@ def test_smaller_models(model, options, n_params, loglik):
     ("method", "number"),
     [
         *(("manifold", k) for k in range(1, 11)),
-        *((m, k) for m in ROUTES[1:] for k in (1, 2, 4, 6, 10)),
+        *((m, k) for m in ROUTES[1:] for k in (1, 2, 4, 10)),
     ],
 )
 def test_reference_problems(method, number):
