@@ -15,11 +15,11 @@ from geosphreg._errors import (
     InterruptedWarning,
     MultimodalWarning,
 )
-from geosphreg._input._encodings import Direction
 from geosphreg._version import __version__
 from geosphreg.circular import CircularFit, fit_circular
 from geosphreg.comparison import Comparison, compare_parameterisations, likelihood_path
 from geosphreg.competitors import PaineFit, PaineRegression
+from geosphreg.data._encodings import Direction
 from geosphreg.families import (
     ESAG,
     EllipticalFamily,
@@ -31,10 +31,6 @@ from geosphreg.families import (
     TangentElliptical,
     VonMisesFisher,
 )
-from geosphreg.fitting._optima import Optimum
-from geosphreg.fitting._parameters import Parameters
-from geosphreg.fitting._status import Status
-from geosphreg.fitting._textbook import ManifoldProblem
 from geosphreg.inference import (
     AxesCheck,
     Bootstrap,
@@ -52,9 +48,13 @@ from geosphreg.inference import (
     prediction_region,
 )
 from geosphreg.io import load, read_table, save, write_table
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links import FittedLink, Link, LinkModel, Mobius, MobiusLink, OmegaLink
 from geosphreg.model import SphericalRegression
+from geosphreg.models._problem import ManifoldProblem
 from geosphreg.results import Fit
+from geosphreg.search._optima import Optimum
+from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
     from geosphreg import plotting

@@ -1,17 +1,26 @@
 """Type aliases shared by the whole package."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+import os
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+#: A block of covariates, or a data frame that holds them all, or None for a block that is absent.
+Covariates: TypeAlias = ArrayLike | None
+PathLike: TypeAlias = str | os.PathLike[str]
 
-#: Named parameter blocks. The values may be real, complex (a complex step) or autograd boxes,
-#: and may carry leading batch axes.
-Point: TypeAlias = dict[str, Any]
+#: An array, or what stands in for one while autograd or the tracer follows a calculation.
+Boxed: TypeAlias = Any
+#: Named parameter blocks.
+Point: TypeAlias = dict[str, Boxed]
 
-#: Takes the gradient with respect to a stage's output to that with respect to its parameters.
-Pullback: TypeAlias = Callable[[Any], Point]
+# The arrays of compiled kernels, all in C order: entry type, dimensions, and whether read-only.
+Vector: TypeAlias = Annotated[Array, "float64", 1, False]
+Matrix: TypeAlias = Annotated[Array, "float64", 2, False]
+ConstVector: TypeAlias = Annotated[Array, "float64", 1, True]
+ConstMatrix: TypeAlias = Annotated[Array, "float64", 2, True]
+Indices: TypeAlias = Annotated[Array, "int64", 1, False]
+Table: TypeAlias = Annotated[Array, "int64", 2, False]

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosphreg import _checks
-from geosphreg._data import Data
 from geosphreg._errors import InputError
-from geosphreg._linalg import random_frame, unit
+from geosphreg._numerics._linalg import random_frame, unit
 from geosphreg._typing import Array, Seed
-from geosphreg.families._base import Family
+from geosphreg.data._data import Data
+from geosphreg.families._base import Family, family_form
 from geosphreg.families._registry import as_family
-from geosphreg.fitting._parameters import Parameters
 from geosphreg.geometry._sphere import load_geomstats
+from geosphreg.likelihood._parameters import Parameters, sample_at
+from geosphreg.likelihood._reporting import with_sorted_axes
 from geosphreg.links._mobius_link import MobiusLink
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def simulate(
     link = MobiusLink(random_frame(rng, p, p), **blocks).canonical()
     widths = _checks.positive("anisotropy", anisotropy) ** np.linspace(0.5, -0.5, p - 1)
     variances = (widths if p > 2 and not form.isotropic else np.ones(p - 1)) ** 2
-    errors = form._build(*form.start(variances / _checks.positive("kappa", kappa)), p)
+    errors = family_form(form).build(*form.start(variances / _checks.positive("kappa", kappa)), p)
     Gamma0 = None
     if p > 2 and not form.isotropic:
         columns = np.column_stack(
@@ -102,8 +103,8 @@ def simulate(
         )
         Gamma0, triangle = np.linalg.qr(columns)
         Gamma0 = Gamma0 * np.sign(np.diag(triangle))
-    params = Parameters(link, errors, Gamma0)._with_sorted_axes()
-    return Sample(params._sample(Data.from_rows(n, None, xs, design), rng), xs, xe, params)
+    params = with_sorted_axes(Parameters(link, errors, Gamma0))
+    return Sample(sample_at(params, Data.from_rows(n, None, xs, design), rng), xs, xe, params)
 
 
 def load_hands() -> "pd.DataFrame":

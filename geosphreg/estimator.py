@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Seed
-from geosphreg.model import SphericalRegression
+from geosphreg.models._spherical import SphericalRegression
 
 __all__ = ["SphericalRegressor"]
 

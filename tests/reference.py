@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import geosphreg as gsr
+from geosphreg.links._mobius_link import nearest_link
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -30,7 +31,7 @@ def earthquakes(**options):
 
 def published(name):
     fit = values("paper_fits")[name]
-    link = gsr.OmegaLink(fit["b01"], fit.get("rs1") or None, fit["Omega"])._nearest()
+    link = nearest_link(**vars(gsr.OmegaLink(fit["b01"], fit.get("rs1") or None, fit["Omega"])))
     return gsr.Parameters(
         link, gsr.ScaledVonMisesFisher(fit["kappa"], fit["scales"]), fit["Gamma0"]
     )

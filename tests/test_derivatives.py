@@ -1,15 +1,21 @@
-"""The hand-derived gradient and its complex-step Hessian, against autograd."""
+"""The compiled likelihood, through each chart, against autograd on the readable one."""
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
-from geosphreg.fitting._iterate import Iterate
-from geosphreg.fitting._lagrangian import Lagrangian
-from geosphreg.fitting._proposals import independent_start
-from geosphreg.links._omega import OmegaForm
-from tests.draws import FAMILIES
+from geosphreg.likelihood._parameters import changed, logpdf_at, sample_at
+from geosphreg.models._regression import core_of
+from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._omega import Omega
+from geosphreg.search._lift import CompiledLift, ReadableLift, lift
+from geosphreg.search._proposals import independent_start
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._lagrangian import Lagrangian
+from tests.draws import FAMILIES, generators
 
 SHAPES = [
     (2, 2, 0),
@@ -22,53 +28,69 @@ SHAPES = [
     (5, 2, 1),
     (5, 3, 0),
 ]
+RULES = [{}, {"base": "b01"}, {"base": "mean"}, {"axes": "gram_schmidt"}]
+ALL_FAMILIES = [*FAMILIES, gsr.ScaledVonMisesFisherFamily(a1=1.7)]
 
 
-def model_and_start(shape, with_xk=False, **options):
-    rng, sample = np.random.default_rng(1), gsr.datasets.simulate(60, *shape, kappa=20, seed=1)
-    xk, weights = rng.normal(size=(60, 2)) if with_xk else None, rng.uniform(0.5, 2, 60)
-    model = gsr.SphericalRegression(
-        sample.y, sample.xs, sample.xe, weights=weights, xk=xk, **options
+def problem(shape, with_xk=False, n=60, **options):
+    """A specification, its data, and parameters that fit them roughly."""
+    rng, sample = np.random.default_rng(1), gsr.datasets.simulate(n, *shape, kappa=20, seed=1)
+    xk, weights = rng.normal(size=(n, 2)) if with_xk else None, rng.uniform(0.5, 2, n)
+    core = core_of(
+        gsr.SphericalRegression(sample.y, sample.xs, sample.xe, weights=weights, xk=xk, **options)
     )
-    return model, independent_start(model._spec, model._data, rng, 2)
+    return core.spec, core.dataset.data, independent_start(core.spec, core.dataset.data, rng, 2)
 
 
-def assert_same_derivatives(tuned, plain, x):
-    space = tuned.space
-    x = Iterate(tuned, x).moved(0.05 * np.random.default_rng(0).standard_normal(space.dim)).x
-    ours, theirs = Iterate(tuned, x), Iterate(plain, x)
-    assert_allclose(ours.gradient, theirs.gradient, atol=1e-10 * np.abs(theirs.gradient).max())
-    assert_allclose(ours.hessian, theirs.hessian, atol=1e-9 * np.abs(theirs.hessian).max())
-    rough = Iterate(tuned, x)
-    rough.rough = True
-    assert_allclose(rough.hessian, ours.hessian, atol=1e-4 * np.abs(ours.hessian).max())
-    # The curvature terms are shared, so check them against the cost along the retraction.
-    step = 1e-5 * np.random.default_rng(1).standard_normal(space.dim)
-    second = ours.moved(step).cost - 2 * ours.cost + ours.moved(-step).cost
-    assert second == pytest.approx(step @ ours.hessian @ step, rel=2e-3)
+def both_forms(spec, data, params, parameterisation=None):
+    chart, x = (parameterisation or ProductManifold()).chart(spec, params, data.slope_unit)
+    compiled = lift(chart, data)
+    assert isinstance(compiled, CompiledLift)
+    return compiled, ReadableLift(chart, data), x
+
+
+def assert_same(compiled, readable, x, tolerance=1e-10):
+    """Each entry is judged on the scale of its own row and column of the Hessian."""
+    ours, theirs = Iterate(compiled, x), Iterate(readable, x)
+    alone = ours.gradient  # by the kernel's own pass for the gradient
+    sizes = np.sqrt(np.abs(theirs.hessian).max(axis=0) + 1)
+    assert ours.cost == pytest.approx(theirs.cost, rel=tolerance, abs=100 * tolerance)
+    assert_allclose(
+        (ours.hessian - theirs.hessian) / np.outer(sizes, sizes), 0, atol=10 * tolerance
+    )
+    for gradient in (alone, ours.gradient):
+        assert_allclose(
+            gradient / sizes, theirs.gradient / sizes, rtol=tolerance, atol=100 * tolerance
+        )
+
+
+def assert_same_nearby(compiled, readable, x):
+    dim = compiled.space.dim
+    x = Iterate(compiled, x).moved(0.05 * np.random.default_rng(0).standard_normal(dim)).x
+    assert_same(compiled, readable, x)
+    # The curvature of the manifold is shared, so check it against the cost along the retraction.
+    point, step = Iterate(compiled, x), 1e-5 * np.random.default_rng(1).standard_normal(dim)
+    second = point.moved(step).cost - 2 * point.cost + point.moved(-step).cost
+    assert second == pytest.approx(step @ point.hessian @ step, rel=2e-3)
 
 
 def check(shape, **options):
-    model, start = model_and_start(shape, **options)
-    tuned, x = model._spec.chart(start, model._data)
-    assert_same_derivatives(tuned, model._spec.chart(start, model._data, analytic=False)[0], x)
-    assert tuned.loglik(x) == pytest.approx(
-        tuned.parameters(x, model._spec.axes)._logpdf(model._data) @ model.weights
-    )
+    spec, data, start = problem(shape, **options)
+    compiled, readable, x = both_forms(spec, data, start)
+    assert_same_nearby(compiled, readable, x)
+    assert compiled.singular_distance(x) == pytest.approx(readable.singular_distance(x))
+    expected = logpdf_at(compiled.chart.parameters(x), data) @ data.weights
+    assert compiled.loglik(x) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"family": "vmf"}, {"base": "b01"}, {"base": "mean"}, {"axes": "gram_schmidt"}],
-    ids=str,
-)
+@pytest.mark.parametrize("options", [*RULES, {"family": "vmf"}], ids=str)
 def test_every_shape_and_rule(shape, options):
     check(shape, **options)
 
 
 @pytest.mark.parametrize("shape", [(2, 2, 1), (3, 3, 0), (5, 0, 2)])
-@pytest.mark.parametrize("family", [*FAMILIES, gsr.ScaledVonMisesFisherFamily(a1=1.7)])
+@pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.parametrize("with_xk", [False, True])
 def test_every_family(shape, family, with_xk):
     check(shape, family=family, with_xk=with_xk)
@@ -82,21 +104,47 @@ def test_every_link(p, link):
     if link in ("mu_h", "mu_w"):
         check((p, 0, p), link=link)
         check((p, p + 1, p), link=link, base="b01")
+        check((p, p, p), link=link, axes="gram_schmidt", family="kent")
     else:
         check((p, p, 0), link=gsr.Mobius(rs1=np.eye(p)[1]) if link == "fixed" else link)
+
+
+@pytest.mark.parametrize("n", [17, 128, 129, 1001, 16_385])
+@pytest.mark.parametrize("family", ["svmf", "kent"])
+def test_rows_that_do_not_fill_their_blocks(n, family):
+    check((3, 3, 1), n=n, family=family)
+
+
+@settings(max_examples=150)
+@given(
+    rng=generators,
+    shape=st.tuples(st.integers(2, 6), st.sampled_from([0, 2, 3, 5]), st.integers(0, 3)),
+    family=st.sampled_from(ALL_FAMILIES),
+    rule=st.sampled_from(RULES),
+    with_xk=st.booleans(),
+    exponent=st.one_of(st.integers(-3, 8), st.floats(-3, 8)),
+    typical=st.booleans(),
+)
+def test_any_model_at_any_concentration(rng, shape, family, rule, with_xk, exponent, typical):
+    """The responses are drawn at that concentration if `typical`, and otherwise far too wide."""
+    spec, data, start = problem(shape, with_xk, family=family, **rule)
+    kappa = 10.0**exponent
+    errors = spec.errors.build(kappa, dict(start.errors.shape), spec.shape.p)
+    params = changed(start, errors=errors, kappa_slopes=rng.normal(0, 0.3, 2) if with_xk else None)
+    precision = kappa ** (1 / spec.errors.precision_power)
+    if typical:
+        data = type(data)(sample_at(params, data, rng).T, data.xs, data.xe, data.xk, data.weights)
+    # An error of 1e-16 in a mean is √precision times as much in standard deviations. Autograd's
+    # second derivative of Kent's normaliser cancels to the same share of kappa.
+    noise = 1e-15 * (kappa if spec.family.name == "kent" else np.sqrt(precision))
+    assert_same(*both_forms(spec, data, params), tolerance=1e-10 + noise)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("base", ["free", "b01"])
 def test_omega_form_with_its_lagrangian(shape, base):
-    model, start = model_and_start(shape, base=base)
-    multipliers, form = (
-        np.random.default_rng(0).normal(size=(shape[0],) * 2),
-        OmegaForm(None, model._data),
-    )
-    (tuned, x), (plain, _) = (
-        model._spec.chart(start, model._data, analytic, form) for analytic in (True, False)
-    )
-    assert_same_derivatives(
-        Lagrangian(tuned, multipliers, 50), Lagrangian(plain, multipliers, 50), x
-    )
+    *forms, x = both_forms(*problem(shape, base=base), Omega())
+    augmented = [Lagrangian(form) for form in forms]
+    for each in augmented:
+        each.multipliers, each.penalty = np.random.default_rng(0).normal(size=each.equalities), 50
+    assert_same_nearby(*augmented, x)

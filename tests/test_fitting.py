@@ -8,10 +8,23 @@ from pymanopt.optimizers import TrustRegions
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.fitting._iterate import Iterate
-from geosphreg.fitting._routes import Route, local_fit
-from geosphreg.fitting._starts import moment_start
+from geosphreg.models._regression import core_of
+from geosphreg.search._lift import on_manifold
+from geosphreg.search._local import Climber
+from geosphreg.search._routes import named_route
+from geosphreg.search._starts import moment_start
+from geosphreg.solvers._iterate import Iterate
 from tests.draws import ROUTES, directions, frame
+
+
+def local_fit(model, start, method="manifold"):
+    core = core_of(model)
+    return Climber(core.spec, core.dataset.data, named_route(core.spec, method)).climb(start)
+
+
+def stationarity(fit):
+    core = core_of(fit.model)
+    return Iterate(*on_manifold(core.spec, fit.params, core.dataset.data)).stationarity
 
 
 def test_result_is_consistent_and_immutable(fit):
@@ -155,7 +168,7 @@ def test_autograd_finds_the_same_optimum(method):
 def test_omega_routes_meet_their_constraints(method):
     sample = gsr.datasets.simulate(80, 4, 4, 3)
     model = SphericalRegression(sample.y, sample.xs, sample.xe)
-    fit = local_fit(model._spec, model._data, sample.params, Route(method))
+    fit = local_fit(model, sample.params, method)
     assert fit.status == "regular"
     assert fit.violation < 1e-8
     assert fit.loglik == pytest.approx(
@@ -218,11 +231,11 @@ def test_a_scale_at_zero_is_a_boundary():
 
 
 def test_a_base_at_an_antipode_has_its_own_status(fit):
-    model = fit.model
+    model, core = fit.model, core_of(fit.model)
     starts = (
-        moment_start(model._spec, model._data, fit.link, -mean) for mean in fit.predict()[:10]
+        moment_start(core.spec, core.dataset.data, fit.link, -mean) for mean in fit.predict()[:10]
     )
-    ends = [local_fit(model._spec, model._data, start, Route()) for start in starts]
+    ends = [local_fit(model, start) for start in starts]
     singular = next(end for end in ends if end.status == "singular_base")
     with pytest.warns(gsr.ConvergenceWarning, match="antipode"):
         stuck = model.fit(start=singular.params)
@@ -241,10 +254,7 @@ def test_pure_noise_ends_with_an_honest_status():
     model = SphericalRegression(directions(rng, 30, 3), directions(rng, 30, 3), family="vmf")
     fit = model.fit(n_starts=6)
     assert fit.loglik > -30 * np.log(4 * np.pi)
-    assert (
-        fit.status != "regular"
-        or Iterate(*model._spec.chart(fit.params, model._data)).stationarity < 1e-8
-    )
+    assert fit.status != "regular" or stationarity(fit) < 1e-8
 
 
 def test_a_rare_level_among_many_rows():
@@ -262,5 +272,5 @@ def test_many_rows_reach_the_optimum_of_all_of_them():
     model = SphericalRegression(sample.y, sample.xs, sample.xe, base="b01")
     fit = model.fit(n_starts=6)
     assert fit.status == "regular"
-    assert Iterate(*model._spec.chart(fit.params, model._data)).stationarity < 1e-6
+    assert stationarity(fit) < 1e-6
     assert fit.loglik == pytest.approx(model.fit(start=sample.params).loglik, abs=1e-5)

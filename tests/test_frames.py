@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg import geometry as geo
+from geosphreg.data._encodings import read_direction
 from tests.sites import COLUMNS, sites
 
 TABLE = sites()
@@ -49,7 +50,7 @@ def test_other_encodings_round_trip(kind, width):
     direction = gsr.Direction(kind, list(table))
     fit = SphericalRegression.from_frame(table, direction, family="vmf").fit()
     assert_allclose(
-        direction._read(fit.predict(table, coordinates=True), "", False)[0], fit.predict()
+        read_direction(direction, fit.predict(table, coordinates=True), "", False)[0], fit.predict()
     )
 
 

@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
-from geosphreg.fitting._information import Neighbourhood
+from geosphreg.inference._information import Neighbourhood
+from geosphreg.models._regression import core_of
+from geosphreg.search._lift import on_manifold
 from tests.draws import directions
 
 
@@ -18,10 +20,9 @@ def large_fit(family, n=6000, shape=(3, 3, 1), **options):
 def test_information_is_block_diagonal(family):
     """Judged by the scores of simulated data, which assume nothing of the structure."""
     fit = large_fit(family, 20_000, (3, 0, 2), base="mean")
-    model = fit.model._with_response(fit.simulate())
-    products = Neighbourhood(
-        *fit.model._spec.chart(fit.params, model._data), "transport"
-    ).score_products()
+    core = core_of(fit.model)
+    data = core.dataset.with_response(fit.simulate()).data
+    products = Neighbourhood(*on_manifold(core.spec, fit.params, data)).score_products()
     expected = fit.information("expected")
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     shape = expected.index.get_level_values("block").isin(["kappa", "scales", "ovalness"])

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
+from geosphreg.links._mobius_link import rearranged
 from geosphreg.links._registry import as_link
 from tests import reference
 from tests.draws import covariates, directions, frame, generators, mobius_link, sizes
@@ -52,7 +53,7 @@ def test_omega_round_trip_with_ties_and_zeros(rng, p, qs, qe, scales):
 def test_canonical_form_is_unique(rng, p):
     link = mobius_link(rng, p, p, p)
     order, signs = rng.permutation(p - 1), rng.choice([-1, 1], p - 1)
-    first, second = link.canonical(), link._rearranged(order, signs).canonical()
+    first, second = link.canonical(), rearranged(link, order, signs).canonical()
     assert (np.diff(first.beta_s**2 + first.beta_e**2) <= 0).all()
     for name, block in first.arrays.items():
         assert_allclose(second.arrays[name], block, atol=1e-12)

@@ -20,7 +20,7 @@ def test_von_mises_fisher_against_mpmath(p):
             value = p * mp.log(2 * mp.pi) / 2 - order * mp.log(k) + mp.log(bessel)
             expected = [value - k, ratio, 1 - ratio, 1 - ratio**2 - (p - 1) * ratio / k]
         ours = vmf_normaliser(kappa, p)
-        assert_allclose(np.ravel(moments(np.full((1, 1), float(kappa)), p)), ours, rtol=1e-10)
+        assert_allclose(np.ravel(moments(np.full(1, float(kappa)), p)), ours, rtol=1e-10)
         assert_allclose(ours, np.array(expected, float), rtol=1e-10, err_msg=f"{kappa=}")
 
 

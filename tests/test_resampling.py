@@ -9,6 +9,8 @@ from sklearn.model_selection import GroupKFold
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.inference import _bootstrap
+from geosphreg.inference._estimate import estimate_of
+from geosphreg.search._local import Climber
 from tests import custom
 
 
@@ -89,9 +91,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(fit, tmp_path):
 
 
 def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
-    from geosphreg.fitting import _search
-
-    original, calls = _search.local_fit, []
+    original, calls = Climber.climb, []
 
     def climb(*arguments, **options):
         calls.append(None)
@@ -99,7 +99,7 @@ def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
             raise KeyboardInterrupt
         return original(*arguments, **options)
 
-    monkeypatch.setattr(_search, "local_fit", climb)
+    monkeypatch.setattr(Climber, "climb", climb)
     with pytest.warns(gsr.InterruptedWarning):
         assert fit.model.fit().n_params == 16
     assert len(calls) <= 11
@@ -143,7 +143,9 @@ def test_model_table_takes_the_competitors(fit, vmf_fit, sample):
     assert table["aic"].idxmin() == table["cv_loglik"].idxmax() == "svmf"
     assert table.loc["vmf", "cv_mse"] == gsr.cross_validate(vmf_fit, 4).mse
     assert (table["cv_loglik"] < table["loglik"]).all()
-    assert paine._logpdf(paine.model._data).sum() == pytest.approx(paine.loglik)
+    assert estimate_of(paine).logpdf(estimate_of(paine).dataset.data).sum() == pytest.approx(
+        paine.loglik
+    )
     with pytest.raises(gsr.InputError, match="another response"):
         gsr.compare_models([fit, SphericalRegression(sample.xs, family="vmf").fit()])
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import geosphreg as gsr
+from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._saved import _checksum
 from tests import custom
 from tests.sites import sites
@@ -63,7 +64,9 @@ def test_files_of_every_version_still_open(path):
     """Each was fitted to the table of tests/sites.py, and its predictions saved beside it."""
     fit, expected = gsr.load(path), gsr.read_table(path.with_suffix(".csv"))
     assert_allclose(fit.predict(expected, coordinates=True), expected[["dec", "inc"]], atol=1e-9)
-    assert fit._logpdf(fit.model._data) @ fit.model.weights == pytest.approx(fit.loglik)
+    assert estimate_of(fit).logpdf(
+        estimate_of(fit).dataset.data
+    ) @ fit.model.weights == pytest.approx(fit.loglik)
     assert "rock[tuff]" in fit.summary()
     assert gsr.cross_validate(fit, 10).mse < 0.2
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
+from geosphreg.data._encodings import read_direction
 from tests.sites import COLUMNS, sites
 
 TABLE = sites()
@@ -87,7 +88,7 @@ def test_degrees_minutes_and_seconds():
     table = pd.DataFrame(
         {"lat": ["12°30'S", "N 0°0′36″", "-0:30"], "lon": ["10 W", "10.5E", "10°"]}
     )
-    vectors, _ = gsr.Direction("latlon", ["lat", "lon"])._read(table, "", False)
+    vectors, _ = read_direction(gsr.Direction("latlon", ["lat", "lon"]), table, "", False)
     assert_allclose(gsr.geometry.to_latlon(vectors), [[-12.5, 0.01, -0.5], [-10, 10.5, 10]])
 
 

@@ -4,22 +4,28 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError, InterruptedWarning
-from geosphreg._parallel import Pool
+from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.comparison._runs import Run, observed_run
-from geosphreg.fitting._optima import merit
-from geosphreg.fitting._proposals import independent_start
-from geosphreg.fitting._routes import FIRST_ORDER, METHODS, Route
-from geosphreg.fitting._status import CONVERGED
 from geosphreg.geometry._sphere import chord_angle
-from geosphreg.model import SphericalRegression
-from geosphreg.results import Fit
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.links._base import mean_at
+from geosphreg.models._fit import Fit, fit_from_search
+from geosphreg.models._regression import core_of
+from geosphreg.models._spherical import SphericalRegression
+from geosphreg.search._optima import merit
+from geosphreg.search._proposals import independent_start
+from geosphreg.search._routes import FIRST_ORDER, METHODS, Route, named_route
+from geosphreg.solvers._status import CONVERGED
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: A run has reached the best optimum if its log-likelihood is this close.
 _REACHED = 1e-3
@@ -48,9 +54,9 @@ class Comparison:
         The eigenvalues of the Hessian there, on the tangent space of the route's own parameters.
     """
 
-    table: Any
-    runs: Any
-    traces: Any
+    table: "pd.DataFrame"
+    runs: "pd.DataFrame"
+    traces: "pd.DataFrame"
     fits: dict[str, Fit]
     spectra: dict[str, Array]
 
@@ -65,7 +71,7 @@ def compare_parameterisations(
     *,
     routes: Sequence[str] = METHODS,
     first_order: bool = False,
-    starts: Sequence[Any] | None = None,
+    starts: Sequence[Parameters | Fit] | None = None,
     derivatives: str = "analytic",
     max_iterations: int | None = None,
     n_jobs: int | None = 1,
@@ -89,18 +95,18 @@ def compare_parameterisations(
     """
     if not isinstance(model, SphericalRegression):
         raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
-    spec, data, seed = model._spec, model._data, _checks.entropy(seed)
+    core = core_of(model)
+    spec, data, seed = core.spec, core.dataset.data, _checks.entropy(seed)
     names = dict.fromkeys(
         [*([routes] if isinstance(routes, str) else routes), *FIRST_ORDER * first_order]
     )
-    limit = None if max_iterations is None else _checks.count("max_iterations", max_iterations)
-    chosen = [Route(name, derivatives, limit).check(spec) for name in names]
+    chosen = [named_route(spec, name, derivatives, max_iterations) for name in names]
     if starts is None:
         indices = range(_checks.count("n_starts", n_starts))
         starts = [
             independent_start(spec, data, np.random.default_rng([seed, i]), i) for i in indices
         ]
-    jobs = [(route, model._start(start)) for start in starts for route in chosen]
+    jobs = [(route, core.start(start)) for start in starts for route in chosen]
     if not jobs:
         raise InputError("routes, starts: neither may be empty")
     runs: list[Run] = []
@@ -121,7 +127,8 @@ def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> 
 
     best = {route: max(runs, key=lambda run: merit(run.fit)) for route, runs in by_route.items()}
     top = max((run.fit for run in best.values()), key=merit)
-    means = top.params.link._mean(model._data)
+    data = core_of(model).dataset.data
+    means = mean_at(top.params.link, data)
 
     def describe(run: Run) -> dict[str, Any]:
         fit, sizes = run.fit, np.abs(run.spectrum)
@@ -135,7 +142,7 @@ def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> 
             "stationarity": run.stationarity,
             "violation": fit.violation,
             "condition": sizes.max() / sizes.min() if sizes.min() else np.inf,
-            "mean_distance": chord_angle(fit.params.link._mean(model._data), means).max(),
+            "mean_distance": chord_angle(mean_at(fit.params.link, data), means).max(),
         }
 
     rows, traces, table = [], [], {}
@@ -165,7 +172,7 @@ def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> 
         pd.concat(rows, ignore_index=True),
         pd.concat(traces, ignore_index=True),
         {
-            route.method: Fit._from_search(model, route, [(run.fit, 1)])
+            route.method: fit_from_search(model, route, [(run.fit, 1)])
             for route, run in best.items()
         },
         {route.method: run.spectrum for route, run in best.items()},

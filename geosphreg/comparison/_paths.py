@@ -1,27 +1,35 @@
 """The likelihood along a geodesic of the product manifold."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import expm, schur
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import complement, complete, matching, polar
+from geosphreg._numerics._linalg import after_first, complement, complete, matching, polar
 from geosphreg._typing import Array
-from geosphreg.fitting._optima import Optimum
-from geosphreg.fitting._parameters import Parameters
-from geosphreg.fitting._specification import moved_frame
 from geosphreg.geometry._factors import Factor, LinkScales, Positive, Sphere, Stiefel
-from geosphreg.model import SphericalRegression
+from geosphreg.likelihood._parameters import Parameters, anchor_of, changed
+from geosphreg.likelihood._reporting import aligned
+from geosphreg.likelihood._specification import Specification
+from geosphreg.models._fit import Fit
+from geosphreg.models._regression import core_of
+from geosphreg.models._spherical import SphericalRegression
+from geosphreg.parameterisations._frames import ANCHOR, moved_frame
+from geosphreg.search._lift import on_manifold
+from geosphreg.search._optima import Optimum
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def likelihood_path(
-    model: SphericalRegression, first: Any, second: Any, n_points: int = 101
+    model: SphericalRegression,
+    first: Fit | Parameters | Optimum,
+    second: Fit | Parameters | Optimum,
+    n_points: int = 101,
 ) -> "pd.DataFrame":
     """``loglik`` at each ``position``, from 0 to 1, on a geodesic from `first` to `second`.
 
@@ -30,18 +38,18 @@ def likelihood_path(
     """
     import pandas as pd
 
-    start, end = (model._start(e.params if isinstance(e, Optimum) else e) for e in (first, second))
-    spec, data = model._spec, model._data
-    likelihood, x = spec.chart(start, data)
-    other, y = spec.chart(_matched(end, start), data)
+    core = core_of(model)
+    start, end = (core.start(e.params if isinstance(e, Optimum) else e) for e in (first, second))
+    likelihood, x = on_manifold(core.spec, start, core.dataset.data)
+    other, y = on_manifold(core.spec, _matched(core.spec, end, start), core.dataset.data)
     a, b = likelihood.space.unpack(x), other.space.unpack(y)
-    if vars(other.link).get("_offset") != vars(likelihood.link).get("_offset"):
+    if other.chart.key != likelihood.chart.key:
         raise InputError(
             "second: its covariates share other axes, so no geodesic joins it to first"
         )
     if "K" in a:  # K turns the axes at the first end's anchor
-        anchor, frame = likelihood.parameters(x).Gamma0, other.parameters(y).Gamma0
-        b["K"] = anchor[:, 1:].T @ moved_frame(frame, anchor[:, 0])[:, 1:]
+        b["K"] = a[ANCHOR][:, 1:].T @ moved_frame(b[ANCHOR], a[ANCHOR][:, 0])[:, 1:]
+        b[ANCHOR] = a[ANCHOR]
     for name, factor in likelihood.space.factors.items():
         square = isinstance(factor, Stiefel) and factor.shape[0] == factor.shape[1]
         if square and np.linalg.det(a[name]) * np.linalg.det(b[name]) < 0:
@@ -59,24 +67,20 @@ def likelihood_path(
         return pd.DataFrame({"position": positions, "loglik": list(map(likelihood.loglik, points))})
 
 
-def _matched(params: Parameters, reference: Parameters) -> Parameters:
+def _matched(spec: Specification, params: Parameters, reference: Parameters) -> Parameters:
     """`params` with its error axes, too, in the order of `reference`."""
-    if (
-        params.Gamma0 is not None
-        and params.axes == "transport"
-        and params.errors._widths() is not None
-    ):
-        moved = moved_frame(params.Gamma0, reference.Gamma0[:, 0])
-        order = matching(moved[:, 1:], reference.Gamma0[:, 1:])[0]
-        Gamma0 = params.Gamma0[:, np.append(0, order + 1)]
-        params = params._replace(errors=params.errors._permuted(order), Gamma0=Gamma0)
-    return params._aligned(reference)
+    if spec.rule not in ("none", "gram_schmidt") and spec.errors.widths(params.errors) is not None:
+        own, theirs = anchor_of(params), anchor_of(reference)
+        order = matching(moved_frame(own, theirs[:, 0])[:, 1:], theirs[:, 1:])[0]
+        errors = spec.errors.permuted(params.errors, order)
+        params = changed(params, errors=errors, Gamma0=own[:, after_first(order)])
+    return aligned(spec, params, reference)
 
 
 def _geodesic(factor: Factor, a: Array, b: Array) -> Callable[[float], Array]:
     if isinstance(factor, LinkScales):
-        low, high = np.arcsinh(np.array([a, b]) / factor._unit)
-        return lambda t: factor._unit * np.sinh(low + t * (high - low))
+        low, high = np.arcsinh(np.array([a, b]) / factor.unit)
+        return lambda t: factor.unit * np.sinh(low + t * (high - low))
     if isinstance(factor, Positive):
         return lambda t: a * (b / a) ** t
     if not isinstance(factor, Stiefel | Sphere):

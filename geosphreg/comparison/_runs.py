@@ -1,21 +1,23 @@
 """One local fit under observation: its trace, its cost, and the curvature where it ends."""
 
 import time
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.fitting._iterate import Iterate
-from geosphreg.fitting._lagrangian import Lagrangian
-from geosphreg.fitting._objective import COMPLEX_STEP, Objective
-from geosphreg.fitting._parameters import Parameters
-from geosphreg.fitting._routes import LocalFit, Route, conditioned, local_fit
-from geosphreg.fitting._specification import Specification
-from geosphreg.links._mobius import Mobius
-from geosphreg.links._omega import OmegaForm
+from geosphreg.data._data import Data
+from geosphreg.likelihood._parameters import Parameters, logpdf_at
+from geosphreg.likelihood._specification import Specification
+from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.search._lift import Lift
+from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._routes import Route
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._lagrangian import Lagrangian
+from geosphreg.solvers._objective import Objective
+from geosphreg.solvers._status import Work
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,39 +37,36 @@ def observed_run(spec: Specification, data: Data, job: tuple[Route, Parameters])
     def watch(objective: Objective, x: Array) -> None:
         seen.append((time.perf_counter() - began, objective, x))  # evaluated off the clock
 
+    climber = Climber(spec, data, route)
+    # What is compiled or traced on first use is not the route's cost.
+    climber.climb(start, replace(control, max_iterations=1, work=Work()))
     control.callback, began = watch, time.perf_counter()
-    fit = local_fit(spec, data, start, route, control)
-    seconds, scale = time.perf_counter() - began, data.weights.mean()
+    fit = climber.climb(start, control)
+    seconds = time.perf_counter() - began
     with np.errstate(all="ignore"):
-        trace = [(0.0, start._logpdf(data) @ data.weights)]
-        trace += [
-            (at, scale * cast(Any, getattr(f, "likelihood", f)).loglik(x)) for at, f, x in seen
-        ]
-        data, params, _ = conditioned(spec, data, fit.params)
-        end = Iterate(*spec.chart(params, data))
-        spectrum = (
-            _omega_spectrum(spec, data, params, fit.dimension)
-            if route.is_omega
-            else end.spectrum[0]
-        )
+        trace = [(0.0, logpdf_at(start, data) @ data.weights)]
+        trace += [(at, climber.scale * _likelihood(f).loglik(x)) for at, f, x in seen]
+        params = climber.conditioned(fit.params)
+        end = Iterate(*climber.lifted(ProductManifold(), params))
+        if route.parameterisation.redundant:
+            own = Iterate(*climber.lifted(route.parameterisation, params))
+            spectrum = _constrained_spectrum(own, fit.dimension)
+        else:
+            spectrum = end.spectrum[0]
         return Run(fit, seconds, np.array(trace), end.stationarity, spectrum)
 
 
-def _omega_spectrum(spec: Specification, data: Data, params: Parameters, dimension: int) -> Array:
-    """Eigenvalues of the Lagrangian's Hessian, along the constraints and with M = Proj(M)."""
-    form = OmegaForm(cast(Mobius, spec.link)._rs1, data)
-    likelihood, x = spec.chart(params, data, link=form)
-    plain, objective = Iterate(likelihood, x), Lagrangian(likelihood)
-    if not np.isfinite(plain.gradient).all():
+def _likelihood(objective: Objective) -> Lift:
+    return cast(Lift, objective.plain if isinstance(objective, Lagrangian) else objective)
+
+
+def _constrained_spectrum(point: Iterate, dimension: int) -> Array:
+    """Eigenvalues of the Lagrangian's Hessian, in the directions that keep all residuals zero."""
+    augmented = Lagrangian(point.objective)
+    if not np.isfinite(point.gradient).all():
         return np.full(dimension, np.nan)
-    point = likelihood.space.unpack(x + 1j * COMPLEX_STEP * plain.basis)
-    normals = [np.zeros((len(plain.basis), 1))]
-    normals += [
-        (point[k] - block).imag / COMPLEX_STEP for k, block in form.project(point)[0].items()
-    ]
-    if objective.constrained:
-        objective.multipliers = objective.best_multipliers(plain)
-        normals.append(objective.constraint_slopes(x, plain.basis))
-    stacked = np.hstack([normal.reshape(len(normal), -1) for normal in normals])
-    tangent = np.linalg.svd(stacked)[0][:, -dimension:]
-    return np.linalg.eigvalsh(tangent.T @ Iterate(objective, x).hessian @ tangent)
+    if augmented.equalities:
+        augmented.multipliers = augmented.best_multipliers(point)
+    normals = augmented.residuals(point.x).slopes(point.basis)
+    tangent = np.linalg.svd(np.vstack([normals, np.zeros(normals.shape[1])]))[2][-dimension:]
+    return np.linalg.eigvalsh(tangent @ Iterate(augmented, point.x).hessian @ tangent.T)

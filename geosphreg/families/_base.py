@@ -3,19 +3,20 @@
 A distribution lives in its own frame: z = (yᵀμ, yᵀγ2, ..., yᵀγp).
 """
 
+import math
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, ClassVar
 
-import autograd.numpy as anp
 import numpy as np
-from autograd import make_vjp
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._typing import Array, Point, Seed
-from geosphreg.geometry._factors import Factor
+from geosphreg._typing import Array, Boxed, Point, Seed
+from geosphreg.families._kernel import FamilyKernel
+from geosphreg.geometry._factors import Factor, random_point
 
 
 class Family:
@@ -32,18 +33,11 @@ class Family:
     #: True if the density depends on z1 alone; then there are no axes to fit.
     isotropic: bool = False
 
-    #: Whether `_gradient` is written by hand, and so accepts batches and complex steps.
-    _analytic: ClassVar[bool] = False
-    #: Whether `_objective` is the log density itself.
-    _smooth: ClassVar[bool] = True
-    #: At high concentration, kappa is this power of the reciprocal variance.
-    _precision_power: ClassVar[float] = 1.0
-
     def manifolds(self, p: int) -> dict[str, Factor]:
         """The manifold of each shape parameter."""
         return {}
 
-    def log_density(self, z: Any, kappa: Any, shape: Point) -> Any:
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         """Normalised log densities (n,) at `z` (n, p); `kappa` has shape (1,) or (n,)."""
         raise NotImplementedError(f"{type(self).__name__} must define log_density(z, kappa, shape)")
 
@@ -51,56 +45,14 @@ class Family:
         """Starting kappa and shape, from the residual variance along each of the p - 1 axes."""
         factors = self.manifolds(len(variances) + 1)
         rng = np.random.default_rng(0)
-        return 1 / geometric_mean(variances), {k: f._random(rng) for k, f in factors.items()}
+        return 1 / geometric_mean(variances), {k: random_point(f, rng) for k, f in factors.items()}
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
         """One draw (n, p) for each entry of `kappa` (n,)."""
         raise InputError(f"family: {self.name!r} has no sample() method, so it cannot simulate")
 
-    @property
-    def _can_sample(self) -> bool:
-        return type(self).sample is not Family.sample
-
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        """Log densities (1, n) at z (p, n) and kappa (1, 1) or (1, n).
-
-        An isotropic family may get the tangent part of z in any coordinates of the right length.
-        """
-        if len(z) != p:
-            length = anp.sqrt(anp.sum(z[1:] ** 2, axis=0, keepdims=True) + 1e-300)
-            z = anp.concatenate([z[:1], length, np.zeros((p - 2, z.shape[1]))])
-        return self.log_density(z.T, kappa[0], point)[None]
-
-    def _objective(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        """What the solver maximises: `_value`, unless that is not smooth."""
-        return self._value(z, kappa, point, p)
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        """The gradient of Σ weights · `_objective` in z, kappa and shape; here by autograd.
-
-        That in kappa may be left as one term per observation.
-        """
-        shape = {name: point[name] for name in self.manifolds(p)}
-        pullback, _ = make_vjp(lambda v: self._objective(v[0], v[1], v[2], p))((z, kappa, shape))
-        return pullback(weights[None])
-
-    def _build(self, kappa: float, point: Point, p: int) -> "ErrorDistribution":
-        return ErrorDistribution(self, p, kappa, {name: point[name] for name in self.manifolds(p)})
-
-    def _options(self) -> dict[str, Any]:
-        """Constructor arguments, as plain data."""
-        return {}
-
-
-class AnalyticFamily(Family):
-    """A family with a hand-derived gradient. `_value` is its one definition."""
-
-    _analytic = True
-
-    def log_density(self, z: Any, kappa: Any, shape: Point) -> Any:
-        return self._value(z.T, anp.reshape(kappa, (1, -1)), shape, z.shape[1])[0]
+    def _form(self) -> "FamilyForm":
+        return FamilyForm(self)
 
 
 class ErrorDistribution:
@@ -135,61 +87,104 @@ class ErrorDistribution:
 
     def logpdf(self, z: ArrayLike) -> Array:
         """Log densities (n,) at unit vectors `z` (n, p), with respect to surface area."""
-        return self._logpdf(_checks.directions("z", z, self.p), self.kappa)
+        z = _checks.directions("z", z, self.p)
+        return self._family.log_density(z, np.array([self.kappa]), self._point)
 
     def sample(self, n: int, seed: Seed = None) -> Array:
         """Exact draws (n, p)."""
-        return self._sample(np.full(_checks.count("n", n), self.kappa), _checks.generator(seed))
+        return draw(self, np.full(_checks.count("n", n), self.kappa), _checks.generator(seed))
 
     def may_be_multimodal(self) -> bool:
         """Whether the density rises anywhere on the way from the mean along its widest axis."""
-        return self._rises(self.kappa)
-
-    def _rises(self, kappa: float) -> bool:
-        angles = np.append(np.geomspace(1e-3, 0.1, 20), np.linspace(0.11, np.pi - 1e-3, 150))
-        z = np.zeros((self.p - 1, len(angles), self.p))
-        z[..., 0] = np.cos(angles)
-        z[np.arange(self.p - 1), :, np.arange(1, self.p)] = np.sin(angles)
-        highest = self._logpdf(z.reshape(-1, self.p), kappa).reshape(z.shape[:2]).max(axis=0)
-        return bool((highest[1:] > highest[:-1] + 1e-11).any())
-
-    def _logpdf(self, z: Array, kappa: Any) -> Array:
-        return self._family._value(z.T, np.reshape(kappa, (1, -1)), self._point, self.p)[0]
-
-    def _sample(self, kappa: Array, rng: np.random.Generator) -> Array:
-        return self._family.sample(kappa, self._point, self.p, rng)
-
-    def _widths(self) -> Array | None:
-        """One number per axis, larger where the spread is; None if the axes have no such order."""
-        return None
-
-    def _permuted(self, order: Array) -> "ErrorDistribution":
-        """The distribution with its axes in that order."""
-        return self
-
-    def _estimates(self) -> dict[str, Array]:
-        """The quantities that get standard errors and bootstrap intervals."""
-        return {"kappa": np.array(self.kappa), **self._point}
+        return family_form(self._family).rises(self, self.kappa)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{k}={np.round(v, 4).tolist()}" for k, v in self._estimates().items())
+        estimates = family_form(self._family).estimates(self)
+        values = ", ".join(f"{k}={np.round(v, 4).tolist()}" for k, v in estimates.items())
         return f"{type(self).__name__}({values})"
 
 
+class FamilyForm:
+    """What the library knows of a `family` beyond its public methods; of a user's own, little."""
+
+    #: The class of the family's distributions.
+    member: ClassVar[type[ErrorDistribution]] = ErrorDistribution
+    #: Whether `objective` is the log density itself.
+    smooth: ClassVar[bool] = True
+    #: At high concentration, kappa is this power of the reciprocal variance.
+    precision_power: ClassVar[float] = 1.0
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+
+    @property
+    def can_sample(self) -> bool:
+        return type(self.family).sample is not Family.sample
+
+    def options(self) -> dict[str, Any]:
+        """Constructor arguments, as plain data."""
+        return {}
+
+    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        """What the solver maximises: the log density, unless that is not smooth."""
+        return self.family.log_density(z, kappa, shape)
+
+    def kernel(self, p: int) -> FamilyKernel | None:
+        """The compiled form of `objective`, if it has one."""
+        return None
+
+    def axis_weights(self, shape: Point, p: int) -> Boxed:
+        """The wj (p - 1,) through which the compiled density sees Σ wj zj²."""
+        raise NotImplementedError
+
+    def build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
+        """The distribution whose shape is among the blocks of `point`."""
+        errors, shape = object.__new__(self.member), {k: point[k] for k in self.family.manifolds(p)}
+        ErrorDistribution.__init__(errors, self.family, p, kappa, shape)
+        return errors
+
+    def widths(self, errors: ErrorDistribution) -> Array | None:
+        """One number per axis, larger where the spread is; None if the axes have no such order."""
+        return None
+
+    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        """The distribution with its axes in that order."""
+        return errors
+
+    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        """The quantities that get standard errors and bootstrap intervals."""
+        return {"kappa": np.array(errors.kappa), **errors.shape}
+
+    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        """`ErrorDistribution.may_be_multimodal`, at another concentration."""
+        rays = _rays(errors.p)
+        highest = log_density(errors, rays, kappa).reshape(errors.p - 1, -1).max(axis=0)
+        return bool((highest[1:] > highest[:-1] + 1e-11).any())
+
+
+def family_form(family: Family) -> FamilyForm:
+    return family._form()  # noqa: SLF001 (this module's own)
+
+
+def log_density(errors: ErrorDistribution, z: Array, kappa: Array | float) -> Array:
+    """Log densities (n,) at checked `z` (n, p), with `kappa` in place of that of `errors`."""
+    return errors.family.log_density(z, np.atleast_1d(kappa), dict(errors.shape))
+
+
+def draw(errors: ErrorDistribution, kappa: Array, rng: np.random.Generator) -> Array:
+    """One draw for each entry of `kappa`, in place of that of `errors`."""
+    return errors.family.sample(kappa, dict(errors.shape), errors.p, rng)
+
+
 def geometric_mean(values: Array) -> float:
-    return float(np.exp(np.log(values).mean()))
+    return math.exp(np.log(values).sum() / len(values))
 
 
-def base_of(batch: Any) -> Array:
-    """The real value (r, m) from which a batch (..., r, m) of tiny steps sets out."""
-    return batch.real[(0,) * (batch.ndim - 2)]
-
-
-def steps_of(batch: Any) -> Any:
-    """Those steps, imaginary or real."""
-    return 1j * batch.imag if np.iscomplexobj(batch) else batch - base_of(batch)
-
-
-def lift(batch: Any, value: Array, slope: Array) -> Any:
-    """Carry the steps through a special function, given its value and slope at their base."""
-    return value + slope * steps_of(batch) if batch.ndim > 2 else value
+@lru_cache(maxsize=4)
+def _rays(p: int) -> Array:
+    """Points on the way from the mean to its antipode, along each axis in turn."""
+    angles = np.append(np.geomspace(1e-3, 0.1, 20), np.linspace(0.11, np.pi - 1e-3, 150))
+    z = np.zeros((p - 1, len(angles), p))
+    z[..., 0] = np.cos(angles)
+    z[np.arange(p - 1), :, np.arange(1, p)] = np.sin(angles)
+    return _checks.frozen(z.reshape(-1, p))

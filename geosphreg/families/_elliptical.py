@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -11,9 +10,9 @@ from scipy.special import gammaln, roots_jacobi
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import unit
-from geosphreg._typing import Array, Point
-from geosphreg.families._base import ErrorDistribution, Family, geometric_mean
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import ErrorDistribution, Family, FamilyForm, geometric_mean
 from geosphreg.families._scales import all_scales, zero_sum
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
 
@@ -46,7 +45,7 @@ def _polar_rule(p: int, step: float) -> tuple[Array, Array, Array]:
     )
 
 
-def _log_sum_exp(values: Any) -> Any:
+def _log_sum_exp(values: Boxed) -> Boxed:
     peak = getval(values).max(axis=-1, keepdims=True)
     return peak[..., 0] + anp.log(anp.sum(anp.exp(values - peak), axis=-1))
 
@@ -76,7 +75,7 @@ class EllipticalFamily(Family):
 
     def __init__(
         self,
-        log_g: Callable[[Any, Any], Any],
+        log_g: Callable[[Boxed, Boxed], Boxed],
         *,
         constraint: str = "product",
         name: str = "elliptical",
@@ -91,13 +90,13 @@ class EllipticalFamily(Family):
             return {}
         return {"shape": Positive(p - 2, limit=1e8) if self._product else Euclidean(p - 2)}
 
-    def lambdas(self, shape: Point, p: int) -> Any:
+    def lambdas(self, shape: Point, p: int) -> Boxed:
         """(λ1, ..., λp) from the free parameters, such as ``fit.errors.shape``."""
         if self._product:
-            return all_scales({"scales": shape.get("shape")}, p)[:, 0]
+            return all_scales(shape.get("shape"), p)
         return shape["shape"] @ zero_sum(p) if p > 2 else np.zeros(2)
 
-    def _log_normaliser(self, kappa: Any, lambdas: Any, p: int) -> Any:
+    def _log_normaliser(self, kappa: Boxed, lambdas: Boxed, p: int) -> Boxed:
         """The polar integral depends on the direction w through q = Σ λj wj² alone. It is found at
         a few Chebyshev points in q (or log q), and its logarithm interpolated to every direction.
         """
@@ -115,7 +114,7 @@ class EllipticalFamily(Family):
         basis = anp.cos(orders[:, None] * anp.arccos((2 * level - low - high) / (high - low)))
         return _log_sum_exp(series @ basis + np.log(weights))
 
-    def log_density(self, z: Any, kappa: Any, shape: Point) -> Any:
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         lambdas = self.lambdas(shape, z.shape[1])
         unnormalised = self._log_g(kappa * z[:, 0], z**2 @ lambdas)
         return unnormalised - self._log_normaliser(kappa, lambdas, z.shape[1])
@@ -162,8 +161,8 @@ class EllipticalFamily(Family):
             draws = np.vstack([draws, z[-rng.standard_exponential(len(cells)) <= log_ratio]])
         return draws[:n]
 
-    def _build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
-        return _Elliptical(self, p, kappa, {name: point[name] for name in self.manifolds(p)})
+    def _form(self) -> FamilyForm:
+        return _Form(self, self._product)
 
 
 class _Elliptical(ErrorDistribution):
@@ -173,11 +172,22 @@ class _Elliptical(ErrorDistribution):
     def lambdas(self) -> Array:
         return self._family.lambdas(self._point, self.p)
 
-    def _widths(self) -> Array:
-        return -self.lambdas[1:] if self._family._product else self.lambdas[1:]
 
-    def _permuted(self, order: Array) -> ErrorDistribution:
-        return self._family._build(self.kappa, {"shape": self.lambdas[1:][order][:-1]}, self.p)
+class _Form(FamilyForm):
+    member = _Elliptical
 
-    def _estimates(self) -> dict[str, Array]:
-        return {"kappa": np.array(self.kappa), "lambda": self.lambdas[1:]}
+    def __init__(self, family: EllipticalFamily, product: bool) -> None:
+        super().__init__(family)
+        self._lambdas, self._sign = family.lambdas, -1 if product else 1
+
+    def _of_axes(self, errors: ErrorDistribution) -> Array:
+        return self._lambdas(dict(errors.shape), errors.p)[1:]
+
+    def widths(self, errors: ErrorDistribution) -> Array:
+        return self._sign * self._of_axes(errors)
+
+    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self.build(errors.kappa, {"shape": self._of_axes(errors)[order][:-1]}, errors.p)
+
+    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        return {"kappa": np.array(errors.kappa), "lambda": self._of_axes(errors)}

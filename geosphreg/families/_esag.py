@@ -1,21 +1,21 @@
 """The elliptically symmetric angular Gaussian distribution of Paine et al. (2018)."""
 
-from typing import Any
-
 import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, log_ndtr
 
-from geosphreg._linalg import dot, total, unit
-from geosphreg._typing import Array, Point
-from geosphreg.families._base import base_of, lift
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families import _kernel
+from geosphreg.families._base import FamilyForm
+from geosphreg.families._kernel import FamilyKernel
 from geosphreg.families._scales import (
     ScaledDistribution,
     ScaledFamily,
+    ScaledForm,
     all_scales,
-    scales_gradient,
     unit_first_scale,
 )
 
@@ -43,25 +43,23 @@ def _moment_ratios(alpha: Array, k: int) -> Array:
 
 
 @primitive
-def log_moment(alpha: Any, k: int) -> Any:
+def log_moment(alpha: Boxed, k: int) -> Boxed:
     """log M_k(α), finite and accurate however negative α is."""
     return log_ndtr(alpha) + np.log(_moment_ratios(alpha, k)).sum(axis=0)
 
 
 @primitive
-def _log_moment_slope(alpha: Any, k: int) -> Any:
-    """The derivative D of `log_moment`; it obeys D' = k - D (α + D). Accepts tiny steps."""
-    real = base_of(alpha)
-    slope = k / _moment_ratios(real, k)[-1]
-    return lift(alpha, slope, k - slope * (real + slope))
+def _log_moment_slope(alpha: Boxed, k: int) -> Boxed:
+    """The derivative D of `log_moment`; it obeys D' = k - D (α + D)."""
+    return k / _moment_ratios(alpha, k)[-1]
 
 
 defvjp(log_moment, lambda _, alpha, k: lambda g: g * _log_moment_slope(alpha, k))
 defvjp(_log_moment_slope, lambda D, alpha, k: lambda g: g * (k - D * (alpha + D)))
 
 
-def esag_log_density(along: Any, across: Any, kappa: Any, p: int) -> Any:
-    """The log density from z1 and Σ (zj / aj)² over j > 1, each (1, n)."""
+def esag_log_density(along: Boxed, across: Boxed, kappa: Boxed, p: int) -> Boxed:
+    """The log density from z1 and Σ (zj / aj)² over j > 1."""
     v = along * along + across
     radial = log_moment(kappa * along / anp.sqrt(v), p - 1)
     return radial - 0.5 * (kappa**2 * across / v + p * anp.log(v) + (p - 1) * np.log(2 * np.pi))
@@ -71,42 +69,23 @@ class ESAGFamily(ScaledFamily):
     """``family="esag"``. Its fitted form is `ESAG`."""
 
     name = "esag"
-    _precision_power = 0.5
 
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        tangent = (z / all_scales(point, p))[..., 1:, :]
-        return esag_log_density(z[..., :1, :], dot(tangent, tangent), kappa, p)
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        pulled = z * (1 / all_scales(point, p) ** 2)
-        squares = z * pulled
-        across = squares[..., 1:, :].sum(axis=-2, keepdims=True)
-        inverse_v = 1 / (squares[..., :1, :] + across)
-        inverse_root = np.sqrt(inverse_v)
-        cosine, sine_squared = z[..., :1, :] * inverse_root, across * inverse_v
-        alpha = kappa * cosine
-        slope = _log_moment_slope(alpha, p - 1)
-
-        d_cosine = kappa * (alpha + slope)
-        radial = -weights * inverse_v * (p + d_cosine * cosine)
-        d_z = radial * pulled
-        d_z[..., :1, :] = weights * inverse_root * (d_cosine * sine_squared - p * cosine)
-        d_kappa = weights * (slope * cosine - kappa * sine_squared)
-        return d_z, d_kappa, scales_gradient(-total(radial * squares), point, p)
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        p = z.shape[1]
+        tangent = (z / all_scales(shape.get("scales"), p))[:, 1:]
+        return esag_log_density(z[:, 0], anp.sum(tangent * tangent, axis=1), kappa, p)
 
     def start(self, variances: Array) -> tuple[float, Point]:
         precision, shape = super().start(variances)
         return float(np.sqrt(precision)), shape
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
-        normal = rng.standard_normal((len(kappa), p)) * all_scales(shape, p).T
+        normal = rng.standard_normal((len(kappa), p)) * all_scales(shape.get("scales"), p)
         normal[:, 0] += kappa
         return unit(normal)
 
-    def _build(self, kappa: float, point: Point, p: int) -> "ESAG":
-        return ESAG._at(self, kappa, point, p)
+    def _form(self) -> FamilyForm:
+        return _Form(self)
 
 
 class ESAG(ScaledDistribution):
@@ -127,3 +106,11 @@ class ESAG(ScaledDistribution):
 
     def __init__(self, kappa: float, scales: ArrayLike) -> None:
         super().__init__(ESAGFamily(), kappa, unit_first_scale(scales))
+
+
+class _Form(ScaledForm):
+    member = ESAG
+    precision_power = 0.5
+
+    def kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(_kernel.ESAG, float(p))

@@ -1,26 +1,26 @@
 """The Kent (1982) distribution, for any p."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import dot, total, unit
-from geosphreg._typing import Array, Point
-from geosphreg.families._base import AnalyticFamily, ErrorDistribution
-from geosphreg.families._kent_normaliser import log_normaliser, log_normaliser_gradient, saddle
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._kent_normaliser import log_normaliser, saddle
+from geosphreg.families._kernel import KENT, VMF, FamilyKernel
 from geosphreg.families._scales import zero_sum
+from geosphreg.families._vmf import gap
 from geosphreg.geometry._factors import Euclidean, Factor
 
 
-def _ovalness(point: Point, p: int) -> Any:
-    """(0, λ2, ..., λp) / κ as a column (..., p, 1)."""
-    return (point["ovalness"] @ zero_sum(p))[..., None] if p > 2 else np.zeros((2, 1))
+def _ovalness(shape: Point, p: int) -> Boxed:
+    """(0, λ2, ..., λp) / κ."""
+    return shape["ovalness"] @ zero_sum(p) if p > 2 else np.zeros(2)
 
 
-class KentFamily(AnalyticFamily):
+class KentFamily(Family):
     """``family="kent"``. Its fitted form is `Kent`.
 
     The free shape parameters are λj / κ, so the shape stays put when κ varies with covariates.
@@ -31,25 +31,11 @@ class KentFamily(AnalyticFamily):
     def manifolds(self, p: int) -> dict[str, Factor]:
         return {"ovalness": Euclidean(p - 2)} if p > 2 else {}
 
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        e1, ovalness = np.eye(p, 1), _ovalness(point, p)
-        exponent = dot(ovalness * z, z) - 0.5 * dot(z - e1, z - e1)
-        return kappa * exponent - log_normaliser(kappa * (e1 + ovalness))
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        e1, ovalness = np.eye(p, 1), _ovalness(point, p)
-        chord = z - e1
-        squares = chord * chord
-        expected = log_normaliser_gradient(kappa * (e1 + ovalness))
-
-        weighted = kappa * weights
-        d_z = weighted * ((2 * ovalness - 1) * chord)
-        d_kappa = weights * (dot(ovalness - 0.5, squares) - dot(e1 + ovalness, expected))
-        if p == 2:
-            return d_z, d_kappa, {}
-        return d_z, d_kappa, {"ovalness": total(weighted * (squares - expected)) @ zero_sum(p).T}
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        p = z.shape[1]
+        ovalness = _ovalness(shape, p)
+        theta = (np.eye(1, p)[0] + ovalness)[:, None] * kappa
+        return kappa * (z**2 @ ovalness - gap(z)) - log_normaliser(theta)
 
     def start(self, variances: Array) -> tuple[float, Point]:
         precisions = 1 / variances  # κ - 2 λj, at high concentration
@@ -62,7 +48,7 @@ class KentFamily(AnalyticFamily):
         κ z1 ≤ κ (c + z1² / c) / 2 bounds the density by a Bingham one for any c > 0, most tightly
         where z1 is about c; the angular Gaussian bounds that in turn.
         """
-        lambdas = kappa[:, None] * _ovalness(shape, p).T
+        lambdas = kappa[:, None] * _ovalness(shape, p)
         c = np.maximum(kappa / (2 * saddle(kappa, lambdas)[0]), 1 / np.sqrt(p))
         lambdas[:, 0] = kappa / (2 * c)
         rates = lambdas.max(axis=1, keepdims=True) - lambdas
@@ -86,10 +72,8 @@ class KentFamily(AnalyticFamily):
             pending = np.setdiff1d(pending, done, assume_unique=True)
         return draws
 
-    def _build(self, kappa: float, point: Point, p: int) -> "Kent":
-        kent = Kent.__new__(Kent)
-        ErrorDistribution.__init__(kent, self, p, kappa, {k: point[k] for k in self.manifolds(p)})
-        return kent
+    def _form(self) -> FamilyForm:
+        return _Form(self)
 
 
 def _free(ovalness: Array) -> Point:
@@ -115,13 +99,24 @@ class Kent(ErrorDistribution):
     @property
     def lambdas(self) -> Array:
         """(0, λ2, ..., λp)."""
-        return self.kappa * _ovalness(self._point, self.p)[:, 0]
+        return self.kappa * _ovalness(self._point, self.p)
 
-    def _widths(self) -> Array:
-        return self.lambdas[1:]
 
-    def _permuted(self, order: Array) -> ErrorDistribution:
-        return self.family._build(self.kappa, _free(self._widths()[order] / self.kappa), self.p)
+class _Form(FamilyForm):
+    member = Kent
 
-    def _estimates(self) -> dict[str, Array]:
-        return {"kappa": np.array(self.kappa), **({"lambda": self._widths()} if self.p > 2 else {})}
+    def kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(KENT if p > 2 else VMF)
+
+    def axis_weights(self, shape: Point, p: int) -> Boxed:
+        return _ovalness(shape, p)[1:]
+
+    def widths(self, errors: ErrorDistribution) -> Array:
+        return errors.kappa * self.axis_weights(dict(errors.shape), errors.p)
+
+    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self.build(errors.kappa, _free(self.widths(errors)[order] / errors.kappa), errors.p)
+
+    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        lambdas = {"lambda": self.widths(errors)} if errors.p > 2 else {}
+        return {"kappa": np.array(errors.kappa), **lambdas}

@@ -11,20 +11,19 @@ same weights. This serves every p; for p = 3 the tests compare it with Kent's (1
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from geosphreg._linalg import T
-from geosphreg._typing import Array
-from geosphreg.families._base import base_of, steps_of
+from geosphreg._numerics._linalg import T
+from geosphreg._typing import Array, Boxed
 
 _STEP = 0.08
 _SLOPE = np.tan(np.pi / 8)  # bends the path left, yet keeps it clear of the singularity at 0
 _U = _STEP * np.arange(80)
-_PATH = 1j * np.sinh(_U) - _SLOPE * (np.cosh(_U) - 1)
-_WEIGHTS = _STEP * (np.cosh(_U) + 1j * _SLOPE * np.sinh(_U)) * np.where(_U == 0, 0.5, 1)
+#: The upper half of the path, in widths from the saddle point, and the weights of its nodes.
+PATH = 1j * np.sinh(_U) - _SLOPE * (np.cosh(_U) - 1)
+WEIGHTS = _STEP * (np.cosh(_U) + 1j * _SLOPE * np.sinh(_U)) * np.where(_U == 0, 0.5, 1)
 
 
 def saddle(kappa: Array, lambdas: Array) -> tuple[Array, Array]:
@@ -47,13 +46,13 @@ def _integrate(theta: Array) -> tuple[Array, Array, Array]:
     p = theta.shape[1]
     kappa, lambdas = theta[:, :1], theta * (1 - np.eye(1, p))
     centre, width = saddle(kappa[:, 0], lambdas)
-    offset = width[:, None] * _PATH
+    offset = width[:, None] * PATH
     gaps = (centre[:, None] - lambdas)[:, :, None] + offset[:, None]
     inverse = 1 / gaps
     excess = (centre[:, None] - kappa / 2) + offset
     exponent = excess**2 * inverse[:, 0] - 0.5 * np.log(gaps).sum(axis=1)
     peak = exponent[:, :1].real
-    mass = _WEIGHTS * np.exp(exponent - peak)
+    mass = WEIGHTS * np.exp(exponent - peak)
     total = mass.real.sum(axis=1)
     mass = (mass / total[:, None])[:, None]
 
@@ -77,22 +76,19 @@ def _moments(theta: Array) -> tuple[Array, Array, Array]:
 
 
 @primitive
-def log_normaliser(theta: Any) -> Any:
-    """log c - κ (1, m) at the columns (κ, λ2, ..., λp) of `theta` (p, m)."""
-    return _moments(theta)[0][None]
+def log_normaliser(theta: Boxed) -> Boxed:
+    """log c - κ (m,) at the columns (κ, λ2, ..., λp) of `theta` (p, m)."""
+    return _moments(theta)[0]
 
 
 @primitive
-def log_normaliser_gradient(theta: Any) -> Any:
-    """The gradient (..., p, m) of `log_normaliser`; accepts a batch of tiny steps."""
-    _, gradient, hessian = _moments(base_of(theta))
-    if theta.ndim > 2:
-        return gradient.T + np.einsum("mjk,...km->...jm", hessian, steps_of(theta))
-    return gradient.T
+def _gradient(theta: Boxed) -> Boxed:
+    """The gradient (p, m) of `log_normaliser`."""
+    return _moments(theta)[1].T
 
 
-defvjp(log_normaliser, lambda _, theta: lambda g: g * log_normaliser_gradient(theta))
+defvjp(log_normaliser, lambda _, theta: lambda g: g * _gradient(theta))
 defvjp(
-    log_normaliser_gradient,
+    _gradient,
     lambda _, theta: lambda g: np.einsum("mjk,km->jm", _moments(theta)[2], g),
 )

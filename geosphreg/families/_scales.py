@@ -4,8 +4,9 @@ Of the p - 1 values the first p - 2 are free. The last makes their product one (
 sum zero (Kent).
 """
 
+import math
 from functools import cache
-from typing import Any
+from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,8 +14,14 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._typing import Array, Point
-from geosphreg.families._base import AnalyticFamily, ErrorDistribution, Family, geometric_mean
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import (
+    ErrorDistribution,
+    Family,
+    FamilyForm,
+    family_form,
+    geometric_mean,
+)
 from geosphreg.geometry._factors import Factor, Positive
 
 
@@ -24,19 +31,12 @@ def zero_sum(p: int) -> Array:
     return np.hstack([np.zeros((p - 2, 1)), np.eye(p - 2), -np.ones((p - 2, 1))])
 
 
-def all_scales(point: Point, p: int) -> Any:
-    """(1, a2, ..., ap) as a column (..., p, 1)."""
-    if p == 2:
-        return np.ones((2, 1))
-    return anp.exp(anp.log(point["scales"]) @ zero_sum(p))[..., None]
+def all_scales(free: Boxed, p: int) -> Boxed:
+    """(1, a2, ..., ap) from the free scales, of which there are none on the circle."""
+    return np.ones(2) if p == 2 else anp.exp(anp.log(free) @ zero_sum(p))
 
 
-def scales_gradient(d_log_scales: Any, point: Point, p: int) -> Point:
-    """From the gradient (..., p) in the logarithms of all scales to that in the free ones."""
-    return {"scales": (d_log_scales @ zero_sum(p).T) / point["scales"]} if p > 2 else {}
-
-
-class ScaledFamily(AnalyticFamily):
+class ScaledFamily(Family):
     """A family whose shape is a scale per axis, with a2 ⋯ ap = 1."""
 
     def manifolds(self, p: int) -> dict[str, Factor]:
@@ -45,6 +45,24 @@ class ScaledFamily(AnalyticFamily):
     def start(self, variances: Array) -> tuple[float, Point]:
         typical = geometric_mean(variances)
         return 1 / typical, free_scales(np.sqrt(variances / typical))
+
+
+class ScaledForm(FamilyForm):
+    """The form of a `ScaledFamily`."""
+
+    def axis_weights(self, shape: Point, p: int) -> Boxed:
+        return anp.exp(-2 * anp.log(shape["scales"]) @ zero_sum(p)[:, 1:])
+
+    def widths(self, errors: ErrorDistribution) -> Array:
+        free = errors.shape["scales"].tolist() if errors.p > 2 else []
+        return np.array([*free, 1 / math.prod(free)])
+
+    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self.build(errors.kappa, free_scales(self.widths(errors)[order]), errors.p)
+
+    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        scales = {"a": self.widths(errors)} if errors.p > 2 else {}
+        return {"kappa": np.array(errors.kappa), **scales}
 
 
 def free_scales(scales: Array) -> Point:
@@ -66,30 +84,13 @@ class ScaledDistribution(ErrorDistribution):
     """A member of a `ScaledFamily`."""
 
     def __init__(self, family: Family, kappa: float, scales: Array) -> None:
-        self._a1 = float(scales[0])
         super().__init__(family, len(scales), kappa, free_scales(scales[1:]))
-
-    @classmethod
-    def _at(cls, family: Family, kappa: float, point: Point, p: int, a1: float = 1.0) -> Any:
-        distribution = cls.__new__(cls)
-        shape = {name: point[name] for name in family.manifolds(p)}
-        ErrorDistribution.__init__(distribution, family, p, kappa, shape)
-        distribution._a1 = a1
-        return distribution
 
     @property
     def scales(self) -> Array:
         """(a1, ..., ap)."""
-        return np.append(self._a1, self._widths())
-
-    def _widths(self) -> Array:
-        return all_scales(self._point, self.p)[1:, 0]
-
-    def _permuted(self, order: Array) -> ErrorDistribution:
-        return self.family._build(self.kappa, free_scales(self._widths()[order]), self.p)
-
-    def _estimates(self) -> dict[str, Array]:
-        return {"kappa": np.array(self.kappa), **({"a": self._widths()} if self.p > 2 else {})}
+        form = cast(ScaledForm, family_form(self.family))
+        return np.append(form.options().get("a1", 1.0), form.widths(self))
 
 
 def unit_first_scale(scales: ArrayLike) -> Array:

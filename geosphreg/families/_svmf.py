@@ -7,17 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._linalg import dot, total, unit
-from geosphreg._typing import Array, Point
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._kernel import SVMF, FamilyKernel
 from geosphreg.families._scales import (
     ScaledDistribution,
     ScaledFamily,
+    ScaledForm,
     all_scales,
     checked_scales,
-    scales_gradient,
 )
-from geosphreg.families._vmf import sample_vmf
-from geosphreg.families._vmf_normaliser import deficit, log_normaliser
+from geosphreg.families._vmf import gap, sample_vmf
+from geosphreg.families._vmf_normaliser import log_normaliser
 
 
 class ScaledVonMisesFisherFamily(ScaledFamily):
@@ -32,52 +34,30 @@ class ScaledVonMisesFisherFamily(ScaledFamily):
         self._a1, self._normalised = _checks.positive("a1", a1), bool(normalised)
         self.name = "svmf_normalised" if normalised else "svmf"
 
-    def _power(self, p: int) -> int:
-        """The density falls as J^(-power / 2)."""
-        return p if self._normalised else p - 1
+    def _scales(self, shape: Point, p: int) -> Boxed:
+        return all_scales(shape.get("scales"), p) + (self._a1 - 1) * np.eye(1, p)[0]
 
-    def _options(self) -> dict[str, Any]:
-        return {"a1": self._a1, "normalised": self._normalised}
-
-    def _scales(self, point: Point, p: int) -> Any:
-        return all_scales(point, p) + (self._a1 - 1) * np.eye(p, 1)
-
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        scaled = z / self._scales(point, p)
-        J = dot(scaled, scaled)
-        chord = scaled / anp.sqrt(J) - np.eye(p, 1)
-        constant = log_normaliser(kappa, p) + np.log(self._a1)
-        return -0.5 * (kappa * dot(chord, chord) + self._power(p) * anp.log(J)) - constant
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        reciprocal = 1 / self._scales(point, p)
-        scaled = z * reciprocal
-        squares = scaled * scaled
-        across = squares[..., 1:, :].sum(axis=-2, keepdims=True)
-        inverse_J = 1 / (squares[..., :1, :] + across)
-        inverse_root = np.sqrt(inverse_J)
-        cosine = scaled[..., :1, :] * inverse_root
-        sine_squared = across * inverse_J
-
-        radial = -weights * inverse_J * (self._power(p) + kappa * cosine)
-        d_z = (radial * scaled) * reciprocal
-        d_z[..., :1, :] = (
-            (weights / self._a1) * inverse_root * (kappa * sine_squared - self._power(p) * cosine)
-        )
-        d_kappa = weights * (deficit(kappa, p) - 0.5 * ((1 - cosine) ** 2 + sine_squared))
-        return d_z, d_kappa, scales_gradient(-total(radial * squares), point, p)
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        p = z.shape[1]
+        scaled = z / self._scales(shape, p)
+        J = anp.sum(scaled * scaled, axis=1)
+        stretching = _power(p, self._normalised) / 2 * anp.log(J) + np.log(self._a1)
+        return -kappa * gap(scaled / anp.sqrt(J)[:, None]) - log_normaliser(kappa, p) - stretching
 
     def start(self, variances: Array) -> tuple[float, Point]:
         kappa, shape = super().start(variances)
         return kappa / self._a1**2, shape
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
-        return unit(sample_vmf(kappa, p, rng) * self._scales(shape, p).T)
+        return unit(sample_vmf(kappa, p, rng) * self._scales(shape, p))
 
-    def _build(self, kappa: float, point: Point, p: int) -> "ScaledVonMisesFisher":
-        return ScaledVonMisesFisher._at(self, kappa, point, p, self._a1)
+    def _form(self) -> FamilyForm:
+        return _Form(self, self._a1, self._normalised)
+
+
+def _power(p: int, normalised: bool) -> int:
+    """The density falls as J^(-power / 2)."""
+    return p if normalised else p - 1
 
 
 class ScaledVonMisesFisher(ScaledDistribution):
@@ -104,3 +84,25 @@ class ScaledVonMisesFisher(ScaledDistribution):
         checked = checked_scales(scales)
         family = ScaledVonMisesFisherFamily(float(checked[0]), normalised=normalised)
         super().__init__(family, kappa, checked)
+
+
+class _Form(ScaledForm):
+    member = ScaledVonMisesFisher
+
+    def __init__(self, family: Family, a1: float, normalised: bool) -> None:
+        super().__init__(family)
+        self._a1, self._normalised = a1, normalised
+
+    def options(self) -> dict[str, Any]:
+        return {"a1": self._a1, "normalised": self._normalised}
+
+    def kernel(self, p: int) -> FamilyKernel | None:
+        if type(self.family).log_density is not ScaledVonMisesFisherFamily.log_density:
+            return None  # a user's subclass
+        return FamilyKernel(SVMF, float(_power(p, self._normalised)), self._a1)
+
+    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        ratios = self.widths(errors) / self._a1
+        enough = errors.p * max(ratios.max() ** 2, 1 / ratios.min())
+        surely_falls = self.kernel(errors.p) is not None and kappa > enough
+        return not surely_falls and super().rises(errors, kappa)

@@ -1,18 +1,17 @@
 """The tangent elliptical distribution of García-Portugués et al. (2020), with a vMF radial part."""
 
-from typing import Any
-
 import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosphreg._linalg import dot, total
-from geosphreg._typing import Array, Point
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import FamilyForm
+from geosphreg.families._kernel import TANGENT_ELLIPTICAL, FamilyKernel
 from geosphreg.families._scales import (
     ScaledDistribution,
     ScaledFamily,
+    ScaledForm,
     all_scales,
-    scales_gradient,
     unit_first_scale,
 )
 from geosphreg.families._vmf import VonMisesFisherFamily, sample_vmf
@@ -32,42 +31,25 @@ class TangentEllipticalFamily(ScaledFamily):
     """
 
     name = "tangent_elliptical"
-    _smooth = False
 
-    def _smoothed(self, z: Any, kappa: Any, point: Point, p: int, floor: Any) -> Any:
-        tangent, scaled = z[..., 1:, :], (z / all_scales(point, p))[..., 1:, :]
-        ratio = (dot(scaled, scaled) + floor) / (dot(tangent, tangent) + floor)
-        return _RADIAL._value(z, kappa, point, p) - (p - 1) / 2 * anp.log(ratio)
-
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        return self._smoothed(z, kappa, point, p, 1e-300)
-
-    def _objective(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        return self._smoothed(z, kappa, point, p, _SMOOTHING**2 / kappa)
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        floor = _SMOOTHING**2 / kappa
-        tangent = z * (1 - np.eye(p, 1))
-        pulled = tangent * (1 / all_scales(point, p) ** 2)
-        squares = tangent * pulled
-        plain = (p - 1) * weights / (dot(tangent, tangent) + floor)
-        scaled = (p - 1) * weights / (squares.sum(axis=-2, keepdims=True) + floor)
-
-        d_z, d_kappa, _ = _RADIAL._gradient(z, kappa, point, p, weights)
-        d_z = d_z + plain * tangent - scaled * pulled
-        d_kappa = d_kappa + 0.5 * (scaled - plain) * floor / kappa
-        return d_z, d_kappa, scales_gradient(total(scaled * squares), point, p)
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _smoothed(z, kappa, shape, 1e-300)
 
     def start(self, variances: Array) -> tuple[float, Point]:
         return float(1 / variances.mean()), super().start(variances)[1]
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
-        return sample_vmf(kappa, p, rng, stretch=all_scales(shape, p)[1:, 0])
+        return sample_vmf(kappa, p, rng, stretch=all_scales(shape.get("scales"), p)[1:])
 
-    def _build(self, kappa: float, point: Point, p: int) -> "TangentElliptical":
-        return TangentElliptical._at(self, kappa, point, p)
+    def _form(self) -> FamilyForm:
+        return _Form(self)
+
+
+def _smoothed(z: Boxed, kappa: Boxed, shape: Point, floor: Boxed) -> Boxed:
+    p = z.shape[1]
+    tangent, scaled = z[:, 1:], (z / all_scales(shape.get("scales"), p))[:, 1:]
+    ratio = (anp.sum(scaled**2, axis=1) + floor) / (anp.sum(tangent**2, axis=1) + floor)
+    return _RADIAL.log_density(z, kappa, {}) - (p - 1) / 2 * anp.log(ratio)
 
 
 class TangentElliptical(ScaledDistribution):
@@ -86,3 +68,14 @@ class TangentElliptical(ScaledDistribution):
 
     def __init__(self, kappa: float, scales: ArrayLike) -> None:
         super().__init__(TangentEllipticalFamily(), kappa, unit_first_scale(scales))
+
+
+class _Form(ScaledForm):
+    member = TangentElliptical
+    smooth = False
+
+    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _smoothed(z, kappa, shape, _SMOOTHING**2 / kappa)
+
+    def kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(TANGENT_ELLIPTICAL, p - 1.0, _SMOOTHING**2)

@@ -1,41 +1,38 @@
 """The von Mises-Fisher distribution."""
 
-from typing import Any
-
+import autograd.numpy as anp
 import numpy as np
 
-from geosphreg._linalg import dot, unit
-from geosphreg._typing import Array, Point
-from geosphreg.families._base import AnalyticFamily, ErrorDistribution
-from geosphreg.families._vmf_normaliser import deficit, log_normaliser
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._kernel import VMF, FamilyKernel
+from geosphreg.families._vmf_normaliser import log_normaliser
 
 
-class VonMisesFisherFamily(AnalyticFamily):
+def gap(z: Boxed) -> Boxed:
+    """1 - z1 as |z - e1|² / 2, which keeps its digits at high concentration."""
+    chord = z - np.eye(1, z.shape[1])
+    return 0.5 * anp.sum(chord * chord, axis=1)
+
+
+class VonMisesFisherFamily(Family):
     """``family="vmf"``. Its fitted form is `VonMisesFisher`."""
 
     name = "vmf"
     isotropic = True
 
-    def _value(self, z: Any, kappa: Any, point: Point, p: int) -> Any:
-        # |z - e1|² / 2 is 1 - z1, and keeps its digits at high concentration.
-        chord = z - np.eye(z.shape[-2], 1)
-        return -0.5 * kappa * dot(chord, chord) - log_normaliser(kappa, p)
-
-    def _gradient(
-        self, z: Any, kappa: Any, point: Point, p: int, weights: Array
-    ) -> tuple[Any, Any, Point]:
-        chord = z - np.eye(z.shape[-2], 1)
-        d_kappa = weights * (deficit(kappa, p) - 0.5 * dot(chord, chord))
-        return -(kappa * weights) * chord, d_kappa, {}
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return -kappa * gap(z) - log_normaliser(kappa, z.shape[1])
 
     def start(self, variances: Array) -> tuple[float, Point]:
-        return float(1 / variances.mean()), {}
+        return float(len(variances) / variances.sum()), {}
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
         return sample_vmf(kappa, p, rng)
 
-    def _build(self, kappa: float, point: Point, p: int) -> "VonMisesFisher":
-        return VonMisesFisher(kappa, p)
+    def _form(self) -> FamilyForm:
+        return _Form(self)
 
 
 class VonMisesFisher(ErrorDistribution):
@@ -49,6 +46,16 @@ class VonMisesFisher(ErrorDistribution):
 
     def __init__(self, kappa: float, p: int = 3) -> None:
         super().__init__(VonMisesFisherFamily(), p, kappa)
+
+
+class _Form(FamilyForm):
+    member = VonMisesFisher
+
+    def kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(VMF)
+
+    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        return False
 
 
 def sample_vmf(

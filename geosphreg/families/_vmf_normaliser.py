@@ -8,7 +8,7 @@ around its mode gives each as a sum of positive terms, so each is accurate in re
 
 from functools import cache, lru_cache
 from math import lgamma
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from autograd.extend import defvjp, primitive
@@ -17,8 +17,7 @@ from scipy.special import ive
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._typing import Array
-from geosphreg.families._base import base_of, lift
+from geosphreg._typing import Array, Boxed
 
 
 class VonMisesFisherNormaliser(NamedTuple):
@@ -78,12 +77,12 @@ def _for_fitting(kappa: Array, p: int) -> VonMisesFisherNormaliser:
 
 @lru_cache(maxsize=16)
 def _at_one(kappa: float, p: int) -> VonMisesFisherNormaliser:
-    return _for_fitting(np.full((1, 1), kappa), p)
+    return _for_fitting(np.full(1, kappa), p)
 
 
 def moments(kappa: Array, p: int) -> VonMisesFisherNormaliser:
-    """The normaliser at kappa (1, m). A solver asks for one value several times in a row."""
-    return _at_one(float(kappa[0, 0]), p) if kappa.shape == (1, 1) else _for_fitting(kappa, p)
+    """The normaliser at kappa (m,). A solver asks for one value several times in a row."""
+    return _at_one(float(kappa[0]), p) if kappa.shape == (1,) else _for_fitting(kappa, p)
 
 
 def vmf_normaliser(kappa: ArrayLike, p: int) -> VonMisesFisherNormaliser:
@@ -101,17 +100,16 @@ def vmf_normaliser(kappa: ArrayLike, p: int) -> VonMisesFisherNormaliser:
 
 
 @primitive
-def log_normaliser(kappa: Any, p: int) -> Any:
+def log_normaliser(kappa: Boxed, p: int) -> Boxed:
     """log c_p(κ) - κ, which autograd can differentiate twice."""
     return moments(kappa, p).log_scaled
 
 
 @primitive
-def deficit(kappa: Any, p: int) -> Any:
-    """Minus the derivative of `log_normaliser`; accepts a batch of tiny steps."""
-    result = moments(base_of(kappa), p)
-    return lift(kappa, result.deficit, -result.variance)
+def _deficit(kappa: Boxed, p: int) -> Boxed:
+    """Minus the derivative of `log_normaliser`."""
+    return moments(kappa, p).deficit
 
 
-defvjp(log_normaliser, lambda _, kappa, p: lambda g: -g * deficit(kappa, p))
-defvjp(deficit, lambda _, kappa, p: lambda g: -g * moments(kappa, p).variance)
+defvjp(log_normaliser, lambda _, kappa, p: lambda g: -g * _deficit(kappa, p))
+defvjp(_deficit, lambda _, kappa, p: lambda g: -g * moments(kappa, p).variance)

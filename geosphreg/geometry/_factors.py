@@ -1,79 +1,46 @@
 """The manifolds on which parameter blocks live.
 
-Each factor names its stock pymanopt manifold, and gives the tuned solver an orthonormal tangent
-basis, a second-order retraction and the curvature term of the Riemannian Hessian.
+A factor is a description. `_space_kernels` has its geometry, and `stock_manifold` gives the
+pymanopt manifold of the same name.
 """
 
-from abc import ABC, abstractmethod
-from functools import cache
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 from pymanopt import manifolds
+from pymanopt.manifolds.manifold import Manifold
 
-from geosphreg._linalg import T, complete, polar, random_frame
+from geosphreg._numerics._linalg import random_frame
 from geosphreg._typing import Array
 
+FLAT, ORTHONORMAL, POSITIVE, SCALES, FIXED = range(5)
 
-class Factor(ABC):
+
+class Geometry(NamedTuple):
+    """A factor as the kernels see it: a matrix of one of the kinds above."""
+
+    kind: int
+    rows: int
+    columns: int = 1
+    #: The limit of a `Positive`, or the unit of `LinkScales`.
+    constant: float = 0.0
+
+
+class Factor:
     """One factor of a product manifold, whose points are arrays of shape `shape`."""
 
     shape: tuple[int, ...]
     dim: int
-
-    @abstractmethod
-    def _stock(self) -> Any:
-        """The pymanopt manifold."""
-
-    @abstractmethod
-    def _random(self, rng: np.random.Generator) -> Array:
-        """A random point, for starts."""
-
-    @abstractmethod
-    def _basis(self, point: Array) -> Array:
-        """An orthonormal basis of the tangent space, (dim, *shape)."""
-
-    @abstractmethod
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        """A second-order retraction."""
-
-    @abstractmethod
-    def _curvature(self, point: Array, gradient: Array, basis: Array) -> Any:
-        """What the Riemannian Hessian adds to the Euclidean one in `basis`, (dim, dim)."""
-
-    def _ran_away(self, point: Array) -> bool:
-        """Whether an entry is so far towards zero or infinity that a solver should stop."""
-        return False
-
-    def _on_boundary(self, point: Array, flat: bool) -> bool:
-        """Whether a stationary `point` is on the boundary; `flat` if its Hessian is singular."""
-        return self._ran_away(point)
+    _geometry: Geometry
 
 
 class Stiefel(Factor):
     """Matrices (n, k) with orthonormal columns. For n = k there are two components."""
 
     def __init__(self, n: int, k: int) -> None:
-        self.shape = (n, k)
-        self.dim = n * k - k * (k + 1) // 2
-
-    def _stock(self) -> Any:
-        return manifolds.Stiefel(*self.shape)
-
-    def _random(self, rng: np.random.Generator) -> Array:
-        return random_frame(rng, *self.shape)
-
-    def _basis(self, point: Array) -> Array:
-        n, k = self.shape
-        return (point if n == k else complete(point)) @ generators(n, k)
-
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        return polar(point + tangent_vector)
-
-    def _curvature(self, point: Array, gradient: Array, basis: Array) -> Array:
-        normal = point.T @ gradient
-        bent = basis @ (-0.5 * (normal + normal.T))
-        return bent.reshape(self.dim, -1) @ basis.reshape(self.dim, -1).T
+        self.shape, self.dim = (n, k), n * k - k * (k + 1) // 2
+        self._geometry = Geometry(ORTHONORMAL, n, k)
 
 
 class Rotation(Stiefel):
@@ -82,62 +49,21 @@ class Rotation(Stiefel):
     def __init__(self, p: int) -> None:
         super().__init__(p, p)
 
-    def _stock(self) -> Any:
-        return manifolds.SpecialOrthogonalGroup(self.shape[0])
-
-    def _random(self, rng: np.random.Generator) -> Array:
-        point = super()._random(rng)
-        point[:, -1] *= np.sign(np.linalg.det(point))
-        return point
-
 
 class Sphere(Factor):
     """Unit vectors (n,)."""
 
     def __init__(self, n: int) -> None:
-        self.shape = (n,)
-        self.dim = n - 1
-
-    def _stock(self) -> Any:
-        return manifolds.Sphere(*self.shape)
-
-    def _random(self, rng: np.random.Generator) -> Array:
-        return random_frame(rng, self.shape[0], 1)[:, 0]
-
-    def _basis(self, point: Array) -> Array:
-        mirror = point.copy()
-        mirror[0] += np.copysign(1.0, point[0])
-        return np.eye(len(point))[1:] - np.outer(mirror[1:], mirror / abs(mirror[0]))
-
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        moved = point + tangent_vector
-        return moved / np.sqrt(moved @ moved)
-
-    def _curvature(self, point: Array, gradient: Array, basis: Array) -> Array:
-        return -(point @ gradient) * np.eye(self.dim)
+        self.shape, self.dim = (n,), n - 1
+        self._geometry = Geometry(ORTHONORMAL, n)
 
 
 class Euclidean(Factor):
     """Real arrays of the given shape."""
 
     def __init__(self, *shape: int) -> None:
-        self.shape = shape
-        self.dim = int(np.prod(shape))
-
-    def _stock(self) -> Any:
-        return manifolds.Euclidean(*self.shape)
-
-    def _random(self, rng: np.random.Generator) -> Array:
-        return rng.standard_normal(self.shape)
-
-    def _basis(self, point: Array) -> Array:
-        return np.eye(self.dim).reshape(self.dim, *self.shape)
-
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        return point + tangent_vector
-
-    def _curvature(self, point: Array, gradient: Array, basis: Array) -> float:
-        return 0.0
+        self.shape, self.dim = shape, math.prod(shape)
+        self._geometry = Geometry(FLAT, self.dim)
 
 
 class Positive(Factor):
@@ -147,30 +73,8 @@ class Positive(Factor):
     """
 
     def __init__(self, n: int, *, limit: float = 1e6) -> None:
-        self.shape = (n,)
-        self.dim = n
-        self._limit = limit
-
-    def _stock(self) -> Any:
-        return manifolds.Positive(self.dim, 1)
-
-    def _random(self, rng: np.random.Generator) -> Array:
-        return np.exp(0.5 * rng.standard_normal(self.shape))
-
-    def _basis(self, point: Array) -> Array:
-        return np.diag(point)
-
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        return point * np.exp(np.minimum(tangent_vector / point, 50))
-
-    def _curvature(self, point: Array, gradient: Array, basis: Array) -> Array:
-        return np.diag(point * gradient)
-
-    def _ran_away(self, point: Array) -> bool:
-        return bool(point.min() * self._limit < 1 or point.max() > self._limit)
-
-    def _on_boundary(self, point: Array, flat: bool) -> bool:
-        return self._ran_away(point) or bool(flat and point.min() < 1e-3)
+        self.shape, self.dim = (n,), n
+        self._geometry = Geometry(POSITIVE, n, 1, limit)
 
 
 class LinkScales(Positive):
@@ -183,29 +87,53 @@ class LinkScales(Positive):
     """
 
     def __init__(self, n: int, unit: float = 1.0) -> None:
-        super().__init__(n)
-        self._unit = unit
-
-    def _basis(self, point: Array) -> Array:
-        return np.diag(np.hypot(point, self._unit))
-
-    def _retract(self, point: Array, tangent_vector: Array) -> Array:
-        step = tangent_vector / np.hypot(point, self._unit)
-        return self._unit * np.sinh(np.arcsinh(point / self._unit) + step)
-
-    def _ran_away(self, point: Array) -> bool:
-        return bool(np.abs(point).max() > 1e5 * self._unit)
-
-    def _on_boundary(self, point: Array, flat: bool) -> bool:
-        sizes = np.abs(point) / self._unit
-        return bool(sizes.min() < 1e-6 or sizes.max() > (1e2 if flat else 1e5))
+        self.shape, self.dim, self.unit = (n,), n, unit
+        self._geometry = Geometry(SCALES, n, 1, unit)
 
 
-@cache
-def generators(n: int, k: int) -> Array:
-    """An orthonormal basis of the tangent space of Stiefel(n, k) at the first k unit vectors."""
-    row, column = np.tril_indices(n, -1, k)
-    skew = np.zeros((len(row), n, n))
-    skew[np.arange(len(row)), row, column] = 1
-    basis = (skew - T(skew))[:, :, :k]
-    return basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True)
+class Fixed(Factor):
+    """A single point: an array that a map needs, and that no solver moves."""
+
+    def __init__(self, *shape: int) -> None:
+        self.shape, self.dim = shape, 0
+        self._geometry = Geometry(FIXED, math.prod(shape))
+
+
+def geometry_of(factor: Factor) -> Geometry:
+    return factor._geometry  # noqa: SLF001 (this module's own)
+
+
+def stock_manifold(factor: Factor) -> Manifold:
+    if isinstance(factor, Rotation):
+        return manifolds.SpecialOrthogonalGroup(factor.shape[0])
+    if isinstance(factor, Stiefel):
+        return manifolds.Stiefel(*factor.shape)
+    if isinstance(factor, Positive):
+        return manifolds.Positive(factor.dim, 1)
+    return (manifolds.Sphere if isinstance(factor, Sphere) else manifolds.Euclidean)(*factor.shape)
+
+
+def random_point(factor: Factor, rng: np.random.Generator) -> Array:
+    kind, rows, columns, _ = geometry_of(factor)
+    if kind != ORTHONORMAL:
+        noise = rng.standard_normal(factor.shape)
+        return np.exp(0.5 * noise) if isinstance(factor, Positive) else noise
+    point = random_frame(rng, rows, columns)
+    if isinstance(factor, Rotation):
+        point[:, -1] *= np.sign(np.linalg.det(point))
+    return point.reshape(factor.shape)
+
+
+def on_boundary(factor: Factor, entries: Array, flat: bool) -> bool:
+    """Whether a stationary point has an entry at zero or infinity.
+
+    If the likelihood is `flat` there in some direction, a solver stops well short of either.
+    """
+    kind, _, _, constant = geometry_of(factor)
+    if kind not in (POSITIVE, SCALES):
+        return False
+    sizes = np.abs(entries).tolist()
+    low, high = min(sizes), max(sizes)
+    if kind == SCALES:
+        return low < 1e-6 * constant or high > (1e2 if flat else 1e5) * constant
+    return low * constant < 1 or high > constant or (flat and low < 1e-3)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import polar, unit
+from geosphreg._numerics._linalg import polar, unit
 from geosphreg._typing import Array
 
 

@@ -6,30 +6,37 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geosphreg import _checks, _summary
-from geosphreg._typing import Seed
-from geosphreg.fitting._parameters import Parameters
-from geosphreg.fitting._plain import from_plain, to_plain
-from geosphreg.fitting._status import CONVERGED
+from geosphreg import _checks
+from geosphreg._typing import PathLike, Seed
 from geosphreg.inference._checkpoint import fingerprint
+from geosphreg.inference._estimate import (
+    SphericalEstimate,
+    spherical_estimate,
+)
 from geosphreg.inference._replicates import (
-    PathLike,
     Record,
-    require_fit,
     run_replicates,
     with_single_rows,
 )
-from geosphreg.results import Fit
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    sample_at,
+)
+from geosphreg.likelihood._plain import from_plain, to_plain
+from geosphreg.likelihood._reporting import aligned, flat_estimates
+from geosphreg.solvers._status import CONVERGED
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from geosphreg.models._fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
     """The replicates of `bootstrap`, for `fit` and of the given `kind`."""
 
-    fit: Fit
+    fit: "Fit"
     kind: str
     _records: list[Record]
 
@@ -43,7 +50,7 @@ class Bootstrap:
         """A row for every replicate: ``status``, ``loglik``, then each aligned estimate."""
         import pandas as pd
 
-        labels = _summary.labels(self.fit)
+        labels = spherical_estimate(self.fit).quantities()
         rows = [
             [r["status"], r.get("loglik", np.nan), *r.get("estimates", [np.nan] * len(labels))]
             for r in self._records
@@ -55,10 +62,8 @@ class Bootstrap:
     @cached_property
     def params(self) -> tuple[Parameters | None, ...]:
         """Each replicate's aligned parameters; None where it failed."""
-        spec, shape = self.fit.model._spec, self.fit.link.shape
-        return tuple(
-            r.get("params") and from_plain(r["params"], spec, shape) for r in self._records
-        )
+        spec = spherical_estimate(self.fit).spec
+        return tuple(r.get("params") and from_plain(r["params"], spec) for r in self._records)
 
     def conf_int(self, level: float = 0.95, *, converged_only: bool = False) -> "pd.DataFrame":
         """Estimates, standard errors and percentile intervals, with a row for each quantity."""
@@ -67,7 +72,7 @@ class Bootstrap:
         table, tail = self.replicates, (1 - _checks.level(level)) / 2
         values = (table[table["status"].isin(CONVERGED)] if converged_only else table).iloc[:, 2:]
         ends = {"lower": values.quantile(tail), "upper": values.quantile(1 - tail)}
-        estimate = self.fit.params._flat_estimates()
+        estimate = flat_estimates(spherical_estimate(self.fit).spec, self.fit.params)
         return pd.DataFrame({"estimate": estimate, "std_err": values.std(), **ends})
 
     def __repr__(self) -> str:
@@ -75,7 +80,7 @@ class Bootstrap:
 
 
 def bootstrap(
-    fit: Fit,
+    fit: "Fit",
     n_resamples: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = 1,
@@ -105,30 +110,30 @@ def bootstrap(
         Finished replicates are appended to this file, and a second call resumes from it.
     """
     _checks.choice("kind", kind, ("parametric", "cases"))
-    light = with_single_rows(require_fit("fit", fit, simulates=kind == "parametric"))
+    estimate = spherical_estimate(fit, simulates=kind == "parametric")
     seed, count = _checks.entropy(seed), _checks.count("n_resamples", n_resamples)
     n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    task, run = (
-        partial(_replicate, light, kind, n_starts, seed),
-        [fingerprint(fit), kind, n_starts, seed],
-    )
+    task = partial(_replicate, with_single_rows(estimate), kind, n_starts, seed)
+    run = [fingerprint(estimate), kind, n_starts, seed]
     return Bootstrap(
         fit, kind, run_replicates("bootstrap", task, count, run, n_jobs, progress, checkpoint)
     )
 
 
-def _replicate(fit: Fit, kind: str, n_starts: int | None, seed: int, index: int) -> Record:
-    rng, model = np.random.default_rng([seed, index]), fit.model
+def _replicate(
+    fit: SphericalEstimate, kind: str, n_starts: int | None, seed: int, index: int
+) -> Record:
+    rng, dataset = np.random.default_rng([seed, index]), fit.dataset
     if kind == "parametric":
-        model = model._with_response(fit.params._sample(model._all_data, rng))
+        dataset = dataset.with_response(sample_at(fit.params, dataset.all_data, rng))
     else:
-        rows = rng.integers(len(model.y), size=len(model.y))
-        model = model._with_rows(model._rows.take(rows), relearn=False)
-    refit = fit._refit(model, n_starts, _checks.entropy(rng))
-    params = refit.params._aligned(fit.params)
+        n = len(dataset.rows.y)
+        dataset = dataset.with_rows(dataset.rows.take(rng.integers(n, size=n)))
+    refit = fit.refit(dataset, n_starts, _checks.entropy(rng))
+    params = aligned(fit.spec, refit.params, fit.params)
     return {
         "status": str(refit.status),
         "loglik": refit.loglik,
-        "estimates": params._flat_estimates().tolist(),
+        "estimates": flat_estimates(fit.spec, params).tolist(),
         "params": to_plain(params),
     }

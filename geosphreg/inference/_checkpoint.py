@@ -5,30 +5,31 @@ It is JSON lines: a header that identifies the run, then one record for each rep
 
 import hashlib
 import json
-import os
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from geosphreg._errors import InputError
+from geosphreg._typing import PathLike
+from geosphreg.inference._estimate import Estimate
 
 _FORMAT = {"format": "geosphreg-checkpoint", "version": 1}
 
 
-def fingerprint(fit: Any) -> list[Any]:
+def fingerprint(estimate: Estimate) -> list[Any]:
     """What tells this fit from others: the bits of its rows, its model and its optimum."""
-    model, digest = fit.model, hashlib.sha256()
-    for block in (model.y, model.xs, model.xe, model.xk, model.weights):
+    dataset, rows, digest = estimate.dataset, estimate.dataset.rows, hashlib.sha256()
+    for block in (rows.y, rows.xs, rows.xe, rows.xk, rows.weights):
         digest.update(b"-" if block is None else np.ascontiguousarray(block).tobytes())
-    method = getattr(fit, "method", None)
-    return [digest.hexdigest(), model._label(), model._standardize, method, f"{fit.loglik:.6f}"]
+    optimum = [estimate.method, f"{estimate.loglik:.6f}"]
+    return [digest.hexdigest(), estimate.label, dataset.standardize, *optimum]
 
 
 class Checkpoint:
     """A context that holds the `records` so far, and appends to the file if there is one."""
 
-    def __init__(self, path: str | os.PathLike[str] | None, run: Any) -> None:
+    def __init__(self, path: PathLike | None, run: Any) -> None:
         self._path = None if path is None else Path(path)
         self._header = {**_FORMAT, "run": hashlib.sha256(json.dumps(run).encode()).hexdigest()}
         self._file: Any = None

@@ -2,25 +2,39 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._fit_base import FitBase
-from geosphreg._typing import Array, Seed
+from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._replicates import PathLike, Record, run_replicates
-from geosphreg.results import Fit
+from geosphreg.inference._estimate import (
+    Estimate,
+    Fitted,
+    estimate_of,
+)
+from geosphreg.inference._replicates import Record, run_replicates
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geosphreg.models._fit_base import FitBase
+
+
+class _Splitter(Protocol):
+    """As in scikit-learn."""
+
+    def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]: ...
+
+
+Folds: TypeAlias = str | int | _Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 #: Training rows (None for all but the test rows) and test rows.
 _Split = tuple[Array | None, Array]
 
@@ -47,15 +61,15 @@ class CrossValidation:
     mse: float
     mean_angle: float
     loglik: float
-    table: Any = field(repr=False)
+    table: "pd.DataFrame" = field(repr=False)
     predictions: Array = field(repr=False)
 
 
 def cross_validate(
-    fit: FitBase,
-    cv: Any = "loo",
+    fit: "FitBase",
+    cv: Folds = "loo",
     *,
-    groups: Any = None,
+    groups: ArrayLike | None = None,
     n_starts: int | None = None,
     seed: Seed = 0,
     n_jobs: int | None = 1,
@@ -76,38 +90,52 @@ def cross_validate(
     n_starts, seed, n_jobs, progress, checkpoint
         As for `bootstrap`.
     """
+    estimate, seed = estimate_of(fit), _checks.entropy(seed)
+    n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+    splits = _splits(cv, estimate, groups, seed)
+    return _scored(estimate, splits, n_starts, seed, n_jobs, progress, checkpoint)
+
+
+def _scored(
+    fit: Estimate,
+    splits: list[_Split],
+    n_starts: int | None,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+    checkpoint: PathLike | None,
+) -> CrossValidation:
     import pandas as pd
 
-    if not isinstance(fit, FitBase):
-        raise InputError(f"fit: expected a fitted model, got {fit!r:.80}")
-    model, seed = fit.model, _checks.entropy(seed)
-    n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    splits = _splits(cv, fit, groups, seed)
+    observed = fit.dataset.rows
+    for fold, (train, test) in enumerate(splits):
+        size = len(observed.y) - len(test) if train is None else len(train)
+        if size * (observed.y.shape[1] - 1) <= fit.n_params:
+            raise InputError(
+                f"cv: fold {fold} leaves {size} rows, too few for {fit.n_params} parameters"
+            )
     digest = hashlib.sha256(
         b"|".join(b"" if a is None else a.tobytes() for split in splits for a in split)
     )
-    light = replace(fit, optima=()) if isinstance(fit, Fit) else fit
-    task, run = (
-        partial(_fold, light, splits, n_starts, seed),
-        [fingerprint(fit), digest.hexdigest(), n_starts, seed],
-    )
+    task = partial(_fold, fit, splits, n_starts, seed)
+    run = [fingerprint(fit), digest.hexdigest(), n_starts, seed]
     records = run_replicates(
-        "cross-validation", task, len(splits), run, n_jobs, progress, checkpoint
+        "cross-validation", task, len(splits), run, n_jobs, progress, checkpoint, depth=4
     )
 
     tests = [splits[record["index"]][1] for record in records]
-    rows, sizes, p = np.concatenate(tests), list(map(len, tests)), model.y.shape[1]
+    rows, sizes, p = np.concatenate(tests), list(map(len, tests)), observed.y.shape[1]
     scores = np.vstack(
         [r.get("scores", np.full((k, p + 1), np.nan)) for r, k in zip(records, sizes, strict=True)]
     )
-    mean, logpdf, y, weights = scores[:, :p], scores[:, p], model.y[rows], model.weights[rows]
+    mean, logpdf, y, weights = scores[:, :p], scores[:, p], observed.y[rows], observed.weights[rows]
     squared, angle = np.sum((y - mean) ** 2, axis=1), chord_angle(y, mean)
     fold, status = (
         np.repeat([record[key] for record in records], sizes) for key in ("index", "status")
     )
     columns = {
         "fold": fold,
-        "row": model._rows.rows[rows],
+        "row": observed.rows[rows],
         "squared_chord": squared,
         "angle": angle,
     }
@@ -116,8 +144,8 @@ def cross_validate(
     return CrossValidation(mse, mean_angle, float(logpdf @ weights), table, mean)
 
 
-def _splits(cv: Any, fit: FitBase, groups: Any, seed: int) -> list[_Split]:
-    n, p = fit.model.y.shape
+def _splits(cv: Any, fit: Estimate, groups: Any, seed: int) -> list[_Split]:
+    n = len(fit.dataset.rows.y)
     if isinstance(cv, str):
         _checks.choice("cv", cv, ("loo",))
         splits: list[_Split] = [(None, row) for row in np.arange(n)[:, None]]
@@ -127,7 +155,7 @@ def _splits(cv: Any, fit: FitBase, groups: Any, seed: int) -> list[_Split]:
         folds = np.array_split(np.random.default_rng(seed).permutation(n), int(cv))
         splits = [(None, np.sort(fold)) for fold in folds]
     elif hasattr(cv, "split") or isinstance(cv, Iterable):
-        pairs = cv.split(fit.model.y, None, groups) if hasattr(cv, "split") else cv
+        pairs = cv.split(fit.dataset.rows.y, None, groups) if hasattr(cv, "split") else cv
         try:
             splits = [(np.arange(n)[train], np.arange(n)[test]) for train, test in pairs]
         except IndexError as error:
@@ -136,29 +164,23 @@ def _splits(cv: Any, fit: FitBase, groups: Any, seed: int) -> list[_Split]:
         raise InputError(f"cv: expected 'loo', a number of folds or a splitter, got {cv!r}")
     if not splits or not all(len(test) for _, test in splits):
         raise InputError("cv: it gives no rows to test on")
-    for fold, (train, test) in enumerate(splits):
-        size = n - len(test) if train is None else len(train)
-        if size * (p - 1) <= fit.n_params:
-            raise InputError(
-                f"cv: fold {fold} leaves {size} rows, too few for {fit.n_params} parameters"
-            )
     return splits
 
 
 def _fold(
-    fit: FitBase, splits: list[_Split], n_starts: int | None, seed: int, index: int
+    fit: Estimate, splits: list[_Split], n_starts: int | None, seed: int, index: int
 ) -> Record:
-    rows, (train, test) = fit.model._rows, splits[index]
+    rows, (train, test) = fit.dataset.rows, splits[index]
     train = np.delete(np.arange(len(rows.y)), test) if train is None else train
-    model = fit.model._with_rows(rows.take(train), relearn=True)
-    refit, held_out = fit._refit(model, n_starts, seed), model._design.apply(rows.take(test))
-    scores = np.column_stack([refit._mean(held_out), refit._logpdf(held_out)])
+    dataset = fit.dataset.with_rows(rows.take(train), relearn=True)
+    refit, held_out = fit.refit(dataset, n_starts, seed), dataset.design.apply(rows.take(test))
+    scores = np.column_stack([refit.mean(held_out), refit.logpdf(held_out)])
     return {"status": str(refit.status), "scores": scores.tolist()}
 
 
 def compare_models(
-    fits: Mapping[str, FitBase] | Sequence[FitBase],
-    cv: Any = None,
+    fits: "Mapping[str, FitBase] | Sequence[FitBase]",
+    cv: Folds | None = None,
     *,
     seed: Seed = 0,
     n_jobs: int | None = 1,
@@ -171,11 +193,12 @@ def compare_models(
     import pandas as pd
 
     members = list(fits.values() if isinstance(fits, Mapping) else fits)
-    if not members or not all(isinstance(fit, FitBase) for fit in members):
+    if not members or not all(isinstance(fit, Fitted) for fit in members):
         raise InputError("fits: expected a list or dictionary of fitted models")
-    names = list(fits) if isinstance(fits, Mapping) else [fit.model._label() for fit in members]
-    for name, fit in zip(names, members, strict=True):
-        if not fit.model._same_response(members[0].model):
+    estimates = list(map(estimate_of, members))
+    names = list(fits) if isinstance(fits, Mapping) else [each.label for each in estimates]
+    for name, each in zip(names, estimates, strict=True):
+        if not each.dataset.has_response_of(estimates[0].dataset):
             raise InputError(
                 f"fits: {name!r} has another response or other weights than {names[0]!r}"
             )
@@ -184,13 +207,8 @@ def compare_models(
     table["delta_aic"] = table["aic"] - table["aic"].min()
     table["status"] = [str(fit.status) for fit in members]
     if cv is not None:
-        everything = np.arange(len(members[0].model.y))
-        splits = _splits(cv, members[0], None, _checks.entropy(seed))
-        pairs = [
-            (np.delete(everything, test) if train is None else train, test)
-            for train, test in splits
-        ]
-        scores = [cross_validate(fit, pairs, n_jobs=n_jobs, progress=progress) for fit in members]
+        splits = _splits(cv, estimates[0], None, _checks.entropy(seed))
+        scores = [_scored(each, splits, None, 0, n_jobs, progress, None) for each in estimates]
         for name in ("mse", "mean_angle", "loglik"):
             table[f"cv_{name}"] = [getattr(score, name) for score in scores]
     return table

@@ -9,17 +9,24 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Seed
-from geosphreg.fitting._status import Status
 from geosphreg.geometry._sphere import chord_angle
+from geosphreg.inference._estimate import (
+    SphericalEstimate,
+    spherical_estimate,
+)
 from geosphreg.inference._levels import DensityLevels
-from geosphreg.inference._replicates import Record, require_fit, run_replicates
-from geosphreg.results import Fit
+from geosphreg.inference._replicates import Record, run_replicates
+from geosphreg.likelihood._parameters import kappa_at
+from geosphreg.links._base import mean_at
+from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geosphreg.models._fit import Fit
 
-def outliers(fit: Fit, *, seed: Seed = 0) -> "pd.DataFrame":
+
+def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
     """For each row, the chance under the fit of a response whose density is as low as its own.
 
     The columns are ``angle`` (radians from the mean), ``logpdf``, ``pvalue``, and ``adjusted`` by
@@ -27,19 +34,22 @@ def outliers(fit: Fit, *, seed: Seed = 0) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    data = require_fit("fit", fit, simulates=True).model._all_data
-    logpdf = fit._logpdf(data)
-    pvalue = DensityLevels(fit.errors, fit.params._kappa(data), _checks.generator(seed)).tail(
+    estimate = spherical_estimate(fit, simulates=True)
+    data = estimate.dataset.all_data
+    logpdf = estimate.logpdf(data)
+    pvalue = DensityLevels(fit.errors, kappa_at(fit.params, data), _checks.generator(seed)).tail(
         logpdf
     )
     order, adjusted = np.argsort(pvalue), np.empty(data.n)
     adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * np.arange(data.n, 0, -1)), 1)
     columns = {"angle": chord_angle(fit.predict(), fit.model.y), "logpdf": logpdf}
-    return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model._rows.rows)
+    return pd.DataFrame(
+        {**columns, "pvalue": pvalue, "adjusted": adjusted}, estimate.dataset.rows.rows
+    )
 
 
 def case_influence(
-    fit: Fit, *, refit: bool = False, n_jobs: int | None = 1, progress: bool | None = None
+    fit: "Fit", *, refit: bool = False, n_jobs: int | None = 1, progress: bool | None = None
 ) -> "pd.DataFrame":
     """How much each row moves the fit.
 
@@ -49,7 +59,8 @@ def case_influence(
     """
     import pandas as pd
 
-    covariance, data = require_fit("fit", fit)._covariance("observed"), fit.model._all_data
+    estimate = spherical_estimate(fit)
+    covariance, data = estimate.covariance("observed"), estimate.dataset.all_data
     scores = (covariance.around.scores(block) * block.weights for block in data.blocks(4096))
     cook = np.concatenate([np.sum(s * (covariance.matrix @ s), axis=0) for s in scores])
     table = pd.DataFrame(
@@ -57,21 +68,19 @@ def case_influence(
     )
     if refit:
         records = run_replicates(
-            "influence", partial(_without, fit), data.n, None, n_jobs, progress, None
+            "influence", partial(_without, estimate), data.n, None, n_jobs, progress, None
         )
         table = table.join(
             pd.DataFrame(records, columns=["index", "displacement", "status"]).set_index("index")
         )
-    return table.set_axis(fit.model._rows.rows)
+    return table.set_axis(estimate.dataset.rows.rows)
 
 
-def _without(fit: Fit, row: int) -> Record:
-    model, data = fit.model, fit.model._data
-    other = fit._refit(
-        model._with_rows(model._rows.take(np.arange(len(model.y)) != row), relearn=False)
-    )
+def _without(fit: SphericalEstimate, row: int) -> Record:
+    rows, data = fit.dataset.rows, fit.dataset.data
+    other = fit.refit(fit.dataset.with_rows(rows.take(np.arange(len(rows.y)) != row)))
     loss = (
-        np.nan if other.status is Status.FAILED else fit.loglik - other._logpdf(data) @ data.weights
+        np.nan if other.status is Status.FAILED else fit.loglik - other.logpdf(data) @ data.weights
     )
     return {"displacement": 2 * float(loss), "status": str(other.status)}
 
@@ -84,7 +93,7 @@ class AxesCheck:
     pvalue: float
 
 
-def check_axes(fit: Fit, n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
+def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     """Test whether the direction of the residuals still depends on the mean or the covariates.
 
     If the axes are right, the direction u of a standardised residual has one distribution for all
@@ -92,7 +101,7 @@ def check_axes(fit: Fit, n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     share is compared with its values under permutation. Fitting the base makes the test
     conservative. Every row of positive weight counts once.
     """
-    used, data = require_fit("fit", fit).model.weights > 0, fit.model._data
+    data, used = spherical_estimate(fit).dataset.data, fit.model.weights > 0
     if len(data.y) == 2:
         raise InputError("fit: on the circle there is only one possible axis, and nothing to check")
     if data.shape[1:] == (0, 0):
@@ -101,7 +110,7 @@ def check_axes(fit: Fit, n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     u = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)
     shapes = (u[:, :, None] * u[:, None, :]).reshape(data.n, -1)
     shapes -= shapes.mean(axis=0)
-    features = np.vstack([fit._mean(data).T, data.xs, data.xe]).T
+    features = np.vstack([mean_at(fit.link, data).T, data.xs, data.xe]).T
     features = (features - features.mean(axis=0)) / np.maximum(np.abs(features).max(axis=0), 1e-300)
     basis, sizes, _ = np.linalg.svd(features, full_matrices=False)
     basis, rng = basis[:, sizes > 1e-8 * sizes[0]], _checks.generator(seed)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.families._base import ErrorDistribution
+from geosphreg.families._base import ErrorDistribution, draw, log_density
 
 
 class DensityLevels:
@@ -15,7 +15,9 @@ class DensityLevels:
     def __init__(self, errors: ErrorDistribution, kappa: Array, rng: np.random.Generator) -> None:
         knots = np.unique(np.geomspace(kappa.min(), kappa.max(), 1 if len(kappa) == 1 else 17))
         size = 200_000 if len(knots) == 1 else 40_000
-        levels = np.sort([errors._logpdf(errors._sample(np.full(size, k), rng), k) for k in knots])
+        levels = np.sort(
+            [log_density(errors, draw(errors, np.full(size, k), rng), k) for k in knots]
+        )
         #: The share (len(kappa), knots) of each knot in each row.
         self._shares = np.column_stack(
             [np.interp(np.log(kappa), np.log(knots), e) for e in np.eye(len(knots))]

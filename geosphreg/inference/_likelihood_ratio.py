@@ -3,29 +3,34 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc
 
 from geosphreg import _checks
 from geosphreg._errors import ConvergenceWarning, InputError
-from geosphreg._parallel import Pool, one_thread
-from geosphreg._typing import Array, Seed
-from geosphreg.fitting._routes import Route
-from geosphreg.fitting._search import Search
-from geosphreg.fitting._starts import adapted_start
-from geosphreg.fitting._status import Status
+from geosphreg._numerics._parallel import Pool, one_thread
+from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.inference._checkpoint import fingerprint
+from geosphreg.inference._estimate import (
+    spherical_estimate,
+)
 from geosphreg.inference._nesting import Nesting
 from geosphreg.inference._replicates import (
-    PathLike,
     Record,
-    require_fit,
     run_replicates,
     with_single_rows,
 )
-from geosphreg.results import Fit
+from geosphreg.likelihood._parameters import changed, sample_at
+from geosphreg.search._search import Search
+from geosphreg.search._starts import adapted_start
+from geosphreg.solvers._status import Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geosphreg.models._fit import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +57,12 @@ class LikelihoodRatioTest:
     df: int
     method: str
     matched_statistic: float
-    replicates: Any = field(default=None, repr=False)
+    replicates: "pd.DataFrame | None" = field(default=None, repr=False)
 
 
 def likelihood_ratio_test(
-    null_fit: Fit,
-    fit: Fit,
+    null_fit: "Fit",
+    fit: "Fit",
     n_resamples: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = 1,
@@ -83,7 +88,8 @@ def likelihood_ratio_test(
         As for `bootstrap`.
     """
     simulates = _checks.choice("method", method, ("bootstrap", "chi2")) == "bootstrap"
-    nesting = Nesting(require_fit("null_fit", null_fit, simulates), require_fit("fit", fit))
+    null, full = spherical_estimate(null_fit, "null_fit", simulates), spherical_estimate(fit)
+    nesting = Nesting(null, full)
     statistic, df = 2 * (fit.loglik - null_fit.loglik), fit.n_params - null_fit.n_params
     if statistic < -1e-6:
         message = (
@@ -100,13 +106,11 @@ def likelihood_ratio_test(
     import pandas as pd
 
     count, n_starts = _checks.count("n_resamples", n_resamples), _checks.count("n_starts", n_starts)
-    seed, light = _checks.entropy(seed), Nesting(with_single_rows(null_fit), with_single_rows(fit))
+    seed, light = _checks.entropy(seed), Nesting(with_single_rows(null), with_single_rows(full))
     with one_thread():
-        matched = _ratio(light, light.null.model.y, n_starts, seed)["statistic"]
-    task, run = (
-        partial(_replicate, light, n_starts, seed),
-        [*map(fingerprint, (null_fit, fit)), n_starts, seed],
-    )
+        matched = _ratio(light, light.null.dataset.rows.y, n_starts, seed)["statistic"]
+    task = partial(_replicate, light, n_starts, seed)
+    run = [fingerprint(null), fingerprint(full), n_starts, seed]
     records = run_replicates(
         "likelihood-ratio test", task, count, run, n_jobs, progress, checkpoint
     )
@@ -119,26 +123,22 @@ def likelihood_ratio_test(
 def _replicate(nesting: Nesting, n_starts: int, seed: int, index: int) -> Record:
     rng, null = np.random.default_rng([seed, index]), nesting.null
     return _ratio(
-        nesting, null.params._sample(null.model._all_data, rng), n_starts, _checks.entropy(rng)
+        nesting, sample_at(null.params, null.dataset.all_data, rng), n_starts, _checks.entropy(rng)
     )
 
 
 def _ratio(nesting: Nesting, y: Array, n_starts: int, seed: int) -> Record:
     """Both fits to the response `y`. Nothing is taken from the larger model's observed fit."""
-    null = nesting.null
+    null, full = nesting.null, nesting.fit
     # A null model with a free base has optima of its own to search for.
-    null = null._refit(
-        null.model._with_response(y), n_starts if null.model._spec.rule == "free" else None, seed
-    )
-    model, link = nesting.fit.model._with_response(y), nesting.embedded(null.link)
-    warm = (
-        []
-        if link is None
-        else [adapted_start(model._spec, model._data, null.params._replace(link=link))]
-    )
-    search = Search(model._spec, Route(nesting.fit.method), seed, Pool(), n_starts, warm)
-    if link is not None and link.shape == null.link.shape and null.errors.family.isotropic:
+    further = n_starts if null.spec.rule == "free" else None
+    null = null.refit(null.dataset.with_response(y), further, seed)
+    data, link = full.dataset.with_response(y).data, nesting.embedded(null.params.link)
+    spec = full.spec.for_rows(data)
+    warm = [] if link is None else [adapted_start(spec, data, changed(null.params, link=link))]
+    search = Search(spec, full.route, seed, Pool(), n_starts, warm)
+    if link is not None and link.shape == null.spec.shape and null.spec.family.isotropic:
         search.links = [link]  # the preliminary fit has just been made
-    best = search.run(model._data)[0][0]
+    best = search.run(data)[0][0]
     status = null.status if best.status is Status.REGULAR else best.status
     return {"statistic": max(2 * (best.loglik - null.loglik), 0.0), "status": str(status)}

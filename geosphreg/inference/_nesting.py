@@ -1,18 +1,16 @@
 """Whether one model is nested in another, and whether Wilks's theorem holds for the pair."""
 
-from typing import Any
-
 import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.families._registry import FAMILIES
-from geosphreg.fitting._status import Status
+from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.links._base import Link
-from geosphreg.links._mobius import Mobius
-from geosphreg.links._mobius_link import OmegaLink
+from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius_link import MobiusLink, nearest_link
 from geosphreg.links._registry import LINKS
-from geosphreg.results import Fit
+from geosphreg.solvers._status import Status
 
 #: Pairs of a link and one that contains it; True if the larger is identified at the smaller.
 _LINKS = {
@@ -41,14 +39,14 @@ class Nesting:
     is taken on trust.
     """
 
-    def __init__(self, null: Fit, fit: Fit) -> None:
+    def __init__(self, null: SphericalEstimate, fit: SphericalEstimate) -> None:
         self.null, self.fit = null, fit
-        self._small, self._large = null.model._spec, fit.model._spec
+        self._small, self._large = null.spec, fit.spec
         self._links = self._small.link.name, self._large.link.name
         self._families = self._small.family.name, self._large.family.name
-        if not null.model._same_response(fit.model):
+        if not null.dataset.has_response_of(fit.dataset):
             raise InputError("null_fit: its response or weights are not those of fit")
-        self._xe = _embedding(null.model._data.xe, fit.model._data.xe)
+        self._xe = _embedding(null.dataset.data.xe, fit.dataset.data.xe)
         cause = self._covariates_differ() or self._forms_differ()
         if cause is None and null.n_params >= fit.n_params and self._links[0] == self._links[1]:
             cause = f"it has {null.n_params} parameters and fit has {fit.n_params}"
@@ -58,7 +56,7 @@ class Nesting:
             )
 
     def _covariates_differ(self) -> str | None:
-        small, large = self.null.model._data, self.fit.model._data
+        small, large = self.null.dataset.data, self.fit.dataset.data
         if len(small.xs) and not (
             small.xs.shape == large.xs.shape and np.allclose(small.xs, large.xs)
         ):
@@ -77,10 +75,10 @@ class Nesting:
         links, families = self._links, self._families
         if links[0] != links[1] and set(links) <= set(LINKS) and links not in _LINKS:
             return f"link {links[0]!r} is no special case of {links[1]!r}"
-        if large.link._options() not in ({}, small.link._options()) and self.null.link.shape.qs:
+        if large.link.options() not in ({}, small.link.options()) and self.null.spec.shape.qs:
             return "fit holds rs1 fixed elsewhere"
-        same = families[0] == families[1] and small.family._options() == large.family._options()
-        around_vmf = families[1] in _CONTAIN_VMF and large.family._options().get("a1", 1) == 1
+        same = families[0] == families[1] and small.errors.options() == large.errors.options()
+        around_vmf = families[1] in _CONTAIN_VMF and large.errors.options().get("a1", 1) == 1
         if (
             set(families) <= set(FAMILIES)
             and not same
@@ -89,14 +87,14 @@ class Nesting:
             return f"family {families[0]!r} is no special case of {families[1]!r}"
         same_axes = small.rule == large.rule and np.array_equal(small.base, large.base)
         freed = large.rule == "free" and small.rule != "gram_schmidt"
-        constant = self.null.link.shape[1:] == (0, 0)
+        constant = self.null.spec.shape[1:] == (0, 0)
         if not (small.rule == "none" or same_axes or freed or constant):
             return "its axes are no special case of those of fit"
         return None
 
     def why_not_wilks(self) -> str | None:
         """Why the statistic is not asymptotically chi-squared; None if it is."""
-        (p, qs, qe), (_, large_qs, large_qe) = self.null.link.shape, self.fit.link.shape
+        (p, qs, qe), (_, large_qs, large_qe) = self.null.spec.shape, self.fit.spec.shape
         if not (set(self._links) <= set(LINKS) and set(self._families) <= set(FAMILIES)):
             return "nothing is known of the regularity of a link or family of your own"
         if not self.null.status is self.fit.status is Status.REGULAR:
@@ -115,19 +113,19 @@ class Nesting:
 
     def embedded(self, link: Link) -> Link | None:
         """A link of the null model as a start for the larger one, where that is possible."""
-        large, data = self._large.link, self.fit.model._data
+        large, data = self._large.link, self.fit.dataset.data
         if (
             self._links[0] == self._links[1]
             and link.shape == data.shape
-            and not isinstance(large, Mobius)
+            and not isinstance(large, MobiusForm)
         ):
             return link
-        mobius: Any = link if self._links[0] == "mobius" else self._small.link._as_mobius(link)
-        if mobius is None or not isinstance(large, Mobius):
+        mobius = self._small.link.as_mobius(link)
+        if not isinstance(mobius, MobiusLink) or not isinstance(large, MobiusForm):
             return None
         spherical, euclidean = np.hsplit(mobius.Omega, [link.shape.qs])
         rs1 = mobius.rs1
         if rs1 is None and len(data.xs):
             rs1, spherical = data.xs_frame[:, 0], np.zeros((len(data.y), len(data.xs)))
         Omega = np.hstack([spherical, euclidean @ self._xe])
-        return large._adopt(OmegaLink(mobius.b01, rs1, Omega)._nearest(), data)
+        return large.adopt(nearest_link(mobius.b01, rs1, Omega))

@@ -3,21 +3,31 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from geosphreg import _checks
-from geosphreg._data import Data
 from geosphreg._errors import InputError
-from geosphreg._typing import Array, Seed
-from geosphreg.fitting._parameters import Parameters
+from geosphreg._typing import Array, Covariates, Seed
+from geosphreg.data._data import Data
 from geosphreg.geometry._sphere import chord_angle
+from geosphreg.inference._estimate import (
+    spherical_estimate,
+)
 from geosphreg.inference._levels import DensityLevels
-from geosphreg.inference._replicates import require_fit
-from geosphreg.results import Fit
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    frames_at,
+    kappa_at,
+    logpdf_at,
+)
+from geosphreg.links._base import mean_at
+
+if TYPE_CHECKING:
+    from geosphreg.models._fit import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +79,29 @@ class Region:
 
 
 def confidence_region(
-    fit: Fit, xs: Any = None, xe: Any = None, *, level: float = 0.95, covariance: str = "observed"
+    fit: "Fit",
+    xs: Covariates = None,
+    xe: Covariates = None,
+    *,
+    level: float = 0.95,
+    covariance: str = "observed",
 ) -> Region:
     """Wald regions for the mean direction: ellipsoids in the tangent space at each fitted mean.
 
     Covariates are as for `Fit.predict`, and `covariance` as for `Fit.conf_int`.
     """
-    data, level = require_fit("fit", fit).model._new_data(xs, xe), _checks.level(level)
-    frames, estimate = fit._anchored._frames(fit._mean(data)), fit._covariance(covariance)
+    estimate = spherical_estimate(fit)
+    data, level = estimate.dataset.new_data(xs, xe), _checks.level(level)
+    frames, found = (
+        frames_at(estimate.anchored, estimate.mean(data)),
+        estimate.covariance(covariance),
+    )
     blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
     parts = (partial(_tangent_part, frames[rows], data.take(rows)) for rows in blocks)
-    spread = np.concatenate([estimate.propagate(part) for part in parts])
+    spread = np.concatenate([found.propagate(part) for part in parts])
     unknown = np.flatnonzero(np.isnan(spread).any(axis=(1, 2)))
     if unknown.size:
-        why = "; ".join(estimate.notes)
+        why = "; ".join(found.notes)
         raise InputError(f"fit: the mean at row {unknown[0]} has no region; {why}")
     variances, axes = np.linalg.eigh(spread)
     frames[:, :, 1:] = frames[:, :, 1:] @ axes[:, :, ::-1]
@@ -91,7 +110,7 @@ def confidence_region(
 
 
 def _tangent_part(frames: Array, data: Data, params: Parameters) -> Array:
-    return np.einsum("ijk,ij->ik", frames[:, :, 1:], params.link._mean(data))
+    return np.einsum("ijk,ij->ik", frames[:, :, 1:], mean_at(params.link, data))
 
 
 def _in_ellipsoid(frames: Array, radii: Array, rows: Array, y: Array) -> Array:
@@ -101,20 +120,25 @@ def _in_ellipsoid(frames: Array, radii: Array, rows: Array, y: Array) -> Array:
 
 
 def prediction_region(
-    fit: Fit, xs: Any = None, xe: Any = None, xk: Any = None, *, level: float = 0.95, seed: Seed = 0
+    fit: "Fit",
+    xs: Covariates = None,
+    xe: Covariates = None,
+    xk: Covariates = None,
+    *,
+    level: float = 0.95,
+    seed: Seed = 0,
 ) -> Region:
     """The smallest regions that hold a new response with probability `level` under the fit.
 
     The fit is taken as the truth, so with few rows per parameter they cover less than `level`.
     """
-    data = require_fit("fit", fit, simulates=True).model._new_data(
-        xs, xe, xk, with_concentration=True
-    )
-    levels = DensityLevels(fit.errors, fit.params._kappa(data), _checks.generator(seed))
+    estimate = spherical_estimate(fit, simulates=True)
+    data = estimate.dataset.new_data(xs, xe, xk, with_concentration=True)
+    levels = DensityLevels(fit.errors, kappa_at(fit.params, data), _checks.generator(seed))
     floors = np.broadcast_to(levels.quantile(1 - _checks.level(level)), data.n)
-    frames = fit._anchored._frames(fit._mean(data))
+    frames = frames_at(estimate.anchored, estimate.mean(data))
     return Region("prediction", level, frames, partial(_dense_enough, fit.params, data, floors))
 
 
 def _dense_enough(params: Parameters, data: Data, floors: Array, rows: Array, y: Array) -> Array:
-    return params._logpdf(replace(data.take(rows), y=y.T)) >= floors[rows]
+    return logpdf_at(params, replace(data.take(rows), y=y.T)) >= floors[rows]

@@ -4,11 +4,9 @@ import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import TypeAlias
 
 from geosphreg._errors import InputError
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from geosphreg._typing import PathLike
 
 
 def too_large(path: PathLike, megabytes: int) -> InputError:
@@ -19,8 +17,7 @@ def read_bytes(path: PathLike, megabytes: int) -> bytes:
     limit = megabytes * 10**6
     with open(path, "rb") as file:
         # A pipe reports no size, so what is read is limited too.
-        content = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-        if len(content) > limit or os.fstat(file.fileno()).st_size > limit:
+        if os.fstat(file.fileno()).st_size > limit or len(content := file.read(limit + 1)) > limit:
             raise too_large(path, megabytes)
     return content
 

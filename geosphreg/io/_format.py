@@ -2,25 +2,26 @@
 
 import base64
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._input._design import Design, Scaling
-from geosphreg._input._observations import Names
-from geosphreg._input._schema import Schema
 from geosphreg._typing import Array
-from geosphreg.competitors import PaineFit, PaineRegression
+from geosphreg.data._design import Design, Scaling
+from geosphreg.data._observations import Names
+from geosphreg.data._schema import Schema
 from geosphreg.families._registry import FAMILIES
-from geosphreg.fitting._optima import Optimum
-from geosphreg.fitting._plain import from_plain, to_plain
-from geosphreg.fitting._routes import Route
-from geosphreg.fitting._status import Status
+from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.links._registry import LINKS
-from geosphreg.model import SphericalRegression
-from geosphreg.results import Fit
+from geosphreg.models._fit import Fit
+from geosphreg.models._paine import PaineFit, PaineRegression
+from geosphreg.models._regression import Core, Regression, core_of
+from geosphreg.models._spherical import SphericalRegression
+from geosphreg.search._optima import Optimum
+from geosphreg.search._routes import named_route
+from geosphreg.solvers._status import Status
 
 _BLOCKS = ("y", "xs", "xe", "xk", "weights")
 
@@ -34,28 +35,19 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         raise InputError(
             f"fit: expected a Fit or a PaineFit (of a CircularFit, its .fit); got {fit!r:.60}"
         )
-    model, design = fit.model, fit.model._design
+    model, core = fit.model, core_of(cast(Regression[Core], fit.model))
+    design = core.dataset.design
     plain: dict[str, Any] = {"n_params": fit.n_params}
     if isinstance(fit, PaineFit):
-        plain.update(kind="paine", options=model._options, **_outcome(fit))
+        plain.update(kind="paine", options=core.options, **_outcome(fit))
         plain.update(coefficients=fit.coefficients.tolist(), frame=fit.frame.tolist())
     else:
-        base = model._base if isinstance(model._base, str) else model._base.tolist()
-        options = {
-            "base": base,
-            "axes": model._axes,
-            "intercept": design.intercept,
-            "standardize": model._standardize,
-        }
-        plain.update(
-            kind="spherical", link=_form(model.link, LINKS), family=_form(model.family, FAMILIES)
-        )
-        plain.update(
-            options=options,
-            method=fit.method,
-            derivatives=fit.derivatives,
-            n_iterations=fit.n_iterations,
-        )
+        spec = core_of(fit.model).spec
+        plain["kind"] = "spherical"
+        plain["link"] = _described(spec.link.model, spec.link.options(), LINKS)
+        plain["family"] = _described(spec.family, spec.errors.options(), FAMILIES)
+        plain.update(options=core.options, method=fit.method, derivatives=fit.derivatives)
+        plain["n_iterations"] = fit.n_iterations
         plain["optima"] = [
             {**_outcome(o), "count": o.count, "params": to_plain(o.params)} for o in fit.optima
         ]
@@ -67,9 +59,9 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
             for k, s in scalings.items()
         },
         "names": model.names._asdict(),
-        "named": model._rows.named,
+        "named": core.dataset.rows.named,
         "dropped": model.dropped,
-        "schema": model._schema and asdict(model._schema),
+        "schema": core.dataset.schema and asdict(core.dataset.schema),
         "data": {k: _packed(getattr(model, k)) for k in _BLOCKS if getattr(model, k) is not None},
     }
 
@@ -100,16 +92,14 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
     model = _restored(
         SphericalRegression(**arrays, link=link, family=family, **plain["options"]), plain
     )
-    route, shape = (
-        Route(plain["method"], plain["derivatives"]).check(model._spec),
-        model._data.shape,
-    )
+    spec = core_of(model).spec
+    route = named_route(spec, plain["method"], plain["derivatives"])
     optima = tuple(
         Optimum(
             _loglik(o),
             _checks.count("count", o["count"]),
             Status(o["status"]),
-            from_plain(o["params"], model._spec, shape),
+            from_plain(o["params"], spec),
         )
         for o in plain["optima"]
     )
@@ -142,15 +132,13 @@ def _restored(model: Any, plain: dict[str, Any]) -> Any:
         len(names.xk),
     ]:
         raise InputError("the names or the scaling do not match the data")
-    rows = replace(
-        model._rows,
-        names=names,
-        named=tuple(plain["named"]),
-        dropped=tuple(map(int, plain["dropped"])),
-    )
-    model._design = Design(**scalings, intercept=model._design.intercept)
-    model._schema = plain["schema"] and Schema.from_plain(plain["schema"])
-    return model._with_rows(rows, relearn=False)
+    core = core_of(model)
+    named, dropped = tuple(plain["named"]), tuple(map(int, plain["dropped"]))
+    rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped)
+    design = Design(**scalings, intercept=core.dataset.design.intercept)
+    schema = plain["schema"] and Schema.from_plain(plain["schema"])
+    core.restore(replace(core.dataset, rows=rows, design=design, schema=schema))
+    return model
 
 
 def _outcome(fit: Any) -> dict[str, Any]:
@@ -164,11 +152,11 @@ def _loglik(plain: dict[str, Any]) -> float:
     return -np.inf if plain["loglik"] is None else float(plain["loglik"])
 
 
-def _form(form: Any, built_in: dict[str, Any]) -> dict[str, Any]:
+def _described(form: Any, options: dict[str, Any], built_in: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": form.name,
         "custom": form.name not in built_in or type(form) is not type(built_in[form.name]()),
-        "options": form._options(),
+        "options": options,
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._input import _cells
+from geosphreg.data import _cells
 
 _SHAPE = re.compile(
     r"[nsew]? ?[+-]?[\d.,' °\"]*\d[\d.,' °\"]*(?:e[+-]?\d+)? ?[nsew]?", re.IGNORECASE

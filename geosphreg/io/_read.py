@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
-from geosphreg._input import _cells
+from geosphreg._typing import PathLike
+from geosphreg.data import _cells
 from geosphreg.io import _numbers, _sources
-from geosphreg.io._files import PathLike, read_bytes
+from geosphreg.io._files import read_bytes
 from geosphreg.io._sources import Row
 
 if TYPE_CHECKING:

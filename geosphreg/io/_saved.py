@@ -5,11 +5,14 @@ import json
 from typing import Any
 
 from geosphreg._errors import InputError
+from geosphreg._typing import PathLike
 from geosphreg._version import __version__
 from geosphreg.families._base import Family
-from geosphreg.io._files import PathLike, read_bytes, too_large, write_atomically
+from geosphreg.io._files import read_bytes, too_large, write_atomically
 from geosphreg.io._format import NeedsObject, fit_from_plain, fit_to_plain
 from geosphreg.links._base import LinkModel
+from geosphreg.models._fit import Fit
+from geosphreg.models._paine import PaineFit
 
 _FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 1, 500
 
@@ -20,7 +23,7 @@ def _checksum(plain: Any) -> str:
     ).hexdigest()
 
 
-def save(fit: Any, path: PathLike) -> None:
+def save(fit: Fit | PaineFit, path: PathLike) -> None:
     """Write a `Fit` or `PaineFit`, with its model and its data, as JSON.
 
     The file is replaced all at once or not at all. Code is never stored: see `load`.
@@ -38,7 +41,9 @@ def save(fit: Any, path: PathLike) -> None:
     write_atomically(path, content)
 
 
-def load(path: PathLike, *, link: LinkModel | None = None, family: Family | None = None) -> Any:
+def load(
+    path: PathLike, *, link: LinkModel | None = None, family: Family | None = None
+) -> Fit | PaineFit:
     """Read a fit that `save` wrote. Nothing in the file is evaluated.
 
     A fit with a `link` or `family` of your own needs that object again.

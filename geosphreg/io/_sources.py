@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 from geosphreg._errors import DataWarning, InputError
-from geosphreg.io._files import PathLike, too_large
+from geosphreg._typing import PathLike
+from geosphreg.io._files import too_large
 
 MEGABYTES = 100
 #: A line number, and the cells on it.

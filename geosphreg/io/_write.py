@@ -4,9 +4,13 @@ import csv
 import io
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from geosphreg.io._files import PathLike, write_atomically
+from geosphreg._typing import PathLike
+from geosphreg.io._files import write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -20,11 +24,11 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
-def _safe(frame: Any) -> Any:
+def _safe(frame: "pd.DataFrame") -> Any:
     return frame.astype(object).map(_inert).rename(columns=_inert)
 
 
-def csv_text(frame: Any, delimiter: str = ",") -> str:
+def csv_text(frame: "pd.DataFrame", delimiter: str = ",") -> str:
     # Text is quoted if it holds any delimiter, so that none splits off a formula.
     safe = _safe(frame)
     risky = any(
@@ -35,7 +39,7 @@ def csv_text(frame: Any, delimiter: str = ",") -> str:
     return safe.to_csv(sep=delimiter, index=False, lineterminator="\n", quoting=quoting)
 
 
-def write_table(frame: Any, path: PathLike) -> None:
+def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
     """Write a data frame without its index: as xlsx or TSV by the suffix of `path`, else as CSV.
 
     No text in it can become a spreadsheet formula, and the file is replaced all at once.

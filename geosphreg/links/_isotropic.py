@@ -3,61 +3,58 @@
 Unlike (B0, Rs, β) they are identified, and stay so at β = 1.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from geosphreg._data import Data
-from geosphreg._linalg import T, dot, polar, total
-from geosphreg._typing import Array, Point, Pullback
+from geosphreg._numerics._linalg import polar
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Euclidean, Factor, Stiefel
 from geosphreg.geometry._mobius_maps import SphereMobius
-from geosphreg.links._base import AnalyticLinkModel, Link
+from geosphreg.links._base import Link
 from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.links._mobius_starts import least_squares_start
 from geosphreg.links._orthogonal import procrustes, require_same_sphere
+from geosphreg.links._predictors import PredictorForm, direction
 
 
-class IsotropicMobius(AnalyticLinkModel):
+class IsotropicMobius(PredictorForm):
     """``link="isotropic_mobius"``: every scale is beta = (1 - |ψ|) / (1 + |ψ|)."""
 
-    name = "isotropic_mobius"
+    label = "isotropic_mobius"
 
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        require_same_sphere(self.name, p, qs, qe)
-        return {"R": Stiefel(p, p), "psi": Euclidean(p)}
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        require_same_sphere(self.name, *shape)
+        return {"R": Stiefel(shape.p, shape.p), "psi": Euclidean(shape.p)}
 
-    def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
-        R, psi = point["R"], point["psi"][..., None]
-        shifted = data.xs + psi
-        reciprocal = 1 / dot(shifted, shifted)
-        scale = (1 - dot(psi, psi)) * reciprocal
-        drawn = scale * shifted + psi
+    def ambient(self, point: Point) -> Point:
+        """Times |xs + ψ|², the map is affine in the unit vector xs."""
+        R, psi = point["R"], point["psi"]
+        shift = 2 * R @ psi
+        return {"A": (1 - psi @ psi) * R + shift[:, None] * psi, "shift": shift}
 
-        def pullback(d_mean: Any) -> Point:
-            d_drawn = T(R) @ d_mean
-            d_scale = dot(d_drawn, shifted)
-            d_psi = (1 + scale) * d_drawn - 2 * d_scale * reciprocal * drawn
-            return {"R": d_mean @ T(drawn), "psi": total(d_psi)}
+    @staticmethod
+    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        return {"A": (shape.p, "xs"), "shift": (shape.p, "one")}
 
-        return R @ drawn, pullback
+    @staticmethod
+    def inverse_link(predictors: Point) -> Boxed:
+        return direction(predictors["A"] + predictors["shift"])
 
-    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         if index % 4 == 0:
             R, psi = procrustes(data, (None, 1, -1)[index % 3]), np.zeros(len(data.y))
         else:
-            link = least_squares_start(data, rng, index - 1)
-            beta = link.beta_s.mean() + 1e-3
-            R, psi = polar(link.B0 @ link.Rs.T), (1 - beta) / (1 + beta) * link.Rs[:, 0]
-        return self._build({"R": R, "psi": psi}, data.shape)
+            blocks = least_squares_start(data, rng, index - 1).arrays
+            beta, Rs = blocks["beta_s"].mean() + 1e-3, blocks["Rs"]
+            R, psi = polar(blocks["B0"] @ Rs.T), (1 - beta) / (1 + beta) * Rs[:, 0]
+        return self.build({"R": R, "psi": psi}, data.shape)
 
-    def _canonical(self, link: Link, keep_b01: bool) -> Link:
-        return self._build(vars(SphereMobius(**link.arrays)), link.shape)
+    def canonical(self, link: Link, keep_b01: bool) -> Link:
+        return self.build(vars(SphereMobius(**link.arrays)), link.shape)
 
-    def _estimates(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
-        length = np.linalg.norm(arrays["psi"])
-        return {"beta": np.array((1 - length) / (1 + length)), **arrays}
+    def estimates(self, link: Link) -> dict[str, Array]:
+        length = np.linalg.norm(link.arrays["psi"])
+        return {"beta": np.array((1 - length) / (1 + length)), **link.arrays}
 
-    def _as_mobius(self, link: Link) -> MobiusLink:
+    def as_mobius(self, link: Link) -> MobiusLink:
         return MobiusLink.from_sphere_map(SphereMobius(**link.arrays))

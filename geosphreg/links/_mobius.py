@@ -1,25 +1,30 @@
 """The scaled Möbius link as a point of SO(p) x Stiefel x positive reals."""
 
-import copy
-from collections.abc import Mapping
-from typing import Any, cast
+from collections.abc import Hashable, Mapping
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
-from geosphreg._linalg import T, complement, complete, polar
-from geosphreg._typing import Array, Point, Pullback
+from geosphreg._numerics._linalg import complement, complete, orientation, polar
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Sphere, Stiefel
-from geosphreg.links import _mobius_starts
-from geosphreg.links._base import AnalyticLinkModel, FittedLink, Link
-from geosphreg.links._kernel import Term, TermGradient, constant_mean, mobius_mean
-from geosphreg.links._mobius_link import MobiusLink, OmegaLink
+from geosphreg.links import _mobius_link, _mobius_starts
+from geosphreg.links._base import FittedLink, Link, LinkModel, link_form
+from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link, unchecked_link
+from geosphreg.links._predictors import (
+    BuiltInLink,
+    PredictorForm,
+    block_of_omega,
+    onto_sphere,
+    spherical_term,
+)
 
 
-class Mobius(AnalyticLinkModel):
+class Mobius(BuiltInLink):
     """The scaled Möbius link, ``link="mobius"``. Its fitted form is `MobiusLink`.
 
     Parameters
@@ -35,30 +40,46 @@ class Mobius(AnalyticLinkModel):
     """
 
     name = "mobius"
-    _reference = "B0"
 
     def __init__(self, *, rs1: ArrayLike | None = None) -> None:
         self._rs1 = None if rs1 is None else _checks.direction("rs1", rs1)
-        self._across = None if self._rs1 is None else complement(self._rs1[:, None])
-        self._offset: int | None = None  # columns of B0[:, 1:] that precede the Euclidean block
-        self._full_frame = False
 
-    def _options(self) -> dict[str, Any]:
-        return {} if self._rs1 is None else {"rs1": self._rs1.tolist()}
+    def _form(self) -> PredictorForm:
+        return MobiusForm(self, self._rs1)
 
-    def _with_full_frame(self, shape: Shape) -> "Mobius":
-        model = copy.copy(self)
-        model._full_frame = True
-        return model
+
+class MobiusForm(PredictorForm):
+    """One component of the link's manifold, in which `offset` columns of B0[:, 1:] precede the
+    Euclidean block; by default, the component of highest dimension.
+    """
+
+    has_frame = True
+
+    def __init__(
+        self, model: LinkModel, rs1: Array | None, offset: int | None = None, full: bool = False
+    ) -> None:
+        super().__init__(model)
+        self.rs1, self.offset, self._full_frame = rs1, offset, full
+
+    @property
+    def key(self) -> Hashable:
+        return type(self), self.rs1 is None or self.rs1.tobytes(), self.offset, self._full_frame
+
+    def options(self) -> dict[str, Any]:
+        return {} if self.rs1 is None else {"rs1": self.rs1.tolist()}
+
+    def with_full_frame(self) -> Self:
+        return type(self)(self.model, self.rs1, self.offset, full=True)
 
     def _layout(self, p: int, qs: int, qe: int) -> tuple[int, int, int]:
-        """The two ranks and the offset; by default, of the component of highest dimension."""
+        """The two ranks and the offset."""
         ks, ke = max(min(p, qs) - 1, 0), min(p - 1, qe)
-        return ks, ke, min(ks, p - 1 - ke) if self._offset is None else self._offset
+        return ks, ke, min(ks, p - 1 - ke) if self.offset is None else self.offset
 
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        if self._rs1 is not None and len(self._rs1) != qs:
-            raise InputError(f"rs1: it has {len(self._rs1)} entries but xs has {qs} columns")
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        p, qs, qe = shape
+        if self.rs1 is not None and len(self.rs1) != qs:
+            raise InputError(f"rs1: it has {len(self.rs1)} entries but xs has {qs} columns")
         ks, ke, offset = self._layout(p, qs, qe)
         used = p if self._full_frame else 1 + max(ks, offset + ke)
         factors: dict[str, Factor] = {
@@ -66,152 +87,121 @@ class Mobius(AnalyticLinkModel):
         }
         if ks:
             factors["beta_s"] = LinkScales(ks)
-            factors["Rs"] = Stiefel(qs, ks + 1) if self._rs1 is None else Stiefel(qs - 1, ks)
+            factors["Rs"] = Stiefel(qs, ks + 1) if self.rs1 is None else Stiefel(qs - 1, ks)
         if ke:
-            factors.update(beta_e=LinkScales(ke), Re=Stiefel(qe, ke))
+            factors.update(beta_e=LinkScales(ke, unit), Re=Stiefel(qe, ke))
         return factors
 
-    def _factors(self, data: Data) -> dict[str, Factor]:
-        factors = self.manifolds(*data.shape)
-        if "beta_e" in factors:
-            factors["beta_e"] = LinkScales(factors["beta_e"].dim, unit=slope_unit(data))
-        return factors
+    def _poles_and_directions(self, Rs: Boxed) -> tuple[Boxed, Boxed]:
+        if self.rs1 is None:
+            return Rs[:, 0], Rs[:, 1:]
+        return self.rs1, complement(self.rs1[:, None]) @ Rs
 
-    def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
-        B0 = point["B0"]
-        if "Rs" not in point and "Re" not in point:
-            return constant_mean("B0", B0, data.n, self._full_frame)
-        blocks = []
-        if "Rs" in point:
-            Rs = point["Rs"]
-            if self._rs1 is None:
-                blocks.append(Block("s", point, 1, Rs[..., 1:], data.xs, Rs[..., :1]))
-            else:
-                blocks.append(Block("s", point, 1, self._across @ Rs, data.xs, self._rs1[:, None]))
-        if "Re" in point:
-            offset = self._layout(B0.shape[-2], len(data.xs), len(data.xe))[2]
-            blocks.append(Block("e", point, 1 + offset, point["Re"], data.xe))
-        mean, back = mobius_mean(B0[..., :1], [block.term for block in blocks])
+    def ambient(self, point: Point) -> Point:
+        B0 = point["B0"].reshape(len(point["B0"]), -1)
+        p, ks, ke = len(B0), len(point.get("beta_s", ())), len(point.get("beta_e", ()))
+        ambient = {"b01": B0[:, 0], "Omega_e": np.empty((p, 0))}
+        if ke:
+            first = 1 + self._layout(p, ks + 1, ke)[2]
+            axes = B0[:, first : first + ke]
+            ambient["Omega_e"] = block_of_omega(axes, point["beta_e"], point["Re"])
+        if ks:
+            rs1, directions = self._poles_and_directions(point["Rs"])
+            ambient["Omega_s"] = block_of_omega(B0[:, 1 : 1 + ks], point["beta_s"], directions)
+            ambient["rs1"] = rs1
+        return ambient
 
-        def pullback(d_mean: Any) -> Point:
-            gradient = blocks_gradient(B0, blocks, *back(d_mean))
-            if self._across is not None:
-                gradient["Rs"] = self._across.T @ gradient["Rs"][..., 1:]
-            return gradient
+    @staticmethod
+    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        spherical = {"Omega_s": (shape.p, "xs"), "rs1": (1, "xs")} if shape.qs else {}
+        return {"b01": (shape.p, "one"), "Omega_e": (shape.p, "xe"), **spherical}
 
-        return mean, pullback
+    @staticmethod
+    def inverse_link(predictors: Point) -> Boxed:
+        return onto_sphere(predictors["b01"], predictors["Omega_e"] + spherical_term(predictors))
 
-    def _build(self, point: Point, shape: Shape) -> MobiusLink:
+    def build(self, point: Point, shape: Shape) -> MobiusLink:
         p, qs, qe = shape
         blocks = {"B0": complete(point["B0"])}
         if qs:
-            Rs = point["Rs"]
-            if self._rs1 is not None:
-                Rs = np.column_stack([self._rs1, self._across @ Rs])
-            blocks["beta_s"], directions = _padded(point["beta_s"], Rs[:, 1:], 0, p)
-            blocks["Rs"] = np.column_stack([Rs[:, 0], directions])
+            rs1, directions = self._poles_and_directions(point["Rs"])
+            blocks["beta_s"], directions = _padded(point["beta_s"], directions, 0, p)
+            blocks["Rs"] = np.concatenate([rs1[:, None], directions], axis=1)
         if qe:
             offset = self._layout(*shape)[2]
             blocks["beta_e"], blocks["Re"] = _padded(point["beta_e"], point["Re"], offset, p)
-        return MobiusLink._unchecked(**blocks)
+        return unchecked_link(**blocks)
 
-    def _canonical(self, link: Link, keep_b01: bool) -> MobiusLink:
+    def canonical(self, link: Link, keep_b01: bool) -> MobiusLink:
         link = cast(MobiusLink, link).canonical()
-        free_to_invert = link.shape[1:] == (2, 0) and not keep_b01 and self._rs1 is None
-        return link._inverted().canonical() if free_to_invert and link.beta_s[0] > 1 else link
+        if link.shape[1:] != (2, 0) or keep_b01 or self.rs1 is not None:
+            return link
+        return _mobius_link.inverted(link).canonical() if link.arrays["beta_s"][0] > 1 else link
 
-    def _whitening(self, data: Data) -> Array | None:
-        # Beside a spherical block, such a map would change which Omega are allowed.
-        return None if len(data.xs) or len(data.xe) < 2 or self._full_frame else data.xe_whitening
+    def locate(self, link: Link) -> tuple[Self, Point]:
+        (p, qs, qe), blocks = link.shape, link.arrays
+        ks, ke, _ = self._layout(p, qs, qe)
+        in_s, Rs = _active_columns(blocks.get("Rs"), ks, p, lead=1)
+        in_e, Re = _active_columns(blocks.get("Re"), ke, p, lead=0)
+        # Order the columns: spherical only, shared, Euclidean only, unused.
+        order = sorted(range(p - 1), key=lambda j: in_e[j] if in_s[j] else 3 - in_e[j])
+        offset = sum(s and not e for s, e in zip(in_s, in_e, strict=True))
+        columns = [0] + [j + 1 for j in order]
+        B0, Rs, Re = blocks["B0"].take(columns, 1), Rs.take(columns, 1), Re.take(order, 1)
+        if orientation(B0) < 0:
+            for block in (B0, Rs, Re):
+                block[:, -1] *= -1
+        used = p if self._full_frame else 1 + max(ks, offset + ke)
+        point = {"B0": B0[:, 0] if used == 1 else B0[:, :used]}
+        if qs:
+            point.update(beta_s=blocks["beta_s"].take(order[:ks]), Rs=Rs[:, : ks + 1])
+            if self.rs1 is not None:
+                point["Rs"] = polar(complement(self.rs1[:, None]).T @ Rs[:, 1 : ks + 1])
+        if qe:
+            shared = slice(offset, offset + ke)
+            point.update(beta_e=blocks["beta_e"].take(order[shared]), Re=Re[:, shared])
+        return type(self)(self.model, self.rs1, offset, self._full_frame), point
 
-    def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> MobiusLink:
-        return MobiusLink(**arrays)
-
-    def _adopt(self, link: Link, data: Data) -> MobiusLink:
+    def adopt(self, link: Link) -> MobiusLink:
         if isinstance(link, OmegaLink):
             link = link.to_canonical()
         if isinstance(link, FittedLink):
-            link = link.model._as_mobius(link) or link
+            link = link_form(link.model).as_mobius(link) or link
         if not isinstance(link, MobiusLink):
             raise InputError("start: its link is not a Möbius link, but the model's is")
-        if self._rs1 is not None and not np.allclose(link.Rs[:, 0], self._rs1, atol=1e-9):
-            link = OmegaLink(link.b01, self._rs1, link.Omega)._nearest()
+        if self.rs1 is not None and not np.allclose(link.arrays["Rs"][:, 0], self.rs1, atol=1e-9):
+            link = nearest_link(link.b01, self.rs1, link.Omega)
         return link
 
-    def _locate(self, link: Link, data: Data) -> tuple["Mobius", Point]:
-        link = cast(MobiusLink, link)
-        p, qs, qe = link.shape
-        ks, ke, _ = self._layout(p, qs, qe)
-        in_s, Rs = _active_columns(link.beta_s, link.Rs, ks, p, lead=1)
-        in_e, Re = _active_columns(link.beta_e, link.Re, ke, p, lead=0)
-        # Order the columns: spherical only, shared, Euclidean only, unused.
-        order = np.argsort(np.where(in_s, in_e, 3 - in_e), kind="stable")
-        model = copy.copy(self)
-        model._offset = int(np.sum(in_s & ~in_e))
-        signs = np.ones(p - 1)
-        signs[-1] = np.sign(np.linalg.det(link.B0[:, np.append(0, order + 1)]))
-        B0 = np.column_stack([link.b01, link.B0[:, order + 1] * signs])
-        wanted = model.manifolds(p, qs, qe)["B0"].shape
-        point = {"B0": B0[:, 0] if len(wanted) == 1 else B0[:, : wanted[1]]}
-        if qs:
-            keep = in_s[order]
-            directions = (Rs[:, order + 1] * signs)[:, keep]
-            point["beta_s"] = link.beta_s[order][keep]
-            if self._across is None:
-                point["Rs"] = np.column_stack([Rs[:, 0], directions])
-            else:
-                point["Rs"] = polar(self._across.T @ directions)
-        if qe:
-            keep = in_e[order]
-            point.update(beta_e=link.beta_e[order][keep], Re=(Re[:, order] * signs)[:, keep])
-        return model, point
+    def restore(self, arrays: Mapping[str, Array], shape: Shape) -> MobiusLink:
+        return MobiusLink(**arrays)
 
-    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return _mobius_starts.least_squares_start(data, rng, index, self._rs1)
+    def estimates(self, link: Link) -> dict[str, Array]:
+        names = ("beta_s", "beta_e", "b01", "rs1", "Omega")
+        return {name: block for name in names if (block := getattr(link, name)) is not None}
 
-    def _neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
-        return _mobius_starts.neighbour(cast(MobiusLink, link), data, rng, self._rs1)
+    def aligned(self, link: Link, other: Link) -> MobiusLink:
+        return _mobius_link.aligned(cast(MobiusLink, link), cast(MobiusLink, other))
 
+    def as_mobius(self, link: Link) -> Link:
+        return link
 
-def slope_unit(data: Data) -> float:
-    """The size of a Euclidean scale that moves the mean by about a radian."""
-    return float(1 / np.sqrt(np.mean(data.xe[:, :1000] ** 2) or 1.0))
+    def whitening(self, data: Data) -> Array | None:
+        # Beside a spherical block, such a map would change which Omega are allowed.
+        return None if len(data.xs) or len(data.xe) < 2 or self._full_frame else data.xe_whitening
 
+    def composed(self, link: Link, matrix: Array) -> MobiusLink:
+        return _mobius_link.composed(cast(MobiusLink, link), matrix)
 
-class Block:
-    """One covariate block, Ω = B0[:, columns] diag(beta) directionsᵀ, as a term of the kernel."""
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return _mobius_starts.least_squares_start(data, rng, index, self.rs1)
 
-    def __init__(
-        self,
-        suffix: str,
-        point: Point,
-        first: int,
-        directions: Any,
-        x: Array,
-        pole: Any = None,
-        offset: Any = 1.0,
-    ) -> None:
-        self.suffix, self.directions = suffix, directions
-        self.beta = point[f"beta_{suffix}"][..., None, :]
-        self.columns = slice(first, first + self.beta.shape[-1])
-        self.axes = point["B0"][..., self.columns]
-        self.term = Term(x, (self.axes * self.beta) @ T(directions), pole, offset)
+    def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
+        return _mobius_starts.neighbour(cast(MobiusLink, link), data, rng, self.rs1)
 
-
-def blocks_gradient(B0: Any, blocks: list[Block], d_b01: Any, d_terms: list[TermGradient]) -> Point:
-    """The gradient in B0 and in each block's scales and R = (pole, directions)."""
-    d_B0 = np.zeros(d_b01.shape[:-1] + B0.shape[-1:], d_b01.dtype)
-    d_B0[..., :1] = d_b01
-    gradient = {"B0": d_B0}
-    for block, d_term in zip(blocks, d_terms, strict=True):
-        d_scaled_axes = d_term.Omega @ block.directions
-        d_B0[..., block.columns] += d_scaled_axes * block.beta
-        gradient[f"beta_{block.suffix}"] = (d_scaled_axes * block.axes).sum(axis=-2)
-        d_R = (T(d_term.Omega) @ block.axes) * block.beta
-        if d_term.pole is not None:
-            d_R = np.concatenate([d_term.pole, d_R], axis=-1)
-        gradient[f"R{block.suffix}"] = d_R
-    return gradient
+    def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
+        count = link.shape.p - 1
+        return _mobius_link.rearranged(link, rng.permutation(count), np.ones(count))
 
 
 def _padded(beta: Array, directions: Array, offset: int, p: int) -> tuple[Array, Array]:
@@ -219,18 +209,18 @@ def _padded(beta: Array, directions: Array, offset: int, p: int) -> tuple[Array,
     columns = slice(offset, offset + len(beta))
     scales, padded = np.zeros(p - 1), np.zeros((len(directions), p - 1))
     scales[columns] = np.abs(beta)
-    padded[:, columns] = directions * np.where(beta < 0, -1, 1)
+    padded[:, columns] = directions * np.copysign(1.0, beta)
     return scales, padded
 
 
-def _active_columns(beta: Any, R: Any, rank: int, p: int, lead: int) -> tuple[Array, Any]:
+def _active_columns(R: Array | None, rank: int, p: int, lead: int) -> tuple[list[bool], Array]:
     """Which of the p - 1 columns a block uses, and R with a direction in each of them."""
     if R is None:
-        return np.zeros(p - 1, bool), None
-    active = R[:, lead:].any(axis=0)
-    spare = np.flatnonzero(~active)[: rank - active.sum()]
-    if spare.size:
-        R = R.copy()
-        R[:, spare + lead] = complement(R[:, R.any(axis=0)])[:, : spare.size]
-        active[spare] = True
+        return [False] * (p - 1), np.empty((0, p - 1 + lead))
+    filled = R.any(axis=0)
+    active = filled.tolist()[lead:]
+    if sum(active) < rank:
+        spare, R = np.flatnonzero(~filled)[: rank - sum(active)], R.copy()
+        R[:, spare] = complement(R[:, filled])[:, : spare.size]
+        active = R.any(axis=0).tolist()[lead:]
     return active, R

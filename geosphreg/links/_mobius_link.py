@@ -2,19 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
-from geosphreg._linalg import complement, complete, matching, rotation_signs
+from geosphreg._numerics._linalg import (
+    after_first,
+    complement,
+    complete,
+    dot,
+    matching,
+    rotation_signs,
+    svd,
+)
 from geosphreg._typing import Array
+from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._mobius_maps import SphereMobius
-from geosphreg.geometry._stereographic import inverse_stereographic, stereographic
-from geosphreg.links._base import Link
+from geosphreg.links._base import Link, mean_at
 from geosphreg.links._recovery import common_axes, split_block
 
 
@@ -48,10 +54,10 @@ class MobiusLink(Link):
     """
 
     B0: Array
-    beta_s: Any
-    Rs: Any
-    beta_e: Any
-    Re: Any
+    beta_s: Array | None
+    Rs: Array | None
+    beta_e: Array | None
+    Re: Array | None
 
     def __init__(
         self,
@@ -66,17 +72,10 @@ class MobiusLink(Link):
         beta_e, Re = _checked_block("beta_e", beta_e, "Re", Re, len(B0), lead=0)
         self.__dict__.update(B0=B0, beta_s=beta_s, Rs=Rs, beta_e=beta_e, Re=Re)
 
-    @classmethod
-    def _unchecked(cls, **blocks: Any) -> "MobiusLink":
-        """From full-size blocks that are valid by construction."""
-        link = cls.__new__(cls)
-        link.__dict__.update(dict.fromkeys(("beta_s", "Rs", "beta_e", "Re")))
-        link.__dict__.update({name: _checks.frozen(block) for name, block in blocks.items()})
-        return link
-
     @property
     def shape(self) -> Shape:
-        return Shape(*(0 if R is None else len(R) for R in (self.B0, self.Rs, self.Re)))
+        Rs, Re = self.Rs, self.Re
+        return Shape(len(self.B0), 0 if Rs is None else len(Rs), 0 if Re is None else len(Re))
 
     @property
     def arrays(self) -> Mapping[str, Array]:
@@ -97,10 +96,10 @@ class MobiusLink(Link):
         """B0[:, 1:] (diag(beta_s) Rs[:, 1:]ᵀ, diag(beta_e) Reᵀ), of shape (p, qs + qe)."""
         blocks = [np.empty((0, len(self.B0) - 1))]
         if self.Rs is not None:
-            blocks.append(self.Rs[:, 1:] * self.beta_s)
+            blocks.append(self.Rs[:, 1:] * self.arrays["beta_s"])
         if self.Re is not None:
-            blocks.append(self.Re * self.beta_e)
-        return self.B0[:, 1:] @ np.vstack(blocks).T
+            blocks.append(self.Re * self.arrays["beta_e"])
+        return self.B0[:, 1:] @ np.concatenate(blocks).T
 
     def to_omega(self) -> "OmegaLink":
         """The same map in the paper's Omega form."""
@@ -115,11 +114,11 @@ class MobiusLink(Link):
 
     def to_sphere_map(self) -> SphereMobius:
         """This link as a Möbius map of the sphere. It must have qs = p, no xe, and equal scales."""
-        p = len(self.B0)
-        if self.shape != (p, p, 0) or not np.ptp(self.beta_s) < 1e-9 * self.beta_s[0]:
+        p, blocks = len(self.B0), self.arrays
+        if self.shape != (p, p, 0) or not np.ptp(blocks["beta_s"]) < 1e-9 * blocks["beta_s"][0]:
             raise InputError("the link is not isotropic: that needs qs = p, no xe and equal scales")
-        beta = self.beta_s.mean()
-        return SphereMobius(self.B0 @ self.Rs.T, (1 - beta) / (1 + beta) * self.Rs[:, 0])
+        beta, Rs = blocks["beta_s"].mean(), blocks["Rs"]
+        return SphereMobius(self.B0 @ Rs.T, (1 - beta) / (1 + beta) * Rs[:, 0])
 
     def compose(self, inner: "MobiusLink") -> "MobiusLink":
         """The link xs -> self(inner(xs)), for links of a sphere to itself.
@@ -130,9 +129,10 @@ class MobiusLink(Link):
         p = len(self.B0)
         if not self.shape == inner.shape == (p, p, 0):
             raise InputError("compose: both links must have qs = p and no Euclidean covariates")
-        inner = inner._rearranged(*matching(inner.B0[:, 1:], self.Rs[:, 1:]))
-        if np.allclose(inner.B0, self.Rs, rtol=0, atol=1e-9):
-            return MobiusLink(self.B0, self.beta_s * inner.beta_s, inner.Rs).canonical()
+        beta, Rs = self.arrays["beta_s"], self.arrays["Rs"]
+        inner = rearranged(inner, *matching(inner.B0[:, 1:], Rs[:, 1:]))
+        if np.allclose(inner.B0, Rs, rtol=0, atol=1e-9):
+            return MobiusLink(self.B0, beta * inner.arrays["beta_s"], inner.Rs).canonical()
         return MobiusLink.from_sphere_map(self.to_sphere_map() @ inner.to_sphere_map())
 
     def canonical(self) -> "MobiusLink":
@@ -143,59 +143,90 @@ class MobiusLink(Link):
         """
         size = np.zeros(len(self.B0) - 1)
         for beta in (self.beta_s, self.beta_e):
-            size += 0 if beta is None else beta**2
-        order = np.argsort(-size, kind="stable")
-        return self._rearranged(order, rotation_signs(self.B0[:, np.append(0, order + 1)])[1:])
+            if beta is not None:
+                size -= beta * beta
+        order = size.argsort(kind="stable")
+        return rearranged(self, order, rotation_signs(self.B0.take(after_first(order), 1))[1:])
 
-    def _rearranged(self, order: Array, signs: Array) -> "MobiusLink":
-        """The same map with the columns after the first permuted, then multiplied by `signs`."""
-        columns, all_signs = np.append(0, order + 1), np.append(1, signs)
-        blocks = {"B0": self.B0[:, columns] * all_signs}
-        if self.Rs is not None:
-            blocks.update(beta_s=self.beta_s[order], Rs=self.Rs[:, columns] * all_signs)
-        if self.Re is not None:
-            blocks.update(beta_e=self.beta_e[order], Re=self.Re[:, order] * signs)
-        return MobiusLink._unchecked(**blocks)
 
-    def _shuffled(self, rng: np.random.Generator) -> "MobiusLink":
-        return self._rearranged(rng.permutation(len(self.B0) - 1), np.ones(len(self.B0) - 1))
+def unchecked_link(**blocks: Array) -> MobiusLink:
+    """From full-size blocks that are valid by construction."""
+    link = MobiusLink.__new__(MobiusLink)
+    vars(link).update(B0=None, beta_s=None, Rs=None, beta_e=None, Re=None)
+    vars(link).update({name: _checks.frozen(block) for name, block in blocks.items()})
+    return link
 
-    def _composed(self, matrix: Array) -> "MobiusLink":
-        """The link xe -> μ(matrix xe), when there is no spherical covariate."""
-        across = self.B0[:, 1:]
-        Omega = self.Omega @ matrix
-        return link_on_axes(self.b01, across @ np.linalg.svd(across.T @ Omega)[0], None, Omega)
 
-    def _aligned(self, other: Any) -> "MobiusLink":
-        link = self
-        if self.shape[1:] == (2, 0) and self.b01 @ other.b01 < 0 and self.beta_s[0] > 0:
-            link = self._inverted()
-        return link._rearranged(*matching(link.B0[:, 1:], other.B0[:, 1:]))
+def rearranged_blocks(link: Link, order: Array, signs: Array) -> dict[str, Array]:
+    """The blocks of the same map, with the p - 1 axes permuted and then multiplied by `signs`."""
+    blocks, columns, all_signs = dict(link.arrays), after_first(order), np.ones(len(order) + 1)
+    all_signs[1:] = signs
+    for name, block in blocks.items():
+        if name in ("beta_s", "beta_e"):
+            blocks[name] = block[order]
+        elif block.ndim == 2:
+            led = block.shape[1] > len(order)
+            blocks[name] = (
+                block.take(columns, 1) * all_signs if led else block.take(order, 1) * signs
+            )
+    return blocks
 
-    def _inverted(self) -> "MobiusLink":
-        """On a circular covariate alone, (b01, rs1, β) and (-b01, -rs1, 1 / β) are the same map."""
-        flip = np.append(-1, np.ones(len(self.beta_s)))
-        beta = np.divide(1, self.beta_s, out=np.zeros_like(self.beta_s), where=self.beta_s > 0)
-        return MobiusLink._unchecked(B0=self.B0 * flip, beta_s=beta, Rs=self.Rs * flip)
 
-    def _estimates(self) -> dict[str, Array]:
-        blocks = {"beta_s": self.beta_s, "beta_e": self.beta_e, "b01": self.b01, "rs1": self.rs1}
-        present = {name: block for name, block in blocks.items() if block is not None}
-        return {**present, "Omega": self.Omega}
+def rearranged(link: Link, order: Array, signs: Array) -> MobiusLink:
+    return unchecked_link(**rearranged_blocks(link, order, signs))
 
-    def _mean(self, data: Data) -> Array:
-        t = np.zeros((data.n, len(self.B0) - 1))
-        if self.Rs is not None and self.beta_s.any():
-            projected = stereographic(data.xs.T @ self.Rs)
-            t += np.multiply(projected, self.beta_s, out=np.zeros_like(t), where=self.beta_s > 0)
-        if self.Re is not None:
-            t += data.xe.T @ (self.Re * self.beta_e)
-        return inverse_stereographic(t) @ self.B0.T
+
+def composed(link: MobiusLink, matrix: Array) -> MobiusLink:
+    """The link xe -> μ(matrix xe), when there is no spherical covariate."""
+    blocks, p = link.arrays, len(link.B0)
+    axes, sizes, directions = svd((blocks["Re"] * blocks["beta_e"]).T @ matrix)
+    B0, beta_e, Re = link.B0.copy(), np.zeros(p - 1), np.zeros((len(matrix), p - 1))
+    B0[:, 1:] = link.B0[:, 1:] @ axes
+    beta_e[: len(sizes)], Re[:, : len(sizes)] = sizes, directions[: len(sizes)].T
+    return unchecked_link(B0=B0, beta_e=beta_e, Re=Re)
+
+
+def aligned(link: MobiusLink, other: MobiusLink) -> MobiusLink:
+    """The same map, with signs and column order as close as possible to `other`'s."""
+    if link.shape[1:] == (2, 0) and link.b01 @ other.b01 < 0 and link.arrays["beta_s"][0] > 0:
+        link = inverted(link)
+    return rearranged(link, *matching(link.B0[:, 1:], other.B0[:, 1:]))
+
+
+def inverted(link: MobiusLink) -> MobiusLink:
+    """On a circular covariate alone, (b01, rs1, β) and (-b01, -rs1, 1 / β) are the same map."""
+    beta, Rs = link.arrays["beta_s"], link.arrays["Rs"]
+    flip = np.append(-1, np.ones(len(beta)))
+    beta = np.divide(1, beta, out=np.zeros_like(beta), where=beta > 0)
+    return unchecked_link(B0=link.B0 * flip, beta_s=beta, Rs=Rs * flip)
+
+
+@mean_at.register
+def _canonical_mean(link: MobiusLink, data: Data) -> Array:
+    blocks, t = link.arrays, np.zeros((len(link.B0) - 1, data.n))
+    at_pole = None
+    if link.Rs is not None and blocks["beta_s"].any():
+        u = link.Rs.T @ data.xs
+        # On the sphere 1 + u1 >= |rest|² / (1 - u1), and that bound survives rounding at -rs1.
+        denominator = np.maximum(1 + u[0], dot(u[1:], u[1:])[0] / (1 + np.abs(u[0])))
+        at_pole = denominator < 1e-100
+        t += blocks["beta_s"][:, None] * u[1:] / (denominator + at_pole)
+    if link.Re is not None:
+        t += (link.Re * blocks["beta_e"]).T @ data.xe
+    return _projected(link.b01, link.B0[:, 1:] @ t, at_pole)
+
+
+def _projected(b01: Array, t: Array, at_pole: Array | None) -> Array:
+    """Means (n, p) from t (p, n), which is infinite for the rows `at_pole`."""
+    weight = 2 / (1 + np.einsum("ij,ij->j", t, t))
+    if at_pole is not None:
+        weight[at_pole] = 0
+    return (weight * (t + b01[:, None]) - b01[:, None]).T
 
 
 def _checked_block(
-    beta_name: str, beta: Any, R_name: str, R: Any, p: int, lead: int
-) -> tuple[Any, Any]:
+    beta_name: str, beta: ArrayLike | None, R_name: str, R: ArrayLike | None, p: int, lead: int
+) -> tuple[Array | None, Array | None]:
     """Scales and directions padded to full size; R has `lead` columns without a scale."""
     if beta is None and R is None:
         return None, None
@@ -231,7 +262,7 @@ class OmegaLink(Link):
     """
 
     b01: Array
-    rs1: Any
+    rs1: Array | None
     Omega: Array
 
     def __init__(self, b01: ArrayLike, rs1: ArrayLike | None, Omega: ArrayLike) -> None:
@@ -282,7 +313,7 @@ class OmegaLink(Link):
 
     def to_canonical(self) -> MobiusLink:
         """The same map as a canonical `MobiusLink`. The constraints must hold to about 1e-6."""
-        link = self._nearest()
+        link = nearest_link(self.b01, self.rs1, self.Omega)
         error = np.abs(link.Omega - self.Omega).max(initial=0)
         if error > 1e-5 * max(np.abs(self.Omega).max(initial=0), 1e-3):
             residuals = {
@@ -292,22 +323,23 @@ class OmegaLink(Link):
             raise InputError(f"Omega: the {worst} constraint is off by {residuals[worst]:.2g}")
         return link
 
-    def _nearest(self) -> MobiusLink:
-        """A Möbius link close to this map, whether or not the constraints hold."""
-        across = complement(self.b01[:, None])
-        blocks = [across.T @ block for block in self._blocks()]
-        return link_on_axes(self.b01, across @ common_axes(*blocks), self.rs1, self.Omega)
 
-    def _mean(self, data: Data) -> Array:
-        spherical, euclidean = self._blocks()
-        t = data.xe.T @ euclidean.T
-        at_pole = np.zeros(data.n, bool)
-        if spherical.any():
-            denominator = np.sum((data.xs.T + self.rs1) ** 2, axis=1) / 2  # 1 + rs1.xs
-            at_pole = denominator < 1e-30
-            t += data.xs.T @ spherical.T / np.where(at_pole, 1, denominator)[:, None]
-        weight = np.where(at_pole, 0, 2 / (1 + np.sum(t**2, axis=1)))
-        return weight[:, None] * (t + self.b01) - self.b01
+@mean_at.register
+def _omega_mean(link: OmegaLink, data: Data) -> Array:
+    spherical, euclidean = np.hsplit(link.Omega, [link.shape.qs])
+    t, at_pole = euclidean @ data.xe, None
+    if link.rs1 is not None and spherical.any():
+        denominator = np.sum((data.xs.T + link.rs1) ** 2, axis=1) / 2  # 1 + rs1.xs
+        at_pole = denominator < 1e-30
+        t += spherical @ data.xs / (denominator + at_pole)
+    return _projected(link.b01, t, at_pole)
+
+
+def nearest_link(b01: Array, rs1: Array | None, Omega: Array) -> MobiusLink:
+    """A Möbius link close to this map, whether or not Omega meets its constraints."""
+    across, qs = complement(b01[:, None]), 0 if rs1 is None else len(rs1)
+    blocks = across.T @ Omega
+    return link_on_axes(b01, across @ common_axes(blocks[:, :qs], blocks[:, qs:]), rs1, Omega)
 
 
 def link_on_axes(b01: Array, axes: Array, rs1: Array | None, Omega: Array) -> MobiusLink:
@@ -320,4 +352,4 @@ def link_on_axes(b01: Array, axes: Array, rs1: Array | None, Omega: Array) -> Mo
         blocks["Rs"] = np.column_stack([rs1, across @ directions])
     if Omega.shape[1] > qs:
         blocks["beta_e"], blocks["Re"] = split_block(axes.T @ Omega[:, qs:])
-    return MobiusLink._unchecked(**blocks).canonical()
+    return unchecked_link(**blocks).canonical()

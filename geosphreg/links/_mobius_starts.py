@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._data import Data
-from geosphreg._linalg import T, complement, dot, polar, unit
+from geosphreg._numerics._linalg import T, complement, dot, polar, unit
 from geosphreg._typing import Array
-from geosphreg.links._mobius_link import MobiusLink, OmegaLink, link_on_axes
+from geosphreg.data._data import Data
+from geosphreg.links._mobius_link import MobiusLink, OmegaLink, link_on_axes, unchecked_link
 
 #: Each start is the best of this many pairs of poles, in turn: some greedy, some left to chance.
 _CANDIDATES = (128, 1, 16, 4)
@@ -23,7 +23,7 @@ def least_squares_start(
 ) -> MobiusLink:
     """Start number `index`."""
     if data.shape[1:] == (0, 0):
-        return MobiusLink._unchecked(B0=data.y_frame).canonical()
+        return unchecked_link(B0=data.y_frame).canonical()
     size = _CANDIDATES[index % len(_CANDIDATES)]
     b01 = scattered(data.y_frame, size, rng)
     rs1 = None
@@ -52,8 +52,8 @@ def neighbour(
     rs1 = None
     if fixed_rs1 is not None:
         rs1 = np.tile(fixed_rs1, (4, 1))
-    elif qs:
-        rs1 = flip * unit(link.Rs[:, 0] + spread * rng.standard_normal((4, qs)) @ data.xs_frame.T)
+    elif link.rs1 is not None:
+        rs1 = flip * unit(link.rs1 + spread * rng.standard_normal((4, qs)) @ data.xs_frame.T)
     return _best_of(data, b01, rs1, rng)
 
 

@@ -1,17 +1,15 @@
 """The rigid links μ = R xs: Chang's (1986) orthogonal map and the Chang-Rivest rotation."""
 
-from typing import Any
-
 import numpy as np
 
-from geosphreg._data import Data
 from geosphreg._errors import InputError
-from geosphreg._linalg import T
-from geosphreg._typing import Array, Point, Pullback
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, Rotation, Stiefel
 from geosphreg.geometry._mobius_maps import SphereMobius
-from geosphreg.links._base import AnalyticLinkModel, Link
+from geosphreg.links._base import Link
 from geosphreg.links._mobius_link import MobiusLink
+from geosphreg.links._predictors import PredictorForm
 
 
 def require_same_sphere(name: str, p: int, qs: int, qe: int) -> None:
@@ -30,22 +28,27 @@ def procrustes(data: Data, determinant: float | None = None) -> Array:
     return left @ right
 
 
-class Orthogonal(AnalyticLinkModel):
+class Orthogonal(PredictorForm):
     """``link="orthogonal"``: R is a rotation or a reflection."""
 
-    name = "orthogonal"
+    label = "orthogonal"
 
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        require_same_sphere(self.name, p, qs, qe)
-        return {"R": Stiefel(p, p)}
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        require_same_sphere(self.name, *shape)
+        return {"R": Stiefel(shape.p, shape.p)}
 
-    def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
-        return point["R"] @ data.xs, lambda d_mean: {"R": d_mean @ T(data.xs)}
+    @staticmethod
+    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        return {"R": (shape.p, "xs")}
 
-    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return self._build({"R": procrustes(data, (None, 1, -1)[index % 3])}, data.shape)
+    @staticmethod
+    def inverse_link(predictors: Point) -> Boxed:
+        return predictors["R"]
 
-    def _as_mobius(self, link: Link) -> MobiusLink:
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self.build({"R": procrustes(data, (None, 1, -1)[index % 3])}, data.shape)
+
+    def as_mobius(self, link: Link) -> MobiusLink:
         R = link.arrays["R"]
         return MobiusLink.from_sphere_map(SphereMobius(R, np.zeros(len(R))))
 
@@ -53,11 +56,11 @@ class Orthogonal(AnalyticLinkModel):
 class RotationOnly(Orthogonal):
     """``link="rotation"``: R has determinant +1."""
 
-    name = "rotation"
+    label = "rotation"
 
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        require_same_sphere(self.name, p, qs, qe)
-        return {"R": Rotation(p)}
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        require_same_sphere(self.name, *shape)
+        return {"R": Rotation(shape.p)}
 
-    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return self._build({"R": procrustes(data, 1)}, data.shape)
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self.build({"R": procrustes(data, 1)}, data.shape)

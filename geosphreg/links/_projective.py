@@ -4,19 +4,19 @@ A is held as Q D U up to scale: Q in SO(p), D a positive diagonal that ends in 1
 triangular with a unit diagonal. That keeps the determinant positive and removes the scale.
 """
 
-from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 
-from geosphreg._data import Data
-from geosphreg._linalg import T, dot
-from geosphreg._typing import Array, Point, Pullback
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Euclidean, Factor, Positive, Rotation
-from geosphreg.links._base import AnalyticLinkModel, Link
+from geosphreg.links._base import Link
 from geosphreg.links._orthogonal import procrustes, require_same_sphere
+from geosphreg.links._predictors import (
+    PredictorForm,
+    direction,
+)
 
 
 @cache
@@ -25,46 +25,39 @@ def _upper_cells(p: int) -> Array:
     return np.eye(p * p).reshape(p, p, -1)[np.triu_indices(p, 1)]
 
 
-def _factorised(point: Any, p: int) -> tuple[Any, Any]:
-    """The diagonal of D as a column, and U."""
+def _unscaled(point: Point) -> Boxed:
+    """Q D U."""
+    p = len(point["Q"])
     diagonal = point["diagonal"] @ np.eye(p - 1, p) + np.eye(p)[-1]
-    flat = point["upper"] @ _upper_cells(p)
-    return diagonal[..., None], np.eye(p) + flat.reshape((*flat.shape[:-1], p, p))
+    U = np.eye(p) + (point["upper"] @ _upper_cells(p)).reshape(p, p)
+    return (point["Q"] * diagonal) @ U
 
 
-class Projective(AnalyticLinkModel):
+class Projective(PredictorForm):
     """``link="projective"``. The fitted link has the attribute `A`."""
 
-    name = "projective"
+    label = "projective"
 
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        require_same_sphere(self.name, p, qs, qe)
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        require_same_sphere(self.name, *shape)
         return {
-            "Q": Rotation(p),
-            "diagonal": Positive(p - 1, limit=1e4),
-            "upper": Euclidean(p * (p - 1) // 2),
+            "Q": Rotation(shape.p),
+            "diagonal": Positive(shape.p - 1, limit=1e4),
+            "upper": Euclidean(shape.p * (shape.p - 1) // 2),
         }
 
-    def _forward(self, point: Point, data: Data) -> tuple[Any, Pullback]:
-        p = len(data.xs)
-        Q, (D, U) = point["Q"], _factorised(point, p)
-        image = (Q @ (D * U)) @ data.xs
-        reciprocal = 1 / anp.sqrt(dot(image, image))
-        mean = image * reciprocal
+    def ambient(self, point: Point) -> Point:
+        return {"A": _unscaled(point)}
 
-        def pullback(d_mean: Any) -> Point:
-            d_A = ((d_mean - dot(d_mean, mean) * mean) * reciprocal) @ data.xs.T
-            d_DU = T(Q) @ d_A
-            d_upper = (D * d_DU).reshape(*d_A.shape[:-2], -1) @ _upper_cells(p).T
-            return {
-                "Q": d_A @ T(D * U),
-                "diagonal": (d_DU * U).sum(axis=-1)[..., :-1],
-                "upper": d_upper,
-            }
+    @staticmethod
+    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        return {"A": (shape.p, "xs")}
 
-        return mean, pullback
+    @staticmethod
+    def inverse_link(predictors: Point) -> Boxed:
+        return direction(predictors["A"])
 
-    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         p, A = len(data.y), procrustes(data, 1)
         if index:  # least squares, and then that disturbed
             A = np.linalg.lstsq(data.xs.T, data.y.T)[0].T
@@ -75,8 +68,8 @@ class Projective(AnalyticLinkModel):
         Q, U = np.linalg.qr(A)
         D, upper = np.diag(U), (U.T / np.diag(U)).T[np.triu_indices(p, 1)]
         point = {"Q": Q * np.sign(D), "diagonal": np.abs(D[:-1] / D[-1]), "upper": upper}
-        return self._build(point, data.shape)
+        return self.build(point, data.shape)
 
-    def _estimates(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
-        D, U = _factorised(arrays, len(arrays["Q"]))
-        return {"A": arrays["Q"] @ (D * U) / np.prod(D) ** (1 / len(D))}
+    def estimates(self, link: Link) -> dict[str, Array]:
+        volume = np.prod(link.arrays["diagonal"])
+        return {"A": _unscaled(dict(link.arrays)) / volume ** (1 / link.shape.p)}

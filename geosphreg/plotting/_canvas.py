@@ -1,6 +1,7 @@
 """Colours, new axes, and flat views of the sphere."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import pyplot as plt
@@ -10,7 +11,7 @@ from matplotlib.patches import Circle
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import unit
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_latlon
 
@@ -19,13 +20,15 @@ COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 BLUE, RED, GREEN, PURPLE = COLOURS[:4]
 GREY, FAINT = "#666666", "#DDDDDD"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+#: Axes to draw on: one, a list, or an array as `subplots` gives; None for a new figure.
+Panels: TypeAlias = Axes | Sequence[Axes] | Array | None
 
 
 def axes_or_new(ax: Axes | None, square: bool = False) -> Axes:
     return ax or plt.subplots(figsize=(5.5, 5.5) if square else (6, 4), layout="constrained")[1]
 
 
-def panels(ax: Any, count: int, columns: int, size: tuple[float, float] = (3.6, 3.4)) -> Any:
+def panels(ax: Panels, count: int, columns: int, size: tuple[float, float] = (3.6, 3.4)) -> Array:
     """A flat array of `count` axes: the caller's, or a new grid."""
     if ax is None:
         columns = min(columns, count)

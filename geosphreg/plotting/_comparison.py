@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from geosphreg import _checks
 from geosphreg.comparison import Comparison
-from geosphreg.fitting._status import CONVERGED
+from geosphreg.models._fit import Fit
 from geosphreg.plotting._canvas import BLUE, COLOURS, DASHES, GREY, axes_or_new
-from geosphreg.results import Fit
+from geosphreg.solvers._status import CONVERGED
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _styles(comparison: Comparison) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -115,7 +118,7 @@ def spectra(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def path(table: Any, ax: Axes | None = None) -> Axes:
+def path(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     """The result of `geosphreg.likelihood_path`, as the fall from the highest point on it."""
     ax, top = axes_or_new(ax), table["loglik"].max()
     ax.plot(table["position"], table["loglik"] - top, color=BLUE)

@@ -1,7 +1,5 @@
 """Residual plots, and the distributions of replicates."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,13 +7,16 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.inference import Bootstrap, LikelihoodRatioTest, case_influence, outliers
-from geosphreg.inference._replicates import require_fit
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.likelihood._parameters import coordinates
+from geosphreg.models._fit import Fit
 from geosphreg.plotting._canvas import (
     BLUE,
     COLOURS,
     FAINT,
     GREY,
     RED,
+    Panels,
     axes_or_new,
     dots,
     note_thinning,
@@ -24,12 +25,12 @@ from geosphreg.plotting._canvas import (
 )
 from geosphreg.plotting._fits import circular, globe, pairs
 from geosphreg.plotting._shapes import density
-from geosphreg.results import Fit
 
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """Rotated residuals along the first two error axes, over the contours of the fitted density."""
-    z = require_fit("fit", fit)._anchored._coordinates(fit.model._all_data)
+    estimate = spherical_estimate(fit)
+    z = coordinates(estimate.anchored, estimate.dataset.all_data)
     lengths = np.linalg.norm(z[:, 1:], axis=1, keepdims=True)
     tangent = z[:, 1:] * np.arctan2(lengths, z[:, :1]) / np.maximum(lengths, 1e-300)
     ax, rows = density(fit, ax), thinned(len(z))
@@ -44,15 +45,15 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def _covariates(fit: Fit) -> dict[str, Array]:
-    model = fit.model
+    rows, model = spherical_estimate(fit).dataset.rows, fit.model
     blocks = ((getattr(model.names, block), getattr(model, block)) for block in ("xe", "xs", "xk"))
     columns = {name: values[:, j] for names, values in blocks for j, name in enumerate(names)}
-    return {**columns, "row": model._rows.rows}
+    return {**columns, "row": rows.rows}
 
 
 def residuals_against(fit: Fit, ax: Axes | None = None, *, covariate: str | None = None) -> Axes:
     """Standardised residuals along each axis against a covariate, by name, or against "row"."""
-    columns, values = _covariates(require_fit("fit", fit)), fit.residuals("standardised")
+    columns, values = _covariates(fit), fit.residuals("standardised")
     name = (
         next(iter(columns))
         if covariate is None
@@ -93,16 +94,17 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def diagnostics(fit: Fit, ax: Any = None) -> Any:
+def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     """Six panels for any fit: means, residuals, Q-Q, a covariate, sizes and influence."""
-    axes, model = panels(ax, 6, 3, (4.0, 3.8)), require_fit("fit", fit).model
+    estimate = spherical_estimate(fit)
+    axes, model = panels(ax, 6, 3, (4.0, 3.8)), fit.model
     p, rows, angles = model.y.shape[1], thinned(len(model.y)), fit.residuals("geodesic")
     if p == 3:
         globe(
             fit,
             axes[0],
             projection="orthographic"
-            if (model.y @ model._data.y_frame[:, 0]).min() > 0
+            if (model.y @ estimate.dataset.data.y_frame[:, 0]).min() > 0
             else "equal_area",
         )
     elif p == 2 and (model.names.xe or len(model.names.xs) == 2):
@@ -111,13 +113,13 @@ def diagnostics(fit: Fit, ax: Any = None) -> Any:
         first, second = np.sort(np.argsort(-model.y.var(axis=0))[:2])
         pairs(fit, axes[:1], coordinates=[(first, second)])
     residuals(fit, axes[1])
-    if fit.errors.family._can_sample:
+    if estimate.spec.errors.can_sample:
         qq(fit, axes[2])
     else:
         axes[2].text(0.5, 0.5, "needs a family that can sample", ha="center")
     residuals_against(fit, axes[3])
     axes[4].scatter(
-        (fit.predict() @ model._data.y_frame[:, 1])[rows],
+        (fit.predict() @ estimate.dataset.data.y_frame[:, 1])[rows],
         np.degrees(angles[rows]),
         s=12,
         color=BLUE,

@@ -11,14 +11,19 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.circular import CircularFit
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
+from geosphreg.inference._estimate import estimate_of, spherical_estimate
 from geosphreg.inference._regions import Region
+from geosphreg.likelihood import _parameters
+from geosphreg.models._circular import CircularFit
+from geosphreg.models._fit import Fit
+from geosphreg.models._paine import PaineFit
 from geosphreg.plotting._canvas import (
     BLUE,
     GREEN,
     PURPLE,
     RED,
+    Panels,
     View,
     arrows,
     axes_or_new,
@@ -28,11 +33,10 @@ from geosphreg.plotting._canvas import (
     panels,
     thinned,
 )
-from geosphreg.results import Fit
 
 
 def globe(
-    fit: Any,
+    fit: Fit | PaineFit,
     ax: Axes | None = None,
     *,
     projection: str = "orthographic",
@@ -62,12 +66,16 @@ def globe(
     if y.shape[1] != 3:
         raise InputError(f"fit: a globe needs p = 3, but p = {y.shape[1]}; see pairs and circular")
     ax, rows = axes_or_new(ax, square=True), thinned(len(y))
-    view = View(fit.model._data.y_frame[:, 0] if centre is None else centre, projection)
+    data = estimate_of(fit).dataset.data
+    view = View(data.y_frame[:, 0] if centre is None else centre, projection)
     view.draw(ax)
     observed, fitted = view(y[rows]), view(fit.predict()[rows])
     _residual_arrows(ax, fitted, observed)
     if show_axes and isinstance(fit, Fit):
-        frames, spreads = fit.axes()[rows], fit._anchored._coordinates(fit.model._data).std(axis=0)
+        frames, spreads = (
+            fit.axes()[rows],
+            _parameters.coordinates(spherical_estimate(fit).anchored, data).std(axis=0),
+        )
         for j in (1, 2):
             steps = spreads[j] * np.linspace(-1, 1, 7)[:, None]
             arcs = np.cos(steps) * frames[:, None, :, 0] + np.sin(steps) * frames[:, None, :, j]
@@ -99,12 +107,12 @@ def _residual_arrows(ax: Axes, fitted: Array, observed: Array, colour: Any = Non
 
 
 def pairs(
-    fit: Any,
-    ax: Any = None,
+    fit: Fit | PaineFit,
+    ax: Panels = None,
     *,
     coordinates: Sequence[tuple[int, int]] | None = None,
     colour: ArrayLike | None = None,
-) -> Any:
+) -> Array:
     """Responses and fitted means projected on pairs of coordinates; returns an array of axes.
 
     `coordinates` lists the pairs, counted from 0; by default, all pairs of the first five.
@@ -131,7 +139,9 @@ def pairs(
     return axes
 
 
-def circular(fit: Any, ax: Axes | None = None, *, against: str | None = None) -> Axes:
+def circular(
+    fit: Fit | PaineFit | CircularFit, ax: Axes | None = None, *, against: str | None = None
+) -> Axes:
     """A circular response against one covariate, with the fitted curve.
 
     `against` names a Euclidean covariate; the default is the circular one or, failing that, the
@@ -141,7 +151,11 @@ def circular(fit: Any, ax: Axes | None = None, *, against: str | None = None) ->
     model, half = fit.model, np.pi / radians_per(units)
     if model.y.shape[1] != 2 or not (model.names.xe or len(model.names.xs) == 2):
         raise InputError("fit: expected p = 2, and a circular or Euclidean covariate")
-    xs = None if model.xs is None else np.tile(model._data.xs_frame[:, 0], (400, 1))
+    xs = (
+        None
+        if model.xs is None
+        else np.tile(estimate_of(fit).dataset.data.xs_frame[:, 0], (400, 1))
+    )
     xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
     if against is None and len(model.names.xs) == 2:
         label, x, grid = (

@@ -1,16 +1,18 @@
 """What a link and an error distribution look like, apart from any data."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._linalg import unit
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array
+from geosphreg.families import _base
 from geosphreg.families._base import ErrorDistribution
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._base import Link
+from geosphreg.models._fit import Fit
 from geosphreg.plotting._canvas import BLUE, RED, View, axes_or_new, dots, graticule
 
 
@@ -54,7 +56,7 @@ def link_grid(
     return ax
 
 
-def density(errors: Any, ax: Axes | None = None) -> Axes:
+def density(errors: ErrorDistribution | Fit | Parameters, ax: Axes | None = None) -> Axes:
     """Contours of an error density, or of a fit's, in log-map coordinates along its first two axes.
 
     They lie at 90%, 60%, 30%, 10% and 1% of the highest density. On the circle it is a curve.
@@ -62,13 +64,13 @@ def density(errors: Any, ax: Axes | None = None) -> Axes:
     errors = errors if isinstance(errors, ErrorDistribution) else errors.errors
     ax, p, angles = axes_or_new(ax, square=errors.p > 2), errors.p, np.geomspace(1e-7, np.pi, 300)
 
-    def log_density(u: Any, v: Any) -> Any:
+    def log_density(u: Array, v: Array) -> Array:
         radius = np.hypot(u, v).ravel()
         z = np.column_stack(
             [np.cos(radius), *(np.sinc(radius / np.pi) * w.ravel() for w in (u, v))]
         )
         z = np.pad(z, ((0, 0), (0, max(p - 3, 0))))[:, :p]
-        return errors._logpdf(z, errors.kappa).reshape(u.shape)
+        return _base.log_density(errors, z, errors.kappa).reshape(u.shape)
 
     rays = np.array(
         [log_density(angles, 0 * angles), log_density(0 * angles, angles)][: p - 1]

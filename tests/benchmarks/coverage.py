@@ -8,6 +8,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import geosphreg as gsr
+from geosphreg.likelihood._reporting import aligned, flat_estimates
+from geosphreg.models._regression import core_of
 from tests.benchmarks.report import begin, header, row
 
 N, SAMPLES, TESTS, RESAMPLES = 500, 1000, 400, 19
@@ -20,7 +22,8 @@ def coverage(seed):
     fit = gsr.SphericalRegression(
         TRUTH.sample(SAMPLE.xs, DESIGN, seed=rng), SAMPLE.xs, SAMPLE.xe
     ).fit(start=TRUTH)
-    truth, hits = TRUTH._aligned(fit.params)._flat_estimates(), {}
+    spec = core_of(fit.model).spec
+    truth, hits = flat_estimates(spec, aligned(spec, TRUTH, fit.params)), {}
     for kind in ("observed", "expected", "sandwich"):
         table = fit.conf_int(covariance=kind)
         hits |= {

@@ -1,0 +1,133 @@
+"""Decorators that hand a function to numba when it is first needed.
+
+A function is compiled for the types in its annotations and for no others, so one compilation serves
+every model. numba is not imported until then.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+#: Sums may be reordered and fused, which vectorises them. NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LOCK = threading.RLock()
+_SOURCES: set[str] = set()
+
+
+def kernel(function: _Function) -> _Function:
+    """A compiled function that Python calls. It releases the GIL, and is cached on disk."""
+    return cast(_Function, Compiled(function, cached=True, nogil=True))
+
+
+def stage(function: _Function) -> _Function:
+    """A part of a kernel. It counts no references, so it may not allocate or return arrays."""
+    return cast(_Function, Compiled(function, cached=False, no_cpython_wrapper=True, _nrt=False))
+
+
+def allocator(function: _Function) -> _Function:
+    """A part of a kernel that returns arrays."""
+    return cast(_Function, Compiled(function, cached=False, no_cpython_wrapper=True))
+
+
+class Compiled:
+    """A function that is compiled, or read from the cache, on first use."""
+
+    def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
+        update_wrapper(self, function)
+        self._function, self._cached, self._options = function, cached, options
+        _SOURCES.add(function.__code__.co_filename)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees this object when another compiled function calls it."""
+        import numba
+
+        _announce()
+        return numba.typeof(self.dispatcher)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        dispatcher = numba.njit(self._function, **_OPTIONS, **self._options)
+        if dispatcher is self._function:  # NUMBA_DISABLE_JIT, for debugging
+            return dispatcher
+        annotations = self._function.__annotations__
+        signature = tuple(_numba_type(kind) for k, kind in annotations.items() if k != "return")
+        if self._cached:
+            _enable_cache(dispatcher)
+        try:
+            dispatcher.compile(signature)
+        except OSError:  # a full disk loses the cache, but not what was compiled
+            if not dispatcher.signatures:
+                raise
+        dispatcher.disable_compile()
+        return dispatcher
+
+
+def _numba_type(annotation: Any) -> Any:
+    from numba import types
+
+    if get_origin(annotation) is Annotated:
+        _, entries, dimensions, readonly = get_args(annotation)
+        return types.Array(getattr(types, entries), dimensions, "C", readonly=readonly)
+    if issubclass(annotation, tuple):
+        fields = [_numba_type(kind) for kind in annotation.__annotations__.values()]
+        return types.BaseTuple.from_types(fields, annotation)
+    return {int: types.int64, float: types.float64, complex: types.complex128}[annotation]
+
+
+@cache
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("geosphreg: compiling its kernels, once; about half a minute", file=sys.stderr)
+
+
+def _enable_cache(dispatcher: Any) -> None:
+    import numba
+
+    with _LOCK, suppress(RuntimeError):
+        if folder := _cache_folder():
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+            try:
+                dispatcher.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = usual
+
+
+@cache
+def _cache_folder() -> str | None:
+    """The first place that can be written, under a name that changes with any kernel's source.
+
+    numba alone would not notice a change to a stage in another file than its kernel's.
+    """
+    digest = hashlib.sha256()
+    for source in sorted({__file__, *_SOURCES}):
+        digest.update(Path(source).read_bytes())
+    for place in _places():
+        folder = place / f"kernels-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return str(folder)
+    return None
+
+
+def _places() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    with suppress(RuntimeError):  # there may be no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "geosphreg"

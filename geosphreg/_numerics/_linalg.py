@@ -1,0 +1,99 @@
+"""Small array helpers. LAPACK is called directly where NumPy's own checks would take longer."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from geosphreg._typing import Array, Boxed
+
+
+def T(matrix: Array) -> Array:
+    """Transpose of the last two axes."""
+    return matrix.swapaxes(-1, -2)
+
+
+def dot(a: Boxed, b: Boxed) -> Boxed:
+    """Inner products of matching columns: (..., p, n) twice gives (..., 1, n)."""
+    return (a * b).sum(axis=-2, keepdims=True)
+
+
+def unit(vectors: Array, axis: int = -1) -> Array:
+    """Vectors scaled to length one."""
+    return vectors / np.sqrt((vectors * vectors).sum(axis=axis, keepdims=True))
+
+
+def polar(matrix: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    left, _, right, _ = lapack.dgesvd(matrix, full_matrices=False)
+    return left @ right
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """As `numpy.linalg.svd`."""
+    *factors, failed = lapack.dgesvd(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return tuple(factors)
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and eigenvectors, of a symmetric matrix."""
+    return lapack.dsyevd(matrix)[:2]
+
+
+def complement(columns: Array) -> Array:
+    """An orthonormal basis of what orthonormal `columns` do not span."""
+    n, k = columns.shape
+    reflectors = np.zeros((n, n), order="F")
+    if not k:
+        return np.eye(n)
+    reflectors[:, :k], scales = lapack.dgeqrf(columns)[:2]
+    return lapack.dorgqr(reflectors, scales, overwrite_a=True)[0][:, k:]
+
+
+def triangle(matrix: Array) -> Array:
+    """R of the QR decomposition."""
+    return np.linalg.qr(matrix, mode="r")
+
+
+def complete(columns: Array) -> Array:
+    """An orthogonal matrix that begins with `columns` (or with one vector)."""
+    columns = columns.reshape(len(columns), -1)
+    if len(columns) == columns.shape[1]:
+        return columns.copy()
+    return np.concatenate([columns, complement(columns)], axis=1)
+
+
+def after_first(order: Array) -> list[int]:
+    """The columns of a frame whose first stays, and whose others are put in `order`."""
+    return [0] + [j + 1 for j in order.tolist()]
+
+
+def orientation(frame: Array) -> float:
+    """The sign of the determinant."""
+    factors, pivots, _ = lapack.dgetrf(frame)
+    swaps = sum(j != pivot for j, pivot in enumerate(pivots.tolist()))
+    return -1.0 if (swaps + sum(entry < 0 for entry in factors.diagonal().tolist())) % 2 else 1.0
+
+
+def rotation_signs(frame: Array) -> Array:
+    """Canonical column signs: the largest entry is positive, but the first column is kept, and the
+    last makes the determinant +1.
+    """
+    inner = [math.copysign(1, max(column, key=abs)) for column in frame.T[1:-1].tolist()]
+    return np.array([1.0, *inner, math.prod(inner) * orientation(frame)])
+
+
+def matching(columns: Array, reference: Array) -> tuple[Array, Array]:
+    """The order, and then the signs, that bring `columns` closest to those of `reference`."""
+    from scipy.optimize import linear_sum_assignment
+
+    cosines = reference.T @ columns
+    rows, order = linear_sum_assignment(cosines**2, maximize=True)
+    return order, np.where(cosines[rows, order] < 0, -1.0, 1.0)
+
+
+def random_frame(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    """Orthonormal columns from the uniform distribution."""
+    return polar(rng.standard_normal((rows, columns)))

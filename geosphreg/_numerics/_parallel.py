@@ -1,0 +1,100 @@
+"""Work in parallel, with results in order: many small fits by joblib, many rows by threads."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from numbers import Integral
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from geosphreg._errors import InputError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread. The matrices are small, and the bits then never vary."""
+    return _controller().limit(limits=1)
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS, which joblib sets in its workers; or else the cores that we may use."""
+    chosen = os.environ.get("NUMBA_NUM_THREADS", "")
+    if chosen.isdigit() and int(chosen):
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """``function(item)`` for each item, in order. It should release the GIL."""
+    count = min(thread_count(), len(items))
+    if count < 2:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(count) as threads:  # no thread outlives the call, so a fork is safe
+        yield from threads.map(function, items)
+
+
+def _call(function: Callable[[Any], Any], item: Any) -> Any:
+    with one_thread():
+        return function(item)
+
+
+class Pool:
+    """A context in which `map` runs tasks.
+
+    `progress` of None shows a bar on a terminal or in a notebook, once a second has passed.
+    """
+
+    def __init__(
+        self,
+        n_jobs: int | None = 1,
+        progress: bool | None = False,
+        label: str = "",
+        total: int | None = None,
+    ) -> None:
+        whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+        if n_jobs is not None and not (whole and n_jobs):
+            raise InputError(f"n_jobs: expected a number of workers, or -1 for all; got {n_jobs!r}")
+        self._n_jobs, self._progress, self._label, self._total = n_jobs, progress, label, total
+        self._stack = ExitStack()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(one_thread())
+        watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        if self._progress or (self._progress is None and watched):
+            from tqdm import tqdm
+
+            delay = 0 if self._progress else 1
+            bar = tqdm(desc=self._label, total=self._total, unit="fit", delay=delay, leave=False)
+            self._bar = self._stack.enter_context(bar)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def map(
+        self, function: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        """``function(item)`` for each item, in order, as they finish."""
+        results: Iterable[_Result] = map(function, items)
+        if self._n_jobs != 1 and len(items) > 1:
+            from joblib import Parallel, delayed
+
+            parallel = Parallel(self._n_jobs, return_as="generator")
+            results = parallel(delayed(_call)(function, item) for item in items)
+        for result in results:
+            if self._bar is not None:
+                self._bar.update()
+            yield result

@@ -1,0 +1,5 @@
+"""The ``geosphreg`` command."""
+
+from geosphreg.cli._commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,174 @@
+"""The command line's arguments and help."""
+
+import argparse
+from typing import NoReturn
+
+from geosphreg._version import __version__
+from geosphreg.families._registry import FAMILIES
+from geosphreg.links._registry import LINKS
+from geosphreg.search._routes import METHODS
+
+_DIRECTIONS = """
+directions are written kind:columns
+  xyz:a,b,c          Cartesian columns, any number of them
+  latlon:lat,lon     latitude and longitude; cells such as 12.5°S are understood
+  decinc:dec,inc     declination and inclination
+  trendplunge:t,p    trend and plunge
+  polar:theta,phi    colatitude and azimuth
+  angle:theta        a point on the circle
+  composition:a,b,c  parts of a whole, mapped by square roots
+  moment:Mrr,Mtt,Mff,Mrt,Mrf,Mtf
+"""
+_FIT = """examples:
+  geosphreg fit sites.csv --response decinc:dec,inc --spherical latlon:lat,lon \\
+      --euclidean age --save model.json
+  geosphreg fit quakes.xlsx --response xyz:m1,m2,m3,m4,m5 --euclidean strike,depth --json
+"""
+_PREDICT = """examples:
+  geosphreg predict model.json new_sites.csv
+  geosphreg predict model.json new_sites.csv --output predicted.xlsx
+"""
+_COMPARE = """examples:
+  geosphreg compare sites.csv --response decinc:dec,inc --euclidean age --n-starts 20
+  geosphreg compare sites.csv --response decinc:dec,inc --euclidean age \\
+      --families vmf,svmf,kent --cv 10
+"""
+_DEMO = """examples:
+  geosphreg demo
+  geosphreg demo --figure hands.pdf
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="geosphreg",
+        description="Regression with a direction as the response.",
+        epilog=f"{_FIT}  geosphreg predict model.json new_sites.csv\n  geosphreg demo\n\n"
+        "exit status: 0 done; 2 bad input; 3 the fit, which is still reported, did not converge",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"geosphreg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, examples: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=examples,
+            formatter_class=parser.formatter_class,
+        )
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+        return sub
+
+    fit = command("fit", "fit a model to a table", _FIT + _DIRECTIONS)
+    _add_model(fit)
+    fit.add_argument("--method", default="manifold", choices=METHODS, help="default: manifold")
+    fit.add_argument("--max-iterations", type=int, metavar="N", help="limit on each local fit")
+    fit.add_argument("--save", metavar="FILE", help="write the fit, for predict or geosphreg.load")
+    fit.add_argument("--figure", metavar="FILE", help="write the diagnostic panel")
+
+    predict = command(
+        "predict", "predict from a saved fit, in the response's own coordinates", _PREDICT
+    )
+    predict.add_argument("model", help="a file written by fit --save")
+    _add_table(predict)
+    predict.add_argument(
+        "-o", "--output", metavar="FILE", help="CSV, TSV or xlsx; default: print CSV"
+    )
+
+    compare = command(
+        "compare", "compare the fitting routes, or error families", _COMPARE + _DIRECTIONS
+    )
+    _add_model(compare)
+    compare.add_argument(
+        "--families", type=_names, metavar="A,B", help="compare these, not the routes"
+    )
+    compare.add_argument(
+        "--cv", metavar="FOLDS", help="with --families: 'loo' or a number of folds"
+    )
+
+    demo = command("demo", "fit real hand data and draw it; needs no network", _DEMO)
+    demo.add_argument(
+        "--figure", metavar="FILE", default="geosphreg-demo.png", help="default: %(default)s"
+    )
+    return parser
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", help="CSV, TSV, white-space or xlsx, up to 100 MB")
+    add = parser.add_argument_group(
+        "reading the table (found from the file unless given)"
+    ).add_argument
+    add("--sheet", metavar="NAME")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add(
+        "--delimiter",
+        metavar="CHARACTER",
+        type=lambda text: {"tab": "\t", "\\t": "\t"}.get(text, text),
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add(
+        "--na",
+        action="append",
+        default=[],
+        metavar="MARK",
+        help="a further mark for missing values",
+    )
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    _add_table(parser)
+    add = parser.add_argument_group("the model").add_argument
+    add("--response", required=True, metavar="DIRECTION")
+    add("--spherical", metavar="DIRECTION", help="a spherical covariate")
+    for flag, purpose in (
+        ("--euclidean", "numeric or text covariates"),
+        ("--concentration", "covariates of log kappa"),
+    ):
+        add(flag, type=_names, action="extend", nargs="+", default=[], metavar="A,B", help=purpose)
+    add("--weights", metavar="COLUMN", help="frequency weights")
+    add(
+        "--units",
+        choices=["degrees", "radians"],
+        help="default: degrees, unless they could be radians",
+    )
+    add(
+        "--missing",
+        default="raise",
+        choices=["raise", "drop"],
+        help="what to do with incomplete rows",
+    )
+    add(
+        "--link",
+        default="mobius",
+        choices=LINKS,
+        metavar="NAME",
+        help="%(choices)s; default: mobius",
+    )
+    add(
+        "--family",
+        default="svmf",
+        choices=FAMILIES,
+        metavar="NAME",
+        help="%(choices)s; default: svmf",
+    )
+    add(
+        "--base",
+        default="free",
+        choices=["free", "b01", "mean"],
+        help="of the error axes; default: free",
+    )
+    add = parser.add_argument_group("the search").add_argument
+    add("--n-starts", type=int, metavar="N")
+    add("--seed", type=int, default=0)
+    add("--n-jobs", type=int, default=1, metavar="N", help="workers; -1 for all")

@@ -1,0 +1,190 @@
+"""What each command does, and prints."""
+
+import io
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import geosphreg as gsr
+from geosphreg.cli import _demo
+from geosphreg.cli._arguments import build_parser
+from geosphreg.data._encodings import as_direction
+from geosphreg.inference._estimate import estimate_of
+from geosphreg.io._write import csv_text
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    args = build_parser().parse_args(argv)
+    run = {"fit": _fit, "predict": _predict, "compare": _compare, "demo": _run_demo}[args.command]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", gsr.GeosphregWarning)
+        try:
+            status = run(args)
+        except BrokenPipeError:  # the reader, such as head, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except OSError as error:
+            return _say(
+                "error", f"{error.filename}: {error.strerror}" if error.filename else error, 2
+            )
+        except ValueError as error:
+            return _say("error", error, 2)
+        except KeyboardInterrupt:
+            return _say("error", "interrupted", 130)
+    for warning in caught:
+        _say("warning", warning.message, 0)
+    return status
+
+
+def _say(kind: str, message: Any, status: int) -> int:
+    print(f"geosphreg: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    return status
+
+
+def _check_outputs(args: Namespace, *outputs: str | None) -> None:
+    """Fail before the work, and never write over an input."""
+    inputs = [Path(vars(args)[name]).resolve() for name in ("table", "model") if name in args]
+    for path in map(Path, filter(None, outputs)):
+        if path.resolve() in inputs:
+            raise gsr.InputError(f"{path}: this is an input; choose another file to write")
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise gsr.InputError(f"{path}: expected a file name in a folder that exists")
+
+
+def _table(args: Namespace, columns: Sequence[str]) -> Any:
+    options = {name: vars(args)[name] for name in ("sheet", "encoding", "delimiter", "decimal")}
+    return gsr.read_table(args.table, columns, na_values=args.na, **options)
+
+
+def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegression]:
+    directions = {k: vars(args)[k] for k in ("response", "spherical") if vars(args)[k] is not None}
+    covariates = {
+        k: [n for names in vars(args)[k] for n in names] for k in ("euclidean", "concentration")
+    }
+    needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
+    table = _table(
+        args,
+        [
+            *needed,
+            *covariates["euclidean"],
+            *covariates["concentration"],
+            *filter(None, [args.weights]),
+        ],
+    )
+    options: dict[str, Any] = (
+        {k: vars(args)[k] for k in ("weights", "units", "missing", "link", "base")}
+        | directions
+        | covariates
+    )
+    return [
+        gsr.SphericalRegression.from_frame(table, family=family, **options) for family in families
+    ]
+
+
+def _records(table: Any) -> Any:
+    """A data frame by row, with null for NaN."""
+    return (
+        table.astype(object)
+        .where(table.notna() & ~table.isin([float("inf"), -float("inf")]), None)
+        .to_dict("index")
+    )
+
+
+def _described(fit: gsr.Fit) -> dict[str, Any]:
+    intervals = fit.conf_int()
+    return {
+        **{
+            k: getattr(fit, k)
+            for k in ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged", "method")
+        },
+        "link": fit.model.link.name,
+        "family": fit.model.family.name,
+        "dropped": fit.model.dropped,
+        "estimates": _records(intervals),
+        "notes": intervals.attrs["notes"],
+    }
+
+
+def _fit(args: Namespace) -> int:
+    _check_outputs(args, args.save, args.figure)
+    [model] = _models(args, [args.family])
+    fit = model.fit(
+        args.method, None, args.n_starts, args.seed, args.n_jobs, max_iterations=args.max_iterations
+    )
+    if args.save:
+        gsr.save(fit, args.save)
+    print(json.dumps(_described(fit)) if args.json else fit.summary())
+    if args.figure:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(12, 7.6), layout="constrained")
+        gsr.plotting.diagnostics(fit, figure.subplots(2, 3))
+        figure.savefig(args.figure)
+    return 0 if fit.converged else 3
+
+
+def _predict(args: Namespace) -> int:
+    _check_outputs(args, args.output)
+    fit = gsr.load(args.model)
+    schema = estimate_of(fit).dataset.schema
+    if schema is None:
+        raise gsr.InputError(
+            f"{args.model}: the fit was made from arrays, so it names no columns to read"
+        )
+    table = _table(args, schema.covariate_columns)
+    predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
+    result = table.drop(columns=predicted.columns, errors="ignore").join(predicted)
+    if args.output:
+        gsr.write_table(result, args.output)
+    if args.json:
+        print(json.dumps({"lines": table.index.tolist(), **predicted.to_dict("list")}))
+    elif not args.output:
+        print(csv_text(result), end="")
+    return 0
+
+
+def _compare(args: Namespace) -> int:
+    if args.cv and not args.families:
+        raise gsr.InputError("--cv: it scores the models of --families, which is missing")
+    models, options = (
+        _models(args, args.families or [args.family]),
+        {"seed": args.seed, "n_jobs": args.n_jobs},
+    )
+    if args.families:
+        fits = {model.family.name: model.fit(n_starts=args.n_starts, **options) for model in models}
+        table = gsr.compare_models(
+            fits, int(args.cv) if str(args.cv).isdigit() else args.cv, **options
+        )
+    else:
+        n_starts = 20 if args.n_starts is None else args.n_starts
+        table = gsr.compare_parameterisations(models[0], n_starts, **options).table
+    print(json.dumps(_records(table)) if args.json else table.map(_short).T.to_string())
+    return 0
+
+
+def _short(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _run_demo(args: Namespace) -> int:
+    _check_outputs(args, args.figure)
+    fits = _demo.demo_fits()
+    _demo.demo_figure(fits).savefig(args.figure, dpi=110)
+    if args.json:
+        print(
+            json.dumps(
+                {**{name: _described(fit) for name, fit in fits.items()}, "figure": args.figure}
+            )
+        )
+    else:
+        summaries = (fit.summary() for fit in fits.values())
+        print(_demo.INTRODUCTION, *summaries, f"Figure written to {args.figure}", sep="\n\n")
+    return 0

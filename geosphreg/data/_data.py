@@ -1,0 +1,114 @@
+"""Checked data in the layout of the hot path: observations along the last axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geosphreg._numerics._linalg import complement, triangle
+from geosphreg._typing import Array
+
+
+class Shape(NamedTuple):
+    """Numbers of columns: response, spherical covariate and Euclidean design (0 when absent)."""
+
+    p: int
+    qs: int
+    qe: int
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Response (p, n), covariates (qs, n), (qe, n), (qk, n) and weights (n,).
+
+    An absent block has no rows. `xe` and `xk` are the designs that the parameters act on,
+    after any standardising.
+    """
+
+    y: Array
+    xs: Array
+    xe: Array
+    xk: Array
+    weights: Array
+
+    @classmethod
+    def from_rows(
+        cls,
+        n: int,
+        y: Array | None = None,
+        xs: Array | None = None,
+        xe: Array | None = None,
+        xk: Array | None = None,
+        weights: Array | None = None,
+    ) -> "Data":
+        def columns(rows: Array | None) -> Array:
+            return np.empty((0, n)) if rows is None else np.ascontiguousarray(rows.T)
+
+        weights = np.ones(n) if weights is None else weights
+        return cls(columns(y), columns(xs), columns(xe), columns(xk), weights)
+
+    @property
+    def n(self) -> int:
+        return len(self.weights)
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(len(self.y), len(self.xs), len(self.xe))
+
+    def take(self, rows: Any) -> "Data":
+        return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
+
+    def _mapped(self, cut: Callable[[Array], Array]) -> "Data":
+        return Data(cut(self.y), cut(self.xs), cut(self.xe), cut(self.xk), cut(self.weights))
+
+    def blocks(self, size: int) -> list["Data"]:
+        """Consecutive views of at most `size` observations."""
+        if self.n <= size:
+            return [self]
+        return [self._mapped(itemgetter((..., slice(i, i + size)))) for i in range(0, self.n, size)]
+
+    @cached_property
+    def y_frame(self) -> Array:
+        """The paper's preliminary rotation of y: mean direction, then principal axes."""
+        return _standard_frame(self.y, self.weights)
+
+    @cached_property
+    def xs_frame(self) -> Array:
+        """The same rotation for the spherical covariate."""
+        return _standard_frame(self.xs, self.weights)
+
+    @cached_property
+    def xe_frame(self) -> Array:
+        """Principal axes of the Euclidean design."""
+        return _principal_axes(self.xe, self.weights)
+
+    @cached_property
+    def slope_unit(self) -> float:
+        """The size of a Euclidean slope that moves the mean by about a radian."""
+        xe = self.xe[:, :1000]
+        return float(np.sqrt(xe.size / squares)) if (squares := np.vdot(xe, xe)) else 1.0
+
+    @cached_property
+    def xe_whitening(self) -> Array | None:
+        """W such that W xe has orthogonal rows of mean square one; None if xe is singular."""
+        left, sizes, _ = np.linalg.svd(triangle(self.xe.T).T, full_matrices=False)
+        regular = len(sizes) == len(self.xe) and sizes[-1] > 1e-14 * sizes[0]
+        return (left / sizes) @ left.T * np.sqrt(self.n) if regular else None
+
+
+def _principal_axes(x: Array, weights: Array) -> Array:
+    axes = np.linalg.eigh((x * weights) @ x.T)[1][:, ::-1]
+    # Signs by skewness turn with the data, so starts drawn in this frame do too.
+    return axes * np.where((axes.T @ x) ** 3 @ weights < 0, -1, 1)
+
+
+def _standard_frame(x: Array, weights: Array) -> Array:
+    total = x @ weights
+    if np.linalg.norm(total) < 1e-8 * weights.sum():
+        return _principal_axes(x, weights)
+    mean = total / np.linalg.norm(total)
+    others = complement(mean[:, None])
+    return np.column_stack([mean, others @ _principal_axes(others.T @ x, weights)])

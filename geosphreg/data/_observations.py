@@ -1,0 +1,151 @@
+"""A model's rows as the user gave them, once checked."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import DataWarning, InputError, RowError
+from geosphreg._typing import Array
+from geosphreg.data import _columns
+
+MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
+DROP_ADVICE = "; missing='drop' (--missing drop) leaves such rows out"
+_BLOCKS = ("y", "xs", "xe", "xk")
+
+
+class Names(NamedTuple):
+    """The column names of the response and of each block of covariates."""
+
+    y: tuple[str, ...]
+    xs: tuple[str, ...]
+    xe: tuple[str, ...]
+    xk: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Read-only arrays with a row per observation; None for an absent block."""
+
+    y: Array
+    xs: Any
+    xe: Any
+    xk: Any
+    weights: Array
+    names: Names
+    #: The blocks whose names came from a data frame, and are matched by name in new data.
+    named: tuple[str, ...] = ()
+    #: Positions, among the rows first given, of those left out for missing values.
+    dropped: tuple[int, ...] = ()
+
+    @property
+    def rows(self) -> Array:
+        """The position of each row among those first given."""
+        return np.delete(np.arange(len(self.y) + len(self.dropped)), list(self.dropped))
+
+    def take(self, rows: Any) -> "Observations":
+        blocks = {name: getattr(self, name) for name in (*_BLOCKS, "weights")}
+        return replace(self, dropped=(), **{k: a[rows] for k, a in blocks.items() if a is not None})
+
+    def new_block(self, name: str, values: Any) -> Array | None:
+        """New values of xs, xe or xk, checked against the block that was fitted."""
+        names = getattr(self.names, name)
+        if (values is None) == bool(names):
+            cause = f"missing; the model has {len(names)} such columns"
+            raise InputError(f"{name}: {cause if names else 'the model has no such covariate'}")
+        if values is None:
+            return None
+        if name in self.named and _columns.is_frame(values):
+            values = np.column_stack(
+                [_checks.numbers(name, _columns.find(values, n)) for n in names]
+            )
+        table = _checks.finite(name, _checks.table(name, values, len(names)))
+        return _checks.unit_rows(name, table) if name == "xs" else table
+
+
+def observations(
+    y: Any, xs: Any, xe: Any, xk: Any, weights: Any, missing: str, names: Names | None = None
+) -> Observations:
+    """Checked copies of a caller's arguments."""
+    drop = _checks.choice("missing", missing, ("raise", "drop")) == "drop"
+    if y is None:
+        raise InputError("y: missing; expected unit vectors (n, p)")
+    given = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights}
+    tables = {name: _table(name, values) for name, values in given.items() if values is not None}
+    tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
+    _same_rows(given, tables)
+    n = len(tables["y"])
+    kept = np.ones(n, bool)
+    for name, table in tables.items():
+        gaps = np.isnan(table)
+        if gaps.any():
+            kept &= ~gaps.any(axis=1)
+        _checks.finite(
+            name, np.where(gaps, 0, table) if drop else table, DROP_ADVICE * bool(gaps.any())
+        )
+        if name in ("y", "xs"):
+            tables[name] = _checks.unit_rows(name, table)
+    tables["weights"] = _weights(tables.get("weights", np.ones((n, 1))))
+    dropped = tuple(np.flatnonzero(~kept).tolist())
+    if dropped:
+        listed = ", ".join(map(str, dropped[:10])) + ", ..." * (len(dropped) > 10)
+        message = f"dropped {len(dropped)} of {n} rows with missing values: rows {listed}, from 0"
+        warnings.warn(message, DataWarning, stacklevel=4)
+        tables = {name: table[kept] for name, table in tables.items()}
+    if not tables["weights"].any():
+        raise InputError(
+            "y: no rows are left to fit" if weights is None else "weights: all are zero"
+        )
+    for table in tables.values():
+        table.flags.writeable = False
+    found = {name: _names(given[name]) for name in _BLOCKS if name in tables}
+    default = {
+        k: found[k] or tuple(f"{k}{j + 1}" for j in range(tables[k].shape[1])) for k in found
+    }
+    return Observations(
+        tables["y"], tables.get("xs"), tables.get("xe"), tables.get("xk"), tables["weights"],
+        names or Names(*(default.get(name, ()) for name in _BLOCKS)),
+        tuple(name for name in found if found[name]),
+        dropped,
+    )  # fmt: skip
+
+
+def _table(name: str, values: Any) -> Array:
+    rows, columns = (*getattr(values, "shape", ()), 1, 1)[:2]
+    if rows <= MAX_ROWS and columns <= MAX_COLUMNS:
+        table = _checks.table(name, values)
+        rows, columns = table.shape
+    if rows > MAX_ROWS or columns > MAX_COLUMNS:
+        raise InputError(
+            f"{name}: {rows:,} rows by {columns:,} columns is past the size limit of "
+            f"{MAX_ROWS:,} by {MAX_COLUMNS} (rows are observations)"
+        )
+    return table
+
+
+def _same_rows(given: dict[str, Any], tables: dict[str, Array]) -> None:
+    n = len(tables["y"])
+    for name, table in tables.items():
+        if len(table) != n:
+            raise InputError(f"{name}: it has {len(table)} rows but y has {n}; lengths must match")
+    indexed = {name: given[name].index for name in tables if hasattr(given[name], "iloc")}
+    for name, index in indexed.items():
+        first = next(iter(indexed))
+        if not index.equals(indexed[first]) and set(index) == set(indexed[first]):
+            raise InputError(f"{name}: its index is that of {first} in another order; align them")
+
+
+def _weights(table: Array) -> Array:
+    if table.shape[1] != 1:
+        raise InputError(f"weights: expected one number per row, got shape {table.shape}")
+    negative = np.flatnonzero(table < 0)
+    if negative.size:
+        raise RowError("weights", int(negative[0]), f"is negative ({table[negative[0], 0]:g})")
+    return table[:, 0]
+
+
+def _names(values: Any) -> tuple[str, ...]:
+    names = list(values.columns) if _columns.is_frame(values) else [getattr(values, "name", None)]
+    return tuple(map(str, names)) if all(isinstance(name, str) for name in names) else ()

@@ -1,0 +1,106 @@
+"""Which columns of a table a model reads, so that it can read a new table in the same way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.data import _columns
+from geosphreg.data._encodings import Covariate, Direction, as_direction, axis_names, read_direction
+from geosphreg.data._observations import DROP_ADVICE, Names
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The encodings of y, xs, xe and xk."""
+
+    response: Direction
+    spherical: Direction | None
+    euclidean: tuple[Covariate, ...]
+    concentration: tuple[Covariate, ...]
+
+    @property
+    def names(self) -> Names:
+        xe, xk = (
+            [n for c in block for n in c.names] for block in (self.euclidean, self.concentration)
+        )
+        xs = () if self.spherical is None else axis_names(self.spherical)
+        return Names(axis_names(self.response), xs, tuple(xe), tuple(xk))
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """The columns that a prediction of the mean reads."""
+        return [
+            *(self.spherical.columns if self.spherical else ()),
+            *(c.column for c in self.euclidean),
+        ]
+
+    def covariates(self, frame: Any, with_concentration: bool) -> dict[str, Array | None]:
+        """xs, xe and xk from a new table."""
+        return {
+            "xs": read_direction(self.spherical, frame, "", False)[0] if self.spherical else None,
+            "xe": _design(self.euclidean, frame, "", False),
+            "xk": _design(self.concentration, frame, "", False) if with_concentration else None,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Schema":
+        """The inverse of `dataclasses.asdict`."""
+        euclidean, concentration = (
+            tuple(Covariate(c["column"], c["levels"] and tuple(c["levels"])) for c in plain[block])
+            for block in ("euclidean", "concentration")
+        )
+        spherical = plain["spherical"] and Direction(**plain["spherical"])
+        return cls(Direction(**plain["response"]), spherical, euclidean, concentration)
+
+
+def read_frame(
+    frame: Any,
+    response: Any,
+    spherical: Any,
+    euclidean: str | Sequence[str] | None,
+    concentration: str | Sequence[str] | None,
+    weights: str | None,
+    units: str | None,
+    drop: bool,
+) -> tuple[Schema, dict[str, Any]]:
+    """A schema learnt from `frame`, and the arrays y, xs, xe, xk and weights."""
+    if not _columns.is_frame(frame):
+        raise InputError(f"frame: expected a pandas DataFrame, got {type(frame).__name__}")
+    if not len(frame):
+        raise InputError("frame: the table has no rows")
+    arrays: dict[str, Any] = {"xs": None, "weights": None}
+    arrays["y"], response = read_direction(
+        as_direction("response", response, units), frame, DROP_ADVICE, drop
+    )
+    if spherical is not None:
+        spherical = as_direction("spherical", spherical, units)
+        arrays["xs"], spherical = read_direction(spherical, frame, DROP_ADVICE, drop)
+    if weights is not None:
+        arrays["weights"] = Covariate(weights).read(frame, DROP_ADVICE, drop)[:, 0]
+    blocks = []
+    for block, names in (("xe", euclidean), ("xk", concentration)):
+        names = [names] if isinstance(names, str) else [] if names is None else names
+        blocks.append(tuple(Covariate.learn(frame, name) for name in names))
+        arrays[block] = _design(blocks[-1], frame, DROP_ADVICE, drop)
+
+    # A level that occurs in dropped rows alone gets no indicator.
+    kept = ~np.isnan(np.column_stack([a for a in arrays.values() if a is not None])).any(axis=1)
+    if kept.any() and not kept.all():
+        for index, block in enumerate(("xe", "xk")):
+            blocks[index] = tuple(Covariate.learn(frame, c.column, kept) for c in blocks[index])
+            design = _design(blocks[index], frame[kept], DROP_ADVICE, drop)
+            if design is not None:
+                arrays[block] = np.full((len(frame), design.shape[1]), np.nan)
+                arrays[block][kept] = design
+    return Schema(response, spherical, *blocks), arrays
+
+
+def _design(
+    covariates: Sequence[Covariate], frame: Any, advice: str, allow_missing: bool
+) -> Array | None:
+    blocks = [covariate.read(frame, advice, allow_missing) for covariate in covariates]
+    return np.hstack(blocks) if blocks else None

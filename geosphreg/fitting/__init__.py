@@ -1,1 +1,0 @@
-"""Parameter space, likelihood, solvers and search. Nothing here is imported from outside."""

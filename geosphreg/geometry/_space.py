@@ -1,0 +1,60 @@
+"""A product of factors, with its points packed into one flat vector."""
+
+import numpy as np
+
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.geometry import _space_kernels as kernels
+from geosphreg.geometry._factors import Factor, geometry_of, on_boundary
+
+
+class Space:
+    """Named factors side by side.
+
+    A point, like a Euclidean gradient, is a vector of length `size`. A tangent vector is a vector
+    of `dim` coordinates in the orthonormal basis that `basis` gives at its point.
+    """
+
+    def __init__(self, factors: dict[str, Factor]) -> None:
+        self.factors = factors
+        self.entries: dict[str, slice] = {}
+        self.coordinates: dict[str, slice] = {}
+        self.size = self.dim = 0
+        rows, constants = [], []
+        for name, factor in factors.items():
+            kind, n, k, constant = geometry_of(factor)
+            self.entries[name] = slice(self.size, self.size + n * k)
+            self.coordinates[name] = slice(self.dim, self.dim + factor.dim)
+            if factor.dim:
+                rows.append((kind, n, k, self.size, self.dim, factor.dim))
+                constants.append(constant)
+            self.size += n * k
+            self.dim += factor.dim
+        self._moving = np.array(rows, np.int64).reshape(-1, 6), np.array(constants, float)
+
+    def pack(self, point: Point) -> Array:
+        return np.concatenate([point[name] for name in self.factors], axis=None, dtype=float)
+
+    def unpack(self, x: Boxed) -> Point:
+        return {k: x[self.entries[k]].reshape(factor.shape) for k, factor in self.factors.items()}
+
+    def basis(self, x: Array) -> Array:
+        """Columns (size, dim) that span the tangent space at `x`."""
+        return kernels.basis(*self._moving, x, self.dim)
+
+    def retract(self, x: Array, basis: Array, step: Array) -> Array:
+        """The point reached from `x` along the tangent vector `step`, to second order."""
+        return kernels.retract(*self._moving, x, basis, step)
+
+    def hessian(self, x: Array, basis: Array, gradient: Array, products: Array) -> Array:
+        """The Riemannian Hessian, from the Euclidean gradient and Hessian times `basis`."""
+        hessian = basis.T @ products
+        kernels.add_curvature(self._moving[0], x, basis, gradient, hessian)
+        return hessian
+
+    def ran_away(self, x: Array) -> bool:
+        """Whether an entry is so far towards zero or infinity that a solver should stop."""
+        return kernels.ran_away(*self._moving, x)
+
+    def on_boundary(self, x: Array, flat: bool = True) -> list[str]:
+        """The blocks of a stationary point that have an entry at zero or infinity."""
+        return [k for k, f in self.factors.items() if on_boundary(f, x[self.entries[k]], flat)]

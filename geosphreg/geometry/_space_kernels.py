@@ -1,0 +1,200 @@
+"""The compiled geometry of a product manifold: tangent basis, retraction and curvature.
+
+`factors` has a row for each factor: its kind, its rows and columns, its first entry in a point,
+its first coordinate in a tangent vector, and its dimension. A sphere is a Stiefel manifold with one
+column, and SO(p) one with p.
+"""
+
+import math
+
+import numpy as np
+
+from geosphreg._numerics._compile import kernel, stage
+from geosphreg._numerics._programs import fill
+from geosphreg._typing import ConstVector, Matrix, Table, Vector
+from geosphreg.geometry._factors import FLAT, ORTHONORMAL, POSITIVE, SCALES
+
+
+@stage
+def _tallest(factors: Table) -> int:
+    tallest = 0
+    for f in range(len(factors)):
+        if factors[f, 0] == ORTHONORMAL:
+            tallest = max(tallest, factors[f, 1])
+    return tallest
+
+
+@stage
+def _complete(point: ConstVector, n: int, k: int, frame: Matrix) -> None:
+    """Fill `frame` with an orthonormal basis, as rows, that begins with the columns of `point`.
+
+    The identity is reflected, once for each column, so that its next row becomes that column.
+    """
+    for j in range(n):
+        for i in range(n):
+            frame[j, i] = point[i * k + j] if k == n else 1.0 * (i == j)
+    for j in range(k if k < n else 0):
+        cosine = 0.0
+        for i in range(n):
+            cosine += frame[j, i] * point[i * k + j]
+        for i in range(n):
+            frame[j, i] = point[i * k + j] + math.copysign(1.0, cosine) * frame[j, i]
+        for later in range(j + 1, n):
+            along = 0.0
+            for i in range(n):
+                along += frame[later, i] * frame[j, i]
+            for i in range(n):
+                frame[later, i] -= along / (1 + abs(cosine)) * frame[j, i]
+        for i in range(n):
+            frame[j, i] = point[i * k + j]
+
+
+@kernel
+def basis(factors: Table, constants: Vector, x: ConstVector, dim: int) -> Matrix:
+    """A Stiefel factor has a basis vector for each plane in which its completed frame can turn."""
+    result, frame = np.empty((len(x), dim)), np.empty((_tallest(factors), _tallest(factors)))
+    fill(result, 0.0)
+    for f in range(len(factors)):
+        kind, n, k, entry, at = (
+            factors[f, 0],
+            factors[f, 1],
+            factors[f, 2],
+            factors[f, 3],
+            factors[f, 4],
+        )
+        if kind != ORTHONORMAL:
+            for j in range(n):
+                length = 1.0 if kind == FLAT else x[entry + j]
+                result[entry + j, at + j] = (
+                    math.hypot(length, constants[f]) if kind == SCALES else length
+                )
+            continue
+        _complete(x[entry:], n, k, frame)
+        for towards in range(n):
+            share = math.sqrt(0.5) if towards < k else 1.0
+            for column in range(min(towards, k)):
+                for i in range(n):
+                    result[entry + i * k + column, at] = share * frame[towards, i]
+                    if towards < k:
+                        result[entry + i * k + towards, at] = -share * frame[column, i]
+                at += 1
+    return result
+
+
+@stage
+def _polar(point: Vector, n: int, k: int, scratch: Matrix) -> None:
+    """Replace X by its polar factor, by the iteration X (3 I - XᵀX) / 2 of Newton and Schulz.
+
+    X is a point plus a tangent vector, so its singular values are at least one. Each sweep first
+    scales X so that both ends of their range come equally close to one.
+    """
+    gram, row, low = scratch[:k], scratch[k], 1.0
+    for _ in range(100):
+        error = 0.0
+        for a in range(k):
+            excess = 0.0
+            for b in range(k):
+                total = 0.0
+                for i in range(n):
+                    total += point[i * k + a] * point[i * k + b]
+                gram[a, b] = total
+                excess += abs(total - (a == b))
+            error = max(error, excess)
+        high = math.sqrt(1 + error) if low == 1 else 1.0
+        scale = math.sqrt(3 / (high * high + high * low + low * low)) if error > 1e-8 else 1.0
+        for i in range(n):
+            for a in range(k):
+                row[a] = point[i * k + a]
+            for a in range(k):
+                total = 0.0
+                for b in range(k):
+                    total += gram[a, b] * row[b]
+                point[i * k + a] = scale * (3 * row[a] - scale * scale * total) / 2
+        low = scale * low * (3 - (scale * low) ** 2) / 2
+        if not error > 1e-8:
+            break
+
+
+@kernel
+def retract(
+    factors: Table, constants: Vector, x: ConstVector, basis: Matrix, step: ConstVector
+) -> Vector:
+    moved, scratch = np.empty(len(x)), np.empty((_tallest(factors) + 1, _tallest(factors)))
+    for j in range(len(x)):
+        moved[j] = x[j]
+    for f in range(len(factors)):
+        kind, n, k, entry, at = (
+            factors[f, 0],
+            factors[f, 1],
+            factors[f, 2],
+            factors[f, 3],
+            factors[f, 4],
+        )
+        point, own, unit = moved[entry : entry + n * k], step[at : at + factors[f, 5]], constants[f]
+        for j in range(len(point)):
+            if kind == POSITIVE:
+                point[j] *= math.exp(min(own[j], 50.0))
+            elif kind == SCALES:
+                point[j] = unit * math.sinh(math.asinh(point[j] / unit) + own[j])
+            elif kind == FLAT:
+                point[j] += own[j]
+            else:
+                total, directions = 0.0, basis[entry + j, at:]
+                for c in range(len(own)):
+                    total += directions[c] * own[c]
+                point[j] += total
+        if kind == ORTHONORMAL:
+            _polar(point, n, k, scratch)
+    return moved
+
+
+@kernel
+def add_curvature(
+    factors: Table, x: ConstVector, basis: Matrix, gradient: ConstVector, hessian: Matrix
+) -> None:
+    """What the Riemannian Hessian adds to the Euclidean one; on Stiefel, -V sym(XᵀG)."""
+    normal, bent = np.empty((_tallest(factors), _tallest(factors))), np.empty(len(hessian))
+    for f in range(len(factors)):
+        kind, n, k, entry, at = (
+            factors[f, 0],
+            factors[f, 1],
+            factors[f, 2],
+            factors[f, 3],
+            factors[f, 4],
+        )
+        point, slopes, own = x[entry:], gradient[entry:], range(factors[f, 5])
+        if kind != ORTHONORMAL:
+            for j in range(0 if kind == FLAT else n):
+                hessian[at + j, at + j] += point[j] * slopes[j]
+            continue
+        for a in range(k):
+            for b in range(k):
+                normal[a, b] = 0.0
+                for i in range(0, n * k, k):
+                    normal[a, b] += (
+                        point[i + a] * slopes[i + b] + point[i + b] * slopes[i + a]
+                    ) / 2
+        for j in range(n * k):
+            for c in own:
+                bent[c] = 0.0
+            for b in range(k):
+                directions, weight = basis[entry + j - j % k + b, at:], normal[b, j % k]
+                for c in own:
+                    bent[c] += weight * directions[c]
+            for d in own:
+                weight, row = basis[entry + j, at + d], hessian[at + d, at:]
+                if weight != 0:
+                    for c in own:
+                        row[c] -= weight * bent[c]
+
+
+@kernel
+def ran_away(factors: Table, constants: Vector, x: ConstVector) -> bool:
+    for f in range(len(factors)):
+        kind, constant = factors[f, 0], constants[f]
+        for j in range(factors[f, 3], factors[f, 3] + factors[f, 1]):
+            if kind == POSITIVE and (x[j] * constant < 1 or x[j] > constant):
+                return True
+            if kind == SCALES and abs(x[j]) > 1e5 * constant:
+                return True
+    return False

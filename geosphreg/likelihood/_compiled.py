@@ -1,0 +1,153 @@
+"""The compiled likelihood: a model laid out for the kernel, and the kernel run over the rows.
+
+The kernel's own parameters, its *coefficients*, are a smooth function of the ambient ones. That
+function is small, and is differentiated along with the parameterisation.
+"""
+
+from collections.abc import Hashable
+from functools import lru_cache, partial
+from typing import NamedTuple, cast
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg._numerics._parallel import in_threads
+from geosphreg._numerics._programs import Program
+from geosphreg._numerics._tracing import trace
+from geosphreg._typing import Array, Boxed
+from geosphreg.data._data import Data, Shape
+from geosphreg.families._kernel import KENT, FamilyKernel
+from geosphreg.likelihood._axes import gram_schmidt
+from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
+from geosphreg.likelihood._kernels._slots import Slots, cells_for
+from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._predictors import PredictorForm
+
+#: Rows in one thread's task. It is fixed, so that the sums do not depend on the threads.
+_TASK = 16_384
+_NO_PROGRAM = Program(np.empty((0, 4), np.int64), np.empty(0), 0, 0, 0)
+
+
+class Evaluation(NamedTuple):
+    """Minus the log-likelihood. Derivatives that were not asked for are empty."""
+
+    cost: float
+    #: The least |μ + γ01|² over the rows; infinite without a base.
+    least_normal: float
+    gradient: Array
+    hessian: Array
+
+
+def has_kernel(spec: Specification) -> bool:
+    return isinstance(spec.link, PredictorForm) and spec.errors.kernel(spec.shape.p) is not None
+
+
+class CompiledLikelihood:
+    """The likelihood of `data` under `spec`, which must have a kernel."""
+
+    def __init__(self, spec: Specification, data: Data) -> None:
+        self._spec, self._link, self._n = spec, cast(PredictorForm, spec.link), data.n
+        self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
+        rule = spec.axes if spec.rule != "none" else "none"
+        #: Likelihoods with equal keys have the same `coefficients`.
+        self.key: Hashable = (type(spec.link), self._family.code, rule, spec.shape, spec.qk)
+        self._layout = _layout(type(self._link), self._family.code, rule, spec.shape, spec.qk)
+        self._plan = Plan(self._layout.slots, self._family, self._layout.link, self._layout.axes)
+        blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
+        self._rows = Rows(*map(_read_only, blocks))
+
+    def coefficients(self, at: Ambient) -> Boxed:
+        spec, p = self._spec, self._spec.shape.p
+        blocks = {**at.link, "log_kappa": anp.concatenate([anp.log(at.kappa), at.kappa_slopes])}
+        if spec.rule != "none":
+            blocks["weights"] = weights = spec.errors.axis_weights(at.shape, p)
+            blocks["ovalness"] = weights
+        if spec.rule == "gram_schmidt":  # all is done in the frame B0
+            turned = {k: at.Gamma0.T @ at.link[k] for k in self._link.turning if k in at.link}
+            blocks.update(turned, frame=at.Gamma0.T)
+        elif spec.rule != "none":
+            A, j = (at.Gamma0[:, 1:] * weights) @ at.Gamma0[:, 1:].T, np.arange(p)
+            blocks.update(
+                base=at.Gamma0[:, 0], quadratic=A[np.minimum.outer(j, j), np.maximum.outer(j, j)]
+            )
+        return anp.concatenate([anp.ravel(blocks[name]) for name in self._layout.order])
+
+    def evaluate(self, coefficients: Array, order: int) -> Evaluation:
+        """The cost, and its derivatives up to `order`."""
+        if self._n <= _TASK:
+            return Evaluation(*accumulate(self._plan, self._rows, 0, self._n, coefficients, order))
+        parts = in_threads(partial(self._task, coefficients, order), range(0, self._n, _TASK))
+        cost, least, gradient, hessian = next(parts)
+        for more in parts:
+            cost, least = cost + more.cost, min(least, more.least_normal)
+            gradient += more.gradient
+            hessian += more.hessian
+        return Evaluation(cost, least, gradient, hessian)
+
+    def _task(self, coefficients: Array, order: int, start: int) -> Evaluation:
+        stop = min(start + _TASK, self._n)
+        return Evaluation(*accumulate(self._plan, self._rows, start, stop, coefficients, order))
+
+
+def _read_only(block: Array) -> Array:
+    view = np.ascontiguousarray(block, float).view()
+    view.flags.writeable = False
+    return view
+
+
+class _Layout(NamedTuple):
+    slots: Slots
+    #: The blocks of the coefficients, in order.
+    order: list[str]
+    link: Program
+    axes: Program
+
+
+@lru_cache(maxsize=64)
+def _layout(link: type[PredictorForm], family: int, rule: str, shape: Shape, qk: int) -> _Layout:
+    p, qs, qe = shape
+    # Each kind of feature: where it begins in the kernel's block, and how many there are.
+    features = {"none": (0, 0), "one": (0, 1), "one and xk": (0, 1 + qk), "xs": (1 + qk, qs)}
+    features |= {"xe": (1 + qk + qs, qe), "axes": (1 + qk + qs + qe, p)}
+    # Each block of slots: how many, and their features.
+    blocks = {"mean": (p, "none")}
+    if rule == "transport":
+        blocks |= {"base": (p, "one"), "quadratic": (p, "axes")}
+    elif rule == "gram_schmidt":
+        blocks |= {"frame": (p, "axes"), "weights": (p - 1, "one")}
+    log_kappa = sum(count for count, _ in blocks.values())
+    blocks |= {"log_kappa": (1, "one and xk"), "ovalness": ((p - 1) * (family == KENT), "one")}
+    predictors = link.predictors(shape)
+    blocks |= predictors
+
+    # Blocks with few features come first, which leaves `add_hessian` the least to do.
+    order = sorted(blocks, key=lambda name: features[blocks[name][1]][1])
+    runs, size = {}, 0
+    for name in order:
+        count, (first, width) = blocks[name][0], features[blocks[name][1]]
+        runs[name] = [(first, width, size + k * width) for k in range(count)]
+        size += count * width
+    table = np.array([run for name in blocks for run in runs[name]], np.int64)
+    inputs = sum(count for count, _ in predictors.values())
+    return _Layout(
+        Slots(p, log_kappa, len(table) - inputs, table, cells_for(len(table))),
+        [name for name in order if blocks[name][0] * features[blocks[name][1]][1]],
+        _NO_PROGRAM if link is MobiusForm else trace(partial(_mean, link, shape), inputs),
+        trace(partial(_gram_schmidt, p), log_kappa) if rule == "gram_schmidt" else _NO_PROGRAM,
+    )
+
+
+def _mean(link: type[PredictorForm], shape: Shape, slots: Boxed) -> Boxed:
+    """The mean of one observation."""
+    predictors = link.predictors(shape)
+    ends = np.cumsum([count for count, _ in predictors.values()])
+    parts = np.split(slots[:, None], ends[:-1])
+    return link.inverse_link(dict(zip(predictors, parts, strict=True)))[:, 0]
+
+
+def _gram_schmidt(p: int, slots: Boxed) -> Boxed:
+    """The gap and the spread of one observation."""
+    M, Y, weights = np.split(slots, [p, 2 * p])
+    tangent = gram_schmidt(M[:, None], Y[:, None])[1:, 0]
+    return [(Y - M) @ (Y - M) / 2, weights @ tangent**2]

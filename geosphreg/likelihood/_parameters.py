@@ -1,0 +1,220 @@
+"""A complete set of parameters: link, error distribution and axes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import T, complete
+from geosphreg._typing import Array, Seed
+from geosphreg.data._data import Data
+from geosphreg.families._base import ErrorDistribution, draw, log_density
+from geosphreg.families._vmf import VonMisesFisher
+from geosphreg.geometry._sphere import reflect, transport
+from geosphreg.likelihood._axes import gram_schmidt_frames
+from geosphreg.links._base import Link, checked_covariates, mean_at
+
+AXES = ("transport", "gram_schmidt")
+#: Parallel transport: through geomstats for what the user sees, or its quicker closed form.
+_Carry: TypeAlias = Callable[[Array, Array, Array], Array]
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Parameters:
+    """A distribution for y given its covariates, which all methods use as given.
+
+    Parameters
+    ----------
+    link : Link
+        The mean direction.
+    errors : ErrorDistribution
+        The distribution of y in the frame (μ, γ2, ..., γp).
+    Gamma0 : (p, p) or None
+        The base γ01 and the axes γ02, ..., γ0p there. None for isotropic errors or p = 2.
+    axes : {"transport", "gram_schmidt"}
+        How the axes get from Gamma0 to each mean.
+    kappa_slopes : (qk,), optional
+        The concentration at covariates xk is ``errors.kappa * exp(xk @ kappa_slopes)``.
+    """
+
+    link: Link
+    errors: ErrorDistribution
+    Gamma0: Array | None
+    axes: str
+    kappa_slopes: Array | None
+
+    def __init__(
+        self,
+        link: Link,
+        errors: ErrorDistribution,
+        Gamma0: ArrayLike | None = None,
+        *,
+        axes: str = "transport",
+        kappa_slopes: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(link, Link):
+            raise InputError(f"link: expected a Link such as MobiusLink, got {link!r}")
+        if not isinstance(errors, ErrorDistribution):
+            raise InputError(f"errors: expected a distribution such as Kent, got {errors!r}")
+        p = link.shape.p
+        if isinstance(errors, VonMisesFisher) and errors.p != p:
+            errors = VonMisesFisher(errors.kappa, p)
+        if errors.p != p:
+            raise InputError(f"errors: they have p = {errors.p}, but the link has p = {p}")
+        if Gamma0 is None and p > 2 and not errors.family.isotropic:
+            raise InputError("Gamma0: missing; errors that are not isotropic need axes")
+        self.__dict__.update(
+            link=link,
+            errors=errors,
+            Gamma0=None if Gamma0 is None else _checks.orthogonal("Gamma0", Gamma0, p),
+            axes=_checks.choice("axes", axes, AXES),
+            kappa_slopes=None
+            if kappa_slopes is None
+            else _checks.vector("kappa_slopes", kappa_slopes),
+        )
+
+    def logpdf(
+        self,
+        y: ArrayLike,
+        xs: ArrayLike | None = None,
+        xe: ArrayLike | None = None,
+        xk: ArrayLike | None = None,
+    ) -> Array:
+        """Log densities (n,) of `y` (n, p). One row of covariates serves for all rows of y."""
+        return logpdf_at(self, self._observed(y, xs, xe, xk))
+
+    def sample(
+        self,
+        xs: ArrayLike | None = None,
+        xe: ArrayLike | None = None,
+        xk: ArrayLike | None = None,
+        *,
+        n: int | None = None,
+        seed: Seed = None,
+    ) -> Array:
+        """One response per row of covariates; `n` of them if there is one row, or none."""
+        data = self._covariates(xs, xe, xk, None if n is None else _checks.count("n", n))
+        return sample_at(self, data, _checks.generator(seed), transport)
+
+    def frames(self, xs: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
+        """Matrices (n, p, p) with columns μ(x), γ2(x), ..., γp(x).
+
+        For isotropic errors the axes are an arbitrary choice.
+        """
+        return frames_at(self, self.link(xs, xe), transport)
+
+    def rotated_residuals(
+        self, y: ArrayLike, xs: ArrayLike | None = None, xe: ArrayLike | None = None
+    ) -> Array:
+        """Jupp's residuals (n, p): the part of y across its mean, transported to the base."""
+        if self.Gamma0 is None:
+            raise InputError("Gamma0 is None, so there is no base to transport residuals to")
+        xk = None if self.kappa_slopes is None else np.zeros((1, len(self.kappa_slopes)))
+        return rotated_residuals_at(self, self._observed(y, xs, xe, xk))
+
+    def _covariates(
+        self, xs: ArrayLike | None, xe: ArrayLike | None, xk: ArrayLike | None, n: int | None
+    ) -> Data:
+        """Checked covariates, with single rows repeated to the common length."""
+        data, slopes = checked_covariates(self.link.shape, xs, xe), self.kappa_slopes
+        if (xk is None) != (slopes is None):
+            cause = "missing, but the" if xk is None else "given, but no"
+            raise InputError(f"xk: {cause} concentration depends on covariates")
+        xk = np.empty((1, 0)) if slopes is None else _checks.table("xk", xk, len(slopes))
+        n = n or max(data.n, len(xk))
+        for name, rows in (("xs" if len(data.xs) else "xe", data.n), ("xk", len(xk))):
+            if rows not in (1, n):
+                raise InputError(f"{name}: it has {rows} rows, but {n} are needed")
+        blocks = (data.y, data.xs, data.xe, _checks.finite("xk", xk).T)
+        y, xs, xe, xk = (np.broadcast_to(block, (len(block), n)) for block in blocks)
+        return Data(y, xs, xe, xk, np.ones(n))
+
+    def _observed(
+        self, y: ArrayLike, xs: ArrayLike | None, xe: ArrayLike | None, xk: ArrayLike | None
+    ) -> Data:
+        rows = _checks.directions("y", y, self.errors.p)
+        data = self._covariates(xs, xe, xk, len(rows))
+        return Data(rows.T, data.xs, data.xe, data.xk, data.weights)
+
+
+def unchecked(
+    link: Link,
+    errors: ErrorDistribution,
+    Gamma0: Array | None,
+    axes: str,
+    kappa_slopes: Array | None = None,
+) -> Parameters:
+    """From fields that are valid by construction."""
+    params = Parameters.__new__(Parameters)
+    vars(params).update(
+        link=link, errors=errors, Gamma0=Gamma0, axes=axes, kappa_slopes=kappa_slopes
+    )
+    return params
+
+
+def changed(params: Parameters, **fields: Any) -> Parameters:
+    return unchecked(**{**vars(params), **fields})
+
+
+def kappa_at(params: Parameters, data: Data) -> Array:
+    """The concentration: (n,) if it has covariates, else (1,)."""
+    if params.kappa_slopes is None:
+        return np.array([params.errors.kappa])
+    return params.errors.kappa * np.exp(params.kappa_slopes @ data.xk)
+
+
+def anchor_of(params: Parameters) -> Array:
+    """Gamma0; failing that, a frame at a point that no exact example has as an antipode."""
+    if params.Gamma0 is not None:
+        return params.Gamma0
+    slopes = np.sqrt(np.arange(2.0, params.errors.p + 2))  # no special direction
+    return complete(slopes / np.linalg.norm(slopes))
+
+
+def frames_at(params: Parameters, mean: Array, carry: _Carry = reflect) -> Array:
+    anchor = anchor_of(params)
+    if params.axes == "gram_schmidt":
+        return gram_schmidt_frames(anchor, mean)
+    axes = carry(anchor[:, 0], mean[:, None], anchor.T[1:])
+    return T(np.concatenate([mean[:, None], axes], axis=1))
+
+
+def coordinates(params: Parameters, data: Data) -> Array:
+    """z (n, p): each response in the frame at its mean."""
+    mean, y = mean_at(params.link, data), data.y.T
+    if params.axes == "gram_schmidt":
+        return np.einsum("ijk,ij->ik", frames_at(params, mean), y)
+    anchor = anchor_of(params)
+    z = reflect(anchor[:, 0], mean, y) @ anchor
+    z[:, 0] *= -1
+    return z
+
+
+def logpdf_at(params: Parameters, data: Data) -> Array:
+    parts = (
+        log_density(params.errors, coordinates(params, block), kappa_at(params, block))
+        for block in data.blocks(4096)
+    )
+    return np.concatenate(list(parts))
+
+
+def sample_at(
+    params: Parameters, data: Data, rng: np.random.Generator, carry: _Carry = reflect
+) -> Array:
+    mean = mean_at(params.link, data)
+    z = draw(params.errors, np.broadcast_to(kappa_at(params, data), data.n), rng)
+    if params.axes == "gram_schmidt":
+        return np.einsum("ijk,ik->ij", frames_at(params, mean), z)
+    anchor = anchor_of(params)
+    return np.ascontiguousarray(
+        z[:, :1] * mean + carry(anchor[:, 0], mean, z[:, 1:] @ anchor.T[1:])
+    )
+
+
+def rotated_residuals_at(params: Parameters, data: Data) -> Array:
+    mean, y = mean_at(params.link, data), data.y.T
+    return transport(mean, anchor_of(params)[:, 0], y - np.vecdot(y, mean)[:, None] * mean)

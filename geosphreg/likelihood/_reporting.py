@@ -1,0 +1,51 @@
+"""Among the parameters that give one distribution, which are reported, and what is read there."""
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._numerics._linalg import after_first, rotation_signs
+from geosphreg._typing import Array
+from geosphreg.families._base import family_form
+from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._specification import Specification
+
+
+def canonical(spec: Specification, params: Parameters) -> Parameters:
+    if spec.rule == "gram_schmidt":  # the order of the columns of B0 is part of the model
+        return params
+    link = spec.link.canonical(params.link, keep_b01=spec.rule == "b01")
+    return with_sorted_axes(changed(params, link=link))
+
+
+def with_sorted_axes(params: Parameters) -> Parameters:
+    """The same distribution with the widest axis first and the signs of Gamma0 fixed."""
+    errors, Gamma0, form = params.errors, params.Gamma0, family_form(params.errors.family)
+    if Gamma0 is None:
+        return params
+    widths = form.widths(errors)
+    if widths is not None:
+        order = (-widths).argsort(kind="stable")
+        errors, Gamma0 = form.permuted(errors, order), Gamma0.take(after_first(order), 1)
+    return changed(params, errors=errors, Gamma0=_checks.frozen(Gamma0 * rotation_signs(Gamma0)))
+
+
+def aligned(spec: Specification, params: Parameters, reference: Parameters) -> Parameters:
+    """The same distribution with the link's columns, and the axes' signs, as in `reference`."""
+    Gamma0 = params.Gamma0
+    if Gamma0 is not None and reference.Gamma0 is not None:
+        signs = np.copysign(1.0, (Gamma0 * reference.Gamma0).sum(axis=0))
+        signs[0] = 1
+        Gamma0 = _checks.frozen(Gamma0 * signs)
+    if spec.rule == "gram_schmidt":
+        return changed(params, Gamma0=Gamma0)
+    return changed(params, link=spec.link.aligned(params.link, reference.link), Gamma0=Gamma0)
+
+
+def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
+    """The quantities that get standard errors and bootstrap intervals."""
+    slopes = {} if params.kappa_slopes is None else {"kappa_slopes": params.kappa_slopes}
+    return {**spec.errors.estimates(params.errors), **slopes, **spec.link.estimates(params.link)}
+
+
+def flat_estimates(spec: Specification, params: Parameters) -> Array:
+    return np.concatenate(list(estimates(spec, params).values()), axis=None)

@@ -1,0 +1,35 @@
+"""The four kinds of residual."""
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._typing import Array
+from geosphreg.data._data import Data
+from geosphreg.families._base import draw, family_form
+from geosphreg.geometry._sphere import distance, log
+from geosphreg.likelihood._parameters import Parameters, coordinates, kappa_at, rotated_residuals_at
+from geosphreg.links._base import mean_at
+
+_SPELLINGS = {"standardized": "standardised", "log-map": "log", "log_map": "log"}
+
+
+def residuals(params: Parameters, data: Data, kind: str) -> Array:
+    """`params` must have a Gamma0."""
+    kind = _SPELLINGS.get(str(kind), kind)
+    _checks.choice("kind", kind, ("rotated", "standardised", "geodesic", "log"))
+    if kind == "rotated":
+        return rotated_residuals_at(params, data)
+    if kind == "standardised":
+        tangent = coordinates(params, data)[:, 1:]
+        if family_form(params.errors.family).can_sample:
+            return tangent / _deviations(params, kappa_at(params, data))
+        return tangent / np.sqrt(np.average(tangent**2, axis=0, weights=data.weights))
+    return (distance if kind == "geodesic" else log)(mean_at(params.link, data), data.y.T)
+
+
+def _deviations(params: Parameters, kappa: Array) -> Array:
+    """The root mean square (len(kappa), p - 1) of each tangent coordinate, by simulation."""
+    knots = np.unique(np.geomspace(kappa.min(), kappa.max(), 1 if len(kappa) == 1 else 9))
+    draws = (draw(params.errors, np.full(100_000, k), np.random.default_rng(0)) for k in knots)
+    logs = np.array([np.log(np.mean(z[:, 1:] ** 2, axis=0)) / 2 for z in draws])
+    return np.exp(np.column_stack([np.interp(np.log(kappa), np.log(knots), row) for row in logs.T]))

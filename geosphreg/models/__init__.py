@@ -1,0 +1,1 @@
+"""What the user holds: the regressions, their results and their summaries."""

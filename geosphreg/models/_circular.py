@@ -1,0 +1,166 @@
+"""Circular responses given as angles, reported in the parameters of the circular literature."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from geosphreg import _checks
+from geosphreg._errors import InputError, RowError
+from geosphreg._typing import Array
+from geosphreg.families._base import Family
+from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.links._mobius_link import MobiusLink, aligned
+from geosphreg.models import _summary
+from geosphreg.models._fit import Fit
+from geosphreg.models._spherical import SphericalRegression
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CircularFit:
+    """A fit on the circle, read as μ = β0 + 2 arctan(ω tan((θx - η) / 2) + γᵀxe).
+
+    That is the paper's hybrid link, with ω = δ β. Without xe it is Downs and Mardia's (2002), and
+    without θx Fisher and Lee's (1992).
+
+    Parameters
+    ----------
+    fit : Fit
+        Of the Möbius link with p = 2, and qs = 0 or 2. Pass this to the inference functions.
+    units : {"degrees", "radians"}
+        Of β0, η and predictions.
+    """
+
+    fit: Fit
+    units: str
+
+    def __post_init__(self) -> None:
+        radians_per(self.units)
+        link = getattr(self.fit, "link", None)
+        if not isinstance(link, MobiusLink) or link.shape.p != 2 or link.shape.qs not in (0, 2):
+            raise InputError("fit: expected a fit of the Möbius link with p = 2, and qs = 0 or 2")
+
+    @property
+    def name(self) -> str:
+        """The name of the link: "Downs-Mardia", "Fisher-Lee", "hybrid" or "constant"."""
+        _, qs, qe = self.fit.link.shape
+        return ("constant", "Fisher-Lee", "Downs-Mardia", "hybrid")[qs + bool(qe)]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """``beta0``, ``eta``, ``omega``, ``gamma[...]`` and ``kappa``, as far as they apply."""
+        return self._parameters(self.fit.params)
+
+    def _parameters(self, params: Parameters) -> dict[str, float]:
+        reference, unit = cast(MobiusLink, self.fit.link), radians_per(self.units)
+        link = aligned(cast(MobiusLink, params.link), reference)
+        slopes = np.array([-link.b01[1], link.b01[0]]) @ link.Omega
+
+        def angle(vector: Array, near: Array) -> float:  # continuous across ±180°
+            return (np.angle(complex(*near)) + np.angle(complex(*vector) / complex(*near))) / unit
+
+        values = {"beta0": angle(link.b01, reference.b01)}
+        if link.rs1 is not None and reference.rs1 is not None:
+            values.update(
+                eta=angle(link.rs1, reference.rs1), omega=slopes[:2] @ [-link.rs1[1], link.rs1[0]]
+            )
+        names = (f"gamma[{name}]" for name in spherical_estimate(self.fit).dataset.design_names)
+        values.update(zip(names, slopes[link.shape.qs :], strict=True), kappa=params.errors.kappa)
+        return {name: float(value) for name, value in values.items()}
+
+    def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
+        """`parameters` with their standard errors and Wald intervals; see `Fit.conf_int`."""
+        import pandas as pd
+
+        found, values = spherical_estimate(self.fit).covariance(covariance), self.parameters
+        error = found.standard_errors(
+            lambda params: np.array(list(self._parameters(params).values()))
+        )
+        estimate, reach = (
+            np.array(list(values.values())),
+            ndtri((1 + _checks.level(level)) / 2) * error,
+        )
+        columns = {
+            "estimate": estimate,
+            "std_err": error,
+            "lower": estimate - reach,
+            "upper": estimate + reach,
+        }
+        table = pd.DataFrame(columns, list(values))
+        table.loc["kappa"] = self.fit.conf_int(level, covariance=covariance).loc["kappa"]
+        return table
+
+    def predict(self, theta_x: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
+        """Mean angles at new covariates; by default, at the model's own."""
+        xs = None if theta_x is None else _vectors("theta_x", theta_x, self.units)
+        return to_angle(self.fit.predict(xs, xe), units=self.units)
+
+    def summary(self, level: float = 0.95) -> str:
+        """A report of the fit as text."""
+        table = self.conf_int(level)
+        text = _summary.wald_table(
+            list(table.index), {k: table[k].to_numpy() for k in table}, level
+        )
+        notes = "".join(
+            f"\nNote: {note}." for note in spherical_estimate(self.fit).covariance("observed").notes
+        )
+        top = f"{_summary.heading(self.fit)}\n{self.name} link, in {self.units}"
+        return _summary.Text(f"{top}\n\n{text}{notes}")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
+        return f"CircularFit({self.name}, {values})"
+
+
+def fit_circular(
+    theta: ArrayLike,
+    theta_x: ArrayLike | None = None,
+    xe: ArrayLike | None = None,
+    *,
+    units: str,
+    family: str | Family = "vmf",
+    weights: ArrayLike | None = None,
+    missing: str = "raise",
+    **options: Any,
+) -> CircularFit:
+    """Regress the angles `theta` on the angles `theta_x`, on the real covariates `xe`, or on both.
+
+    As is usual for these models, `xe` is used as given, with no intercept. `units` is "degrees" or
+    "radians", and `options` go to `SphericalRegression.fit`.
+
+    >>> theta_x = np.linspace(-170, 170, 30)
+    >>> theta = 40 + theta_x + 5 * np.cos(17 * theta_x)
+    >>> round(fit_circular(theta, theta_x, units="degrees").parameters["omega"], 1)
+    1.0
+    """
+    y, xs = (
+        _vectors("theta", theta, units),
+        None if theta_x is None else _vectors("theta_x", theta_x, units),
+    )
+    model = SphericalRegression(
+        y,
+        xs,
+        xe,
+        family=family,
+        intercept=False,
+        standardize=False,
+        weights=weights,
+        missing=missing,
+    )
+    return CircularFit(model.fit(**options), units)
+
+
+def _vectors(name: str, angles: ArrayLike, units: str) -> Array:
+    radians_per(units)
+    column = _checks.table(name, angles, 1)[:, 0]
+    try:
+        return from_angle(column, units=units)
+    except RowError as error:
+        raise RowError(name, error.row, error.cause) from None

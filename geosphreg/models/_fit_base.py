@@ -1,0 +1,96 @@
+"""What every fitted model shows the user: criteria, status and prediction."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+
+from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
+from geosphreg._typing import Array, Covariates
+from geosphreg.data import _columns
+from geosphreg.data._encodings import write_direction
+from geosphreg.inference._estimate import Estimate, Fitted
+from geosphreg.models._regression import Regression
+from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MULTIMODAL = "the fitted error density may be multimodal: it rises again away from the mean"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitBase(Fitted):
+    """The part of a result that model tables and cross-validation rely on."""
+
+    model: Regression[Any]
+    loglik: float
+    n_params: int
+    status: Status
+
+    @property
+    def n_obs(self) -> float:
+        """The number of observations: the sum of the weights."""
+        total = float(self.model.weights.sum())
+        return int(total) if total.is_integer() else total
+
+    @property
+    def aic(self) -> float:
+        """2 n_params - 2 loglik."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """n_params log n_obs - 2 loglik."""
+        return float(self.n_params * np.log(self.n_obs) - 2 * self.loglik)
+
+    @property
+    def converged(self) -> bool:
+        """Whether `status` is a regular optimum or one on the boundary."""
+        return self.status in CONVERGED
+
+    @overload
+    def predict(
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: Literal[False] = False
+    ) -> Array: ...
+
+    @overload
+    def predict(
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool
+    ) -> "pd.DataFrame": ...
+
+    def predict(
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool = False
+    ) -> "Array | pd.DataFrame":
+        """Mean directions (n, p) at new covariates; by default, at the model's own.
+
+        Covariates are given in their original units. A model made by ``from_frame`` takes one
+        data frame as the first argument. With `coordinates`, such a model answers with a data
+        frame in the response's own columns.
+        """
+        dataset = self._estimate.dataset
+        mean = self._estimate.mean(dataset.new_data(xs, xe))
+        if not coordinates:
+            return mean
+        import pandas as pd
+
+        if dataset.schema is None:
+            raise InputError("coordinates: only a model made by from_frame knows its coordinates")
+        index = next((given.index for given in (xs, xe) if _columns.is_frame(given)), None)
+        return pd.DataFrame(write_direction(dataset.schema.response, mean), index=index)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({self._estimate.label}: loglik={self.loglik:.3f}, "
+            f"aic={self.aic:.2f}, n_params={self.n_params}, status={self.status})"
+        )
+
+
+def warn_of(estimate: Estimate) -> None:
+    """Tell the caller of ``fit`` of anything irregular."""
+    if estimate.status is not Status.REGULAR:
+        message = f"the fit has status '{estimate.status}': {EXPLANATIONS[estimate.status]}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if estimate.may_be_multimodal():
+        warnings.warn(MULTIMODAL, MultimodalWarning, stacklevel=3)

@@ -1,0 +1,121 @@
+"""The regressions of Paine, Preston, Tsagris and Wood (2020), for comparison."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._parallel import Pool
+from geosphreg._typing import Array, Seed
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._observations import observations
+from geosphreg.models import _summary
+from geosphreg.models._fit_base import FitBase, warn_of
+from geosphreg.models._paine_estimate import PaineEstimate, best_of, climb, count_parameters, starts
+from geosphreg.models._paine_likelihood import Structure, Structure1, Structure2
+from geosphreg.models._regression import Core, Regression, core_of
+
+
+@dataclass(eq=False)
+class PaineCore(Core):
+    structure: Structure
+
+
+class PaineRegression(Regression[PaineCore]):
+    """Paine et al.'s structure 1 or 2. Its fits go into `compare_models` and `cross_validate`.
+
+    With x = (xs, xe, 1), and y in the frame of its mean direction and principal axes:
+
+    Structure 1
+        The mean and axes are the columns of C(A(x)) diag(1, C(S(x))), where C is the Cayley
+        transform and each free entry of the skew matrices A and S is linear in x. The
+        concentration and the scales are constant.
+    Structure 2 (p = 3)
+        ESAG's mean vector and its two shape parameters are each linear in x.
+
+    Parameters
+    ----------
+    y, xs, xe, weights, missing
+        As for `SphericalRegression`.
+    structure : {1, 2}
+    family : {"esag", "isotropic"}
+        "isotropic" is the angular Gaussian with no shape.
+    """
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        xs: ArrayLike | None = None,
+        xe: ArrayLike | None = None,
+        *,
+        structure: int = 1,
+        family: str = "esag",
+        weights: ArrayLike | None = None,
+        missing: str = "raise",
+    ) -> None:
+        rows = observations(y, xs, xe, None, weights, missing, self._schema and self._schema.names)
+        dataset, p = Dataset.learn(rows, True, True, self._schema), rows.y.shape[1]
+        isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
+        if structure not in (1, 2) or (structure == 2 and p != 3):
+            raise InputError(
+                f"structure: expected 1, or 2 if p = 3; got {structure!r} with p = {p}"
+            )
+        form = (Structure1 if structure == 1 else Structure2)(p, isotropic)
+        self._core = PaineCore(dataset, {"structure": int(structure), "family": family}, form)
+        dataset.check_supports(self.n_params)
+
+    @property
+    def n_params(self) -> int:
+        """The number of free coefficients."""
+        return count_parameters(self._core.structure, self._core.dataset.data)
+
+    def fit(
+        self,
+        n_starts: int = 24,
+        seed: Seed = 0,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> "PaineFit":
+        """The best of `n_starts` trust-region fits; the arguments are those of any fit."""
+        structure, dataset = self._core.structure, self._core.dataset
+        count, frame = _checks.count("n_starts", n_starts), dataset.data.y_frame
+        drawn = starts(structure, dataset.data, count, _checks.entropy(seed), frame)
+        with Pool(n_jobs, progress, "search", count) as pool:
+            best = best_of(pool.map(partial(climb, structure, dataset, frame), drawn))
+        warn_of(best)
+        return PaineFit(
+            self, best.loglik, best.n_params, best.status, best.coefficients, best.frame
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PaineFit(FitBase):
+    """A fitted `PaineRegression`.
+
+    Attributes
+    ----------
+    coefficients : (predictors, qs + qe + 1)
+        They act on xs, the standardised xe and a one. For structure 1 the rows are the lower
+        entries of A and then of S, column by column, log κ, and log a2 to log a(p-1). For
+        structure 2 they are the mean vector, then γ.
+    frame : (p, p)
+        The standardising frame: the model describes ``y @ frame``.
+    """
+
+    model: PaineRegression
+    coefficients: Array
+    frame: Array
+
+    def summary(self) -> str:
+        """A report of the fit as text."""
+        names = self.model.names
+        rows = [f"predictor {k + 1}" for k in range(len(self.coefficients))]
+        table = _summary.table(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)
+        return _summary.Text(f"{_summary.heading(self)}\n\n{table}")
+
+    @cached_property
+    def _estimate(self) -> PaineEstimate:
+        core, outcome = core_of(self.model), (self.loglik, self.n_params, self.status)
+        return PaineEstimate(core.dataset, *outcome, core.structure, self.coefficients, self.frame)

@@ -1,0 +1,125 @@
+"""What every regression model shows the user: its rows and its design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+from geosphreg._typing import Array, Covariates
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._encodings import Direction
+from geosphreg.data._observations import Names
+from geosphreg.data._schema import Schema, read_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(eq=False)
+class Core:
+    """What a model holds. `options` are its constructor's, as plain data."""
+
+    dataset: Dataset
+    options: dict[str, Any]
+
+    def restore(self, dataset: Dataset) -> None:
+        """Take the same rows with the names and the design that were saved with them."""
+        self.dataset = dataset
+
+
+_Core = TypeVar("_Core", bound=Core)
+
+
+def core_of(model: "Regression[_Core]") -> _Core:
+    return model._core  # noqa: SLF001 (this module's own)
+
+
+class Regression(Generic[_Core]):
+    """The data side of a model."""
+
+    _core: _Core
+    #: How `from_frame` read the table, for the constructor.
+    _schema: Schema | None = None
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: "pd.DataFrame",
+        response: str | Sequence[str] | Direction,
+        *,
+        spherical: str | Sequence[str] | Direction | None = None,
+        euclidean: str | Sequence[str] | None = None,
+        concentration: str | Sequence[str] | None = None,
+        weights: str | None = None,
+        units: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """A model from the columns of a data frame.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+        response, spherical : str, list of str or Direction
+            ``"kind:columns"``, such as ``"decinc:dec,inc"``, or a list of Cartesian columns.
+        euclidean, concentration : list of str
+            Columns for xe and xk. Text, boolean and categorical ones become indicators, with the
+            first level as the reference.
+        weights : str
+        units : {"degrees", "radians"}, optional
+            For every direction that does not state its own; see `Direction`.
+        **options
+            As for the constructor.
+        """
+        drop = options.get("missing") == "drop"
+        schema, arrays = read_frame(
+            frame, response, spherical, euclidean, concentration, weights, units, drop
+        )
+        given = {name: values for name, values in arrays.items() if values is not None}
+        model = cls.__new__(cls)
+        vars(model)["_schema"] = schema
+        cls.__init__(model, **given, **options)
+        return model
+
+    @property
+    def y(self) -> Array:
+        """The response (n, p): renormalised, read-only, and without any dropped rows."""
+        return self._core.dataset.rows.y
+
+    @property
+    def xs(self) -> Array | None:
+        """The spherical covariate (n, qs)."""
+        return self._core.dataset.rows.xs
+
+    @property
+    def xe(self) -> Array | None:
+        """The Euclidean covariates as they were given; see `design`."""
+        return self._core.dataset.rows.xe
+
+    @property
+    def xk(self) -> Array | None:
+        """The covariates of the concentration, as they were given."""
+        return self._core.dataset.rows.xk
+
+    @property
+    def weights(self) -> Array:
+        """The weight (n,) of each row."""
+        return self._core.dataset.rows.weights
+
+    @property
+    def names(self) -> Names:
+        """Column names, in the fields ``y``, ``xs``, ``xe`` and ``xk``."""
+        return self._core.dataset.rows.names
+
+    @property
+    def dropped(self) -> tuple[int, ...]:
+        """Positions of the rows that ``missing="drop"`` left out."""
+        return self._core.dataset.rows.dropped
+
+    def design(
+        self, xs: Covariates = None, xe: Covariates = None, xk: Covariates = None
+    ) -> dict[str, Array]:
+        """Covariates as the parameters see them: standardised, and with the intercept.
+
+        The default is the model's own. Use it as ``fit.params.logpdf(y, **model.design())``.
+        """
+        data = self._core.dataset.new_data(xs, xe, xk, with_concentration=True)
+        return {k: getattr(data, k).T.copy() for k in ("xs", "xe", "xk") if len(getattr(data, k))}

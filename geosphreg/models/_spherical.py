@@ -1,0 +1,219 @@
+"""The model that the user builds and fits."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._parallel import Pool
+from geosphreg._typing import Array, Seed
+from geosphreg.data._data import Data
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._observations import observations
+from geosphreg.families._base import Family
+from geosphreg.families._registry import as_family
+from geosphreg.inference._estimate import estimate_of
+from geosphreg.likelihood._parameters import AXES, Parameters
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import LinkForm, LinkModel, link_form
+from geosphreg.links._registry import as_link
+from geosphreg.models._fit import Fit, fit_from_search
+from geosphreg.models._fit_base import warn_of
+from geosphreg.models._problem import ManifoldProblem
+from geosphreg.models._regression import Core, Regression
+from geosphreg.parameterisations._manifold import dimension
+from geosphreg.search._local import Climber
+from geosphreg.search._proposals import papers_start
+from geosphreg.search._routes import named_route
+from geosphreg.search._search import Found, Search
+from geosphreg.search._starts import adapted_start
+from geosphreg.search._subsamples import refit
+
+
+@dataclass(eq=False)
+class SphericalCore(Core):
+    spec: Specification
+
+    def restore(self, dataset: Dataset) -> None:
+        self.dataset, self.spec = dataset, self.spec.for_rows(dataset.data)
+
+    def start(self, given: object) -> Parameters:
+        """A user's start, made to suit the model."""
+        params = given.params if isinstance(given, Fit) else given
+        if not isinstance(params, Parameters):
+            raise InputError(f"start: expected Parameters, a Fit or 'paper'; got {given!r:.60}")
+        return adapted_start(self.spec, self.dataset.data, params)
+
+
+class SphericalRegression(Regression[SphericalCore]):
+    """Regression of a unit vector on a unit vector, on real covariates, on both or on neither.
+
+    Parameters
+    ----------
+    y : (n, p)
+        Unit vectors. Arrays and data frames are accepted, and are copied.
+    xs : (n, qs), optional
+        A spherical covariate.
+    xe : (n, qe), optional
+        Euclidean covariates.
+    link : str or LinkModel
+        "mobius", "isotropic_mobius", "orthogonal", "rotation", "projective", "mu_h" or "mu_w".
+    family : str or Family
+        "vmf", "svmf", "svmf_normalised", "kent", "esag" or "tangent_elliptical".
+    base : {"free", "b01", "mean"} or (p,)
+        The point from which the error axes are transported: estimated, tied to the link's b01,
+        the sample mean, or given.
+    intercept : bool
+        Append a column of ones to `xe`, if there is an `xe`.
+    standardize : bool
+        Scale `xe` and `xk` (ddof=1), and centre them where there is an intercept.
+    weights : (n,), optional
+        Frequency weights: a weight of 2 counts a row twice.
+    missing : {"raise", "drop"}
+        What to do about rows with NaN. Dropped rows are warned of, and listed in `dropped`.
+    axes : {"transport", "gram_schmidt"}
+        The rule for the error axes. Gram-Schmidt uses B0, and no `base`.
+    xk : (n, qk), optional
+        Covariates in which log kappa is linear.
+
+    Examples
+    --------
+    >>> from geosphreg import datasets
+    >>> sample = datasets.simulate(n=200, p=3, qs=3, qe=0, seed=1)
+    >>> fit = SphericalRegression(sample.y, sample.xs, family="vmf").fit()
+    >>> fit.n_params, str(fit.status)
+    (9, 'regular')
+    """
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        xs: ArrayLike | None = None,
+        xe: ArrayLike | None = None,
+        link: str | LinkModel = "mobius",
+        family: str | Family = "svmf",
+        base: str | ArrayLike = "free",
+        intercept: bool = True,
+        standardize: bool = True,
+        weights: ArrayLike | None = None,
+        missing: str = "raise",
+        *,
+        axes: str = "transport",
+        xk: ArrayLike | None = None,
+    ) -> None:
+        rows = observations(y, xs, xe, xk, weights, missing, self._schema and self._schema.names)
+        dataset = Dataset.learn(rows, intercept, standardize, self._schema)
+        form, family = link_form(as_link(link)), as_family(family)
+        _checks.choice("axes", axes, AXES)
+        if isinstance(base, str):
+            chosen: str | Array = _checks.choice("base", base, ("free", "b01", "mean"))
+        else:
+            chosen = _checks.direction("base", base, rows.y.shape[1])
+        options = {"base": chosen if isinstance(chosen, str) else chosen.tolist(), "axes": axes}
+        options |= {"intercept": dataset.design.intercept, "standardize": dataset.standardize}
+        spec = _specification(form, family, axes, chosen, dataset.data)
+        self._core = SphericalCore(dataset, options, spec)
+        dataset.check_supports(self.n_params)
+
+    @property
+    def link(self) -> LinkModel:
+        """The form of the link."""
+        return self._core.spec.link.model
+
+    @property
+    def family(self) -> Family:
+        """The form of the errors."""
+        return self._core.spec.family
+
+    @property
+    def n_params(self) -> int:
+        """The dimension of the parameter space."""
+        return dimension(self._core.spec)
+
+    def fit(
+        self,
+        method: str = "manifold",
+        start: Parameters | Fit | str | None = None,
+        n_starts: int | None = None,
+        seed: Seed = 0,
+        n_jobs: int | None = 1,
+        derivatives: str = "analytic",
+        progress: bool | None = None,
+        *,
+        max_iterations: int | None = None,
+        max_time: float | None = None,
+    ) -> Fit:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        method : {"manifold", "omega", "omega-tr"}
+            The trust region on the product manifold, the paper's Omega form under SLSQP, or that
+            form under the trust region. "conjugate-gradient" and "steepest-descent" run those
+            pymanopt solvers on the product manifold, for comparison.
+        start : Parameters, Fit or "paper", optional
+            Make one local fit from here. A start from another family lends its link.
+        n_starts : int, optional
+            The number of local fits of the whole model. None lets the search decide, and 1 makes
+            one start from the data. With `start`, the search makes this many further fits.
+        seed : int
+            The same seed gives the same fit, for any `n_jobs`.
+        n_jobs : int
+            joblib's number of workers; -1 for all.
+        derivatives : {"analytic", "autograd"}
+            The compiled likelihood, or the textbook form, which is a thousand times slower.
+        progress : bool, optional
+            Show a progress bar. By default only on a terminal or in a notebook.
+        max_iterations, max_time : optional
+            Limits on each local fit; the time is in seconds.
+        """
+        core, spec, data = self._core, self._core.spec, self._core.dataset.data
+        route = named_route(spec, method, derivatives, max_iterations, max_time)
+        n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+        seed = _checks.entropy(seed)
+        with Pool(n_jobs, progress, "search") as pool:
+            if isinstance(start, str):
+                _checks.choice("start", start, ("paper",))
+                start = papers_start(spec, data, route)
+            warm = [] if start is None else [core.start(start)]
+            if warm and n_starts in (None, 1):
+                found: Found = [(refit(Climber(spec, data, route), warm[0]), 1)]
+            else:
+                found = Search(spec, route, seed, pool, n_starts, warm, True).run(data)
+        fit = fit_from_search(self, route, found)
+        warn_of(estimate_of(fit))
+        return fit
+
+    def problem(self, start: Parameters | Fit | None = None) -> ManifoldProblem:
+        """Minus the log-likelihood, as a `pymanopt.Problem` for any pymanopt solver.
+
+        Its `initial_point` is `start` or, by default, one drawn from the data.
+        """
+        core, spec, data = self._core, self._core.spec, self._core.dataset.data
+        if start is None:
+            with Pool() as pool:
+                start = Search(spec, named_route(spec), 0, pool).first_start(data)
+        return ManifoldProblem(spec, data, core.start(start))
+
+    def __repr__(self) -> str:
+        return f"SphericalRegression({self._core.spec.label}, n={len(self.y)}, p={self.y.shape[1]})"
+
+
+def _specification(
+    link: LinkForm, family: Family, axes: str, base: str | Array, data: Data
+) -> Specification:
+    shape, qk = data.shape, len(data.xk)
+    if family.isotropic or shape.p == 2:
+        return Specification(link, family, shape, qk)
+    if axes == "gram_schmidt":
+        return Specification(link.with_full_frame(), family, shape, qk, "gram_schmidt")
+    if not isinstance(base, str):
+        return Specification(link, family, shape, qk, "fixed", base, "given")
+    if base == "mean":
+        return Specification(link, family, shape, qk, "fixed", data.y_frame[:, 0], base)
+    if base == "b01" and not link.has_frame:
+        raise InputError(f"base: link {link.name!r} has no b01; use 'free', 'mean' or a vector")
+    # With one mean for all rows, every base gives the same model.
+    tied = base == "b01" or (shape[1:] == (0, 0) and link.has_frame)
+    return Specification(link, family, shape, qk, "b01" if tied else "free", None, base)

@@ -1,0 +1,41 @@
+"""Every parameter on its own manifold: for the Möbius link, SO(p) x Stiefel x positive reals."""
+
+from collections.abc import Hashable
+
+from geosphreg._typing import Array, Point
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import Link, LinkForm
+from geosphreg.parameterisations._base import Chart, Parameterisation
+
+
+class ManifoldChart(Chart):
+    """The component of the product manifold on which the link has the form `link`."""
+
+    def __init__(self, spec: Specification, link: LinkForm, unit: float = 1.0) -> None:
+        super().__init__(spec, link.factors(spec.shape, unit))
+        self._form = link
+
+    @property
+    def key(self) -> Hashable:
+        return type(self), self._form.key, self.spec.rule
+
+    def link_ambient(self, point: Point) -> Point:
+        return self._form.ambient(point)
+
+    def link_at(self, point: Point) -> Link:
+        return self._form.build(point, self.spec.shape)
+
+
+class ProductManifold(Parameterisation):
+    """It needs no constraints, and every other parameterisation's results are judged on it."""
+
+    def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
+        link, point = spec.link.locate(params.link)
+        chart = ManifoldChart(spec, link, unit)
+        return chart, chart.point(point, params)
+
+
+def dimension(spec: Specification) -> int:
+    """The number of parameters, in the largest component."""
+    return ManifoldChart(spec, spec.link).space.dim

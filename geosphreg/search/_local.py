@@ -1,0 +1,113 @@
+"""One local fit, by any route, from parameters to parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.data._data import Data
+from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
+from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._reporting import canonical
+from geosphreg.likelihood._specification import Specification
+from geosphreg.parameterisations._base import Chart, Parameterisation
+from geosphreg.parameterisations._manifold import ProductManifold, dimension
+from geosphreg.search._lift import CompiledLift, Lift, ReadableLift
+from geosphreg.search._routes import Route
+from geosphreg.solvers._base import Control
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._status import CONVERGED, Status, Work
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFit:
+    """Where one local fit ended. `loglik` is that of `params`."""
+
+    params: Parameters
+    loglik: float
+    status: Status
+    work: Work
+    #: Of the manifold that holds `params`.
+    dimension: int
+    #: The largest constraint residual where the solver stopped, before the last projection.
+    violation: float = 0.0
+
+
+class Climber:
+    """Local fits of one model to one set of rows, which are prepared once.
+
+    The solvers' tolerances are set for weights of about one and covariates of about one size, so
+    `data` is the same problem in that form. Its log-likelihood is `scale` times too small.
+    """
+
+    def __init__(self, spec: Specification, data: Data, route: Route) -> None:
+        self.spec, self.route = spec, route
+        self.scale = float(data.weights.sum()) / data.n
+        self._whitening = None if route.textbook else spec.link.whitening(data)
+        if (data.weights != 1).any():
+            data = replace(data, weights=data.weights / self.scale)
+        if self._whitening is not None:
+            data = replace(data, xe=self._whitening @ data.xe)
+            self._colouring = np.linalg.inv(self._whitening)
+        self.data = data
+        self._compiled = CompiledLikelihood(spec, data) if has_kernel(spec) else None
+
+    def conditioned(self, params: Parameters) -> Parameters:
+        """The same distribution, for the covariates of `data`."""
+        if self._whitening is None:
+            return params
+        return changed(params, link=self.spec.link.composed(params.link, self._colouring))
+
+    def lifted(self, parameterisation: Parameterisation, params: Parameters) -> tuple[Lift, Array]:
+        """The likelihood on a chart that holds the conditioned `params`, and their point."""
+        chart, x = parameterisation.chart(self.spec, params, self.data.slope_unit)
+        if self._compiled is None:
+            return ReadableLift(chart, self.data), x
+        return CompiledLift(chart, self.data, self._compiled), x
+
+    def climb(
+        self, start: Parameters, control: Control | None = None, sample: int | None = None
+    ) -> LocalFit:
+        """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+            fit = self._climb(self.conditioned(start), control or self.route.control(), sample)
+        params = fit.params
+        if self._whitening is not None:
+            params = changed(params, link=self.spec.link.composed(params.link, self._whitening))
+        return LocalFit(
+            canonical(self.spec, params), self.scale * fit.loglik, fit.status, fit.work,
+            fit.dimension, fit.violation,
+        )  # fmt: skip
+
+    def _climb(self, start: Parameters, control: Control, sample: int | None) -> LocalFit:
+        parameterisation = self.route.parameterisation
+        chart, x = parameterisation.chart(self.spec, start, self.data.slope_unit)
+        objective = self._objective(chart, sample)
+        end, status = self.route.solver.run(objective, x, control)
+        if not parameterisation.redundant:
+            loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
+            return LocalFit(chart.parameters(end.x), loglik, status, control.work, chart.space.dim)
+        if not np.isfinite(end.x).all():
+            return LocalFit(start, -np.inf, Status.FAILED, control.work, dimension(self.spec))
+
+        # What is returned meets the constraints exactly, and is judged on the product manifold.
+        params = chart.parameters(end.x)
+        judge, x = self.lifted(ProductManifold(), params)
+        if status in (*CONVERGED, Status.STALLED):
+            point = Iterate(judge, x)
+            status = point.last_verdict(control.tolerance)
+            # A solver that sees no curvature can stop at a saddle: step off it and go on.
+            at_saddle = status is Status.REGULAR and point.is_saddle and control.remaining > 0
+            if at_saddle and (lower := point.off_the_saddle()):
+                control.work.iterations += 1
+                return self._climb(judge.chart.parameters(lower.x), control, sample)
+        return LocalFit(
+            params, judge.loglik(x), status, control.work, judge.space.dim, chart.violation(end.x)
+        )
+
+    def _objective(self, chart: Chart, sample: int | None) -> Lift:
+        data = self.data
+        if self._compiled is not None and not self.route.textbook:
+            return CompiledLift(chart, data, self._compiled)
+        rows = sample and np.random.default_rng(0).choice(data.n, sample, replace=False)
+        return ReadableLift(chart, data, None if rows is None else data.take(rows))

@@ -1,0 +1,1 @@
+"""Local minimisers of a function on a product manifold. They know no model."""

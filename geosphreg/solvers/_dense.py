@@ -1,0 +1,143 @@
+"""Compiled linear algebra for one iteration: a shifted Cholesky factor, and truncated CG."""
+
+import math
+
+import numpy as np
+from pymanopt.optimizers import TrustRegions
+
+from geosphreg._numerics._compile import kernel, stage
+from geosphreg._typing import Matrix, Vector
+
+#: The least shift. A direction with less curvature than this is damped in the preconditioner.
+LEAST_SHIFT = 2.0
+_NEGATIVE_CURVATURE, _EXCEEDED = TrustRegions.NEGATIVE_CURVATURE, TrustRegions.EXCEEDED_TR
+_LINEAR, _SUPERLINEAR = TrustRegions.REACHED_TARGET_LINEAR, TrustRegions.REACHED_TARGET_SUPERLINEAR
+_MAX_INNER, _MODEL_INCREASED = TrustRegions.MAX_INNER_ITER, TrustRegions.MODEL_INCREASED
+
+
+@stage
+def _dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@stage
+def _add(target: Vector, multiple: float, source: Vector) -> None:
+    for i in range(len(target)):
+        target[i] += multiple * source[i]
+
+
+@stage
+def _cholesky(matrix: Matrix, shift: float, lower: Matrix) -> bool:
+    """L with L Lᵀ = matrix + shift I, if there is one. Its diagonal is stored as reciprocals."""
+    for j in range(len(matrix)):
+        row = lower[j, :j]
+        pivot = matrix[j, j] + shift - _dot(row, row)
+        if not pivot > 0:
+            return False
+        lower[j, j] = reciprocal = 1 / math.sqrt(pivot)
+        for i in range(j + 1, len(matrix)):
+            lower[i, j] = (matrix[i, j] - _dot(row, lower[i])) * reciprocal
+    return True
+
+
+@stage
+def _solve(lower: Matrix, vector: Vector, result: Vector) -> None:
+    for j in range(len(vector)):
+        result[j] = (vector[j] - _dot(result[:j], lower[j])) * lower[j, j]
+    for j in range(len(vector) - 1, -1, -1):
+        result[j] *= lower[j, j]
+        _add(result[:j], -result[j], lower[j])
+
+
+@kernel
+def decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
+    """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
+    lower, solved = np.empty(hessian.shape), np.empty(len(gradient))
+    if not _cholesky(hessian, shift, lower):
+        return -1.0
+    _solve(lower, gradient, solved)
+    return _dot(gradient, solved) / 2
+
+
+@kernel
+def precondition(
+    hessian: Matrix, gradient: Vector, guess: float
+) -> tuple[Matrix, float, float, float]:
+    """The factor of H + shift I, that shift, the decrement under it, and the Frobenius norm of H.
+
+    The shift is LEAST_SHIFT if that is enough. Otherwise it is two to three times the size of the
+    most negative eigenvalue, which is bracketed by trial factorisations that begin at `guess`.
+    A Hessian that is not finite is set to zero.
+    """
+    lower, solved, size = np.empty(hessian.shape), np.empty(len(gradient)), 0.0
+    for j in range(len(hessian)):
+        size += _dot(hessian[j], hessian[j])
+    if not size < math.inf:
+        size = 0.0
+        for j in range(len(hessian)):
+            for k in range(len(hessian)):
+                hessian[j, k] = 0.0
+    shift = LEAST_SHIFT
+    if not _cholesky(hessian, shift, lower):
+        low, high, trial = shift, math.inf, max(guess / 2, 2 * shift)
+        while high > 2.01 * low:
+            if _cholesky(hessian, trial, lower):
+                high = trial
+            else:
+                low = trial
+            trial = 4 * low if high == math.inf else max(high / 4, math.sqrt(low * high))
+        shift = 1.5 * high
+        _cholesky(hessian, shift, lower)
+    _solve(lower, gradient, solved)
+    return lower, shift, _dot(gradient, solved) / 2, math.sqrt(size)
+
+
+@kernel
+def truncated_cg(
+    hessian: Matrix, lower: Matrix, gradient: Vector, radius: float, theta: float, kappa: float,
+    most: int,
+) -> tuple[Vector, Vector, int, int]:  # fmt: skip
+    """The method of Steihaug and Toint, with the radius measured in the norm of L Lᵀ.
+
+    As pymanopt's, it returns the step, H times it, the last iteration's number and why it ended.
+    """
+    work = np.empty((6, len(gradient)))
+    step, H_step, residual, solved, direction, H_direction = (
+        work[0], work[1], work[2], work[3], work[4], work[5]
+    )  # fmt: skip
+    for i in range(len(gradient)):
+        step[i], H_step[i], residual[i], direction[i] = 0.0, 0.0, gradient[i], 0.0
+    first = math.sqrt(_dot(gradient, gradient))
+    # Inner products in the preconditioner's norm: step with step, step with direction, and so on.
+    step_step = step_direction = direction_direction = length = product = 0.0
+    for iteration in range(most):
+        _solve(lower, residual, solved)
+        previous, product = product, _dot(solved, residual)
+        share = product / previous if iteration else 0.0
+        step_direction = share * (step_direction + length * direction_direction)
+        direction_direction = product + share**2 * direction_direction
+        for i in range(len(gradient)):
+            direction[i] = share * direction[i] - solved[i]
+        for i in range(len(gradient)):
+            H_direction[i] = _dot(hessian[i], direction)
+        curvature = _dot(direction, H_direction)
+        length = product / curvature
+        reach = step_step + length * (2 * step_direction + length * direction_direction)
+        at_edge = curvature <= 0 or reach >= radius**2
+        if at_edge:
+            room = step_direction**2 + direction_direction * (radius**2 - step_step)
+            length = (math.sqrt(room) - step_direction) / direction_direction
+        elif not length * (_dot(residual, direction) + length * curvature / 2) < 0:
+            return step, H_step, iteration, _MODEL_INCREASED
+        _add(step, length, direction)
+        _add(H_step, length, H_direction)
+        if at_edge:
+            return step, H_step, iteration, _NEGATIVE_CURVATURE if curvature <= 0 else _EXCEEDED
+        _add(residual, length, H_direction)
+        step_step = reach
+        if math.sqrt(_dot(residual, residual)) <= first * min(first**theta, kappa):
+            return step, H_step, iteration, _LINEAR if kappa < first**theta else _SUPERLINEAR
+    return step, H_step, most - 1, _MAX_INNER

@@ -1,0 +1,142 @@
+"""A point with its cost and derivatives, each computed once, and the test of stationarity."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from geosphreg._numerics._linalg import eigh
+from geosphreg._typing import Array
+from geosphreg.solvers import _dense
+from geosphreg.solvers._objective import Objective
+from geosphreg.solvers._status import Status, Work
+
+_Value = TypeVar("_Value")
+#: With less curvature than this in some direction, the cost is flat there.
+_FLAT = 1e-3
+
+
+class _once(Generic[_Value]):
+    """`functools.cached_property` without the lock that it takes in Python 3.11."""
+
+    def __init__(self, compute: Callable[["Iterate"], _Value]) -> None:
+        self._compute, self._name = compute, compute.__name__
+
+    def __get__(self, point: "Iterate", _: Any = None) -> _Value:
+        value = vars(point)[self._name] = self._compute(point)
+        return value
+
+
+class Preconditioner(NamedTuple):
+    """The Hessian, shifted until it is safely positive definite."""
+
+    factor: Array
+    shift: float
+    #: gᵀ(H + shift I)⁻¹g / 2, which is seldom above `Iterate.stationarity`.
+    decrement: float
+    #: The Frobenius norm of the Hessian.
+    size: float
+
+
+class Iterate:
+    """The point `x`. Tangent vectors are coordinates in the orthonormal columns of `basis`."""
+
+    def __init__(
+        self, objective: Objective, x: Array, work: Work | None = None, shift: float = 0.0
+    ) -> None:
+        self.objective, self.x, self.work = objective, x, work or Work()
+        self._guess = shift
+
+    @_once
+    def cost(self) -> float:
+        self.work.costs += 1
+        value = float(self.objective.cost(self.x))
+        return value if math.isfinite(value) else math.inf
+
+    @_once
+    def basis(self) -> Array:
+        return self.objective.space.basis(self.x)
+
+    @_once
+    def gradient(self) -> Array:
+        """With an exact objective, ask for `hessian` first if both are needed: it brings this."""
+        self.work.gradients += 1
+        return self.objective.gradient(self.x).dot(self.basis)
+
+    @_once
+    def hessian(self) -> Array:
+        self.work.hessians += 1
+        gradient, products = self.objective.second_order(self.x, self.basis)
+        if self.objective.exact:
+            vars(self)["gradient"] = gradient.dot(self.basis)
+        return self.objective.space.hessian(self.x, self.basis, gradient, products)
+
+    def borrow_hessian(self, near: "Iterate") -> None:
+        vars(self)["hessian"] = near.hessian
+
+    @_once
+    def preconditioner(self) -> Preconditioner:
+        return Preconditioner(*_dense.precondition(self.hessian, self.gradient, self._guess))
+
+    @_once
+    def spectrum(self) -> tuple[Array, Array]:
+        return eigh(np.nan_to_num(self.hessian, posinf=0, neginf=0))
+
+    @_once
+    def is_curved(self) -> bool:
+        """Whether the cost curves upwards in every direction."""
+        return _dense.decrement(self.hessian, -_FLAT, self.gradient) != -1
+
+    @_once
+    def stationarity(self) -> float:
+        """gᵀ(|H| + 0.01 I)⁻¹g / 2: about the log-likelihood that is left to gain."""
+        if self.is_curved:
+            return _dense.decrement(self.hessian, 0.01, self.gradient)
+        values, vectors = self.spectrum
+        return float(np.sum((self.gradient @ vectors) ** 2 / (np.abs(values) + 0.01)) / 2)
+
+    @property
+    def is_saddle(self) -> bool:
+        if self.is_curved:
+            return False
+        values = self.spectrum[0]
+        return bool(values[0] < -1e-2 - 1e-10 * values[-1])
+
+    def moved(self, step: Array, shift: float = 0.0) -> "Iterate":
+        """`shift` is a guess at what the preconditioner will need there."""
+        x = self.objective.space.retract(self.x, self.basis, step)
+        return Iterate(self.objective, x, self.work, shift)
+
+    def verdict(self, tolerance: float) -> Status | None:
+        """The status of a fit that ends here, or None if there is reason to go on."""
+        space, cost, (_, _, decrement, size) = self.objective.space, self.cost, self.preconditioner
+        if not math.isfinite(cost + decrement):
+            return Status.FAILED
+        # The cost has about 15 digits, and no smaller gain can be confirmed.
+        enough = tolerance + 1e-14 * abs(cost)
+        if decrement < enough and self.stationarity < enough:
+            at_edge = space.on_boundary(self.x, not self.is_curved)
+            return Status.BOUNDARY if at_edge else Status.REGULAR
+        if space.ran_away(self.x):
+            return Status.BOUNDARY
+        # The singularity shows in the curvature long before it is reached.
+        if size > 1e6 and self.objective.clearance(self.x) < 1:
+            return Status.SINGULAR_BASE
+        return None
+
+    def last_verdict(self, tolerance: float) -> Status:
+        """The status of a fit that can get no further.
+
+        A solver may give up on the exploding gradient a little short of a singularity.
+        """
+        status = self.verdict(1e3 * tolerance)
+        if status is None and self.objective.clearance(self.x) < 10:
+            return Status.SINGULAR_BASE
+        return status or Status.STALLED
+
+    def off_the_saddle(self) -> "Iterate | None":
+        """A lower point along the most negative curvature. No gradient leads there."""
+        direction = self.spectrum[1][:, 0]
+        trials = (self.moved(length * direction) for length in (0.1, -0.1, 0.01, -0.01))
+        return next((trial for trial in trials if trial.cost < self.cost - 1e-7), None)

@@ -1,0 +1,118 @@
+"""Constraints under any solver that has none: the method of multipliers."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from geosphreg._typing import Array, Boxed
+from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._objective import Constraints, Objective
+from geosphreg.solvers._status import CONVERGED, Status
+
+#: The first weight of the penalty on the constraints, and that on the gauge, per unit of scale.
+PENALTY, _GAUGE = 5.0, 30.0
+#: The constraints are driven below this.
+FEASIBLE = 1e-9
+
+
+class Lagrangian(Objective):
+    """The cost of `plain` + ⟨Λ, C⟩ + ρ |C|² / 2, C its constraints.
+
+    A further penalty holds the gauge near zero, which keeps the Hessian regular.
+    """
+
+    def __init__(self, plain: Objective) -> None:
+        self.plain, self.space, self.boxed, self.exact = (
+            plain,
+            plain.space,
+            plain.boxed,
+            plain.exact,
+        )
+        self.residuals, self.equalities, self._rank, self.scale = cast(
+            Constraints, plain.constraints
+        )
+        self.multipliers, self.penalty = np.zeros(self.equalities), 0.0
+
+    def constraint(self, x: Array) -> Array:
+        return self.residuals(x).value[: self.equalities]
+
+    def constraint_slopes(self, x: Array, directions: Array) -> Array:
+        """The derivative of C along each column of `directions`."""
+        return self.residuals(x).slopes(directions)[: self.equalities]
+
+    def independent(self, point: Iterate) -> tuple[Array, Array, Array]:
+        """The SVD of the slopes of C, cut to the independent constraints.
+
+        There can be fewer than `Constraints.rank` at special points.
+        """
+        slopes = self.constraint_slopes(point.x, point.basis)
+        left, sizes, right = np.linalg.svd(slopes.T, full_matrices=False)
+        rank = min(self._rank, np.sum(sizes > 1e-4 * sizes[0] + 1e-9))
+        return left[:, :rank], sizes[:rank], right[:rank]
+
+    def best_multipliers(self, point: Iterate) -> Array:
+        """The Λ that comes closest to making the plain cost at `point` stationary."""
+        left, sizes, right = self.independent(point)
+        return -point.gradient @ left / sizes @ right
+
+    def _weights(self, count: int) -> tuple[Array, Array]:
+        """The linear and the quadratic weight of each residual."""
+        linear, quadratic = np.zeros(count), np.full(count, _GAUGE * self.scale)
+        linear[: self.equalities], quadratic[: self.equalities] = self.multipliers, self.penalty
+        return linear, quadratic
+
+    def cost(self, x: Boxed) -> Boxed:
+        r = self.residuals(x).value
+        linear, quadratic = self._weights(len(r))
+        return self.plain.cost(x) + (linear + quadratic / 2 * r) @ r
+
+    def gradient(self, x: Array) -> Array:
+        r = self.residuals(x)
+        linear, quadratic = self._weights(len(r.value))
+        return self.plain.gradient(x) + r.gradient(linear + quadratic * r.value)
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        r, (gradient, products) = self.residuals(x), self.plain.second_order(x, directions)
+        linear, quadratic = self._weights(len(r.value))
+        more = r.second_order(directions, linear + quadratic * r.value, quadratic[:, None].__mul__)
+        return gradient + more[0], products + more[1]
+
+    def clearance(self, x: Array) -> float:
+        return self.plain.clearance(x)
+
+    def quickest(self) -> "Lagrangian":
+        quick = Lagrangian(self.plain.quickest())
+        quick.multipliers, quick.penalty = self.multipliers, self.penalty
+        return quick
+
+
+class Multipliers(Solver):
+    """The augmented Lagrangian method, with the solver `inner` for each subproblem."""
+
+    def __init__(self, inner: Solver) -> None:
+        self._inner, self.max_iterations = inner, inner.max_iterations
+
+    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        augmented = Lagrangian(objective)
+        if not augmented.equalities:
+            return self._inner.run(augmented, x, control)
+        end = Iterate(objective, x, control.work)
+        augmented.penalty = PENALTY * augmented.scale
+        if np.isfinite(end.gradient).all():  # at an optimum these multipliers keep us there
+            augmented.multipliers = augmented.best_multipliers(end)
+            augmented.penalty = max(augmented.penalty, 10 * np.abs(augmented.multipliers).max())
+        violation, tolerance = np.inf, 1e-3
+        for _ in range(40):
+            loose = replace(control, tolerance=max(tolerance, control.tolerance))
+            end, status = self._inner.run(augmented, end.x, loose)
+            C = augmented.constraint(end.x)
+            previous, violation = violation, np.abs(C).max()
+            final = tolerance <= control.tolerance
+            if status not in CONVERGED or (final and violation < max(FEASIBLE, control.tolerance)):
+                return end, status
+            augmented.multipliers = augmented.multipliers + augmented.penalty * C
+            augmented.penalty *= 10 if violation > 1e-3 * previous or violation > 0.01 else 100
+            tolerance = min(tolerance, 1e-3 * augmented.penalty * violation**2, violation)
+        return end, Status.STALLED

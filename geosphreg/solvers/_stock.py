@@ -1,0 +1,181 @@
+"""The textbook form: pymanopt's own product manifold and solvers, with their default settings."""
+
+import time
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+import pymanopt
+from pymanopt.manifolds import Product
+from pymanopt.optimizers.optimizer import Optimizer
+
+from geosphreg._typing import Array, Boxed
+from geosphreg.geometry._factors import LinkScales, Positive, stock_manifold
+from geosphreg.geometry._space import Space
+from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._objective import Objective
+from geosphreg.solvers._status import Status
+from geosphreg.solvers._trust_region import PATIENCE
+
+
+class _Product(Product):
+    """pymanopt 2.2's `Product` does not pass `embedding` on to its factors.
+
+    SO(p) needs it, since its tangent vectors are held in the Lie algebra: without it the Hessian
+    is wrong and the trust region does not converge.
+    """
+
+    def embedding(self, point: Any, tangent_vector: Any) -> list[Array]:
+        parts = zip(self.manifolds, point, tangent_vector, strict=True)
+        return [manifold.embedding(x, vector) for manifold, x, vector in parts]
+
+
+class Blocks:
+    """The passage between a flat point near `x` and pymanopt's list of arrays.
+
+    Blocks with no freedom are left out. Scales keep the signs that they have in `x`, since
+    pymanopt's are positive, and for the same reason none is quite zero.
+    """
+
+    def __init__(self, space: Space, x: Array) -> None:
+        self._space, self._fixed = space, space.unpack(x)
+        self.names = tuple(name for name, factor in space.factors.items() if factor.dim)
+        self.manifold = _Product([stock_manifold(space.factors[name]) for name in self.names])
+        scales = _is_scale(space)
+        self._signs = np.where(scales & (x < 0), -1.0, 1.0)
+        self.start = self.split(np.where(scales & (np.abs(x) < 1e-8), 1e-8 * self._signs, x))
+
+    def flat(self, blocks: Any) -> Boxed:
+        point = {**self._fixed, **dict(zip(self.names, blocks, strict=True))}
+        return self._signs * anp.concatenate([anp.ravel(block) for block in point.values()])
+
+    def split(self, x: Array) -> list[Array]:
+        point, factors = self._space.unpack(self._signs * x), self._space.factors
+        return [
+            point[k][:, None] if isinstance(factors[k], Positive) else point[k] for k in self.names
+        ]
+
+    def functions(self, objective: Objective) -> dict[str, Any]:
+        """The arguments of a `pymanopt.Problem`. Autograd supplies the derivatives if it can."""
+
+        def cost(*blocks: Boxed) -> Boxed:
+            return objective.cost(self.flat(blocks))
+
+        def gradient(*blocks: Array) -> list[Array]:
+            return self.split(objective.gradient(self.flat(blocks)))
+
+        if objective.boxed:
+            return {"cost": pymanopt.function.autograd(self.manifold)(cost)}
+        plain = pymanopt.function.numpy(self.manifold)
+        return {"cost": plain(cost), "euclidean_gradient": plain(gradient)}
+
+
+def _is_scale(space: Space) -> Array:
+    scales = np.zeros(space.size, bool)
+    for name, factor in space.factors.items():
+        scales[space.entries[name]] = isinstance(factor, LinkScales)
+    return scales
+
+
+def _crossed(point: Iterate) -> Array | None:
+    """`point` with its vanished scales on the other side of zero, if that is lower.
+
+    Under pymanopt's metric they would creep towards zero for ever.
+    """
+    vanished = _is_scale(point.objective.space) & (np.abs(point.x) < 1e-5)
+    x = np.where(vanished, -np.copysign(1e-3, point.x), point.x)
+    return x if vanished.any() and point.objective.cost(x) < point.cost else None
+
+
+class _Counted:
+    """A problem that counts its evaluations, and remembers where the last gradient was taken."""
+
+    def __init__(self, problem: pymanopt.Problem, start: Any, control: Control) -> None:
+        self._problem, self._work = problem, control.work
+        self.manifold, self.preconditioner = problem.manifold, problem.preconditioner
+        self.current = start
+
+    def cost(self, point: Any) -> float:
+        self._work.costs += 1
+        value = self._problem.cost(point)
+        return value if np.isfinite(value) else np.inf
+
+    def riemannian_gradient(self, point: Any) -> Any:
+        self._work.gradients += 1
+        self.current = point
+        return self._problem.riemannian_gradient(point)
+
+    def riemannian_hessian(self, point: Any, tangent_vector: Any) -> Any:
+        self._work.hessians += 1
+        return self._problem.riemannian_hessian(point, tangent_vector)
+
+
+class _Judge:
+    """The tuned solver's stopping test, applied to another solver's iterates.
+
+    It needs a Hessian, which is not counted as the solver's work, and is not taken while the
+    gradient is too large for the test to pass.
+    """
+
+    def __init__(self, objective: Objective, control: Control, deadline: float) -> None:
+        self._objective, self._control, self._deadline = objective.quickest(), control, deadline
+        self._last, self._idle, self._size = np.empty(0), 0, np.inf
+
+    def __call__(self, x: Array, gradient_norm: float) -> Status | None:
+        point, control = Iterate(self._objective, x), self._control
+        self._idle, self._last = self._idle + 1 if np.array_equal(x, self._last) else 0, x
+        if self._idle >= PATIENCE:
+            return point.last_verdict(control.tolerance)
+        irregular = point.objective.space.ran_away(x) or point.objective.clearance(x) < 1
+        if not self._idle and (
+            irregular or not gradient_norm**2 > 1e2 * control.tolerance * self._size
+        ):
+            self._size = point.preconditioner.size + 1
+            if status := point.verdict(control.tolerance):
+                return status
+        out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
+        if out_of_budget:
+            return Status.ITERATION_LIMIT
+        return None if _crossed(point) is None else Status.STALLED
+
+
+class Stock(Solver):
+    """One of pymanopt's solvers, unchanged but for when it stops."""
+
+    def __init__(self, optimizer: type[Optimizer], max_iterations: int) -> None:
+        self._optimizer, self.max_iterations = optimizer, max_iterations
+
+    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        deadline = time.perf_counter() + control.max_time
+        while True:
+            end, status = self._descend(objective, x, control, deadline)
+            crossed = None if status is Status.ITERATION_LIMIT else _crossed(end)
+            if crossed is None:
+                return end, status
+            x = crossed
+
+    def _descend(
+        self, objective: Objective, x: Array, control: Control, deadline: float
+    ) -> tuple[Iterate, Status]:
+        blocks, judge = Blocks(objective.space, x), _Judge(objective, control, deadline)
+        problem = pymanopt.Problem(blocks.manifold, **blocks.functions(objective))
+        counted = _Counted(problem, blocks.start, control)
+
+        class Watched(self._optimizer):  # type: ignore[name-defined,misc]
+            def _check_stopping_criterion(self, **state: Any) -> Status | None:
+                x = blocks.flat(counted.current)
+                control.step(objective, x)
+                status = judge(x, state["gradient_norm"])
+                stuck = state.get("step_size", np.inf) < self._min_step_size
+                return status or (Status.STALLED if stuck else None)
+
+        result = Watched(verbosity=0).run(counted, initial_point=blocks.start)
+        # Steepest descent asks whether to stop only after it has left the point that is judged.
+        end, status = (
+            Iterate(objective.quickest(), blocks.flat(counted.current)),
+            result.stopping_criterion,
+        )
+        if status is Status.ITERATION_LIMIT:
+            return end, end.verdict(1e3 * control.tolerance) or status
+        return end, end.last_verdict(control.tolerance) if status is Status.STALLED else status

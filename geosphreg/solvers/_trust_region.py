@@ -1,0 +1,115 @@
+"""pymanopt's trust-region solver on flat coordinates, with a dense Hessian and a preconditioner."""
+
+import math
+import time
+from typing import Any
+
+from pymanopt.optimizers import TrustRegions
+
+from geosphreg._typing import Array
+from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._dense import LEAST_SHIFT, truncated_cg
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._objective import Objective
+from geosphreg.solvers._status import Status
+
+#: This many rejected steps in a row shrink the radius by 4^-25, below rounding error.
+PATIENCE = 25
+
+
+class TrustRegion(Solver):
+    """The Riemannian trust region of Absil, Baker and Gallivan (2007).
+
+    pymanopt's `TrustRegions` proposes, accepts or rejects each step, and sets the radius. Its inner
+    solver is replaced by a compiled one, and its stopping test by ours.
+    """
+
+    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        point, deadline = (
+            Iterate(objective, x, control.work),
+            time.perf_counter() + control.max_time,
+        )
+        status = point.verdict(control.tolerance)
+        while True:
+            if status is None:
+                problem = _Coordinates(point)
+                result = _Driver(problem, control, deadline).run(
+                    problem, initial_point=point, Delta0=4.0, Delta_bar=1e4, maxinner=4
+                )
+                point, status = result.point, result.stopping_criterion
+            at_saddle = status is Status.REGULAR and point.is_saddle
+            lower = point.off_the_saddle() if at_saddle else None
+            if lower is None:
+                return point, status
+            if control.remaining <= 0:
+                return lower, Status.ITERATION_LIMIT
+            point, status = lower, None
+
+
+class _Coordinates:
+    """The problem and its manifold, as `TrustRegions` sees them.
+
+    A point is an `Iterate`, and a tangent vector is an array of coordinates.
+    """
+
+    def __init__(self, start: Iterate) -> None:
+        self.current, self._borrowed = start, True
+
+    @property
+    def manifold(self) -> "_Coordinates":
+        return self
+
+    def cost(self, point: Iterate) -> float:
+        return point.cost
+
+    def riemannian_gradient(self, point: Iterate) -> Array:
+        """Called once for each accepted point."""
+        previous, self.current = self.current, point
+        # One step from the optimum, the last Hessian is as good as a new one.
+        _, shift, decrement, _ = previous.preconditioner
+        self._borrowed = not self._borrowed and shift == LEAST_SHIFT and decrement < 1e-4
+        if self._borrowed:
+            point.borrow_hessian(previous)
+        _ = point.hessian  # first, since it brings the gradient with it
+        return point.gradient
+
+    def riemannian_hessian(self, point: Iterate, tangent_vector: Array) -> Array:
+        return point.hessian.dot(tangent_vector)
+
+    def inner_product(self, point: Iterate, a: Array, b: Array) -> Any:
+        return a.dot(b)
+
+    def norm(self, point: Iterate, tangent_vector: Array) -> float:
+        return math.sqrt(tangent_vector.dot(tangent_vector))
+
+    def zero_vector(self, point: Iterate) -> None:
+        """It only goes to the inner solver, which always starts from zero."""
+
+    def retraction(self, point: Iterate, tangent_vector: Array) -> Iterate:
+        return point.moved(tangent_vector, point.preconditioner.shift)
+
+
+class _Driver(TrustRegions):
+    def __init__(self, problem: _Coordinates, control: Control, deadline: float) -> None:
+        super().__init__(verbosity=0)
+        self._problem, self._control, self._deadline = problem, control, deadline
+        self._last, self._rejected = problem.current, 0
+
+    def _truncated_conjugate_gradient(
+        self, problem: _Coordinates, point: Iterate, gradient: Array, start: None, radius: float,
+        theta: float, kappa: float, least: int, most: int,
+    ) -> tuple[Array, Array, int, int]:  # fmt: skip
+        factor = point.preconditioner.factor
+        return truncated_cg(point.hessian, factor, gradient, radius, theta, kappa, most)
+
+    def _check_stopping_criterion(self, **_: Any) -> Status | None:
+        """This is also where iterations are counted."""
+        point, control = self._problem.current, self._control
+        control.step(point.objective, point.x)
+        self._rejected = self._rejected + 1 if point.cost >= self._last.cost else 0
+        moved, self._last = point is not self._last, point
+        if self._rejected >= PATIENCE:
+            return point.last_verdict(control.tolerance)
+        out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
+        status = point.verdict(control.tolerance) if moved else None
+        return status or (Status.ITERATION_LIMIT if out_of_budget else None)
