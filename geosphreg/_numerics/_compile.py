@@ -4,6 +4,7 @@ A function is compiled for the types in its annotations and for no others, so on
 every model. numba is not imported until then.
 """
 
+import gc
 import hashlib
 import os
 import sys
@@ -18,7 +19,12 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 #: Sums may be reordered and fused, which vectorises them. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 _LOCK = threading.RLock()
 _SOURCES: set[str] = set()
 
@@ -26,6 +32,14 @@ _SOURCES: set[str] = set()
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It releases the GIL, and is cached on disk."""
     return cast(_Function, Compiled(function, cached=True, nogil=True))
+
+
+def unchecked_kernel(function: _Function) -> _Function:
+    """A `kernel` whose caller answers for the types of the arguments, and the layout of arrays.
+
+    numba takes longer to check a few named tuples than a small model takes to evaluate.
+    """
+    return cast(_Function, Compiled(function, cached=True, checked=False, nogil=True))
 
 
 def stage(function: _Function) -> _Function:
@@ -41,13 +55,22 @@ def allocator(function: _Function) -> _Function:
 class Compiled:
     """A function that is compiled, or read from the cache, on first use."""
 
-    def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
+    def __init__(
+        self, function: Callable[..., Any], cached: bool, checked: bool = True, **options: bool
+    ) -> None:
         update_wrapper(self, function)
         self._function, self._cached, self._options = function, cached, options
+        self._checked = checked
         _SOURCES.add(function.__code__.co_filename)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*arguments)
+        return self._entry(*arguments)
+
+    @cached_property
+    def _entry(self) -> Any:
+        if self._checked or self.dispatcher is self._function:
+            return self.dispatcher
+        return self.dispatcher.get_overload(self.dispatcher.signatures[0])
 
     @property
     def _numba_type_(self) -> Any:
@@ -68,11 +91,16 @@ class Compiled:
         signature = tuple(_numba_type(kind) for k, kind in annotations.items() if k != "return")
         if self._cached:
             _enable_cache(dispatcher)
+        collecting = gc.isenabled()
+        gc.disable()  # a tenth of the time would go to searching numba's objects for cycles
         try:
             dispatcher.compile(signature)
         except OSError:  # a full disk loses the cache, but not what was compiled
             if not dispatcher.signatures:
                 raise
+        finally:
+            if collecting:
+                gc.enable()
         dispatcher.disable_compile()
         return dispatcher
 
@@ -80,8 +108,13 @@ class Compiled:
 def _numba_type(annotation: Any) -> Any:
     from numba import types
 
+    from geosphreg._numerics._lanes_llvm import BLOCK, LANES
+
     if get_origin(annotation) is Annotated:
-        _, entries, dimensions, readonly = get_args(annotation)
+        _, entries, *layout = get_args(annotation)
+        if not layout:
+            return {"lanes": LANES, "block": BLOCK}[entries]
+        dimensions, readonly = layout
         return types.Array(getattr(types, entries), dimensions, "C", readonly=readonly)
     if issubclass(annotation, tuple):
         fields = [_numba_type(kind) for kind in annotation.__annotations__.values()]
@@ -114,7 +147,7 @@ def _cache_folder() -> str | None:
     numba alone would not notice a change to a stage in another file than its kernel's.
     """
     digest = hashlib.sha256()
-    for source in sorted({__file__, *_SOURCES}):
+    for source in sorted({*map(str, Path(__file__).parent.glob("*.py")), *_SOURCES}):
         digest.update(Path(source).read_bytes())
     for place in _places():
         folder = place / f"kernels-{digest.hexdigest()[:16]}"

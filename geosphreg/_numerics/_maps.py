@@ -7,14 +7,16 @@ import numpy as np
 from autograd import grad, jacobian, make_vjp
 
 from geosphreg._numerics import _programs
-from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._programs import Program, copy
+from geosphreg._numerics._compile import unchecked_kernel
+from geosphreg._numerics._lanes import WIDTH, columns, new_rows, pad
+from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
-from geosphreg._typing import Array, Boxed, ConstVector, Matrix
+from geosphreg._typing import Array, Boxed, ConstVector, Matrix, Vector
 
 VectorFunction: TypeAlias = Callable[[Boxed], Boxed]
 _PROGRAMS: dict[Hashable, Program] = {}
 _MOST_PROGRAMS = 256
+_NOTHING = np.empty((0, 0))
 
 
 class Expansion(Protocol):
@@ -47,30 +49,35 @@ def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program
     return program
 
 
+def _packed(array: Array) -> Array:
+    return np.ascontiguousarray(array, float)
+
+
 class CompiledExpansion:
-    """An `Expansion` by the compiled passes over a program."""
+    """An `Expansion` by the compiled passes over a program, with a lane for each direction."""
 
     __slots__ = ("_program", "_values", "value")
 
     def __init__(self, program: Program, x: Array) -> None:
-        self._program, self._values = program, _values(program, x)
-        self.value = self._values[program.nodes - program.outputs :, 0]
+        self._program = program
+        self._values, self.value = _evaluate(program, _packed(x))
 
     def slopes(self, directions: Array) -> Array:
-        tangents = _tangents(self._program, self._values, np.ascontiguousarray(directions))[1]
-        return tangents[len(tangents) - len(self.value) :]
+        tangents = _push_forward(self._program, self._values, _packed(directions))
+        return tangents[len(tangents) - len(self.value) :, : directions.shape[1]]
 
     def gradient(self, outer: Array) -> Array:
-        return _adjoints(self._program, self._values, outer)[1 : 1 + self._program.inputs, 0]
+        return _pull_back(self._program, self._values, _packed(outer), _NOTHING, _NOTHING)[0]
 
     def second_order(
         self, directions: Array, outer: Array, outer_hessian: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
-        program, inputs = self._program, slice(1, 1 + self._program.inputs)
-        adjoints = _adjoints(program, self._values, outer)
-        values, tangents = _tangents(program, self._values, directions)
-        bent = outer_hessian(tangents[program.nodes - program.outputs :])
-        return adjoints[inputs, 0], _rates(program, values, tangents, adjoints, bent)[inputs]
+        tangents = _push_forward(self._program, self._values, _packed(directions))
+        bent = outer_hessian(tangents[len(tangents) - len(outer) :])
+        gradient, products = _pull_back(
+            self._program, self._values, _packed(outer), tangents, _packed(bent)
+        )
+        return gradient, products[:, : directions.shape[1]]
 
 
 class AutogradExpansion:
@@ -99,49 +106,43 @@ def second_order(cost: VectorFunction, x: Array, directions: Array) -> tuple[Arr
     return gradient, np.column_stack([product(direction) for direction in directions.T])
 
 
-@stage
-def _repeat(column: Matrix, lanes: Matrix) -> None:
-    for j in range(len(column)):
-        value = column[j, 0]
-        for i in range(lanes.shape[1]):
-            lanes[j, i] = value
-
-
-@kernel
-def _values(program: Program, x: ConstVector) -> Matrix:
-    values = np.empty((program.nodes, 1))
+@unchecked_kernel
+def _evaluate(program: Program, x: ConstVector) -> tuple[Matrix, Vector]:
+    """The value of each node, in every lane; and the outputs."""
+    values, outputs = new_rows(program.nodes, WIDTH), np.empty(program.outputs)
     for k in range(program.inputs):
-        values[1 + k, 0] = x[k]
-    _programs.evaluate(program, values)
-    return values
-
-
-@kernel
-def _adjoints(program: Program, values: Matrix, outer: ConstVector) -> Matrix:
-    adjoints = np.empty((program.nodes, 1))
+        columns(values, 0)[1 + k] = x[k]
+    _programs.evaluate(program, columns(values, 0))
     for k in range(program.outputs):
-        adjoints[program.nodes - program.outputs + k, 0] = outer[k]
-    _programs.pull_back(program, values, adjoints)
-    return adjoints
+        outputs[k] = values[program.nodes - program.outputs + k, 0]
+    return values, outputs
 
 
-@kernel
-def _tangents(program: Program, column: Matrix, directions: Matrix) -> tuple[Matrix, Matrix]:
-    """The values and the tangents, with a lane for each direction."""
-    shape = (program.nodes, directions.shape[1])
-    values, tangents = np.empty(shape), np.empty(shape)
-    _repeat(column, values)
-    copy(directions, tangents[1:])
-    _programs.push_forward(program, values, tangents)
-    return values, tangents
+@unchecked_kernel
+def _push_forward(program: Program, values: Matrix, directions: Matrix) -> Matrix:
+    tangents = new_rows(program.nodes, directions.shape[1])
+    pad(directions, tangents[1:])
+    for first in range(0, tangents.shape[1], WIDTH):
+        _programs.push_forward(program, columns(values, 0), columns(tangents, first))
+    return tangents
 
 
-@kernel
-def _rates(
-    program: Program, values: Matrix, tangents: Matrix, column: Matrix, outer: Matrix
-) -> Matrix:
-    adjoints, rates = np.empty(values.shape), np.empty(values.shape)
-    _repeat(column, adjoints)
-    copy(outer, rates[program.nodes - program.outputs :])
-    _programs.pull_back_rates(program, values, tangents, adjoints, rates)
-    return rates
+@unchecked_kernel
+def _pull_back(
+    program: Program, values: Matrix, outer: ConstVector, tangents: Matrix, bent: Matrix
+) -> tuple[Vector, Matrix]:
+    """The gradient in the inputs, and its rates of change along `tangents`."""
+    adjoints, rates = new_rows(program.nodes, WIDTH), new_rows(program.nodes, tangents.shape[1])
+    outputs, gradient = program.nodes - program.outputs, np.empty(program.inputs)
+    for k in range(program.outputs):
+        columns(adjoints, 0)[outputs + k] = outer[k]
+    _programs.pull_back(program, columns(values, 0), columns(adjoints, 0))
+    for first in range(0, rates.shape[1], WIDTH):
+        own = columns(rates, first)
+        _programs.copy(columns(bent, first), own[outputs:], program.outputs)
+        _programs.pull_back_rates(
+            program, columns(values, 0), columns(tangents, first), columns(adjoints, 0), own
+        )
+    for k in range(program.inputs):
+        gradient[k] = adjoints[1 + k, 0]
+    return gradient, rates[1 : 1 + program.inputs]

@@ -1,18 +1,17 @@
 """A list of arithmetic instructions, and the four compiled passes that differentiate it twice.
 
-Every array has a row for each node of the program and a column for each *lane*. Lanes are
-independent runs: one for each direction of a derivative, or for each observation.
+Each pass has a row for every node of the program. Its lanes are independent runs: one for each
+direction of a derivative, or for each observation.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from geosphreg._numerics._compile import stage
-from geosphreg._typing import Matrix, Table, Vector
+from geosphreg._numerics._lanes import Block, Lanes, exp, log, sqrt
+from geosphreg._typing import Table, Vector
 
-#: target += constant · left · right;  target = left ** constant;  exp(left);  log(left).
-PRODUCT, POWER, EXP, LOG = range(4)
+#: target += constant · left · right; or target is that function of left.
+PRODUCT, RECIPROCAL, SQRT, EXP, LOG = range(5)
 
 
 class Program(NamedTuple):
@@ -27,110 +26,90 @@ class Program(NamedTuple):
 
 
 @stage
-def fill(rows: Matrix, value: float) -> None:
-    for j in range(len(rows)):
-        for i in range(rows.shape[1]):
-            rows[j, i] = value
+def clear(rows: Block, start: int, stop: int) -> None:
+    for j in range(start, stop):
+        rows[j] = 0.0
 
 
 @stage
-def copy(source: Matrix, target: Matrix) -> None:
-    for j in range(len(source)):
-        for i in range(source.shape[1]):
-            target[j, i] = source[j, i]
+def copy(source: Block, target: Block, count: int) -> None:
+    for j in range(count):
+        target[j] = source[j]
 
 
 @stage
-def _slopes(operation: int, constant: float, x: float, value: float) -> tuple[float, float]:
+def _slopes(operation: int, x: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
     """Two derivatives of a function of one variable, which has this `value` at `x`."""
     if operation == EXP:
         return value, value
+    if operation == RECIPROCAL:
+        return -value * value, 2 * value * value * value
+    over_x = 1 / x
     if operation == LOG:
-        return 1 / x, -1 / (x * x)
-    slope = constant * value / x
-    return slope, (constant - 1) * slope / x
+        return over_x, -over_x * over_x
+    return 0.5 * value * over_x, -0.25 * value * over_x * over_x
 
 
 @stage
-def evaluate(program: Program, values: Matrix) -> None:
+def evaluate(program: Program, values: Block) -> None:
     """Every node's value, from those of the inputs."""
-    code, lanes = program.code, range(values.shape[1])
-    fill(values[:1], 1.0)
-    fill(values[1 + program.inputs :], 0.0)
-    for k in range(len(code)):
-        operation, constant = code[k, 0], program.constants[k]
-        target, left, right = values[code[k, 1]], values[code[k, 2]], values[code[k, 3]]
+    values[0] = 1.0
+    clear(values, 1 + program.inputs, program.nodes)
+    for k in range(len(program.code)):
+        operation, target, left, right = program.code[k]
         if operation == PRODUCT:
-            for i in lanes:
-                target[i] += constant * left[i] * right[i]
-        elif operation == POWER:
-            for i in lanes:
-                target[i] = 1 / left[i] if constant == -1 else left[i] ** constant
+            values[target] += program.constants[k] * values[left] * values[right]
+        elif operation == RECIPROCAL:
+            values[target] = 1 / values[left]
+        elif operation == SQRT:
+            values[target] = sqrt(values[left])
         else:
-            for i in lanes:
-                target[i] = np.exp(left[i]) if operation == EXP else np.log(left[i])
+            values[target] = exp(values[left]) if operation == EXP else log(values[left])
 
 
 @stage
-def push_forward(program: Program, values: Matrix, tangents: Matrix) -> None:
+def push_forward(program: Program, values: Block, tangents: Block) -> None:
     """Every node's rate of change, from those of the inputs."""
-    code, lanes = program.code, range(values.shape[1])
-    fill(tangents[:1], 0.0)
-    fill(tangents[1 + program.inputs :], 0.0)
-    for k in range(len(code)):
-        operation, constant = code[k, 0], program.constants[k]
-        target, left, right = code[k, 1], code[k, 2], code[k, 3]
+    tangents[0] = 0.0
+    clear(tangents, 1 + program.inputs, program.nodes)
+    for k in range(len(program.code)):
+        operation, target, left, right = program.code[k]
         if operation == PRODUCT:
-            for i in lanes:
-                tangents[target, i] += constant * (
-                    tangents[left, i] * values[right, i] + values[left, i] * tangents[right, i]
-                )
+            change = tangents[left] * values[right] + values[left] * tangents[right]
+            tangents[target] += program.constants[k] * change
         else:
-            for i in lanes:
-                slope, _ = _slopes(operation, constant, values[left, i], values[target, i])
-                tangents[target, i] = slope * tangents[left, i]
+            tangents[target] = _slopes(operation, values[left], values[target])[0] * tangents[left]
 
 
 @stage
-def pull_back(program: Program, values: Matrix, adjoints: Matrix) -> None:
+def pull_back(program: Program, values: Block, adjoints: Block) -> None:
     """The gradient of some function in every node, from its gradient in the outputs."""
-    code, lanes = program.code, range(values.shape[1])
-    fill(adjoints[: program.nodes - program.outputs], 0.0)
-    for k in range(len(code) - 1, -1, -1):
-        operation, constant = code[k, 0], program.constants[k]
-        target, left, right = code[k, 1], code[k, 2], code[k, 3]
+    clear(adjoints, 0, program.nodes - program.outputs)
+    for k in range(len(program.code) - 1, -1, -1):
+        operation, target, left, right = program.code[k]
         if operation == PRODUCT:
-            for i in lanes:
-                adjoints[left, i] += constant * adjoints[target, i] * values[right, i]
-            for i in lanes:
-                adjoints[right, i] += constant * adjoints[target, i] * values[left, i]
+            adjoint = program.constants[k] * adjoints[target]
+            adjoints[left] += adjoint * values[right]
+            adjoints[right] += adjoint * values[left]
         else:
-            for i in lanes:
-                slope, _ = _slopes(operation, constant, values[left, i], values[target, i])
-                adjoints[left, i] += slope * adjoints[target, i]
+            adjoints[left] += _slopes(operation, values[left], values[target])[0] * adjoints[target]
 
 
 @stage
 def pull_back_rates(
-    program: Program, values: Matrix, tangents: Matrix, adjoints: Matrix, rates: Matrix
+    program: Program, values: Block, tangents: Block, adjoints: Block, rates: Block
 ) -> None:
     """The rate of change of every adjoint along the tangents, from those of the outputs."""
-    code, lanes = program.code, range(values.shape[1])
-    fill(rates[: program.nodes - program.outputs], 0.0)
-    for k in range(len(code) - 1, -1, -1):
-        operation, constant = code[k, 0], program.constants[k]
-        target, left, right = code[k, 1], code[k, 2], code[k, 3]
+    clear(rates, 0, program.nodes - program.outputs)
+    for k in range(len(program.code) - 1, -1, -1):
+        operation, target, left, right = program.code[k]
         if operation == PRODUCT:
-            for one, other in ((left, right), (right, left)):
-                if one:
-                    for i in lanes:
-                        rates[one, i] += constant * (
-                            rates[target, i] * values[other, i]
-                            + adjoints[target, i] * tangents[other, i]
-                        )
+            adjoint, rate = (
+                program.constants[k] * adjoints[target],
+                program.constants[k] * rates[target],
+            )
+            rates[left] += rate * values[right] + adjoint * tangents[right]
+            rates[right] += rate * values[left] + adjoint * tangents[left]
         else:
-            for i in lanes:
-                slope, bend = _slopes(operation, constant, values[left, i], values[target, i])
-                rates[left, i] += (
-                    slope * rates[target, i] + bend * adjoints[target, i] * tangents[left, i]
-                )
+            slope, bend = _slopes(operation, values[left], values[target])
+            rates[left] += slope * rates[target] + bend * adjoints[target] * tangents[left]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geosphreg._numerics._programs import EXP, LOG, POWER, PRODUCT, Program
+from geosphreg._numerics._programs import EXP, LOG, PRODUCT, RECIPROCAL, SQRT, Program
 from geosphreg._typing import Boxed
 
 #: constant · left · right, the last two being nodes. Node 0 is the number one.
@@ -17,7 +17,7 @@ _Term: TypeAlias = tuple[float, int, int]
 
 
 def trace(function: Callable[[Boxed], Boxed], inputs: int) -> Program:
-    """`function` takes a vector to a vector by +, -, *, /, powers, exp and log, with no branch."""
+    """`function` takes a vector to a vector by +, -, *, /, squares, sqrt, exp and log alone."""
     tape = _Tape(inputs)
     x = np.array([_Symbol(tape, ((1.0, 1 + k, 0),)) for k in range(inputs)], dtype=object)
     outputs = [tape.symbol(entry) for entry in function(x)]
@@ -66,10 +66,10 @@ class _Symbol:
             self.store()
         return self.terms[0][:2]
 
-    def _applied(self, operation: int, constant: float = 0.0) -> "_Symbol":
+    def _applied(self, operation: int) -> "_Symbol":
         multiple, node = self.factor()
         node = node if multiple == 1 else self.store()
-        return _Symbol(self.tape, self.tape.write(operation, ((constant, node, 0),)))
+        return _Symbol(self.tape, self.tape.write(operation, ((1.0, node, 0),)))
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -99,19 +99,19 @@ class _Symbol:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        return self * other**-1.0
+        return self * (1 / other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return self**-1.0 * other
+        return self._applied(RECIPROCAL) * other
 
     def __pow__(self, exponent: float) -> Any:
-        return self * self if exponent == 2 else self._applied(POWER, exponent)
+        return self * self if exponent == 2 else NotImplemented
 
     def __bool__(self) -> bool:
         raise TypeError("a traced function cannot branch on its arguments")
 
     def sqrt(self) -> Any:
-        return self**0.5
+        return self._applied(SQRT)
 
     def exp(self) -> Any:
         return self._applied(EXP)

@@ -48,7 +48,7 @@ class Space:
     def hessian(self, x: Array, basis: Array, gradient: Array, products: Array) -> Array:
         """The Riemannian Hessian, from the Euclidean gradient and Hessian times `basis`."""
         hessian = basis.T @ products
-        kernels.add_curvature(self._moving[0], x, basis, gradient, hessian)
+        kernels.add_curvature(self._moving[0], x, gradient, hessian)
         return hessian
 
     def ran_away(self, x: Array) -> bool:

@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._programs import fill
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 from geosphreg.geometry._factors import FLAT, ORTHONORMAL, POSITIVE, SCALES
 
@@ -49,19 +48,21 @@ def _complete(point: ConstVector, n: int, k: int, frame: Matrix) -> None:
             frame[j, i] = point[i * k + j]
 
 
+@stage
+def _turn(column: int, towards: int, k: int) -> tuple[int, float]:
+    """The coordinate that moves a column towards another vector of the frame, and at what rate."""
+    if towards >= k:
+        return k * (k - 1) // 2 + (towards - k) * k + column, 1.0
+    low, high = min(column, towards), max(column, towards)
+    return high * (high - 1) // 2 + low, math.sqrt(0.5) if column < towards else -math.sqrt(0.5)
+
+
 @kernel
 def basis(factors: Table, constants: Vector, x: ConstVector, dim: int) -> Matrix:
     """A Stiefel factor has a basis vector for each plane in which its completed frame can turn."""
-    result, frame = np.empty((len(x), dim)), np.empty((_tallest(factors), _tallest(factors)))
-    fill(result, 0.0)
+    result, frame = np.zeros((len(x), dim)), np.empty((_tallest(factors), _tallest(factors)))
     for f in range(len(factors)):
-        kind, n, k, entry, at = (
-            factors[f, 0],
-            factors[f, 1],
-            factors[f, 2],
-            factors[f, 3],
-            factors[f, 4],
-        )
+        kind, n, k, entry, at, _ = factors[f]
         if kind != ORTHONORMAL:
             for j in range(n):
                 length = 1.0 if kind == FLAT else x[entry + j]
@@ -71,13 +72,10 @@ def basis(factors: Table, constants: Vector, x: ConstVector, dim: int) -> Matrix
             continue
         _complete(x[entry:], n, k, frame)
         for towards in range(n):
-            share = math.sqrt(0.5) if towards < k else 1.0
-            for column in range(min(towards, k)):
-                for i in range(n):
-                    result[entry + i * k + column, at] = share * frame[towards, i]
-                    if towards < k:
-                        result[entry + i * k + towards, at] = -share * frame[column, i]
-                at += 1
+            for column in range(k):
+                coordinate, rate = _turn(column, towards, k)
+                for i in range(n if column != towards else 0):
+                    result[entry + i * k + column, at + coordinate] = rate * frame[towards, i]
     return result
 
 
@@ -123,14 +121,8 @@ def retract(
     for j in range(len(x)):
         moved[j] = x[j]
     for f in range(len(factors)):
-        kind, n, k, entry, at = (
-            factors[f, 0],
-            factors[f, 1],
-            factors[f, 2],
-            factors[f, 3],
-            factors[f, 4],
-        )
-        point, own, unit = moved[entry : entry + n * k], step[at : at + factors[f, 5]], constants[f]
+        kind, n, k, entry, at, dim = factors[f]
+        point, own, unit = moved[entry : entry + n * k], step[at : at + dim], constants[f]
         for j in range(len(point)):
             if kind == POSITIVE:
                 point[j] *= math.exp(min(own[j], 50.0))
@@ -149,43 +141,45 @@ def retract(
 
 
 @kernel
-def add_curvature(
-    factors: Table, x: ConstVector, basis: Matrix, gradient: ConstVector, hessian: Matrix
-) -> None:
-    """What the Riemannian Hessian adds to the Euclidean one; on Stiefel, -V sym(XᵀG)."""
-    normal, bent = np.empty((_tallest(factors), _tallest(factors))), np.empty(len(hessian))
+def add_curvature(factors: Table, x: ConstVector, gradient: ConstVector, hessian: Matrix) -> None:
+    """Add what the Riemannian Hessian has beyond the Euclidean one."""
+    normal = np.empty((_tallest(factors), _tallest(factors)))
     for f in range(len(factors)):
-        kind, n, k, entry, at = (
-            factors[f, 0],
-            factors[f, 1],
-            factors[f, 2],
-            factors[f, 3],
-            factors[f, 4],
-        )
-        point, slopes, own = x[entry:], gradient[entry:], range(factors[f, 5])
-        if kind != ORTHONORMAL:
-            for j in range(0 if kind == FLAT else n):
-                hessian[at + j, at + j] += point[j] * slopes[j]
-            continue
+        kind, n, k, entry, at, _ = factors[f]
+        if kind == ORTHONORMAL:
+            _add_stiefel_curvature(x[entry:], gradient[entry:], n, k, normal, hessian, at)
+        elif kind != FLAT:
+            for j in range(n):
+                hessian[at + j, at + j] += x[entry + j] * gradient[entry + j]
+
+
+@stage
+def _add_stiefel_curvature(
+    point: ConstVector,
+    gradient: ConstVector,
+    n: int,
+    k: int,
+    normal: Matrix,
+    hessian: Matrix,
+    at: int,
+) -> None:
+    """That is -⟨U, V sym(XᵀG)⟩ for basis vectors U and V.
+
+    It has a term wherever both move a column of X, a and b, towards one vector of the frame.
+    """
+    for a in range(k):
+        for b in range(k):
+            total = 0.0
+            for i in range(0, n * k, k):
+                total += point[i + a] * gradient[i + b] + point[i + b] * gradient[i + a]
+            normal[a, b] = total / 2
+    for towards in range(n):
         for a in range(k):
+            u, u_rate = _turn(a, towards, k)
             for b in range(k):
-                normal[a, b] = 0.0
-                for i in range(0, n * k, k):
-                    normal[a, b] += (
-                        point[i + a] * slopes[i + b] + point[i + b] * slopes[i + a]
-                    ) / 2
-        for j in range(n * k):
-            for c in own:
-                bent[c] = 0.0
-            for b in range(k):
-                directions, weight = basis[entry + j - j % k + b, at:], normal[b, j % k]
-                for c in own:
-                    bent[c] += weight * directions[c]
-            for d in own:
-                weight, row = basis[entry + j, at + d], hessian[at + d, at:]
-                if weight != 0:
-                    for c in own:
-                        row[c] -= weight * bent[c]
+                v, v_rate = _turn(b, towards, k)
+                if a != towards and b != towards:
+                    hessian[at + u, at + v] -= u_rate * v_rate * normal[a, b]
 
 
 @kernel

@@ -39,7 +39,7 @@ def gram_schmidt(M: Boxed, Y: Boxed) -> Boxed:
     """
     remaining = np.triu(np.ones((len(M), len(M))), 1)[1:] + np.eye(1, len(M))
     s, c = remaining @ (M * M), remaining @ (M * Y)
-    tangent = (Y[1:] * s - M[1:] * c) * (s * (s + M[1:] * M[1:])) ** -0.5
+    tangent = (Y[1:] * s - M[1:] * c) / anp.sqrt(s * (s + M[1:] * M[1:]))
     return anp.concatenate([dot(M, Y), tangent])
 
 

@@ -55,7 +55,7 @@ class CompiledLikelihood:
         self._layout = _layout(type(self._link), self._family.code, rule, spec.shape, spec.qk)
         self._plan = Plan(self._layout.slots, self._family, self._layout.link, self._layout.axes)
         blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
-        self._rows = Rows(*map(_read_only, blocks))
+        self._rows = Rows(*(np.ascontiguousarray(block, float) for block in blocks))
 
     def coefficients(self, at: Ambient) -> Boxed:
         spec, p = self._spec, self._spec.shape.p
@@ -75,6 +75,7 @@ class CompiledLikelihood:
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
         """The cost, and its derivatives up to `order`."""
+        coefficients = np.ascontiguousarray(coefficients, float)
         if self._n <= _TASK:
             return Evaluation(*accumulate(self._plan, self._rows, 0, self._n, coefficients, order))
         parts = in_threads(partial(self._task, coefficients, order), range(0, self._n, _TASK))
@@ -88,12 +89,6 @@ class CompiledLikelihood:
     def _task(self, coefficients: Array, order: int, start: int) -> Evaluation:
         stop = min(start + _TASK, self._n)
         return Evaluation(*accumulate(self._plan, self._rows, start, stop, coefficients, order))
-
-
-def _read_only(block: Array) -> Array:
-    view = np.ascontiguousarray(block, float).view()
-    view.flags.writeable = False
-    return view
 
 
 class _Layout(NamedTuple):

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from pymanopt.optimizers import TrustRegions
 
-from geosphreg._numerics._compile import kernel, stage
+from geosphreg._numerics._compile import allocator, kernel, stage
+from geosphreg._numerics._lanes import WIDTH, columns, new_rows, pad
 from geosphreg._typing import Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
@@ -30,35 +31,53 @@ def _add(target: Vector, multiple: float, source: Vector) -> None:
 
 
 @stage
-def _cholesky(matrix: Matrix, shift: float, lower: Matrix) -> bool:
-    """L with L Lᵀ = matrix + shift I, if there is one. Its diagonal is stored as reciprocals."""
+def _cholesky(matrix: Matrix, shift: float, upper: Matrix) -> bool:
+    """U with UᵀU = matrix + shift I, if there is one. Its diagonal is stored as reciprocals.
+
+    Both have been widened to whole lanes. What is left below the diagonal means nothing.
+    """
     for j in range(len(matrix)):
-        row = lower[j, :j]
-        pivot = matrix[j, j] + shift - _dot(row, row)
-        if not pivot > 0:
-            return False
-        lower[j, j] = reciprocal = 1 / math.sqrt(pivot)
-        for i in range(j + 1, len(matrix)):
-            lower[i, j] = (matrix[i, j] - _dot(row, lower[i])) * reciprocal
+        reciprocal = 0.0
+        for first in range(j - j % WIDTH, matrix.shape[1], WIDTH):
+            above, row = columns(upper, first), columns(matrix, first)[j] + 0.0
+            for k in range(j):
+                row -= upper[k, j] * above[k]
+            if first <= j:
+                above[j] = row
+                if not upper[j, j] + shift > 0:
+                    return False
+                reciprocal = 1 / math.sqrt(upper[j, j] + shift)
+            above[j] = row * reciprocal
+        upper[j, j] = reciprocal
     return True
 
 
 @stage
-def _solve(lower: Matrix, vector: Vector, result: Vector) -> None:
+def _solve(upper: Matrix, vector: Vector, result: Vector) -> None:
     for j in range(len(vector)):
-        result[j] = (vector[j] - _dot(result[:j], lower[j])) * lower[j, j]
+        result[j] = vector[j]
+    for j in range(len(vector)):
+        result[j] *= upper[j, j]
+        _add(result[j + 1 :], -result[j], upper[j, j + 1 :])
     for j in range(len(vector) - 1, -1, -1):
-        result[j] *= lower[j, j]
-        _add(result[:j], -result[j], lower[j])
+        result[j] = (result[j] - _dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
+
+
+@allocator
+def _widened(hessian: Matrix) -> tuple[Matrix, Matrix]:
+    """A copy for `_cholesky`, and room for its factor."""
+    rows = new_rows(2 * len(hessian), len(hessian))
+    pad(hessian, rows)
+    return rows[: len(hessian)], rows[len(hessian) :]
 
 
 @kernel
 def decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
     """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
-    lower, solved = np.empty(hessian.shape), np.empty(len(gradient))
-    if not _cholesky(hessian, shift, lower):
+    (wide, upper), solved = _widened(hessian), np.empty(len(gradient))
+    if not _cholesky(wide, shift, upper):
         return -1.0
-    _solve(lower, gradient, solved)
+    _solve(upper, gradient, solved)
     return _dot(gradient, solved) / 2
 
 
@@ -72,7 +91,7 @@ def precondition(
     most negative eigenvalue, which is bracketed by trial factorisations that begin at `guess`.
     A Hessian that is not finite is set to zero.
     """
-    lower, solved, size = np.empty(hessian.shape), np.empty(len(gradient)), 0.0
+    solved, size = np.empty(len(gradient)), 0.0
     for j in range(len(hessian)):
         size += _dot(hessian[j], hessian[j])
     if not size < math.inf:
@@ -80,27 +99,27 @@ def precondition(
         for j in range(len(hessian)):
             for k in range(len(hessian)):
                 hessian[j, k] = 0.0
-    shift = LEAST_SHIFT
-    if not _cholesky(hessian, shift, lower):
+    (wide, upper), shift = _widened(hessian), LEAST_SHIFT
+    if not _cholesky(wide, shift, upper):
         low, high, trial = shift, math.inf, max(guess / 2, 2 * shift)
         while high > 2.01 * low:
-            if _cholesky(hessian, trial, lower):
+            if _cholesky(wide, trial, upper):
                 high = trial
             else:
                 low = trial
             trial = 4 * low if high == math.inf else max(high / 4, math.sqrt(low * high))
         shift = 1.5 * high
-        _cholesky(hessian, shift, lower)
-    _solve(lower, gradient, solved)
-    return lower, shift, _dot(gradient, solved) / 2, math.sqrt(size)
+        _cholesky(wide, shift, upper)
+    _solve(upper, gradient, solved)
+    return upper, shift, _dot(gradient, solved) / 2, math.sqrt(size)
 
 
 @kernel
 def truncated_cg(
-    hessian: Matrix, lower: Matrix, gradient: Vector, radius: float, theta: float, kappa: float,
+    hessian: Matrix, upper: Matrix, gradient: Vector, radius: float, theta: float, kappa: float,
     most: int,
 ) -> tuple[Vector, Vector, int, int]:  # fmt: skip
-    """The method of Steihaug and Toint, with the radius measured in the norm of L Lᵀ.
+    """The method of Steihaug and Toint, with the radius measured in the norm of UᵀU.
 
     As pymanopt's, it returns the step, H times it, the last iteration's number and why it ended.
     """
@@ -114,7 +133,7 @@ def truncated_cg(
     # Inner products in the preconditioner's norm: step with step, step with direction, and so on.
     step_step = step_direction = direction_direction = length = product = 0.0
     for iteration in range(most):
-        _solve(lower, residual, solved)
+        _solve(upper, residual, solved)
         previous, product = product, _dot(solved, residual)
         share = product / previous if iteration else 0.0
         step_direction = share * (step_direction + length * direction_direction)

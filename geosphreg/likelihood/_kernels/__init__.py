@@ -1,5 +1,5 @@
 """The compiled likelihood, a file for each stage. docs/kernels.md derives the formulas.
 
-Stages work on a block of observations at a time. Every array has a column for each observation,
-and the innermost loop runs along it.
+The formulas are those of one observation. Each name in them holds a lane for each of sixteen; see
+`geosphreg._numerics._lanes`.
 """

@@ -1,19 +1,30 @@
-"""The stages in order, block by block: link, axes and family; then back through them."""
+"""The stages in order: link, axes and family; then back through them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._programs import Program, fill
+from geosphreg._numerics._compile import allocator, stage, unchecked_kernel
+from geosphreg._numerics._lanes import (
+    WIDTH,
+    Block,
+    Lanes,
+    columns,
+    constant,
+    largest,
+    new_rows,
+    total,
+)
+from geosphreg._numerics._programs import Program, clear, copy
 from geosphreg._typing import ConstMatrix, ConstVector, Matrix, Vector
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.likelihood._kernels import _axes, _densities, _mobius, _normalisers, _traced
-from geosphreg.likelihood._kernels._densities import SS, VALUE, G, Q
+from geosphreg.likelihood._kernels._normalisers import KAPPA, LOG_KAPPA, MOMENTS, VALUE
 from geosphreg.likelihood._kernels._slots import Slots, add_gradient, add_hessian, predict
 
-#: Rows in a block, at most: few enough for its arrays to stay in the processor's cache.
-_BLOCK = 128
+#: Rows whose derivatives are summed at once. They stay in the processor's cache, and an odd
+#: multiple spreads them over all of its sets.
+_BATCH = 7 * WIDTH
 
 
 class Plan(NamedTuple):
@@ -38,125 +49,144 @@ class Rows(NamedTuple):
     weights: ConstMatrix
 
 
-@kernel
+class _Room(NamedTuple):
+    """Scratch space for the stages."""
+
+    #: The value of each slot.
+    values: Matrix
+    normaliser: Matrix
+    small: Matrix
+    density: Matrix
+    errors: Matrix
+    link: Matrix
+    axes: Matrix
+
+
+@unchecked_kernel
 def accumulate(
     plan: Plan, rows: Rows, start: int, stop: int, coefficients: ConstVector, order: int
 ) -> tuple[float, float, Vector, Matrix]:
     """Over the rows from `start` to `stop`: minus the log-likelihood, the least |μ + γ01|², and
     the derivatives up to `order`. The others are empty.
     """
-    slots, family, p, size = plan.slots, plan.family, plan.slots.p, len(coefficients)
-    count, has_axes = len(slots.runs), slots.log_kappa > p
-    transports = has_axes and not plan.axes.nodes
-    blocks = max(-((start - stop) // _BLOCK), 1)
-    width = -((start - stop) // (8 * blocks)) * 8
-
-    # The features are 1, xk, xs, xe, and p more for the axes. The response and weights follow.
-    block = np.empty((2 + len(rows.xk) + len(rows.xs) + len(rows.xe) + 2 * p, width))
-    y, weights, for_axes = block[-p - 1 : -1], block[-1], block[-2 * p - 1 : -p - 1]
-    values, partials = np.empty((count, width)), np.empty((SS + 3, width))
-    derivatives = np.empty(((0, count, count + count * (count + 1) // 2)[order], width))
-    slopes = np.empty((2 * slots.log_kappa + 2, width))
-    errors = _axes.Errors(
-        slopes[-2], slopes[-1], slopes[: slots.log_kappa], slopes[slots.log_kappa : -2]
-    )
-    for_link, transport = np.empty((_mobius.SCRATCH, width)), _axes.new_transport(for_axes)
-    link, axes = _traced.new_run(plan.link, width), _traced.new_run(plan.axes, width)
-    small = np.empty((slots.link - slots.log_kappa + 4, slots.link - slots.log_kappa))
-    weighted = np.empty((size if order == 2 else 0, width))
-    gradient = np.empty((1, size if order else 0))
-    hessian = np.empty((len(weighted), len(weighted)))
-    fill(gradient, 0.0)
-    fill(hessian, 0.0)
-    fill(errors.d_gap, 0.0)
-    if len(small) > 5:  # Kent's shape has no second derivative with the mean or the axes
-        fill(derivatives, 0.0)
-
-    cost, sigma = 0.0, 0.0
-    for first in range(start, stop, width):
-        _load(rows, first, stop, block)
-        predict(slots.runs, coefficients, block, values)
-        if plan.link.nodes:
-            _traced.evaluate(link, values[slots.link :], values)
-        else:
-            _mobius.mean(slots, values, for_link)
-        if plan.axes.nodes:
-            _traced.evaluate(axes, values, slopes[-2:])
-        else:
-            _axes.gap(y, values, errors)
-            if transports:
-                _axes.transported(slots, coefficients, block, values, errors, transport)
-            else:
-                _axes.isotropic(errors)
-        _densities.costs(family, p, errors, values[slots.log_kappa], weights, partials)
-        _normalisers.add_costs(
-            family, slots, values, weights, small, partials[VALUE], derivatives, order
-        )
-        cost += _total(partials[VALUE])
-        if transports:
-            sigma = max(sigma, _largest(transport.sigma))
-        if order == 0:
-            continue
-
-        if plan.axes.nodes:
-            _traced.error_slopes(axes, errors)
-        elif transports:
-            _axes.transported_slopes(values, errors.d_spread, transport)
-        _densities.chain_gradient(slots, errors, partials, derivatives)
-        if order == 2:
-            by_gap, by_spread = partials[G], partials[Q]
-            _densities.chain_hessian(slots, errors, partials, partials[SS + 1 :], derivatives)
-            if plan.axes.nodes:
-                _traced.add_error_curvature(axes, slots, by_gap, by_spread, derivatives)
-            elif transports:
-                _axes.add_transported_curvature(
-                    slots, coefficients, values, transport, by_gap, by_spread, derivatives
-                )
-            else:
-                _axes.add_isotropic_curvature(slots, errors, by_gap, by_spread, derivatives)
-        if plan.link.nodes:
-            _traced.differentiate_link(link, slots, derivatives, order)
-        else:
-            _mobius.differentiate(slots, values, for_link, derivatives, order)
-        add_gradient(slots.runs, block, derivatives, gradient[0])
-        if order == 2:
-            add_hessian(slots, block, derivatives, weighted, hessian)
-
-    for j in range(len(hessian)):
+    slots, size, width = plan.slots, len(coefficients), min(stop - start, _BATCH)
+    count, second, room = len(slots.runs), size if order == 2 else 0, _new_room(plan)
+    # The features are 1, xk, xs, xe, and p more for the axes. The response and the weight follow.
+    batch = new_rows(2 + len(rows.xk) + len(rows.xs) + len(rows.xe) + 2 * slots.p, width)
+    derivatives = new_rows(count + (count * (count + 1) // 2 if second else 0), width)
+    weighted, hessian = new_rows(second, width), np.zeros((second, second))
+    gradient, cost, sigma = np.zeros((1, size if order else 0))[0], 0.0, 0.0
+    for first in range(start, stop, _BATCH):
+        used = min(stop - first, _BATCH)
+        _load(rows, first, used, batch)
+        for i in range(0, used, WIDTH):
+            costs, sigmas = _observe(
+                plan, coefficients, batch, i, room, columns(derivatives, i), order
+            )
+            cost, sigma = cost + total(costs), max(sigma, largest(sigmas))
+        if order:
+            add_gradient(slots.runs, batch, derivatives, used, gradient)
+        if second:
+            add_hessian(slots, batch, derivatives, used, weighted, hessian)
+    for j in range(second):
         for k in range(j):
             hessian[k, j] = hessian[j, k]
-    return cost, 2 / sigma if sigma else np.inf, gradient[0], hessian
+    return cost, 2 / sigma if sigma else np.inf, gradient, hessian
 
 
 @stage
-def _load(rows: Rows, first: int, stop: int, block: Matrix) -> None:
-    """Copy rows into `block`. Its spare columns repeat the last row, with no weight."""
-    used, at = min(block.shape[1], stop - first), 1
-    fill(block[:1], 1.0)
+def _observe(
+    plan: Plan,
+    coefficients: ConstVector,
+    batch: Matrix,
+    column: int,
+    room: _Room,
+    d: Block,
+    order: int,
+) -> tuple[Lanes, Lanes]:
+    """Each observation's cost and 2 / |μ + γ01|², with the derivatives in the slots in `d`."""
+    slots, p, features = plan.slots, plan.slots.p, columns(batch, column)
+    y, weight = features[len(batch) - p - 1 :], features[len(batch) - 1]
+    values, known, scratch = (
+        columns(room.values, 0),
+        columns(room.normaliser, 0),
+        columns(room.errors, 0),
+    )
+    link, axes = columns(room.link, 0), columns(room.axes, 0)
+    errors = _axes.Errors(scratch, scratch[3 * p :], scratch[6 * p :])
+    w = sigma = rho = constant(0.0)
+
+    predict(slots.runs, coefficients, features, values)
+    if plan.link.nodes:
+        copy(_traced.evaluate(plan.link, values[slots.link :], link), values, p)
+    else:
+        w = _mobius.mean(slots, values)
+    if plan.axes.nodes:
+        outputs = _traced.evaluate(plan.axes, values, axes)
+        gap, spread = outputs[0], outputs[1]
+    else:
+        gap = _axes.gap_of(y, values, errors.d_gap, p)
+        if slots.log_kappa > p:
+            spread, sigma, rho = _axes.transported(slots, coefficients, features, values, errors)
+        else:
+            spread = _axes.isotropic(gap, errors, p)
+    _normalisers.update(plan.family, p, room.values[slots.log_kappa :], room.normaliser, room.small)
+    f = _densities.log_density(plan.family, p, gap, spread, known[KAPPA], room.density)
+    cost = weight * (known[VALUE] - f.value)
+    if order == 0:
+        return cost, sigma
+
+    by_gap, by_spread = -weight * f.g, -weight * f.q
+    if plan.axes.nodes:
+        _traced.error_gradients(plan.axes, axes, errors)
+    _normalisers.differentiate(slots, known, weight, d, order)
+    _densities.chain(slots, f, -weight, errors, d, order)
+    if order == 2 and plan.axes.nodes:
+        _traced.add_error_curvature(plan.axes, axes, slots, by_gap, by_spread, d)
+    elif order == 2 and slots.log_kappa > p:
+        _axes.add_transported_curvature(
+            slots, coefficients, values, errors.scratch, sigma, rho, by_gap, by_spread, d
+        )
+    elif order == 2:
+        _axes.add_isotropic_curvature(slots, gap, errors.d_gap, by_gap, by_spread, d)
+    if plan.link.nodes:
+        _traced.differentiate_link(plan.link, link, slots, d, order)
+    else:
+        _mobius.differentiate(slots, values, w, d, order)
+    return cost, sigma
+
+
+@allocator
+def _new_room(plan: Plan) -> _Room:
+    p, k = plan.slots.p, plan.slots.link - plan.slots.log_kappa
+    room = _Room(
+        values=new_rows(len(plan.slots.runs), WIDTH),
+        normaliser=new_rows(MOMENTS + k * (k + 1), WIDTH),
+        small=np.zeros((k + 4, k)),
+        density=new_rows(3, WIDTH),
+        errors=new_rows(11 * p, WIDTH),
+        link=new_rows(_traced.ROWS * plan.link.nodes, WIDTH),
+        axes=new_rows(_traced.ROWS * plan.axes.nodes, WIDTH),
+    )
+    clear(columns(room.errors, 0), p, 3 * p)  # under transport, the gap depends on the mean alone
+    columns(room.normaliser, 0)[LOG_KAPPA] = np.nan
+    return room
+
+
+@stage
+def _load(rows: Rows, first: int, used: int, batch: Matrix) -> None:
+    """Copy rows into `batch`. Spare lanes repeat the last row, with no weight."""
+    whole, at = used - used % WIDTH, 1
     # The axes' features begin as the response, and transport overwrites them.
     for source in (rows.xk, rows.xs, rows.xe, rows.y, rows.y, rows.weights):
         for j in range(len(source)):
-            entries, target = source[j, first:], block[at + j]
-            for i in range(used):
-                target[i] = entries[i]
-            for i in range(used, len(target)):
-                target[i] = entries[used - 1]
+            for i in range(0, whole, WIDTH):
+                columns(batch, i)[at + j] = columns(source, first + i)[j]
+            if used > whole:
+                spare = source[j, first + used - 1] if at + j < len(batch) - 1 else 0.0
+                columns(batch, whole)[at + j] = spare
+            for i in range(whole, used):
+                batch[at + j, i] = source[j, first + i]
         at += len(source)
-    for i in range(used, block.shape[1]):
-        block[-1, i] = 0.0
-
-
-@stage
-def _total(entries: Vector) -> float:
-    total = 0.0
-    for i in range(len(entries)):
-        total += entries[i]
-    return total
-
-
-@stage
-def _largest(entries: Vector) -> float:
-    largest = 0.0
-    for i in range(len(entries)):
-        largest = max(largest, entries[i])
-    return largest
+    for i in range(0, used, WIDTH):
+        columns(batch, i)[0] = 1.0

@@ -4,12 +4,14 @@ import cmath
 import math
 
 from geosphreg._numerics._compile import stage
-from geosphreg._numerics._programs import fill
+from geosphreg._numerics._lanes import WIDTH, Block, Lanes
 from geosphreg._typing import Matrix, Vector
 from geosphreg.families._kent_normaliser import PATH, WEIGHTS
 from geosphreg.families._kernel import ESAG, KENT, SVMF, FamilyKernel
 from geosphreg.likelihood._kernels._slots import Slots
 
+#: The rows in which the normaliser is kept for each lane. The moments are k (k + 1), for k slots.
+LOG_KAPPA, KAPPA, VALUE, MOMENTS = range(4)
 _NEGLIGIBLE = 1e-17
 
 
@@ -69,7 +71,8 @@ def _kent(kappa: float, lambdas: Vector, moments: Matrix, scores: Matrix) -> flo
     p, gradient = len(lambdas), moments[len(lambdas)]
     centre, width = _saddle(kappa, lambdas)
     total, peak = 0.0, (centre - kappa / 2) ** 2 / centre
-    fill(moments, 0.0)
+    for j in range(p * (p + 1)):
+        moments[j // p, j % p] = 0.0
     for node in range(len(PATH)):
         offset = width * PATH[node]
         excess = centre - kappa / 2 + offset
@@ -107,16 +110,11 @@ def _reciprocal(z: complex) -> complex:
 
 
 @stage
-def _log_normaliser(
-    family: FamilyKernel, slots: Slots, values: Matrix, row: int, small: Matrix
-) -> float:
-    p, count = slots.p, slots.link - slots.log_kappa
-    kappa = math.exp(values[slots.log_kappa, row])
+def _log_normaliser(family: FamilyKernel, p: int, kappa: float, small: Matrix) -> float:
+    """With k slots, rows 0 to k of `small` get its Hessian and gradient. Row k + 1 has Kent's λ."""
+    count = small.shape[1]
     if family.code == KENT:
-        lambdas = small[p + 1]
-        for j in range(p):
-            lambdas[j] = kappa * values[slots.log_kappa + j, row] if j else 0.0
-        return _kent(kappa, lambdas, small[: p + 1], small[p + 2 :])
+        return _kent(kappa, small[p + 1], small[: p + 1], small[p + 2 :])
     if family.code == ESAG:
         small[count, 0] = small[0, 0] = 0.0
         return (p - 1) / 2 * math.log(2 * math.pi)
@@ -125,25 +123,33 @@ def _log_normaliser(
 
 
 @stage
-def add_costs(
-    family: FamilyKernel, slots: Slots, values: Matrix, weights: Vector, small: Matrix,
-    costs: Vector, derivatives: Matrix, order: int,
-) -> None:  # fmt: skip
-    """Add the weighted normaliser to `costs`, and begin the derivatives in its slots.
+def update(family: FamilyKernel, p: int, inputs: Matrix, known: Matrix, small: Matrix) -> None:
+    """Bring each lane of `known` up to date with `inputs`: log κ, and then Kent's λ / κ.
 
-    It is found once for each run of rows with the same κ. `small` is (k + 4, k), for its k slots.
+    Without xk, that is one evaluation for all the rows.
     """
-    first, count, start = slots.log_kappa, slots.link - slots.log_kappa, 0
-    for stop in range(1, len(weights) + 1):
-        if stop < len(weights) and values[first, stop] == values[first, start]:
+    count, last, kappa, value = small.shape[1], math.nan, 0.0, 0.0
+    for i in range(WIDTH):
+        if inputs[0, i] == known[LOG_KAPPA, i]:
             continue
-        value = _log_normaliser(family, slots, values, start, small)
-        for i in range(start, stop):
-            costs[i] += weights[i] * value
-        for j in range(count if order else 0):
-            for i in range(start, stop):
-                derivatives[first + j, i] = weights[i] * small[count, j]
-            for k in range(j + 1 if order == 2 else 0):
-                for i in range(start, stop):
-                    derivatives[slots.cells[first + j, first + k], i] = weights[i] * small[j, k]
-        start = stop
+        if inputs[0, i] != last:
+            last, kappa = inputs[0, i], math.exp(inputs[0, i])
+            for j in range(count):
+                small[count + 1, j] = kappa * inputs[j, i] if j else 0.0
+            value = _log_normaliser(family, p, kappa, small)
+        known[LOG_KAPPA, i], known[KAPPA, i], known[VALUE, i] = last, kappa, value
+        for j in range(count * (count + 1)):
+            known[MOMENTS + j, i] = small[j // count, j % count]
+
+
+@stage
+def differentiate(slots: Slots, known: Block, weight: Lanes, d: Block, order: int) -> None:
+    """Begin the derivatives in the normaliser's slots. Nothing else depends on Kent's λ / κ."""
+    first, count = slots.log_kappa, slots.link - slots.log_kappa
+    for j in range(count):
+        d[first + j] = weight * known[MOMENTS + count * count + j]
+        if order == 2:
+            for k in range(j + 1):
+                d[slots.cells[first + j, first + k]] = weight * known[MOMENTS + j * count + k]
+            for k in range(first):
+                d[slots.cells[first + j, k]] = 0.0

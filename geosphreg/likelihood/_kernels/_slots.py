@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import stage
+from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant, total
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 
 
@@ -34,77 +35,66 @@ def cells_for(count: int) -> Table:
 
 
 @stage
-def inner(a: Matrix, b: Matrix, result: Vector) -> None:
-    """The inner product of two vectors, for each observation."""
-    for i in range(len(result)):
-        result[i] = a[0, i] * b[0, i]
-    for j in range(1, len(a)):
-        for i in range(len(result)):
-            result[i] += a[j, i] * b[j, i]
+def inner(a: Block, b: Block, length: int) -> Lanes:
+    result = constant(0.0)
+    for j in range(length):
+        result += a[j] * b[j]
+    return result
 
 
 @stage
-def predict(runs: Table, coefficients: ConstVector, features: Matrix, values: Matrix) -> None:
+def predict(runs: Table, coefficients: ConstVector, features: Block, values: Block) -> None:
     """The value of each slot in `runs`."""
     for a in range(len(runs)):
-        feature, offset, value = runs[a, 0], runs[a, 2], values[a]
-        for i in range(len(value)):
-            value[i] = 0.0
-        for j in range(runs[a, 1]):
-            coefficient = coefficients[offset + j]
-            for i in range(len(value)):
-                value[i] += coefficient * features[feature + j, i]
+        feature, count, offset = runs[a]
+        value = constant(0.0)
+        for j in range(count):
+            value += coefficients[offset + j] * features[feature + j]
+        values[a] = value
 
 
 @stage
-def add_gradient(runs: Table, features: Matrix, derivatives: Matrix, gradient: Vector) -> None:
+def add_gradient(
+    runs: Table, features: Matrix, derivatives: Matrix, used: int, gradient: Vector
+) -> None:
+    """Add Σ g_a x_a for each slot, over the first `used` columns."""
     for a in range(len(runs)):
-        feature, offset = runs[a, 0], runs[a, 2]
-        for j in range(runs[a, 1]):
-            total = 0.0
-            for i in range(features.shape[1]):
-                total += derivatives[a, i] * features[feature + j, i]
-            gradient[offset + j] += total
+        feature, count, offset = runs[a]
+        for j in range(count):
+            terms = constant(0.0)
+            for i in range(0, used, WIDTH):
+                terms += columns(derivatives, i)[a] * columns(features, i)[feature + j]
+            gradient[offset + j] += total(terms)
 
 
 @stage
 def add_hessian(
-    slots: Slots, features: Matrix, derivatives: Matrix, weighted: Matrix, hessian: Matrix
-) -> None:
+    slots: Slots, features: Matrix, derivatives: Matrix, used: int, weighted: Matrix,
+    hessian: Matrix,
+) -> None:  # fmt: skip
     """Add Σ H_ab x_a x_bᵀ for each pair of slots, to the lower triangle."""
-    runs, rows = slots.runs, range(features.shape[1])
-    for a in range(len(runs)):
-        feature, count, offset = runs[a, 0], runs[a, 1], runs[a, 2]
-        if not count:
-            continue
-        for b in range(len(runs)):
-            if runs[b, 2] <= offset:
-                second = derivatives[slots.cells[a, b]]
-                for j in range(runs[b, 1]):
-                    target, x = weighted[runs[b, 2] + j], features[runs[b, 0] + j]
-                    for i in rows:
-                        target[i] = second[i] * x[i]
-        for j in range(count):
-            _add_products(features[feature + j], weighted[: offset + j + 1], hessian[offset + j])
+    for a in range(len(slots.runs)):
+        feature, count, offset = slots.runs[a]
+        for b in range(len(slots.runs) if count else 0):
+            other, others, place = slots.runs[b]
+            for i in range(0, used if place <= offset else 0, WIDTH):
+                second, x = columns(derivatives, i)[slots.cells[a, b]], columns(features, i)
+                for j in range(others):
+                    columns(weighted, i)[place + j] = second * x[other + j]
+        for j in range(offset, offset + count):
+            _add_products(features[feature + j - offset :], weighted[: j + 1], used, hessian[j])
 
 
 @stage
-def _add_products(x: Vector, rows: Matrix, result: Vector) -> None:
-    """result += rows x. Four sums at a time share each load of x."""
-    whole = len(rows) - len(rows) % 4
-    for k in range(0, whole, 4):
-        a = b = c = d = 0.0
-        for i in range(len(x)):
-            a += x[i] * rows[k, i]
-            b += x[i] * rows[k + 1, i]
-            c += x[i] * rows[k + 2, i]
-            d += x[i] * rows[k + 3, i]
-        result[k] += a
-        result[k + 1] += b
-        result[k + 2] += c
-        result[k + 3] += d
-    for k in range(whole, len(rows)):
-        a = 0.0
-        for i in range(len(x)):
-            a += x[i] * rows[k, i]
-        result[k] += a
+def _add_products(x: Matrix, rows: Matrix, used: int, result: Vector) -> None:
+    """result += rows x[0]. Two sums at a time share each load of x."""
+    for k in range(0, len(rows), 2):
+        after = min(k + 1, len(rows) - 1)
+        one, two = constant(0.0), constant(0.0)
+        for i in range(0, used, WIDTH):
+            factor, block = columns(x, i)[0], columns(rows, i)
+            one += factor * block[k]
+            two += factor * block[after]
+        result[k] += total(one)
+        if after > k:
+            result[after] += total(two)

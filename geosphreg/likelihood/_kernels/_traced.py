@@ -3,91 +3,75 @@
 Such a stage is a `Program` whose inputs are a run of slots, with a lane for each observation.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from geosphreg._numerics import _programs
-from geosphreg._numerics._compile import allocator, stage
-from geosphreg._numerics._programs import Program, copy, fill
-from geosphreg._typing import Matrix, Vector
+from geosphreg._numerics._compile import stage
+from geosphreg._numerics._lanes import Block, Lanes, constant
+from geosphreg._numerics._programs import Program, clear, copy
 from geosphreg.likelihood._kernels._axes import Errors
 from geosphreg.likelihood._kernels._slots import Slots
 
-
-class Run(NamedTuple):
-    """A program with the arrays of its passes."""
-
-    program: Program
-    values: Matrix
-    tangents: Matrix
-    adjoints: Matrix
-    rates: Matrix
-
-
-@allocator
-def new_run(program: Program, width: int) -> Run:
-    n, scratch = program.nodes, np.empty((4 * program.nodes, width))
-    return Run(program, scratch[:n], scratch[n : 2 * n], scratch[2 * n : 3 * n], scratch[3 * n :])
+#: Rows of scratch space for each node: its value, its adjoint, its tangent and its rate.
+ROWS = 4
 
 
 @stage
-def evaluate(run: Run, inputs: Matrix, outputs: Matrix) -> None:
-    copy(inputs[: run.program.inputs], run.values[1:])
-    _programs.evaluate(run.program, run.values)
-    copy(run.values[run.program.nodes - run.program.outputs :], outputs)
+def evaluate(program: Program, inputs: Block, scratch: Block) -> Block:
+    """The outputs."""
+    copy(inputs, scratch[1:], program.inputs)
+    _programs.evaluate(program, scratch)
+    return scratch[program.nodes - program.outputs :]
 
 
 @stage
-def _add_curvature(run: Run, slots: Slots, first: int, derivatives: Matrix) -> None:
-    """Add the Hessian of the outputs, weighted by the adjoints, an input at a time."""
-    program = run.program
+def _add_curvature(program: Program, scratch: Block, slots: Slots, first: int, d: Block) -> None:
+    """Add the Hessian of the outputs, weighted as in the last pull-back, an input at a time."""
+    nodes = program.nodes
+    adjoints, tangents, rates = scratch[nodes:], scratch[2 * nodes :], scratch[3 * nodes :]
     for a in range(program.inputs):
-        fill(run.tangents[1 : 1 + program.inputs], 0.0)
-        fill(run.tangents[1 + a : 2 + a], 1.0)
-        fill(run.rates[program.nodes - program.outputs :], 0.0)
-        _programs.push_forward(program, run.values, run.tangents)
-        _programs.pull_back_rates(program, run.values, run.tangents, run.adjoints, run.rates)
+        clear(tangents, 1, 1 + program.inputs)
+        tangents[1 + a] = 1.0
+        _programs.push_forward(program, scratch, tangents)
+        clear(rates, nodes - program.outputs, nodes)
+        _programs.pull_back_rates(program, scratch, tangents, adjoints, rates)
         for b in range(a + 1):
-            second = derivatives[slots.cells[first + a, first + b]]
-            for i in range(len(second)):
-                second[i] += run.rates[1 + b, i]
+            d[slots.cells[first + a, first + b]] += rates[1 + b]
 
 
 @stage
-def differentiate_link(run: Run, slots: Slots, derivatives: Matrix, order: int) -> None:
+def differentiate_link(
+    program: Program, scratch: Block, slots: Slots, d: Block, order: int
+) -> None:
     """From the derivatives in the mean to those in the link's slots, as for the Möbius link."""
-    program, count, rows = run.program, len(slots.runs), range(derivatives.shape[1])
+    count, adjoints = len(slots.runs), scratch[program.nodes :]
     for column in range(0 if order == 2 else count, count + 1):
-        cells = slots.cells[column]
         for a in range(slots.p):
-            for i in rows:
-                run.adjoints[program.nodes - slots.p + a, i] = derivatives[cells[a], i]
-        _programs.pull_back(program, run.values, run.adjoints)
+            adjoints[program.nodes - slots.p + a] = d[slots.cells[column, a]]
+        _programs.pull_back(program, scratch, adjoints)
         for a in range(program.inputs):
-            for i in rows:
-                derivatives[cells[slots.link + a], i] = run.adjoints[1 + a, i]
+            d[slots.cells[column, slots.link + a]] = adjoints[1 + a]
     if order == 2:
-        _add_curvature(run, slots, slots.link, derivatives)
+        _add_curvature(program, scratch, slots, slots.link, d)
 
 
 @stage
-def error_slopes(run: Run, errors: Errors) -> None:
-    """The gradients of a program whose outputs are the gap and the spread."""
-    last = run.program.nodes - 1
-    for spread in range(2):
-        fill(run.adjoints[last - 1 : last], 1.0 - spread)
-        fill(run.adjoints[last:], 1.0 * spread)
-        _programs.pull_back(run.program, run.values, run.adjoints)
-        copy(run.adjoints[1 : 1 + run.program.inputs], errors.d_spread if spread else errors.d_gap)
+def _pull_back_errors(program: Program, scratch: Block, by_gap: Lanes, by_spread: Lanes) -> Block:
+    """The gradient of a weighted sum of the two outputs, the gap and the spread."""
+    adjoints = scratch[program.nodes :]
+    adjoints[program.nodes - 2], adjoints[program.nodes - 1] = by_gap, by_spread
+    _programs.pull_back(program, scratch, adjoints)
+    return adjoints[1:]
+
+
+@stage
+def error_gradients(program: Program, scratch: Block, errors: Errors) -> None:
+    one, zero = constant(1.0), constant(0.0)
+    copy(_pull_back_errors(program, scratch, one, zero), errors.d_gap, program.inputs)
+    copy(_pull_back_errors(program, scratch, zero, one), errors.d_spread, program.inputs)
 
 
 @stage
 def add_error_curvature(
-    run: Run, slots: Slots, by_gap: Vector, by_spread: Vector, derivatives: Matrix
+    program: Program, scratch: Block, slots: Slots, by_gap: Lanes, by_spread: Lanes, d: Block
 ) -> None:
-    last = run.program.nodes - 1
-    for i in range(len(by_gap)):
-        run.adjoints[last - 1, i], run.adjoints[last, i] = by_gap[i], by_spread[i]
-    _programs.pull_back(run.program, run.values, run.adjoints)
-    _add_curvature(run, slots, 0, derivatives)
+    _pull_back_errors(program, scratch, by_gap, by_spread)
+    _add_curvature(program, scratch, slots, 0, d)
