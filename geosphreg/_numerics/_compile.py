@@ -9,10 +9,10 @@ import hashlib
 import os
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property, update_wrapper
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
@@ -25,12 +25,14 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_LOCK = threading.RLock()
 _SOURCES: set[str] = set()
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It releases the GIL, and is cached on disk."""
+    """A compiled function that Python calls. It releases the GIL, and is cached on disk.
+
+    Results go into arrays that the caller makes, which is quicker than to return new ones.
+    """
     return cast(_Function, Compiled(function, cached=True, nogil=True))
 
 
@@ -63,8 +65,8 @@ class Compiled:
         self._checked = checked
         _SOURCES.add(function.__code__.co_filename)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._entry(*arguments)
+    # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
+    __call__ = property(attrgetter("_entry"))
 
     @cached_property
     def _entry(self) -> Any:
@@ -89,20 +91,37 @@ class Compiled:
             return dispatcher
         annotations = self._function.__annotations__
         signature = tuple(_numba_type(kind) for k, kind in annotations.items() if k != "return")
-        if self._cached:
-            _enable_cache(dispatcher)
-        collecting = gc.isenabled()
-        gc.disable()  # a tenth of the time would go to searching numba's objects for cycles
-        try:
-            dispatcher.compile(signature)
-        except OSError:  # a full disk loses the cache, but not what was compiled
-            if not dispatcher.signatures:
-                raise
-        finally:
-            if collecting:
-                gc.enable()
+        with _settings():
+            if self._cached and _cache_folder():
+                dispatcher.enable_caching()
+            try:
+                dispatcher.compile(signature)
+            except OSError:  # a full disk loses the cache, but not what was compiled
+                if not dispatcher.signatures:
+                    raise
         dispatcher.disable_compile()
         return dispatcher
+
+
+@contextmanager
+def _settings() -> Iterator[None]:
+    """Our cache folder, and what shortens the compilation; all undone afterwards.
+
+    Kernels vectorise themselves, so they are no slower at LLVM's first level of optimisation.
+    """
+    from numba import config
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with global_compiler_lock:
+        folder, level, collecting = config.CACHE_DIR, config.OPT, gc.isenabled()
+        config.CACHE_DIR, config.OPT = _cache_folder() or folder, type(level)(min(level, 1))
+        gc.disable()
+        try:
+            yield
+        finally:
+            config.CACHE_DIR, config.OPT = folder, level
+            if collecting:
+                gc.enable()
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -126,18 +145,6 @@ def _numba_type(annotation: Any) -> Any:
 def _announce() -> None:
     if sys.stderr is not None and sys.stderr.isatty():
         print("geosphreg: compiling its kernels, once; about half a minute", file=sys.stderr)
-
-
-def _enable_cache(dispatcher: Any) -> None:
-    import numba
-
-    with _LOCK, suppress(RuntimeError):
-        if folder := _cache_folder():
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-            try:
-                dispatcher.enable_caching()
-            finally:
-                numba.config.CACHE_DIR = usual
 
 
 @cache

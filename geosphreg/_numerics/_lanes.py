@@ -70,5 +70,13 @@ def pad(source: Matrix, target: Matrix) -> None:
     """Copy `source` into rows that have been widened, with zeros in their spare columns."""
     for j in range(len(source)):
         columns(target, target.shape[1] - WIDTH)[j] = 0.0
-        for i in range(source.shape[1]):
+    trim(source, target[: len(source)])
+
+
+@stage
+def trim(source: Matrix, target: Matrix) -> None:
+    """Copy as many columns as both have, to each row of `target`."""
+    width = min(source.shape[1], target.shape[1])
+    for j in range(len(target)):
+        for i in range(width):
             target[j, i] = source[j, i]

@@ -29,6 +29,11 @@ def polar(matrix: Array) -> Array:
     return left @ right
 
 
+def polished(frame: Array) -> Array:
+    """`polar` for columns that are orthonormal to 1e-6 already: one step of Newton's method."""
+    return 1.5 * frame - 0.5 * frame.dot(frame.T.dot(frame))
+
+
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """As `numpy.linalg.svd`."""
     *factors, failed = lapack.dgesvd(matrix)
@@ -45,16 +50,22 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 def complement(columns: Array) -> Array:
     """An orthonormal basis of what orthonormal `columns` do not span."""
     n, k = columns.shape
-    reflectors = np.zeros((n, n), order="F")
     if not k:
         return np.eye(n)
+    reflectors = np.zeros((n, n), order="F")
     reflectors[:, :k], scales = lapack.dgeqrf(columns)[:2]
     return lapack.dorgqr(reflectors, scales, overwrite_a=True)[0][:, k:]
 
 
 def triangle(matrix: Array) -> Array:
     """R of the QR decomposition."""
-    return np.linalg.qr(matrix, mode="r")
+    return np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
+
+
+def qr(matrix: Array) -> tuple[Array, Array]:
+    """Q and the diagonal of R, for a matrix that is not wide."""
+    reflectors, scales = lapack.dgeqrf(matrix)[:2]
+    return lapack.dorgqr(reflectors, scales)[0], reflectors.diagonal()
 
 
 def complete(columns: Array) -> Array:
@@ -91,7 +102,7 @@ def matching(columns: Array, reference: Array) -> tuple[Array, Array]:
 
     cosines = reference.T @ columns
     rows, order = linear_sum_assignment(cosines**2, maximize=True)
-    return order, np.where(cosines[rows, order] < 0, -1.0, 1.0)
+    return order, np.copysign(1.0, cosines[rows, order])
 
 
 def random_frame(rng: np.random.Generator, rows: int, columns: int) -> Array:

@@ -7,16 +7,17 @@ import numpy as np
 from autograd import grad, jacobian, make_vjp
 
 from geosphreg._numerics import _programs
-from geosphreg._numerics._compile import unchecked_kernel
-from geosphreg._numerics._lanes import WIDTH, columns, new_rows, pad
+from geosphreg._numerics._compile import allocator, stage, unchecked_kernel
+from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, pad, total, trim
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
-from geosphreg._typing import Array, Boxed, ConstVector, Matrix, Vector
+from geosphreg._typing import Array, Boxed, ConstVector, Indices, Matrix, Vector
 
 VectorFunction: TypeAlias = Callable[[Boxed], Boxed]
 _PROGRAMS: dict[Hashable, Program] = {}
 _MOST_PROGRAMS = 256
 _NOTHING = np.empty((0, 0))
+_packed = np.ascontiguousarray
 
 
 class Expansion(Protocol):
@@ -30,13 +31,8 @@ class Expansion(Protocol):
     def gradient(self, outer: Array) -> Array:
         """The gradient of f∘φ, given the gradient `outer` of f."""
 
-    def second_order(
-        self, directions: Array, outer: Array, outer_hessian: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        """That gradient, and the Hessian of f∘φ times each direction.
-
-        `outer_hessian` multiplies a matrix by the Hessian of f.
-        """
+    def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
+        """That gradient, and the Hessian of f∘φ times each direction, given that of f."""
 
 
 def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program:
@@ -49,10 +45,6 @@ def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program
     return program
 
 
-def _packed(array: Array) -> Array:
-    return np.ascontiguousarray(array, float)
-
-
 class CompiledExpansion:
     """An `Expansion` by the compiled passes over a program, with a lane for each direction."""
 
@@ -60,24 +52,22 @@ class CompiledExpansion:
 
     def __init__(self, program: Program, x: Array) -> None:
         self._program = program
-        self._values, self.value = _evaluate(program, _packed(x))
+        self._values, self.value = np.empty(program.nodes), np.empty(program.outputs)
+        _evaluate(program, _packed(x, float), self._values, self.value)
 
     def slopes(self, directions: Array) -> Array:
-        tangents = _push_forward(self._program, self._values, _packed(directions))
-        return tangents[len(tangents) - len(self.value) :, : directions.shape[1]]
+        slopes = np.empty((len(self.value), directions.shape[1]))
+        _slopes(self._program, self._values, _packed(directions, float), slopes)
+        return slopes
 
     def gradient(self, outer: Array) -> Array:
-        return _pull_back(self._program, self._values, _packed(outer), _NOTHING, _NOTHING)[0]
+        return self.second_order(_NOTHING, outer, _NOTHING)[0]
 
-    def second_order(
-        self, directions: Array, outer: Array, outer_hessian: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        tangents = _push_forward(self._program, self._values, _packed(directions))
-        bent = outer_hessian(tangents[len(tangents) - len(outer) :])
-        gradient, products = _pull_back(
-            self._program, self._values, _packed(outer), tangents, _packed(bent)
-        )
-        return gradient, products[:, : directions.shape[1]]
+    def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
+        gradient, products = np.empty(self._program.inputs), np.array(directions, float, order="C")
+        outer, hessian = _packed(outer, float), _packed(hessian, float)
+        _chain(self._program, self._values, outer, hessian, gradient, products)
+        return gradient, products
 
 
 class AutogradExpansion:
@@ -92,12 +82,10 @@ class AutogradExpansion:
     def gradient(self, outer: Array) -> Array:
         return make_vjp(self._function)(self._x)[0](outer)
 
-    def second_order(
-        self, directions: Array, outer: Array, outer_hessian: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
+    def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
         gradient, products = second_order(lambda x: self._function(x) @ outer, self._x, directions)
         slopes = jacobian(self._function)(self._x)
-        return gradient, products + slopes.T @ outer_hessian(slopes @ directions)
+        return gradient, products + slopes.T @ hessian @ slopes @ directions
 
 
 def second_order(cost: VectorFunction, x: Array, directions: Array) -> tuple[Array, Array]:
@@ -107,42 +95,75 @@ def second_order(cost: VectorFunction, x: Array, directions: Array) -> tuple[Arr
 
 
 @unchecked_kernel
-def _evaluate(program: Program, x: ConstVector) -> tuple[Matrix, Vector]:
-    """The value of each node, in every lane; and the outputs."""
-    values, outputs = new_rows(program.nodes, WIDTH), np.empty(program.outputs)
-    for k in range(program.inputs):
-        columns(values, 0)[1 + k] = x[k]
-    _programs.evaluate(program, columns(values, 0))
+def _evaluate(program: Program, x: ConstVector, values: Vector, outputs: Vector) -> None:
+    rows = _in_every_lane(x, 1, program.nodes)
+    _programs.evaluate(program, columns(rows, 0))
+    for k in range(program.nodes):
+        values[k] = rows[k, 0]
     for k in range(program.outputs):
-        outputs[k] = values[program.nodes - program.outputs + k, 0]
-    return values, outputs
+        outputs[k] = values[program.nodes - program.outputs + k]
 
 
 @unchecked_kernel
-def _push_forward(program: Program, values: Matrix, directions: Matrix) -> Matrix:
-    tangents = new_rows(program.nodes, directions.shape[1])
+def _slopes(program: Program, values: ConstVector, directions: Matrix, slopes: Matrix) -> None:
+    rows, tangents = (
+        _in_every_lane(values, 0, program.nodes),
+        new_rows(program.nodes, slopes.shape[1]),
+    )
     pad(directions, tangents[1:])
     for first in range(0, tangents.shape[1], WIDTH):
-        _programs.push_forward(program, columns(values, 0), columns(tangents, first))
-    return tangents
+        _programs.push_forward(program, columns(rows, 0), columns(tangents, first))
+    trim(tangents[program.nodes - program.outputs :], slopes)
 
 
 @unchecked_kernel
-def _pull_back(
-    program: Program, values: Matrix, outer: ConstVector, tangents: Matrix, bent: Matrix
-) -> tuple[Vector, Matrix]:
-    """The gradient in the inputs, and its rates of change along `tangents`."""
-    adjoints, rates = new_rows(program.nodes, WIDTH), new_rows(program.nodes, tangents.shape[1])
-    outputs, gradient = program.nodes - program.outputs, np.empty(program.inputs)
+def _chain(
+    program: Program, at: ConstVector, outer: ConstVector, hessian: Matrix, gradient: Vector,
+    directions: Matrix,
+) -> None:  # fmt: skip
+    """Forward over reverse. Each of `directions` is replaced by the gradient's rate along it."""
+    nodes, outputs = program.nodes, program.nodes - program.outputs
+    rows, wide = _in_every_lane(at, 0, 4 * nodes), new_rows(program.inputs, directions.shape[1])
+    values, moving = columns(rows, 0), np.empty(program.outputs, np.int64)
+    adjoints, tangents, rates = values[nodes:], values[2 * nodes :], values[3 * nodes :]
     for k in range(program.outputs):
-        columns(adjoints, 0)[outputs + k] = outer[k]
-    _programs.pull_back(program, columns(values, 0), columns(adjoints, 0))
-    for first in range(0, rates.shape[1], WIDTH):
-        own = columns(rates, first)
-        _programs.copy(columns(bent, first), own[outputs:], program.outputs)
-        _programs.pull_back_rates(
-            program, columns(values, 0), columns(tangents, first), columns(adjoints, 0), own
-        )
+        adjoints[outputs + k] = outer[k]
+    _programs.pull_back(program, values, adjoints)
+    pad(directions, wide)
+    for first in range(0, directions.shape[1], WIDTH):
+        _programs.copy(columns(wide, first), tangents[1:], program.inputs)
+        _programs.push_forward(program, values, tangents)
+        _multiply(hessian, tangents[outputs:], moving, rates[outputs:])
+        _programs.pull_back_rates(program, values, tangents, adjoints, rates)
+        _programs.copy(rates[1:], columns(wide, first), program.inputs)
+    trim(wide, directions)
     for k in range(program.inputs):
-        gradient[k] = adjoints[1 + k, 0]
-    return gradient, rates[1 : 1 + program.inputs]
+        gradient[k] = rows[nodes + 1 + k, 0]
+
+
+@allocator
+def _in_every_lane(numbers: ConstVector, first: int, count: int) -> Matrix:
+    """`count` rows, with `numbers` in those from `first` on."""
+    rows = new_rows(count, WIDTH)
+    for k in range(len(numbers)):
+        columns(rows, 0)[first + k] = numbers[k]
+    return rows
+
+
+@stage
+def _multiply(matrix: Matrix, vectors: Block, moving: Indices, result: Block) -> None:
+    """Zero rows of `vectors` are passed over. Four sums at once keep the processor busy."""
+    count, last = 0, len(matrix) - 1
+    for i in range(len(matrix)):
+        moving[count] = i
+        count += total(vectors[i] * vectors[i]) != 0
+    for j in range(0, len(matrix), 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        a, b, c, d = constant(0.0), constant(0.0), constant(0.0), constant(0.0)
+        for k in range(count):
+            i = moving[k]
+            a += matrix[j, i] * vectors[i]
+            b += matrix[j1, i] * vectors[i]
+            c += matrix[j2, i] * vectors[i]
+            d += matrix[j3, i] * vectors[i]
+        result[j], result[j1], result[j2], result[j3] = a, b, c, d

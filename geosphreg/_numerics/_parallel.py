@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from numbers import Integral
 from typing import Any, Self, TypeVar
@@ -22,9 +22,18 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
-    """A context with one BLAS thread. The matrices are small, and the bits then never vary."""
-    return _controller().limit(limits=1)
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """One BLAS thread. The matrices are small, and the bits then never vary."""
+    counts = ((library, library.get_num_threads()) for library in _controller().lib_controllers)
+    several = [(library, count) for library, count in counts if count not in (1, None)]
+    for library, _ in several:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in several:
+            library.set_num_threads(count)
 
 
 def thread_count() -> int:

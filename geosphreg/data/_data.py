@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._linalg import complement, triangle
+from geosphreg._numerics._linalg import complement, svd, triangle
 from geosphreg._typing import Array
 
 
@@ -58,6 +58,12 @@ class Data:
     def shape(self) -> Shape:
         return Shape(len(self.y), len(self.xs), len(self.xe))
 
+    def with_response(self, y: Array) -> "Data":
+        """The same covariates, with what has been learnt of them, under the response y (p, n)."""
+        other = Data(y, self.xs, self.xe, self.xk, self.weights)
+        vars(other).update({k: v for k, v in vars(self).items() if k not in ("y", "y_frame")})
+        return other
+
     def take(self, rows: Any) -> "Data":
         return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
 
@@ -94,7 +100,7 @@ class Data:
     @cached_property
     def xe_whitening(self) -> Array | None:
         """W such that W xe has orthogonal rows of mean square one; None if xe is singular."""
-        left, sizes, _ = np.linalg.svd(triangle(self.xe.T).T, full_matrices=False)
+        left, sizes, _ = svd(triangle(self.xe.T).T)
         regular = len(sizes) == len(self.xe) and sizes[-1] > 1e-14 * sizes[0]
         return (left / sizes) @ left.T * np.sqrt(self.n) if regular else None
 
@@ -102,7 +108,8 @@ class Data:
 def _principal_axes(x: Array, weights: Array) -> Array:
     axes = np.linalg.eigh((x * weights) @ x.T)[1][:, ::-1]
     # Signs by skewness turn with the data, so starts drawn in this frame do too.
-    return axes * np.where((axes.T @ x) ** 3 @ weights < 0, -1, 1)
+    scores = axes.T @ x
+    return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
 
 
 def _standard_frame(x: Array, weights: Array) -> Array:

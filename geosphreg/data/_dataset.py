@@ -94,7 +94,9 @@ class Dataset:
         return Dataset(rows, design, self.standardize, self.schema)
 
     def with_response(self, y: Array) -> "Dataset":
-        return self.with_rows(replace(self.rows, y=y))
+        other = self.with_rows(replace(self.rows, y=y))
+        vars(other)["all_data"] = self.all_data.with_response(np.ascontiguousarray(y.T))
+        return other
 
     def has_response_of(self, other: "Dataset") -> bool:
         own, theirs = self.rows, other.rows

@@ -1,5 +1,6 @@
 """From the user's covariates to the design that the parameters act on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from geosphreg._numerics._linalg import triangle
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._observations import Observations
+
+_SAMPLE = 5000
 
 
 class Scaling(NamedTuple):
@@ -66,6 +69,14 @@ def _scaling(x: Array | None, weights: Array, centre: bool, scale: bool) -> Scal
 
 def check_identifiable(rows: Observations, intercept: bool) -> None:
     """Refuse a response that never varies, and covariates that are constant or collinear."""
+    used = np.flatnonzero(rows.weights)
+    if len(used) > 2 * _SAMPLE:
+        with suppress(InputError):  # what holds for some of the rows holds for all
+            return _check_all(rows.take(used[:: len(used) // _SAMPLE]), intercept)
+    _check_all(rows, intercept)
+
+
+def _check_all(rows: Observations, intercept: bool) -> None:
     used = slice(None) if rows.weights.all() else rows.weights > 0
     for name in ("y", "xs"):
         block = getattr(rows, name)

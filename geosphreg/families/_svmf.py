@@ -102,7 +102,7 @@ class _Form(ScaledForm):
         return FamilyKernel(SVMF, float(_power(p, self._normalised)), self._a1)
 
     def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
-        ratios = self.widths(errors) / self._a1
-        enough = errors.p * max(ratios.max() ** 2, 1 / ratios.min())
+        scales = self.widths(errors).tolist()
+        enough = errors.p * max(max(scales) * max(scales) / self._a1**2, self._a1 / min(scales))
         surely_falls = self.kernel(errors.p) is not None and kappa > enough
         return not surely_falls and super().rises(errors, kappa)

@@ -4,7 +4,7 @@ import numpy as np
 
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry import _space_kernels as kernels
-from geosphreg.geometry._factors import Factor, geometry_of, on_boundary
+from geosphreg.geometry._factors import Factor, Positive, geometry_of, on_boundary
 
 
 class Space:
@@ -29,7 +29,10 @@ class Space:
                 constants.append(constant)
             self.size += n * k
             self.dim += factor.dim
-        self._moving = np.array(rows, np.int64).reshape(-1, 6), np.array(constants, float)
+        self._table, self._constants = (
+            np.array(rows, np.int64).reshape(-1, 6),
+            np.array(constants, float),
+        )
 
     def pack(self, point: Point) -> Array:
         return np.concatenate([point[name] for name in self.factors], axis=None, dtype=float)
@@ -39,22 +42,30 @@ class Space:
 
     def basis(self, x: Array) -> Array:
         """Columns (size, dim) that span the tangent space at `x`."""
-        return kernels.basis(*self._moving, x, self.dim)
+        basis = np.zeros((self.size, self.dim))
+        kernels.basis(self._table, self._constants, x, basis)
+        return basis
 
     def retract(self, x: Array, basis: Array, step: Array) -> Array:
         """The point reached from `x` along the tangent vector `step`, to second order."""
-        return kernels.retract(*self._moving, x, basis, step)
+        moved = x.copy()
+        kernels.retract(self._table, self._constants, basis, np.ascontiguousarray(step), moved)
+        return moved
 
-    def hessian(self, x: Array, basis: Array, gradient: Array, products: Array) -> Array:
-        """The Riemannian Hessian, from the Euclidean gradient and Hessian times `basis`."""
-        hessian = basis.T @ products
-        kernels.add_curvature(self._moving[0], x, gradient, hessian)
-        return hessian
+    def in_coordinates(
+        self, x: Array, basis: Array, gradient: Array, products: Array
+    ) -> tuple[Array, Array]:
+        """The Riemannian gradient and Hessian, from the Euclidean ones; `products` is H basis."""
+        slopes, hessian = np.zeros(self.dim), np.zeros((self.dim, self.dim))
+        products = np.ascontiguousarray(products)
+        kernels.in_coordinates(self._table, x, basis, gradient, products, slopes, hessian)
+        return slopes, hessian
 
     def ran_away(self, x: Array) -> bool:
         """Whether an entry is so far towards zero or infinity that a solver should stop."""
-        return kernels.ran_away(*self._moving, x)
+        return kernels.ran_away(self._table, self._constants, x)
 
     def on_boundary(self, x: Array, flat: bool = True) -> list[str]:
         """The blocks of a stationary point that have an entry at zero or infinity."""
-        return [k for k, f in self.factors.items() if on_boundary(f, x[self.entries[k]], flat)]
+        bounded = ((k, f) for k, f in self.factors.items() if isinstance(f, Positive))
+        return [k for k, f in bounded if on_boundary(f, x[self.entries[k]], flat)]

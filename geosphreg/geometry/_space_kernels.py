@@ -2,7 +2,7 @@
 
 `factors` has a row for each factor: its kind, its rows and columns, its first entry in a point,
 its first coordinate in a tangent vector, and its dimension. A sphere is a Stiefel manifold with one
-column, and SO(p) one with p.
+column, and SO(p) one with p. Results are added to zeros, or to a copy of the point.
 """
 
 import math
@@ -58,9 +58,9 @@ def _turn(column: int, towards: int, k: int) -> tuple[int, float]:
 
 
 @kernel
-def basis(factors: Table, constants: Vector, x: ConstVector, dim: int) -> Matrix:
+def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> None:
     """A Stiefel factor has a basis vector for each plane in which its completed frame can turn."""
-    result, frame = np.zeros((len(x), dim)), np.empty((_tallest(factors), _tallest(factors)))
+    frame = np.empty((_tallest(factors), _tallest(factors)))
     for f in range(len(factors)):
         kind, n, k, entry, at, _ = factors[f]
         if kind != ORTHONORMAL:
@@ -76,7 +76,6 @@ def basis(factors: Table, constants: Vector, x: ConstVector, dim: int) -> Matrix
                 coordinate, rate = _turn(column, towards, k)
                 for i in range(n if column != towards else 0):
                     result[entry + i * k + column, at + coordinate] = rate * frame[towards, i]
-    return result
 
 
 @stage
@@ -115,11 +114,9 @@ def _polar(point: Vector, n: int, k: int, scratch: Matrix) -> None:
 
 @kernel
 def retract(
-    factors: Table, constants: Vector, x: ConstVector, basis: Matrix, step: ConstVector
-) -> Vector:
-    moved, scratch = np.empty(len(x)), np.empty((_tallest(factors) + 1, _tallest(factors)))
-    for j in range(len(x)):
-        moved[j] = x[j]
+    factors: Table, constants: Vector, basis: Matrix, step: ConstVector, moved: Vector
+) -> None:
+    scratch = np.empty((_tallest(factors) + 1, _tallest(factors)))
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
         point, own, unit = moved[entry : entry + n * k], step[at : at + dim], constants[f]
@@ -137,15 +134,24 @@ def retract(
                 point[j] += total
         if kind == ORTHONORMAL:
             _polar(point, n, k, scratch)
-    return moved
 
 
 @kernel
-def add_curvature(factors: Table, x: ConstVector, gradient: ConstVector, hessian: Matrix) -> None:
-    """Add what the Riemannian Hessian has beyond the Euclidean one."""
-    normal = np.empty((_tallest(factors), _tallest(factors)))
+def in_coordinates(
+    factors: Table, x: ConstVector, basis: Matrix, gradient: ConstVector, products: Matrix,
+    slopes: Vector, hessian: Matrix,
+) -> None:  # fmt: skip
+    """The Riemannian gradient and Hessian: the Euclidean ones on the basis, and the curvature."""
+    dim, normal = basis.shape[1], np.empty((_tallest(factors), _tallest(factors)))
     for f in range(len(factors)):
-        kind, n, k, entry, at, _ = factors[f]
+        kind, n, k, entry, at, own = factors[f]
+        for j in range(entry, entry + n * k):
+            for c in range(at, at + own):
+                weight = basis[j, c]
+                if weight != 0:  # most are
+                    slopes[c] += weight * gradient[j]
+                    for i in range(dim):
+                        hessian[c, i] += weight * products[j, i]
         if kind == ORTHONORMAL:
             _add_stiefel_curvature(x[entry:], gradient[entry:], n, k, normal, hessian, at)
         elif kind != FLAT:
@@ -163,7 +169,7 @@ def _add_stiefel_curvature(
     hessian: Matrix,
     at: int,
 ) -> None:
-    """That is -⟨U, V sym(XᵀG)⟩ for basis vectors U and V.
+    """The curvature term is -⟨U, V sym(XᵀG)⟩ for basis vectors U and V.
 
     It has a term wherever both move a column of X, a and b, towards one vector of the frame.
     """

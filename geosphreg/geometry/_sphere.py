@@ -117,10 +117,10 @@ def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) ->
 def reflect(a: Array, b: Array, vector: Array) -> Array:
     """R_{a,b} applied to `vector`: the closed form of `transport`, without a matrix per row."""
     bisector = a + b
-    squared = np.sum(bisector**2, axis=-1, keepdims=True)  # 2 (1 + a.b), without cancellation
+    squared = np.vecdot(bisector, bisector)  # 2 (1 + a.b), without cancellation
     if not squared.all():
         raise InputError("parallel transport between antipodal points is not defined")
-    return vector - 2 * bisector * np.sum(bisector * vector, axis=-1, keepdims=True) / squared
+    return vector - (2 * np.vecdot(bisector, vector) / squared)[..., None] * bisector
 
 
 def transport_matrix(point: ArrayLike, target: ArrayLike) -> Array:

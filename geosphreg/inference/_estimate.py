@@ -86,12 +86,22 @@ class SphericalEstimate(Estimate):
     def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
         spec, data, route = self.spec.for_rows(dataset.data), dataset.data, self.route
         if n_starts is None:
-            best = refit(Climber(spec, data, route), self.params)
+            own = self.dataset.data
+            same = spec is self.spec and data.xe is own.xe and data.weights is own.weights
+            climber = self._climber.with_response(data.y) if same else Climber(spec, data, route)
+            best = refit(climber, self.params)
         else:
             best = Search(spec, route, seed, Pool(), n_starts, [self.params]).run(data)[0][0]
         return type(self)(
             dataset, best.loglik, best.dimension, best.status, spec, best.params, route
         )
+
+    @cached_property
+    def _climber(self) -> Climber:
+        """What refits to new responses have in common."""
+        climber = Climber(self.spec, self.dataset.data, self.route)
+        climber.expect(self.params)
+        return climber
 
     def with_dataset(self, dataset: Dataset) -> Self:
         """The same parameters, for other rows."""
@@ -137,7 +147,7 @@ class SphericalEstimate(Estimate):
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_covariances"}
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
 
 class Fitted(ABC):

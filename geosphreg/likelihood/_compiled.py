@@ -26,6 +26,7 @@ from geosphreg.links._predictors import PredictorForm
 
 #: Rows in one thread's task. It is fixed, so that the sums do not depend on the threads.
 _TASK = 16_384
+_NO_GRADIENT, _NO_HESSIAN = np.empty(0), np.empty((0, 0))
 _NO_PROGRAM = Program(np.empty((0, 4), np.int64), np.empty(0), 0, 0, 0)
 
 
@@ -77,7 +78,7 @@ class CompiledLikelihood:
         """The cost, and its derivatives up to `order`."""
         coefficients = np.ascontiguousarray(coefficients, float)
         if self._n <= _TASK:
-            return Evaluation(*accumulate(self._plan, self._rows, 0, self._n, coefficients, order))
+            return self._task(coefficients, order, 0)
         parts = in_threads(partial(self._task, coefficients, order), range(0, self._n, _TASK))
         cost, least, gradient, hessian = next(parts)
         for more in parts:
@@ -87,8 +88,13 @@ class CompiledLikelihood:
         return Evaluation(cost, least, gradient, hessian)
 
     def _task(self, coefficients: Array, order: int, start: int) -> Evaluation:
-        stop = min(start + _TASK, self._n)
-        return Evaluation(*accumulate(self._plan, self._rows, start, stop, coefficients, order))
+        size, stop = len(coefficients), min(start + _TASK, self._n)
+        gradient = np.zeros(size) if order else _NO_GRADIENT
+        hessian = np.zeros((size, size)) if order == 2 else _NO_HESSIAN
+        cost, least = accumulate(
+            self._plan, self._rows, start, stop, coefficients, gradient, hessian
+        )
+        return Evaluation(cost, least, gradient, hessian)
 
 
 class _Layout(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import T, complete
+from geosphreg._numerics._linalg import T, complete, unit
 from geosphreg._typing import Array, Seed
 from geosphreg.data._data import Data
 from geosphreg.families._base import ErrorDistribution, draw, log_density
@@ -168,11 +169,14 @@ def kappa_at(params: Parameters, data: Data) -> Array:
 
 
 def anchor_of(params: Parameters) -> Array:
-    """Gamma0; failing that, a frame at a point that no exact example has as an antipode."""
-    if params.Gamma0 is not None:
-        return params.Gamma0
-    slopes = np.sqrt(np.arange(2.0, params.errors.p + 2))  # no special direction
-    return complete(slopes / np.linalg.norm(slopes))
+    """Gamma0, or a stand-in for it."""
+    return _any_frame(params.errors.p) if params.Gamma0 is None else params.Gamma0
+
+
+@lru_cache(maxsize=16)
+def _any_frame(p: int) -> Array:
+    """A frame at a point that no exact example has as an antipode."""
+    return _checks.frozen(complete(unit(np.sqrt(np.arange(2.0, p + 2)))))
 
 
 def frames_at(params: Parameters, mean: Array, carry: _Carry = reflect) -> Array:
@@ -185,10 +189,13 @@ def frames_at(params: Parameters, mean: Array, carry: _Carry = reflect) -> Array
 
 def coordinates(params: Parameters, data: Data) -> Array:
     """z (n, p): each response in the frame at its mean."""
-    mean, y = mean_at(params.link, data), data.y.T
-    if params.axes == "gram_schmidt":
-        return np.einsum("ijk,ij->ik", frames_at(params, mean), y)
-    anchor = anchor_of(params)
+    return coordinates_at(params.Gamma0, params.axes, mean_at(params.link, data), data.y.T)
+
+
+def coordinates_at(Gamma0: Array | None, axes: str, mean: Array, y: Array) -> Array:
+    anchor = _any_frame(y.shape[1]) if Gamma0 is None else Gamma0
+    if axes == "gram_schmidt":
+        return np.einsum("ijk,ij->ik", gram_schmidt_frames(anchor, mean), y)
     z = reflect(anchor[:, 0], mean, y) @ anchor
     z[:, 0] *= -1
     return z

@@ -23,7 +23,7 @@ def with_sorted_axes(params: Parameters) -> Parameters:
     if Gamma0 is None:
         return params
     widths = form.widths(errors)
-    if widths is not None:
+    if widths is not None and widths.tolist() != sorted(widths.tolist(), reverse=True):
         order = (-widths).argsort(kind="stable")
         errors, Gamma0 = form.permuted(errors, order), Gamma0.take(after_first(order), 1)
     return changed(params, errors=errors, Gamma0=_checks.frozen(Gamma0 * rotation_signs(Gamma0)))

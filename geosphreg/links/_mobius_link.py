@@ -146,7 +146,9 @@ class MobiusLink(Link):
             if beta is not None:
                 size -= beta * beta
         order = size.argsort(kind="stable")
-        return rearranged(self, order, rotation_signs(self.B0.take(after_first(order), 1))[1:])
+        signs = rotation_signs(self.B0.take(after_first(order), 1))[1:]
+        settled = order.tolist() == list(range(len(order))) and -1 not in signs.tolist()
+        return self if settled else rearranged(self, order, signs)
 
 
 def unchecked_link(**blocks: Array) -> MobiusLink:
@@ -213,10 +215,10 @@ def _canonical_mean(link: MobiusLink, data: Data) -> Array:
         t += blocks["beta_s"][:, None] * u[1:] / (denominator + at_pole)
     if link.Re is not None:
         t += (link.Re * blocks["beta_e"]).T @ data.xe
-    return _projected(link.b01, link.B0[:, 1:] @ t, at_pole)
+    return _on_sphere(link.b01, link.B0[:, 1:] @ t, at_pole)
 
 
-def _projected(b01: Array, t: Array, at_pole: Array | None) -> Array:
+def _on_sphere(b01: Array, t: Array, at_pole: Array | None) -> Array:
     """Means (n, p) from t (p, n), which is infinite for the rows `at_pole`."""
     weight = 2 / (1 + np.einsum("ij,ij->j", t, t))
     if at_pole is not None:
@@ -290,11 +292,7 @@ class OmegaLink(Link):
 
     def project(self) -> "OmegaLink":
         """The paper's Proj(M): Omega less its parts along b01 and rs1."""
-        projected = self.Omega - np.outer(self.b01, self.b01 @ self.Omega)
-        if self.rs1 is not None:
-            spherical = projected[:, : len(self.rs1)]
-            spherical -= np.outer(spherical @ self.rs1, self.rs1)
-        return OmegaLink(self.b01, self.rs1, projected)
+        return OmegaLink(self.b01, self.rs1, projected(self.b01, self.rs1, self.Omega))
 
     def constraint_residuals(self) -> dict[str, Array]:
         """What the three constraints leave over; all zero for a Möbius link.
@@ -332,7 +330,15 @@ def _omega_mean(link: OmegaLink, data: Data) -> Array:
         denominator = np.sum((data.xs.T + link.rs1) ** 2, axis=1) / 2  # 1 + rs1.xs
         at_pole = denominator < 1e-30
         t += spherical @ data.xs / (denominator + at_pole)
-    return _projected(link.b01, t, at_pole)
+    return _on_sphere(link.b01, t, at_pole)
+
+
+def projected(b01: Array, rs1: Array | None, M: Array) -> Array:
+    """Proj(M)."""
+    Omega = M - b01[:, None] * (b01 @ M)
+    if rs1 is not None:
+        Omega[:, : len(rs1)] -= (Omega[:, : len(rs1)] @ rs1)[:, None] * rs1
+    return Omega
 
 
 def nearest_link(b01: Array, rs1: Array | None, Omega: Array) -> MobiusLink:

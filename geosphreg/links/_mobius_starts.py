@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._numerics._linalg import T, complement, dot, polar, unit
+from geosphreg._numerics._linalg import T, complement, dot, polar, svd, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.links._mobius_link import MobiusLink, OmegaLink, link_on_axes, unchecked_link
+from geosphreg.links._mobius_link import MobiusLink, link_on_axes, projected, unchecked_link
 
 #: Each start is the best of this many pairs of poles, in turn: some greedy, some left to chance.
 _CANDIDATES = (128, 1, 16, 4)
+#: How far a random pole is drawn towards the mean of the data, in standard deviations.
+_PULLS = np.array([0.0, 0.0, 1.5, 5.0])
 
 
 def least_squares_start(
@@ -71,7 +73,7 @@ def identity_start(data: Data) -> MobiusLink:
 def scattered(frame: Array, size: int, rng: np.random.Generator) -> Array:
     """Directions (size, p) around the first column of `frame`, from close by to uniform."""
     noise = rng.standard_normal((size, len(frame)))
-    noise[:, 0] += rng.choice([0.0, 0.0, 1.5, 5.0], size)
+    noise[:, 0] += _PULLS[rng.integers(len(_PULLS), size=size)]
     return unit(noise) @ frame.T
 
 
@@ -79,13 +81,13 @@ def _best_of(
     data: Data, b01: Array, rs1: Array | None, rng: np.random.Generator | None
 ) -> MobiusLink:
     """The link through the pair of poles, among the rows of `b01` and `rs1`, that fits best."""
-    data = data.take(slice(300))
+    data = data if data.n <= 300 else data.take(slice(300))
     pole = b01[:, :, None]
     features = np.broadcast_to(data.xe, (len(b01), *data.xe.shape))
     if rs1 is not None:
         along = rs1[:, None] @ data.xs
-        projected = (data.xs - rs1[:, :, None] * along) / np.maximum(1 + along, 1e-9)
-        features = np.concatenate([projected, features], axis=1)
+        across = (data.xs - rs1[:, :, None] * along) / np.maximum(1 + along, 1e-9)
+        features = np.concatenate([across, features], axis=1)
     # An error in t moves the mean by (1 + b01.y) times as much: that is each row's weight.
     height = T(pole) @ data.y
     weighted = features * (1 + height)
@@ -96,8 +98,8 @@ def _best_of(
     t = Omega @ features
     cosines = 2 * (dot(t, data.y) + height) / (1 + dot(t, t)) - height
     best = np.argmax(cosines[:, 0] @ data.weights)
-    link = OmegaLink(b01[best], None if rs1 is None else rs1[best], Omega[best]).project()
-    return _commuting(link.b01, link.rs1, link.Omega, rng)
+    poles = b01[best], None if rs1 is None else rs1[best]
+    return _commuting(*poles, projected(*poles, Omega[best]), rng)
 
 
 def _commuting(
@@ -107,11 +109,11 @@ def _commuting(
     across = complement(b01[:, None])
     mixture = across.T @ Omega
     if rs1 is not None and rng is not None and Omega.shape[1] > len(rs1):
-        blocks = np.hsplit(mixture, [len(rs1)])
+        blocks = mixture[:, : len(rs1)], mixture[:, len(rs1) :]
         mixture = np.hstack(
             [np.exp(rng.normal()) * unit(b.ravel()).reshape(b.shape) for b in blocks]
         )
-    axes = np.linalg.svd(mixture)[0]
+    axes = svd(mixture)[0]
     if rs1 is not None and rng is not None and rng.random() < 0.5:
         axes = axes * np.where((axes.T @ mixture)[:, -1] < 0, -1, 1)
         axes = axes @ polar(np.eye(len(axes)) + rng.standard_normal(axes.shape))

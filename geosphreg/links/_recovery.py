@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from geosphreg._numerics._linalg import qr, svd
 from geosphreg._typing import Array
 
 
@@ -18,7 +19,7 @@ def common_axes(spherical: Array, euclidean: Array) -> Array:
     size = len(spherical)
     if not spherical.size + euclidean.size:
         return np.eye(size)
-    axes = np.linalg.svd(np.hstack([spherical, euclidean]))[0]
+    axes = svd(np.hstack([spherical, euclidean]))[0]
     if not (spherical.size and euclidean.size):
         return axes
     rows = np.hstack([axes.T @ spherical, axes.T @ euclidean, axes.T])
@@ -56,10 +57,9 @@ def split_block(rows: Array) -> tuple[Array, Array]:
     disturbs the others. Rows beyond the rank q get a zero scale and a zero column.
     """
     k, q = rows.shape
-    order = np.argsort(-np.linalg.norm(rows, axis=1), kind="stable")[: min(k, q)]
-    orthonormal, triangle = np.linalg.qr(rows[order].T)
-    lengths = np.diag(triangle)
+    order = (-np.vecdot(rows, rows)).argsort(kind="stable")[: min(k, q)]
+    orthonormal, lengths = qr(rows[order].T)
     scales, directions = np.zeros(k), np.zeros((q, k))
     scales[order] = np.abs(lengths)
-    directions[:, order] = orthonormal * np.where(lengths < 0, -1, 1)
+    directions[:, order] = orthonormal * np.copysign(1.0, lengths)
     return scales, directions

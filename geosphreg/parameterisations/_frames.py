@@ -3,7 +3,7 @@
 import autograd.numpy as anp
 import numpy as np
 
-from geosphreg._numerics._linalg import complete, orientation, polar
+from geosphreg._numerics._linalg import complete, orientation, polished
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Factor, Fixed, Rotation
 from geosphreg.geometry._sphere import reflect
@@ -46,7 +46,7 @@ class FreeBase(Frame):
         return point["Gamma0"]
 
     def locate(self, spec: Specification, params: Parameters) -> Point:
-        Gamma0 = polar(anchor_of(params))
+        Gamma0 = polished(anchor_of(params))
         Gamma0[:, -1] *= orientation(Gamma0)
         return {"Gamma0": Gamma0}
 
@@ -89,4 +89,4 @@ def moved_frame(frame: Array, base: Array) -> Array:
     """`frame` transported so that its first column is `base`."""
     if np.linalg.norm(frame[:, 0] + base) < 1e-6:
         return complete(base)
-    return np.column_stack([base, reflect(frame[:, 0], base, polar(frame).T[1:]).T])
+    return np.column_stack([base, reflect(frame[:, 0], base, polished(frame).T[1:]).T])

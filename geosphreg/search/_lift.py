@@ -90,7 +90,7 @@ class CompiledLift(Lift):
 
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
         found = self._at(x, 2)
-        return self._map.second_order(directions, found.gradient, found.hessian.dot)
+        return self._map.second_order(directions, found.gradient, found.hessian)
 
     def _least_normal(self, x: Array) -> float:
         return self._at(x, 0).least_normal

@@ -51,6 +51,19 @@ class Climber:
             self._colouring = np.linalg.inv(self._whitening)
         self.data = data
         self._compiled = CompiledLikelihood(spec, data) if has_kernel(spec) else None
+        self._charted: dict[Parameters, tuple[Chart, Array]] = {}
+
+    def expect(self, start: Parameters) -> None:
+        """Prepare a start from which many fits will be made, to one response or another."""
+        self._charted[start] = self._chart(self.conditioned(start))
+
+    def with_response(self, y: Array) -> "Climber":
+        """For another response (p, n). Nothing that depends on the covariates alone is done anew."""
+        other = Climber.__new__(Climber)
+        data = self.data.with_response(y)
+        compiled = self._compiled and CompiledLikelihood(self.spec, data)
+        vars(other).update(vars(self), data=data, _compiled=compiled)
+        return other
 
     def conditioned(self, params: Parameters) -> Parameters:
         """The same distribution, for the covariates of `data`."""
@@ -70,7 +83,8 @@ class Climber:
     ) -> LocalFit:
         """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-            fit = self._climb(self.conditioned(start), control or self.route.control(), sample)
+            chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
+            fit = self._climb(chart, x, control or self.route.control(), sample)
         params = fit.params
         if self._whitening is not None:
             params = changed(params, link=self.spec.link.composed(params.link, self._whitening))
@@ -79,15 +93,17 @@ class Climber:
             fit.dimension, fit.violation,
         )  # fmt: skip
 
-    def _climb(self, start: Parameters, control: Control, sample: int | None) -> LocalFit:
-        parameterisation = self.route.parameterisation
-        chart, x = parameterisation.chart(self.spec, start, self.data.slope_unit)
+    def _chart(self, params: Parameters) -> tuple[Chart, Array]:
+        return self.route.parameterisation.chart(self.spec, params, self.data.slope_unit)
+
+    def _climb(self, chart: Chart, x: Array, control: Control, sample: int | None) -> LocalFit:
         objective = self._objective(chart, sample)
         end, status = self.route.solver.run(objective, x, control)
-        if not parameterisation.redundant:
+        if not self.route.parameterisation.redundant:
             loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
             return LocalFit(chart.parameters(end.x), loglik, status, control.work, chart.space.dim)
         if not np.isfinite(end.x).all():
+            start = chart.parameters(x)
             return LocalFit(start, -np.inf, Status.FAILED, control.work, dimension(self.spec))
 
         # What is returned meets the constraints exactly, and is judged on the product manifold.
@@ -100,7 +116,7 @@ class Climber:
             at_saddle = status is Status.REGULAR and point.is_saddle and control.remaining > 0
             if at_saddle and (lower := point.off_the_saddle()):
                 control.work.iterations += 1
-                return self._climb(judge.chart.parameters(lower.x), control, sample)
+                return self._climb(*self._chart(judge.chart.parameters(lower.x)), control, sample)
         return LocalFit(
             params, judge.loglik(x), status, control.work, judge.space.dim, chart.violation(end.x)
         )

@@ -13,14 +13,14 @@ from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.families._vmf import VonMisesFisherFamily
-from geosphreg.likelihood._parameters import Parameters, anchor_of, logpdf_at
+from geosphreg.likelihood._parameters import Parameters, anchor_of
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._mobius_starts import identity_start
 from geosphreg.search._local import Climber
 from geosphreg.search._routes import Route
-from geosphreg.search._starts import moment_start
+from geosphreg.search._starts import moment_start, screened_start
 
 _Item = TypeVar("_Item")
 
@@ -56,7 +56,7 @@ def joint_start(
     The first eight starts explore from `links`. After that, two in three hop from a known optimum.
     """
     if index == 0:
-        return _screened(spec, data, links[0], _bases(data, rng, 24))
+        return screened_start(spec, data, links[0], _bases(data, rng, 24))
     hop = bool(known) and index >= 8 and index % 3 > 0
     parent = _pick(known, rng) if hop else None
     link = _pick(links, rng, 0.6) if parent is None else parent.link
@@ -71,14 +71,14 @@ def joint_start(
     if parent is not None and spec.rule == "free" and rng.random() < 0.75:
         step = rng.uniform(0.15, 0.55) * data.y_frame @ rng.standard_normal(len(data.y))
         return moment_start(spec, data, link, unit(anchor_of(parent)[:, 0] + step))
-    return _screened(spec, data, link, _bases(data, rng, 1 if index % 4 else 6))
+    return screened_start(spec, data, link, _bases(data, rng, 1 if index % 4 else 6))
 
 
 def independent_start(
     spec: Specification, data: Data, rng: np.random.Generator, index: int
 ) -> Parameters:
     """A start that owes nothing to any fit, and so favours no route."""
-    return _screened(spec, data, spec.link.start(data, rng, index), _bases(data, rng, 1))
+    return screened_start(spec, data, spec.link.start(data, rng, index), _bases(data, rng, 1))
 
 
 def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
@@ -101,11 +101,3 @@ def _bases(data: Data, rng: np.random.Generator, size: int) -> Array:
     noise = rng.standard_normal((size, len(data.y))) @ data.y_frame.T
     antipodes = -data.y.T[rng.integers(data.n, size=size)]
     return unit(np.where(rng.random((size, 1)) < 0.5, noise, antipodes + 0.3 * noise))
-
-
-def _screened(spec: Specification, data: Data, link: Link, bases: Array) -> Parameters:
-    """Moment estimates at whichever of `bases` makes them most likely."""
-    if spec.rule != "free" or len(bases) == 1:
-        return moment_start(spec, data, link, bases[0])
-    starts = [moment_start(spec, data, link, base) for base in bases]
-    return max(starts, key=lambda start: logpdf_at(start, data) @ data.weights)

@@ -25,7 +25,7 @@ from geosphreg.search._optima import grouped, merit
 from geosphreg.search._proposals import isotropic, joint_start, link_start
 from geosphreg.search._routes import Route
 from geosphreg.search._starts import moment_start
-from geosphreg.search._subsamples import SUBSAMPLE, in_random_order, leading, refit
+from geosphreg.search._subsamples import SUBSAMPLE, Shuffle, refit
 from geosphreg.solvers._status import CONVERGED, Status
 
 _Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
@@ -49,6 +49,8 @@ class _Effort(NamedTuple):
 _PRELIMINARY = _Effort(6, 32, agreement=0.5, iterations=700)
 _ISOTROPIC = _Effort(24, 96, agreement=0.6, iterations=2000)
 _JOINT = _Effort(24, 56, agreement=0.9, iterations=1400)
+#: Optima of a subsample are compared on this many rows at most.
+_JUDGES = 20_000
 
 
 @dataclass
@@ -67,14 +69,13 @@ class Search:
     _interrupted: bool = False
 
     def run(self, data: Data) -> Found:
-        data = in_random_order(data)
-        size = max(SUBSAMPLE, 12 * dimension(self.spec))
-        size = size if data.n > 1.5 * size else data.n
-        found = self._explore(leading(data, size))
-        while size < data.n:
-            size = 6 * size if 12 * size < data.n else data.n
-            found = self._refine(leading(data, size), found)
-        return self._finish(data, found)
+        rows, size = Shuffle(data), max(SUBSAMPLE, 12 * dimension(self.spec))
+        sample = rows.first(size if data.n > 1.5 * size else data.n)
+        found = self._explore(sample)
+        while sample.n < data.n:
+            sample = rows.first(6 * sample.n if 12 * sample.n < data.n else data.n)
+            found = self._refine(sample, rows.first(min(sample.n, _JUDGES)), found)
+        return self._finish(sample, found)
 
     def _finish(self, data: Data, found: Found) -> Found:
         """Starts get a short allowance of iterations. If the best ran out, it gets a long one."""
@@ -90,7 +91,7 @@ class Search:
 
     def first_start(self, data: Data) -> Parameters:
         """Where a search with one start begins its fit of the whole model."""
-        data, rng = leading(in_random_order(data), 2000), np.random.default_rng(self.seed)
+        data, rng = Shuffle(data).first(2000), np.random.default_rng(self.seed)
         if self.spec.family.isotropic:
             return link_start(self.spec, data, rng, 0, [])
         return joint_start(self.spec, data, rng, 0, [], self._links(data, _Effort(1, 1)))
@@ -161,17 +162,19 @@ class Search:
             message = "the search was interrupted; the fit is the best of the starts that finished"
             warnings.warn(message, InterruptedWarning, stacklevel=2)
 
-    def _refine(self, data: Data, found: Found) -> Found:
+    def _refine(self, data: Data, judge: Data, found: Found) -> Found:
         """Carry the optima that are still in the running to a larger sample.
 
-        They are ranked afresh there, since a base near an antipode can suit a few rows by chance.
+        They are ranked afresh on `judge`: a base near an antipode can suit a few rows by chance.
         If the base is free, the sample mean is tried for it too.
         """
-        lead, judge = merit(found[0][0])[1], leading(data, 20_000)
+        lead = merit(found[0][0])[1]
         close = [entry for entry in found if merit(entry[0])[1] > lead - 12] or found[:1]
-        with np.errstate(all="ignore"):
-            close = sorted(close, key=lambda e: -logpdf_at(e[0].params, judge) @ judge.weights)[:4]
-        if self.spec.rule == "free" and data.n <= 20_000:
+        if len(close) > 1:
+            with np.errstate(all="ignore"):
+                close.sort(key=lambda e: -logpdf_at(e[0].params, judge) @ judge.weights)
+            del close[4:]
+        if self.spec.rule == "free" and data.n <= _JUDGES:
             plain = moment_start(self.spec, data, close[0][0].params.link)
             close.append((replace(close[0][0], params=plain), 1))
         climb = partial(refit, Climber(self.spec, data, self.route))

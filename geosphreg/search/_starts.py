@@ -1,14 +1,15 @@
 """Starting values for the errors and their axes, given a link."""
 
+from typing import cast
+
 import numpy as np
 
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import complete, unit
+from geosphreg._numerics._linalg import complete, eigh, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.families._base import family_form
-from geosphreg.families._vmf import VonMisesFisher
-from geosphreg.likelihood._parameters import Parameters, changed, coordinates, unchecked
+from geosphreg.families._base import family_form, log_density
+from geosphreg.likelihood._parameters import Parameters, changed, coordinates_at, unchecked
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
 
@@ -20,26 +21,52 @@ def moment_start(
 
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
-    p, Gamma0 = len(data.y), None
-    if spec.rule != "none":
-        if spec.rule == "gram_schmidt":
-            Gamma0 = spec.link.locate(link)[1]["B0"]
-        elif spec.rule == "free":
-            Gamma0 = data.y_frame if base is None else complete(base)
-        else:
-            Gamma0 = complete(link.arrays["B0"][:, 0] if spec.base is None else spec.base)
-        if spec.rule != "gram_schmidt" and (Gamma0[:, 0] @ mean_at(link, data).T).min() < 1e-12 - 1:
-            Gamma0 = complete(unit(Gamma0[:, 0] + 1e-4 * Gamma0[:, 1]))
-    params = unchecked(link, VonMisesFisher(1.0, p), Gamma0, spec.axes)
-    z = coordinates(params, data)
-    tangent = z[:, 1:] * np.sqrt(2 / np.maximum(1 + z[:, :1], 1e-2))  # of the chord's length
-    covariance = (tangent.T * data.weights) @ tangent / data.weights.sum()
-    variances = np.diag(covariance)
+    return _moments(spec, data, link, mean_at(link, data), base)[0]
+
+
+def screened_start(spec: Specification, data: Data, link: Link, bases: Array) -> Parameters:
+    """Moment estimates at whichever of `bases` makes them most likely."""
+    if spec.rule != "free" or len(bases) == 1:
+        return moment_start(spec, data, link, bases[0])
+    mean, best, highest = mean_at(link, data), None, -np.inf
+    for base in bases:
+        start, z = _moments(spec, data, link, mean, base)
+        loglik = log_density(start.errors, z, start.errors.kappa) @ data.weights
+        if best is None or loglik > highest:
+            best, highest = start, loglik
+    return cast(Parameters, best)
+
+
+def _moments(
+    spec: Specification, data: Data, link: Link, mean: Array, base: Array | None
+) -> tuple[Parameters, Array]:
+    """The estimates, and each response in its frame under them."""
+    Gamma0 = _first_frame(spec, data, link, mean, base)
+    z = coordinates_at(Gamma0, spec.axes, mean, data.y.T)
+    # The tangent part, stretched to the length of the chord.
+    weights = data.weights * (2 / data.weights.sum()) / np.maximum(1 + z[:, 0], 1e-2)
+    covariance = (z.T[1:] * weights) @ z[:, 1:]
+    variances = covariance.diagonal()
     if Gamma0 is not None and spec.rule != "gram_schmidt":
-        variances, axes = np.linalg.eigh(covariance)
-        Gamma0 = np.column_stack([Gamma0[:, 0], Gamma0[:, 1:] @ axes])
+        variances, axes = eigh(covariance)
+        Gamma0[:, 1:], z[:, 1:] = Gamma0[:, 1:] @ axes, z[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
-    return changed(params, errors=spec.errors.build(kappa, shape, p), Gamma0=Gamma0)
+    return unchecked(link, spec.errors.build(kappa, shape, spec.shape.p), Gamma0, spec.axes), z
+
+
+def _first_frame(
+    spec: Specification, data: Data, link: Link, mean: Array, base: Array | None
+) -> Array | None:
+    """A Gamma0 at the base, whose axes are yet to be turned."""
+    if spec.rule == "none":
+        return None
+    if spec.rule == "gram_schmidt":
+        return spec.link.locate(link)[1]["B0"]
+    if spec.rule != "free":
+        base = link.arrays["B0"][:, 0] if spec.base is None else spec.base
+    frame = complete(data.y_frame if base is None else base)
+    on_antipode = (mean @ frame[:, 0]).min() < 1e-12 - 1
+    return complete(unit(frame[:, 0] + 1e-4 * frame[:, 1])) if on_antipode else frame
 
 
 def adapted_start(spec: Specification, data: Data, start: Parameters) -> Parameters:

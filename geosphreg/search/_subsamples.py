@@ -13,23 +13,28 @@ from geosphreg.solvers._status import CONVERGED, Status
 
 #: With many rows the search runs on this many, or on 12 per parameter.
 SUBSAMPLE = 400
+_LARGE = 20_000
 
 
-def in_random_order(data: Data) -> Data:
-    """The same shuffle, however the rows were ordered and the response rotated."""
-    frame = data.y_frame
-    order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y, kind="stable")
-    order = order[np.random.default_rng(0).permutation(data.n)]
-    if data.n > SUBSAMPLE and len(data.xe) and data.xe_whitening is not None:
-        # A subsample must not miss a rare level altogether, so such rows go first.
-        leverage = np.sum((data.xe_whitening @ data.xe) ** 2, axis=0)[order]
-        rare = np.flatnonzero(leverage > SUBSAMPLE / 5 + 2 * len(data.xe))[: SUBSAMPLE // 8]
-        order = np.append(order[rare], np.delete(order, rare))
-    return data.take(order)
+class Shuffle:
+    """The rows in a random order that is the same however they were ordered and y rotated."""
 
+    def __init__(self, data: Data) -> None:
+        frame = data.y_frame
+        order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
+        order = order[np.random.default_rng(0).permutation(data.n)]
+        if data.n > SUBSAMPLE and len(data.xe) and data.xe_whitening is not None:
+            # A subsample must not miss a rare level altogether, so such rows go first.
+            whitened = data.xe_whitening @ data.xe
+            is_rare = np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
+            if is_rare.any():
+                rare = np.flatnonzero(is_rare[order])[: SUBSAMPLE // 8]
+                order = np.append(order[rare], np.delete(order, rare))
+        self._data, self._order = data, order
 
-def leading(data: Data, size: int) -> Data:
-    return data if size >= data.n else data.take(slice(size))
+    def first(self, size: int) -> Data:
+        """All of a large sample is left in its own order, which saves a copy."""
+        return self._data if size >= self._data.n > _LARGE else self._data.take(self._order[:size])
 
 
 def refit(climber: Climber, start: Parameters) -> LocalFit:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from pymanopt.optimizers import TrustRegions
 
-from geosphreg._numerics._compile import allocator, kernel, stage
+from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, columns, new_rows, pad
-from geosphreg._typing import Matrix, Vector
+from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
 LEAST_SHIFT = 2.0
@@ -63,70 +63,61 @@ def _solve(upper: Matrix, vector: Vector, result: Vector) -> None:
         result[j] = (result[j] - _dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
 
 
-@allocator
-def _widened(hessian: Matrix) -> tuple[Matrix, Matrix]:
-    """A copy for `_cholesky`, and room for its factor."""
-    rows = new_rows(2 * len(hessian), len(hessian))
-    pad(hessian, rows)
-    return rows[: len(hessian)], rows[len(hessian) :]
-
-
 @kernel
 def decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
     """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
-    (wide, upper), solved = _widened(hessian), np.empty(len(gradient))
+    rows, solved = new_rows(2 * len(hessian), len(hessian)), np.empty(len(gradient))
+    wide, upper = rows[: len(hessian)], rows[len(hessian) :]
+    pad(hessian, wide)
     if not _cholesky(wide, shift, upper):
         return -1.0
     _solve(upper, gradient, solved)
     return _dot(gradient, solved) / 2
 
 
+def room_for_factor(dim: int) -> Array:
+    return np.empty((dim, dim + -dim % WIDTH))
+
+
 @kernel
 def precondition(
-    hessian: Matrix, gradient: Vector, guess: float
-) -> tuple[Matrix, float, float, float]:
-    """The factor of H + shift I, that shift, the decrement under it, and the Frobenius norm of H.
+    hessian: Matrix, gradient: Vector, previous: float, upper: Matrix
+) -> tuple[float, float, float]:
+    """Factorise H + shift I. Return the shift, the decrement under it, and the norm of H.
 
-    The shift is LEAST_SHIFT if that is enough. Otherwise it is two to three times the size of the
-    most negative eigenvalue, which is bracketed by trial factorisations that begin at `guess`.
-    A Hessian that is not finite is set to zero.
+    The shift is a quarter of the `previous` one, so that the trust region changes its shape
+    slowly. If that is too little, trials bracket the most negative eigenvalue, and the shift is
+    1.5 to 3 times its size. A Hessian that is not finite is set to zero.
     """
-    solved, size = np.empty(len(gradient)), 0.0
+    wide, solved, size = new_rows(len(hessian), len(hessian)), np.empty(len(gradient)), 0.0
     for j in range(len(hessian)):
         size += _dot(hessian[j], hessian[j])
-    if not size < math.inf:
-        size = 0.0
-        for j in range(len(hessian)):
-            for k in range(len(hessian)):
-                hessian[j, k] = 0.0
-    (wide, upper), shift = _widened(hessian), LEAST_SHIFT
+    for j in range(0 if size < math.inf else len(hessian)):
+        for k in range(len(hessian)):
+            hessian[j, k] = size = 0.0
+    pad(hessian, wide)
+    shift = max(LEAST_SHIFT, previous / 4)
     if not _cholesky(wide, shift, upper):
-        low, high, trial = shift, math.inf, max(guess / 2, 2 * shift)
-        while high > 2.01 * low:
-            if _cholesky(wide, trial, upper):
-                high = trial
-            else:
-                low = trial
-            trial = 4 * low if high == math.inf else max(high / 4, math.sqrt(low * high))
-        shift = 1.5 * high
+        while not _cholesky(wide, 4 * shift, upper):
+            shift *= 4
+        shift *= 3 if _cholesky(wide, 2 * shift, upper) else 6
         _cholesky(wide, shift, upper)
     _solve(upper, gradient, solved)
-    return upper, shift, _dot(gradient, solved) / 2, math.sqrt(size)
+    return shift, _dot(gradient, solved) / 2, math.sqrt(size)
 
 
 @kernel
 def truncated_cg(
     hessian: Matrix, upper: Matrix, gradient: Vector, radius: float, theta: float, kappa: float,
-    most: int,
-) -> tuple[Vector, Vector, int, int]:  # fmt: skip
+    most: int, step: Vector, H_step: Vector,
+) -> tuple[int, int]:  # fmt: skip
     """The method of Steihaug and Toint, with the radius measured in the norm of UᵀU.
 
-    As pymanopt's, it returns the step, H times it, the last iteration's number and why it ended.
+    It fills in the step and H times it. As pymanopt's, it returns the last iteration's number and
+    why that was the last.
     """
-    work = np.empty((6, len(gradient)))
-    step, H_step, residual, solved, direction, H_direction = (
-        work[0], work[1], work[2], work[3], work[4], work[5]
-    )  # fmt: skip
+    work = np.empty((4, len(gradient)))
+    residual, solved, direction, H_direction = work[0], work[1], work[2], work[3]
     for i in range(len(gradient)):
         step[i], H_step[i], residual[i], direction[i] = 0.0, 0.0, gradient[i], 0.0
     first = math.sqrt(_dot(gradient, gradient))
@@ -150,13 +141,13 @@ def truncated_cg(
             room = step_direction**2 + direction_direction * (radius**2 - step_step)
             length = (math.sqrt(room) - step_direction) / direction_direction
         elif not length * (_dot(residual, direction) + length * curvature / 2) < 0:
-            return step, H_step, iteration, _MODEL_INCREASED
+            return iteration, _MODEL_INCREASED
         _add(step, length, direction)
         _add(H_step, length, H_direction)
         if at_edge:
-            return step, H_step, iteration, _NEGATIVE_CURVATURE if curvature <= 0 else _EXCEEDED
+            return iteration, _NEGATIVE_CURVATURE if curvature <= 0 else _EXCEEDED
         _add(residual, length, H_direction)
         step_step = reach
         if math.sqrt(_dot(residual, residual)) <= first * min(first**theta, kappa):
-            return step, H_step, iteration, _LINEAR if kappa < first**theta else _SUPERLINEAR
-    return step, H_step, most - 1, _MAX_INNER
+            return iteration, _LINEAR if kappa < first**theta else _SUPERLINEAR
+    return most - 1, _MAX_INNER

@@ -24,7 +24,7 @@ class _once(Generic[_Value]):
         self._compute, self._name = compute, compute.__name__
 
     def __get__(self, point: "Iterate", _: Any = None) -> _Value:
-        value = vars(point)[self._name] = self._compute(point)
+        value = point.__dict__[self._name] = self._compute(point)
         return value
 
 
@@ -46,7 +46,7 @@ class Iterate:
         self, objective: Objective, x: Array, work: Work | None = None, shift: float = 0.0
     ) -> None:
         self.objective, self.x, self.work = objective, x, work or Work()
-        self._guess = shift
+        self._last_shift = shift
 
     @_once
     def cost(self) -> float:
@@ -67,17 +67,22 @@ class Iterate:
     @_once
     def hessian(self) -> Array:
         self.work.hessians += 1
-        gradient, products = self.objective.second_order(self.x, self.basis)
-        if self.objective.exact:
-            vars(self)["gradient"] = gradient.dot(self.basis)
-        return self.objective.space.hessian(self.x, self.basis, gradient, products)
+        objective, x, basis = self.objective, self.x, self.basis
+        gradient, hessian = objective.space.in_coordinates(
+            x, basis, *objective.second_order(x, basis)
+        )
+        if objective.exact:
+            self.gradient = gradient
+        return hessian
 
     def borrow_hessian(self, near: "Iterate") -> None:
-        vars(self)["hessian"] = near.hessian
+        self.hessian = near.hessian
 
     @_once
     def preconditioner(self) -> Preconditioner:
-        return Preconditioner(*_dense.precondition(self.hessian, self.gradient, self._guess))
+        factor = _dense.room_for_factor(len(self.hessian))
+        found = _dense.precondition(self.hessian, self.gradient, self._last_shift, factor)
+        return Preconditioner(factor, *found)
 
     @_once
     def spectrum(self) -> tuple[Array, Array]:
@@ -104,7 +109,7 @@ class Iterate:
         return bool(values[0] < -1e-2 - 1e-10 * values[-1])
 
     def moved(self, step: Array, shift: float = 0.0) -> "Iterate":
-        """`shift` is a guess at what the preconditioner will need there."""
+        """`shift` is that of the preconditioner here, from which the next one sets out."""
         x = self.objective.space.retract(self.x, self.basis, step)
         return Iterate(self.objective, x, self.work, shift)
 

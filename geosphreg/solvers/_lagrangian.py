@@ -76,7 +76,7 @@ class Lagrangian(Objective):
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
         r, (gradient, products) = self.residuals(x), self.plain.second_order(x, directions)
         linear, quadratic = self._weights(len(r.value))
-        more = r.second_order(directions, linear + quadratic * r.value, quadratic[:, None].__mul__)
+        more = r.second_order(directions, linear + quadratic * r.value, np.diag(quadratic))
         return gradient + more[0], products + more[1]
 
     def clearance(self, x: Array) -> float:

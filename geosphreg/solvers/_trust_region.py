@@ -76,8 +76,8 @@ class _Coordinates:
     def riemannian_hessian(self, point: Iterate, tangent_vector: Array) -> Array:
         return point.hessian.dot(tangent_vector)
 
-    def inner_product(self, point: Iterate, a: Array, b: Array) -> Any:
-        return a.dot(b)
+    def inner_product(self, point: Iterate, a: Array, b: Array) -> float:
+        return float(a.dot(b))
 
     def norm(self, point: Iterate, tangent_vector: Array) -> float:
         return math.sqrt(tangent_vector.dot(tangent_vector))
@@ -99,8 +99,11 @@ class _Driver(TrustRegions):
         self, problem: _Coordinates, point: Iterate, gradient: Array, start: None, radius: float,
         theta: float, kappa: float, least: int, most: int,
     ) -> tuple[Array, Array, int, int]:  # fmt: skip
-        factor = point.preconditioner.factor
-        return truncated_cg(point.hessian, factor, gradient, radius, theta, kappa, most)
+        factor, step, H_step = point.preconditioner.factor, gradient.copy(), gradient.copy()
+        last, why = truncated_cg(
+            point.hessian, factor, gradient, radius, theta, kappa, most, step, H_step
+        )
+        return step, H_step, last, why
 
     def _check_stopping_criterion(self, **_: Any) -> Status | None:
         """This is also where iterations are counted."""

@@ -64,18 +64,19 @@ class _Room(NamedTuple):
 
 @unchecked_kernel
 def accumulate(
-    plan: Plan, rows: Rows, start: int, stop: int, coefficients: ConstVector, order: int
-) -> tuple[float, float, Vector, Matrix]:
-    """Over the rows from `start` to `stop`: minus the log-likelihood, the least |μ + γ01|², and
-    the derivatives up to `order`. The others are empty.
+    plan: Plan, rows: Rows, start: int, stop: int, coefficients: ConstVector, gradient: Vector,
+    hessian: Matrix,
+) -> tuple[float, float]:  # fmt: skip
+    """Minus the log-likelihood of the rows from `start` to `stop`, and their least |μ + γ01|².
+
+    Its derivatives are added to `gradient` and `hessian`, unless those are empty.
     """
-    slots, size, width = plan.slots, len(coefficients), min(stop - start, _BATCH)
-    count, second, room = len(slots.runs), size if order == 2 else 0, _new_room(plan)
+    slots, width, room = plan.slots, min(stop - start, _BATCH), _new_room(plan)
+    count, order = len(slots.runs), 2 if len(hessian) else 1 if len(gradient) else 0
     # The features are 1, xk, xs, xe, and p more for the axes. The response and the weight follow.
     batch = new_rows(2 + len(rows.xk) + len(rows.xs) + len(rows.xe) + 2 * slots.p, width)
-    derivatives = new_rows(count + (count * (count + 1) // 2 if second else 0), width)
-    weighted, hessian = new_rows(second, width), np.zeros((second, second))
-    gradient, cost, sigma = np.zeros((1, size if order else 0))[0], 0.0, 0.0
+    derivatives = new_rows(count + (count * (count + 1) // 2 if order == 2 else 0), width)
+    weighted, cost, sigma = new_rows(len(hessian), width), 0.0, 0.0
     for first in range(start, stop, _BATCH):
         used = min(stop - first, _BATCH)
         _load(rows, first, used, batch)
@@ -86,12 +87,12 @@ def accumulate(
             cost, sigma = cost + total(costs), max(sigma, largest(sigmas))
         if order:
             add_gradient(slots.runs, batch, derivatives, used, gradient)
-        if second:
+        if order == 2:
             add_hessian(slots, batch, derivatives, used, weighted, hessian)
-    for j in range(second):
+    for j in range(len(hessian)):
         for k in range(j):
             hessian[k, j] = hessian[j, k]
-    return cost, 2 / sigma if sigma else np.inf, gradient, hessian
+    return cost, 2 / sigma if sigma else np.inf
 
 
 @stage
@@ -162,7 +163,7 @@ def _new_room(plan: Plan) -> _Room:
     room = _Room(
         values=new_rows(len(plan.slots.runs), WIDTH),
         normaliser=new_rows(MOMENTS + k * (k + 1), WIDTH),
-        small=np.zeros((k + 4, k)),
+        small=np.empty((k + 4, k)),
         density=new_rows(3, WIDTH),
         errors=new_rows(11 * p, WIDTH),
         link=new_rows(_traced.ROWS * plan.link.nodes, WIDTH),

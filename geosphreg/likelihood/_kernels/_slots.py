@@ -87,14 +87,18 @@ def add_hessian(
 
 @stage
 def _add_products(x: Matrix, rows: Matrix, used: int, result: Vector) -> None:
-    """result += rows x[0]. Two sums at a time share each load of x."""
-    for k in range(0, len(rows), 2):
-        after = min(k + 1, len(rows) - 1)
-        one, two = constant(0.0), constant(0.0)
+    """result += rows x[0]. Four sums at a time share each load of x."""
+    last = len(rows) - 1
+    for k in range(0, len(rows), 4):
+        k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        a, b, c, d = constant(0.0), constant(0.0), constant(0.0), constant(0.0)
         for i in range(0, used, WIDTH):
             factor, block = columns(x, i)[0], columns(rows, i)
-            one += factor * block[k]
-            two += factor * block[after]
-        result[k] += total(one)
-        if after > k:
-            result[after] += total(two)
+            a += factor * block[k]
+            b += factor * block[k1]
+            c += factor * block[k2]
+            d += factor * block[k3]
+        # In the last round a place may be written more than once, with the same number.
+        result[k], result[k1], result[k2], result[k3] = (
+            result[k] + total(a), result[k1] + total(b), result[k2] + total(c), result[k3] + total(d)
+        )  # fmt: skip
