@@ -16,7 +16,7 @@ _ROUNDING = 0.005
 def frozen(values: Any) -> Array:
     """A read-only, C-ordered float copy."""
     array = np.array(values, dtype=float, order="C")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -132,14 +132,14 @@ def orthogonal(name: str, values: Any, size: int | None = None) -> Array:
 def positive(name: str, value: Any) -> float:
     """A finite number above zero."""
     value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+    if not isinstance(value, float | Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{name}: expected a positive number, got {value!r}")
     return float(value)
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
     """A whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         raise InputError(f"{name}: expected a whole number of at least {least}, got {value!r}")
     return int(value)
 

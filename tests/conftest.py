@@ -6,10 +6,12 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import geosphreg as gsr
+from geosphreg._numerics import _compile
 from tests import reference
 
 matplotlib.use("agg")
 threadpool_limits(1)
+_compile.check_arguments = True
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -29,7 +29,7 @@ def test_whole_weights_are_resampled_as_rows(sample):
         sample.y, sample.xs, sample.xe, family="vmf", weights=np.full(80, 4)
     )
     fit = model.fit(start=sample.params)
-    ratio = gsr.bootstrap(fit, 60).conf_int()["std_err"] / fit.conf_int()["std_err"]
+    ratio = gsr.bootstrap(fit, 130).conf_int()["std_err"] / fit.conf_int()["std_err"]
     assert ratio.median() == pytest.approx(1, abs=0.25)
 
 
@@ -57,7 +57,7 @@ def test_workers_and_backends_do_not_change_results(fit):
 
 
 def raising_at(monkeypatch, index, error):
-    original, calls = _bootstrap._replicate, []
+    original, calls = _bootstrap._resample, []
 
     def replicate(*arguments):
         calls.append(arguments[-1])
@@ -65,21 +65,21 @@ def raising_at(monkeypatch, index, error):
             raise error
         return original(*arguments)
 
-    monkeypatch.setattr(_bootstrap, "_replicate", replicate)
+    monkeypatch.setattr(_bootstrap, "_resample", replicate)
     return calls
 
 
 def test_interrupt_keeps_what_finished_and_a_checkpoint_resumes(fit, tmp_path, monkeypatch):
-    path, whole = tmp_path / "run.jsonl", gsr.bootstrap(fit, 6).replicates
-    with monkeypatch.context() as patch, pytest.warns(gsr.InterruptedWarning, match="4 of 6"):
-        raising_at(patch, 4, KeyboardInterrupt)
-        assert gsr.bootstrap(fit, 6, checkpoint=path).n_resamples == 4
+    path, whole = tmp_path / "run.jsonl", gsr.bootstrap(fit, 13).replicates
+    with monkeypatch.context() as patch, pytest.warns(gsr.InterruptedWarning, match="10 of 13"):
+        raising_at(patch, 11, KeyboardInterrupt)  # such quick refits finish ten at a time
+        assert gsr.bootstrap(fit, 13, checkpoint=path).n_resamples == 10
     path.write_bytes(path.read_bytes()[:-20])  # as a crash in mid-write leaves it
     calls = raising_at(monkeypatch, None, None)
-    assert_frame_equal(gsr.bootstrap(fit, 6, checkpoint=path).replicates, whole, check_exact=True)
-    assert calls == [3, 4, 5]
+    assert_frame_equal(gsr.bootstrap(fit, 13, checkpoint=path).replicates, whole, check_exact=True)
+    assert calls == [9, 10, 11, 12]
     with pytest.raises(gsr.InputError, match="another run"):
-        gsr.bootstrap(fit, 6, seed=1, checkpoint=path)
+        gsr.bootstrap(fit, 13, seed=1, checkpoint=path)
 
 
 def test_another_file_is_never_taken_for_a_checkpoint(fit, tmp_path):

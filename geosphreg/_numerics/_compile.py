@@ -26,22 +26,17 @@ _OPTIONS = {
     "no_rewrites": True,
 }
 _SOURCES: set[str] = set()
+#: The tests turn this on, so that a kernel refuses arrays of the wrong kind.
+check_arguments = False
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It releases the GIL, and is cached on disk.
+    """A compiled function that Python calls. It is cached on disk, and releases the GIL.
 
-    Results go into arrays that the caller makes, which is quicker than to return new ones.
+    The caller answers for the type and the layout of every array, and makes those that take the
+    results. Having numba check the former, or return the latter, would cost as much as the work.
     """
     return cast(_Function, Compiled(function, cached=True, nogil=True))
-
-
-def unchecked_kernel(function: _Function) -> _Function:
-    """A `kernel` whose caller answers for the types of the arguments, and the layout of arrays.
-
-    numba takes longer to check a few named tuples than a small model takes to evaluate.
-    """
-    return cast(_Function, Compiled(function, cached=True, checked=False, nogil=True))
 
 
 def stage(function: _Function) -> _Function:
@@ -57,12 +52,9 @@ def allocator(function: _Function) -> _Function:
 class Compiled:
     """A function that is compiled, or read from the cache, on first use."""
 
-    def __init__(
-        self, function: Callable[..., Any], cached: bool, checked: bool = True, **options: bool
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
         update_wrapper(self, function)
         self._function, self._cached, self._options = function, cached, options
-        self._checked = checked
         _SOURCES.add(function.__code__.co_filename)
 
     # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
@@ -70,7 +62,7 @@ class Compiled:
 
     @cached_property
     def _entry(self) -> Any:
-        if self._checked or self.dispatcher is self._function:
+        if check_arguments or self.dispatcher is self._function:
             return self.dispatcher
         return self.dispatcher.get_overload(self.dispatcher.signatures[0])
 

@@ -69,7 +69,8 @@ def new_rows(count: int, width: int) -> Matrix:
 def pad(source: Matrix, target: Matrix) -> None:
     """Copy `source` into rows that have been widened, with zeros in their spare columns."""
     for j in range(len(source)):
-        columns(target, target.shape[1] - WIDTH)[j] = 0.0
+        if target.shape[1]:
+            columns(target, target.shape[1] - WIDTH)[j] = 0.0
     trim(source, target[: len(source)])
 
 

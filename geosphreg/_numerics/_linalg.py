@@ -8,6 +8,11 @@ from scipy.linalg import lapack
 from geosphreg._typing import Array, Boxed
 
 
+def packed(array: Array) -> Array:
+    """Floats in C order, as a kernel needs them."""
+    return np.ascontiguousarray(array, float)
+
+
 def T(matrix: Array) -> Array:
     """Transpose of the last two axes."""
     return matrix.swapaxes(-1, -2)

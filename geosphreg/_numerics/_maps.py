@@ -7,8 +7,9 @@ import numpy as np
 from autograd import grad, jacobian, make_vjp
 
 from geosphreg._numerics import _programs
-from geosphreg._numerics._compile import allocator, stage, unchecked_kernel
+from geosphreg._numerics._compile import allocator, kernel, stage
 from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, pad, total, trim
+from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, ConstVector, Indices, Matrix, Vector
@@ -17,7 +18,6 @@ VectorFunction: TypeAlias = Callable[[Boxed], Boxed]
 _PROGRAMS: dict[Hashable, Program] = {}
 _MOST_PROGRAMS = 256
 _NOTHING = np.empty((0, 0))
-_packed = np.ascontiguousarray
 
 
 class Expansion(Protocol):
@@ -46,18 +46,21 @@ def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program
 
 
 class CompiledExpansion:
-    """An `Expansion` by the compiled passes over a program, with a lane for each direction."""
+    """An `Expansion` by the compiled passes over a program, with a lane for each direction.
+
+    The point must be `packed`.
+    """
 
     __slots__ = ("_program", "_values", "value")
 
     def __init__(self, program: Program, x: Array) -> None:
         self._program = program
         self._values, self.value = np.empty(program.nodes), np.empty(program.outputs)
-        _evaluate(program, _packed(x, float), self._values, self.value)
+        _evaluate(program, x, self._values, self.value)
 
     def slopes(self, directions: Array) -> Array:
         slopes = np.empty((len(self.value), directions.shape[1]))
-        _slopes(self._program, self._values, _packed(directions, float), slopes)
+        _slopes(self._program, self._values, packed(directions), slopes)
         return slopes
 
     def gradient(self, outer: Array) -> Array:
@@ -65,7 +68,7 @@ class CompiledExpansion:
 
     def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
         gradient, products = np.empty(self._program.inputs), np.array(directions, float, order="C")
-        outer, hessian = _packed(outer, float), _packed(hessian, float)
+        outer, hessian = packed(outer), packed(hessian)
         _chain(self._program, self._values, outer, hessian, gradient, products)
         return gradient, products
 
@@ -94,7 +97,7 @@ def second_order(cost: VectorFunction, x: Array, directions: Array) -> tuple[Arr
     return gradient, np.column_stack([product(direction) for direction in directions.T])
 
 
-@unchecked_kernel
+@kernel
 def _evaluate(program: Program, x: ConstVector, values: Vector, outputs: Vector) -> None:
     rows = _in_every_lane(x, 1, program.nodes)
     _programs.evaluate(program, columns(rows, 0))
@@ -104,7 +107,7 @@ def _evaluate(program: Program, x: ConstVector, values: Vector, outputs: Vector)
         outputs[k] = values[program.nodes - program.outputs + k]
 
 
-@unchecked_kernel
+@kernel
 def _slopes(program: Program, values: ConstVector, directions: Matrix, slopes: Matrix) -> None:
     rows, tangents = (
         _in_every_lane(values, 0, program.nodes),
@@ -116,7 +119,7 @@ def _slopes(program: Program, values: ConstVector, directions: Matrix, slopes: M
     trim(tangents[program.nodes - program.outputs :], slopes)
 
 
-@unchecked_kernel
+@kernel
 def _chain(
     program: Program, at: ConstVector, outer: ConstVector, hessian: Matrix, gradient: Vector,
     directions: Matrix,

@@ -94,9 +94,12 @@ class Pool:
         self._stack.close()
 
     def map(
-        self, function: Callable[[_Item], _Result], items: Sequence[_Item]
+        self,
+        function: Callable[[_Item], _Result],
+        items: Sequence[_Item],
+        size: Callable[[_Result], int] = lambda _: 1,
     ) -> Iterator[_Result]:
-        """``function(item)`` for each item, in order, as they finish."""
+        """``function(item)`` for each item, in order, as they finish. Each is `size` fits."""
         results: Iterable[_Result] = map(function, items)
         if self._n_jobs != 1 and len(items) > 1:
             from joblib import Parallel, delayed
@@ -105,5 +108,5 @@ class Pool:
             results = parallel(delayed(_call)(function, item) for item in items)
         for result in results:
             if self._bar is not None:
-                self._bar.update()
+                self._bar.update(size(result))
             yield result

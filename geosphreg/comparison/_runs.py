@@ -44,7 +44,7 @@ def observed_run(spec: Specification, data: Data, job: tuple[Route, Parameters])
     fit = climber.climb(start, control)
     seconds = time.perf_counter() - began
     with np.errstate(all="ignore"):
-        trace = [(0.0, logpdf_at(start, data) @ data.weights)]
+        trace = [(0.0, float(logpdf_at(start, data) @ data.weights))]
         trace += [(at, climber.scale * _likelihood(f).loglik(x)) for at, f, x in seen]
         params = climber.conditioned(fit.params)
         end = Iterate(*climber.lifted(ProductManifold(), params))

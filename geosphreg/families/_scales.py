@@ -51,7 +51,8 @@ class ScaledForm(FamilyForm):
     """The form of a `ScaledFamily`."""
 
     def axis_weights(self, shape: Point, p: int) -> Boxed:
-        return anp.exp(-2 * anp.log(shape["scales"]) @ zero_sum(p)[:, 1:])
+        squares = shape["scales"] ** 2
+        return anp.concatenate([1 / squares, anp.prod(squares, keepdims=True)])
 
     def widths(self, errors: ErrorDistribution) -> Array:
         free = errors.shape["scales"].tolist() if errors.p > 2 else []

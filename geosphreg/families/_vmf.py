@@ -66,15 +66,17 @@ def sample_vmf(
     The tangent direction is that of a normal vector with standard deviations `stretch`.
     """
     drop, pending = np.empty(len(kappa)), np.arange(len(kappa))
-    spreads = (p - 1) / (2 * kappa + np.hypot(2 * kappa, p - 1))
+    # With one concentration for all, the constants of the envelope are plain numbers.
+    varies = len(kappa) and kappa.min() < kappa.max()
     while pending.size:
-        b, beta = spreads[pending], rng.beta((p - 1) / 2, (p - 1) / 2, pending.size)
+        k = kappa[pending] if varies else float(kappa[0])
+        b = (p - 1) / (2 * k + np.hypot(2 * k, p - 1))
+        beta, at_mode = rng.beta((p - 1) / 2, (p - 1) / 2, pending.size), 2 * b / (1 + b)
         proposal = 2 * b * beta / (1 - (1 - b) * beta)
-        at_mode = 2 * b / (1 + b)
         envelope = (at_mode + (1 - at_mode) * proposal) / (at_mode * (2 - at_mode))
-        log_ratio = kappa[pending] * (at_mode - proposal) + (p - 1) * np.log(envelope)
+        shortfall = k * (proposal - at_mode) - (p - 1) * np.log(envelope)
         drop[pending] = proposal  # until it is drawn again
-        pending = pending[-rng.standard_exponential(pending.size) > log_ratio]
+        pending = pending[rng.standard_exponential(pending.size) < shortfall]
     tangent = unit(stretch * rng.standard_normal((len(kappa), p - 1)))
     sine = np.sqrt(np.maximum(drop * (2 - drop), 0))
-    return np.column_stack([1 - drop, sine[:, None] * tangent])
+    return np.concatenate([1 - drop[:, None], sine[:, None] * tangent], axis=1)

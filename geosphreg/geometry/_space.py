@@ -10,8 +10,8 @@ from geosphreg.geometry._factors import Factor, Positive, geometry_of, on_bounda
 class Space:
     """Named factors side by side.
 
-    A point, like a Euclidean gradient, is a vector of length `size`. A tangent vector is a vector
-    of `dim` coordinates in the orthonormal basis that `basis` gives at its point.
+    A point, like a Euclidean gradient, is a vector of length `size`. A tangent vector has `dim`
+    coordinates, in the orthonormal basis that `basis` gives at its point. Arrays must be `packed`.
     """
 
     def __init__(self, factors: dict[str, Factor]) -> None:
@@ -49,7 +49,7 @@ class Space:
     def retract(self, x: Array, basis: Array, step: Array) -> Array:
         """The point reached from `x` along the tangent vector `step`, to second order."""
         moved = x.copy()
-        kernels.retract(self._table, self._constants, basis, np.ascontiguousarray(step), moved)
+        kernels.retract(self._table, self._constants, basis, step, moved)
         return moved
 
     def in_coordinates(
@@ -57,7 +57,6 @@ class Space:
     ) -> tuple[Array, Array]:
         """The Riemannian gradient and Hessian, from the Euclidean ones; `products` is H basis."""
         slopes, hessian = np.zeros(self.dim), np.zeros((self.dim, self.dim))
-        products = np.ascontiguousarray(products)
         kernels.in_coordinates(self._table, x, basis, gradient, products, slopes, hessian)
         return slopes, hessian
 

@@ -142,15 +142,15 @@ def in_coordinates(
     slopes: Vector, hessian: Matrix,
 ) -> None:  # fmt: skip
     """The Riemannian gradient and Hessian: the Euclidean ones on the basis, and the curvature."""
-    dim, normal = basis.shape[1], np.empty((_tallest(factors), _tallest(factors)))
+    normal = np.empty((_tallest(factors), _tallest(factors)))
     for f in range(len(factors)):
-        kind, n, k, entry, at, own = factors[f]
+        kind, n, k, entry, at, dim = factors[f]
         for j in range(entry, entry + n * k):
-            for c in range(at, at + own):
+            for c in range(at, at + dim):
                 weight = basis[j, c]
-                if weight != 0:  # most are
+                if weight != 0:  # most are zero
                     slopes[c] += weight * gradient[j]
-                    for i in range(dim):
+                    for i in range(len(slopes)):
                         hessian[c, i] += weight * products[j, i]
         if kind == ORTHONORMAL:
             _add_stiefel_curvature(x[entry:], gradient[entry:], n, k, normal, hessian, at)

@@ -1,13 +1,15 @@
 """The parametric and the case bootstrap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geosphreg import _checks
 from geosphreg._typing import PathLike, Seed
+from geosphreg.data._dataset import Dataset
 from geosphreg.inference._checkpoint import fingerprint
 from geosphreg.inference._estimate import (
     SphericalEstimate,
@@ -18,12 +20,13 @@ from geosphreg.inference._replicates import (
     run_replicates,
     with_single_rows,
 )
+from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import (
     Parameters,
-    sample_at,
 )
 from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.likelihood._reporting import aligned, flat_estimates
+from geosphreg.search._local import LocalFit
 from geosphreg.solvers._status import CONVERGED
 
 if TYPE_CHECKING:
@@ -113,23 +116,41 @@ def bootstrap(
     estimate = spherical_estimate(fit, simulates=kind == "parametric")
     seed, count = _checks.entropy(seed), _checks.count("n_resamples", n_resamples)
     n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    task = partial(_replicate, with_single_rows(estimate), kind, n_starts, seed)
-    run = [fingerprint(estimate), kind, n_starts, seed]
-    return Bootstrap(
-        fit, kind, run_replicates("bootstrap", task, count, run, n_jobs, progress, checkpoint)
+    run, single = [fingerprint(estimate), kind, n_starts, seed], with_single_rows(estimate)
+    steps: list[Callable[[Any], Any]] = [
+        partial(_resample, single, kind, seed),
+        partial(_refit, single, n_starts),
+        partial(_record, single),
+    ]
+    # Beside a refit of milliseconds the other steps count, and in a row they take half as long.
+    quick = (
+        has_kernel(single.spec)
+        and n_starts is None
+        and single.dataset.data.n * fit.n_params < 10_000
     )
+    together = 10 if quick else 1
+    records = run_replicates(
+        "bootstrap", steps, count, run, n_jobs, progress, checkpoint, together=together
+    )
+    return Bootstrap(fit, kind, records)
 
 
-def _replicate(
-    fit: SphericalEstimate, kind: str, n_starts: int | None, seed: int, index: int
-) -> Record:
+def _resample(fit: SphericalEstimate, kind: str, seed: int, index: int) -> tuple[Dataset, int]:
+    """The rows of one replicate, and the seed of its search."""
     rng, dataset = np.random.default_rng([seed, index]), fit.dataset
     if kind == "parametric":
-        dataset = dataset.with_response(sample_at(fit.params, dataset.all_data, rng))
+        dataset = dataset.with_response(fit.simulate(rng))
     else:
         n = len(dataset.rows.y)
         dataset = dataset.with_rows(dataset.rows.take(rng.integers(n, size=n)))
-    refit = fit.refit(dataset, n_starts, _checks.entropy(rng))
+    return dataset, _checks.entropy(rng)
+
+
+def _refit(fit: SphericalEstimate, n_starts: int | None, drawn: tuple[Dataset, int]) -> LocalFit:
+    return fit.climb(drawn[0], n_starts, drawn[1])
+
+
+def _record(fit: SphericalEstimate, refit: LocalFit) -> Record:
     params = aligned(fit.spec, refit.params, fit.params)
     return {
         "status": str(refit.status),

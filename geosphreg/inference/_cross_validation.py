@@ -120,7 +120,7 @@ def _scored(
     task = partial(_fold, fit, splits, n_starts, seed)
     run = [fingerprint(fit), digest.hexdigest(), n_starts, seed]
     records = run_replicates(
-        "cross-validation", task, len(splits), run, n_jobs, progress, checkpoint, depth=4
+        "cross-validation", [task], len(splits), run, n_jobs, progress, checkpoint, depth=4
     )
 
     tests = [splits[record["index"]][1] for record in records]
@@ -130,11 +130,11 @@ def _scored(
     )
     mean, logpdf, y, weights = scores[:, :p], scores[:, p], observed.y[rows], observed.weights[rows]
     squared, angle = np.sum((y - mean) ** 2, axis=1), chord_angle(y, mean)
-    fold, status = (
+    folds, status = (
         np.repeat([record[key] for record in records], sizes) for key in ("index", "status")
     )
     columns = {
-        "fold": fold,
+        "fold": folds,
         "row": observed.rows[rows],
         "squared_chord": squared,
         "angle": angle,

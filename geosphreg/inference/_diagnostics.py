@@ -68,7 +68,7 @@ def case_influence(
     )
     if refit:
         records = run_replicates(
-            "influence", partial(_without, estimate), data.n, None, n_jobs, progress, None
+            "influence", [partial(_without, estimate)], data.n, None, n_jobs, progress, None
         )
         table = table.join(
             pd.DataFrame(records, columns=["index", "displacement", "status"]).set_index("index")

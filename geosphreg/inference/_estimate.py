@@ -1,6 +1,7 @@
 """What inference knows of a fit. A user's `Fit` holds an `Estimate`, and workers get only that."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,11 +16,11 @@ from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._information import KINDS
-from geosphreg.likelihood._parameters import Parameters, changed, kappa_at, logpdf_at
+from geosphreg.likelihood._parameters import Parameters, changed, kappa_at, logpdf_at, sample_around
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
-from geosphreg.search._local import Climber
+from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._routes import Route
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
@@ -84,17 +85,19 @@ class SphericalEstimate(Estimate):
         return logpdf_at(self.params, data)
 
     def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
-        spec, data, route = self.spec.for_rows(dataset.data), dataset.data, self.route
-        if n_starts is None:
-            own = self.dataset.data
-            same = spec is self.spec and data.xe is own.xe and data.weights is own.weights
-            climber = self._climber.with_response(data.y) if same else Climber(spec, data, route)
-            best = refit(climber, self.params)
-        else:
-            best = Search(spec, route, seed, Pool(), n_starts, [self.params]).run(data)[0][0]
+        best, spec = self.climb(dataset, n_starts, seed), self.spec.for_rows(dataset.data)
         return type(self)(
-            dataset, best.loglik, best.dimension, best.status, spec, best.params, route
+            dataset, best.loglik, best.dimension, best.status, spec, best.params, self.route
         )
+
+    def climb(self, dataset: Dataset, n_starts: int | None, seed: int) -> LocalFit:
+        """Where `refit` ends."""
+        spec, data, own = self.spec.for_rows(dataset.data), dataset.data, self.dataset.data
+        if n_starts is not None:
+            return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data)[0][0]
+        if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
+            return refit(self._climber.with_response(data.y), self.params)
+        return refit(Climber(spec, data, self.route), self.params)
 
     @cached_property
     def _climber(self) -> Climber:
@@ -102,6 +105,14 @@ class SphericalEstimate(Estimate):
         climber = Climber(self.spec, self.dataset.data, self.route)
         climber.expect(self.params)
         return climber
+
+    def simulate(self, rng: np.random.Generator) -> Array:
+        """A new response for each of the rows."""
+        return sample_around(self.params, self.dataset.all_data, self._means, rng)
+
+    @cached_property
+    def _means(self) -> Array:
+        return self.mean(self.dataset.all_data)
 
     def with_dataset(self, dataset: Dataset) -> Self:
         """The same parameters, for other rows."""
@@ -131,7 +142,7 @@ class SphericalEstimate(Estimate):
         clash = set(names.xs) & set(design)
         columns = tuple(f"xs.{name}" if clash else name for name in names.xs) + design
         axes = [str(j) for j in range(2, len(names.y) + 1)]
-        known = {
+        known: dict[str, list[Sequence[str]]] = {
             "b01": [names.y], "rs1": [names.xs], "Omega": [names.y, columns], "psi": [names.xs],
             "R": [names.y, names.xs], "A": [names.y, names.xs], "kappa_slopes": [names.xk],
             "beta_s": [axes], "beta_e": [axes], "a": [axes], "lambda": [axes],

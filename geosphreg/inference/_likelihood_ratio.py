@@ -22,7 +22,7 @@ from geosphreg.inference._replicates import (
     run_replicates,
     with_single_rows,
 )
-from geosphreg.likelihood._parameters import changed, sample_at
+from geosphreg.likelihood._parameters import changed
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.solvers._status import Status
@@ -112,7 +112,7 @@ def likelihood_ratio_test(
     task = partial(_replicate, light, n_starts, seed)
     run = [fingerprint(null), fingerprint(full), n_starts, seed]
     records = run_replicates(
-        "likelihood-ratio test", task, count, run, n_jobs, progress, checkpoint
+        "likelihood-ratio test", [task], count, run, n_jobs, progress, checkpoint
     )
     table = pd.DataFrame(records, columns=["index", "statistic", "status"]).set_index("index")
     exceedances = int((~(table["statistic"] < matched)).sum())
@@ -122,9 +122,7 @@ def likelihood_ratio_test(
 
 def _replicate(nesting: Nesting, n_starts: int, seed: int, index: int) -> Record:
     rng, null = np.random.default_rng([seed, index]), nesting.null
-    return _ratio(
-        nesting, sample_at(null.params, null.dataset.all_data, rng), n_starts, _checks.entropy(rng)
-    )
+    return _ratio(nesting, null.simulate(rng), n_starts, _checks.entropy(rng))
 
 
 def _ratio(nesting: Nesting, y: Array, n_starts: int, seed: int) -> Record:

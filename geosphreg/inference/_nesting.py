@@ -85,7 +85,7 @@ class Nesting:
             and not (families[0] == "vmf" and around_vmf)
         ):
             return f"family {families[0]!r} is no special case of {families[1]!r}"
-        same_axes = small.rule == large.rule and np.array_equal(small.base, large.base)
+        same_axes = small.rule == large.rule and bool(np.all(small.base == large.base))
         freed = large.rule == "free" and small.rule != "gram_schmidt"
         constant = self.null.spec.shape[1:] == (0, 0)
         if not (small.rule == "none" or same_axes or freed or constant):

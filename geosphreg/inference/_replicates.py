@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -23,15 +23,20 @@ Record: TypeAlias = dict[str, Any]
 
 def run_replicates(
     label: str,
-    task: Callable[[int], Record],
+    steps: Sequence[Callable[[Any], Any]],
     count: int,
     run: Any,
     n_jobs: int | None,
     progress: bool | None,
     checkpoint: PathLike | None,
+    *,
+    together: int = 1,
     depth: int = 3,
 ) -> list[Record]:
-    """The records of ``task(0)`` to ``task(count - 1)``; after Ctrl-C, those that finished.
+    """The records of replicates 0 to `count` - 1; after Ctrl-C, those that finished.
+
+    The first of `steps` takes a replicate's number, each takes what the one before returned, and
+    the last gives the record. Each step is taken for `together` replicates in a row.
 
     `run` is plain data that identifies the run to its checkpoint. Warnings point `depth` calls up.
     """
@@ -39,8 +44,10 @@ def run_replicates(
         pending = [index for index in range(count) if index not in done.records]
         try:
             with Pool(n_jobs, progress, label, len(pending)) as pool:
-                for record in pool.map(partial(_guarded, task), pending):
-                    done.add(record)
+                groups = [pending[i : i + together] for i in range(0, len(pending), together)]
+                for records in pool.map(partial(_guarded, steps), groups, size=len):
+                    for record in records:
+                        done.add(record)
         except KeyboardInterrupt:
             if not done.records:
                 raise
@@ -59,11 +66,17 @@ def run_replicates(
     return records
 
 
-def _guarded(task: Callable[[int], Record], index: int) -> Record:
-    try:
-        return {"index": index, **task(index)}
-    except (np.linalg.LinAlgError, InputError) as error:  # a degenerate resample
-        return {"index": index, "status": str(Status.FAILED), "error": str(error)}
+def _guarded(steps: Sequence[Callable[[Any], Any]], indices: list[int]) -> list[Record]:
+    states: dict[int, Any] = dict(zip(indices, indices, strict=True))
+    failed = {}
+    for step in steps:
+        for index in list(states):
+            try:
+                states[index] = step(states[index])
+            except (np.linalg.LinAlgError, InputError) as error:  # a degenerate resample
+                failed[index] = {"status": str(Status.FAILED), "error": str(error)}
+                del states[index]
+    return [{"index": index, **(states | failed)[index]} for index in indices]
 
 
 def with_single_rows(estimate: SphericalEstimate) -> SphericalEstimate:

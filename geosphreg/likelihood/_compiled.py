@@ -4,13 +4,13 @@ The kernel's own parameters, its *coefficients*, are a smooth function of the am
 function is small, and is differentiated along with the parameterisation.
 """
 
-from collections.abc import Hashable
 from functools import lru_cache, partial
 from typing import NamedTuple, cast
 
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
@@ -52,11 +52,17 @@ class CompiledLikelihood:
         self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
         rule = spec.axes if spec.rule != "none" else "none"
         #: Likelihoods with equal keys have the same `coefficients`.
-        self.key: Hashable = (type(spec.link), self._family.code, rule, spec.shape, spec.qk)
+        self.key: tuple[object, ...] = (
+            type(spec.link),
+            self._family.code,
+            rule,
+            spec.shape,
+            spec.qk,
+        )
         self._layout = _layout(type(self._link), self._family.code, rule, spec.shape, spec.qk)
         self._plan = Plan(self._layout.slots, self._family, self._layout.link, self._layout.axes)
         blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
-        self._rows = Rows(*(np.ascontiguousarray(block, float) for block in blocks))
+        self._rows = Rows(*map(_read_only, blocks))
 
     def coefficients(self, at: Ambient) -> Boxed:
         spec, p = self._spec, self._spec.shape.p
@@ -75,8 +81,7 @@ class CompiledLikelihood:
         return anp.concatenate([anp.ravel(blocks[name]) for name in self._layout.order])
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
-        """The cost, and its derivatives up to `order`."""
-        coefficients = np.ascontiguousarray(coefficients, float)
+        """The cost, and its derivatives up to `order`, at `packed` coefficients."""
         if self._n <= _TASK:
             return self._task(coefficients, order, 0)
         parts = in_threads(partial(self._task, coefficients, order), range(0, self._n, _TASK))
@@ -95,6 +100,12 @@ class CompiledLikelihood:
             self._plan, self._rows, start, stop, coefficients, gradient, hessian
         )
         return Evaluation(cost, least, gradient, hessian)
+
+
+def _read_only(block: Array) -> Array:
+    view = packed(block).view()
+    view.setflags(write=False)
+    return view
 
 
 class _Layout(NamedTuple):

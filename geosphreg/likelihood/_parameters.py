@@ -212,8 +212,13 @@ def logpdf_at(params: Parameters, data: Data) -> Array:
 def sample_at(
     params: Parameters, data: Data, rng: np.random.Generator, carry: _Carry = reflect
 ) -> Array:
-    mean = mean_at(params.link, data)
-    z = draw(params.errors, np.broadcast_to(kappa_at(params, data), data.n), rng)
+    return sample_around(params, data, mean_at(params.link, data), rng, carry)
+
+
+def sample_around(
+    params: Parameters, data: Data, mean: Array, rng: np.random.Generator, carry: _Carry = reflect
+) -> Array:
+    z = draw(params.errors, kappa_at(params, data) * np.ones(data.n), rng)
     if params.axes == "gram_schmidt":
         return np.einsum("ijk,ik->ij", frames_at(params, mean), z)
     anchor = anchor_of(params)

@@ -4,7 +4,7 @@ Those two are the user's. The rest of the library works with a model's `LinkForm
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import singledispatch
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -112,9 +112,9 @@ class LinkForm:
         return self.model.name
 
     @property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[object, ...]:
         """Forms with equal keys have the same `ambient` and `mean`."""
-        return type(self)
+        return (type(self),)
 
     def options(self) -> dict[str, Any]:
         """The model's constructor arguments, as plain data."""

@@ -1,6 +1,6 @@
 """The scaled Möbius link as a point of SO(p) x Stiefel x positive reals."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self, cast
 
 import numpy as np
@@ -62,7 +62,7 @@ class MobiusForm(PredictorForm):
         self.rs1, self.offset, self._full_frame = rs1, offset, full
 
     @property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[object, ...]:
         return type(self), self.rs1 is None or self.rs1.tobytes(), self.offset, self._full_frame
 
     def options(self) -> dict[str, Any]:
@@ -217,10 +217,10 @@ def _active_columns(R: Array | None, rank: int, p: int, lead: int) -> tuple[list
     """Which of the p - 1 columns a block uses, and R with a direction in each of them."""
     if R is None:
         return [False] * (p - 1), np.empty((0, p - 1 + lead))
-    filled = R.any(axis=0)
+    filled: Array = np.logical_or.reduce(R)
     active = filled.tolist()[lead:]
     if sum(active) < rank:
         spare, R = np.flatnonzero(~filled)[: rank - sum(active)], R.copy()
         R[:, spare] = complement(R[:, filled])[:, : spare.size]
-        active = R.any(axis=0).tolist()[lead:]
+        active = np.logical_or.reduce(R).tolist()[lead:]
     return active, R

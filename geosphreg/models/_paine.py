@@ -55,7 +55,7 @@ class PaineRegression(Regression[PaineCore]):
         weights: ArrayLike | None = None,
         missing: str = "raise",
     ) -> None:
-        rows = observations(y, xs, xe, None, weights, missing, self._schema and self._schema.names)
+        rows = observations(y, xs, xe, None, weights, missing, self._schema_names)
         dataset, p = Dataset.learn(rows, True, True, self._schema), rows.y.shape[1]
         isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
         if structure not in (1, 2) or (structure == 2 and p != 3):

@@ -40,6 +40,10 @@ class Regression(Generic[_Core]):
     #: How `from_frame` read the table, for the constructor.
     _schema: Schema | None = None
 
+    @property
+    def _schema_names(self) -> Names | None:
+        return None if self._schema is None else self._schema.names
+
     @classmethod
     def from_frame(
         cls,

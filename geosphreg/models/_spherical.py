@@ -102,7 +102,7 @@ class SphericalRegression(Regression[SphericalCore]):
         axes: str = "transport",
         xk: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, xk, weights, missing, self._schema and self._schema.names)
+        rows = observations(y, xs, xe, xk, weights, missing, self._schema_names)
         dataset = Dataset.learn(rows, intercept, standardize, self._schema)
         form, family = link_form(as_link(link)), as_family(family)
         _checks.choice("axes", axes, AXES)

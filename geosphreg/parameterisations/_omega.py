@@ -87,7 +87,9 @@ class Omega(Parameterisation):
 def _projected(point: Point) -> Point:
     """Proj(M), block by block: M less its parts along b01 and rs1."""
     b01 = point["b01"]
-    Omega = {k: point[k] - b01[:, None] * (b01 @ point[k]) for k in ("Ms", "Me") if k in point}
+    Omega: Point = {
+        k: point[k] - b01[:, None] * (b01 @ point[k]) for k in ("Ms", "Me") if k in point
+    }
     if "Ms" in Omega:
         Omega["Ms"] = Omega["Ms"] - (Omega["Ms"] @ point["rs1"])[:, None] * point["rs1"]
     return Omega

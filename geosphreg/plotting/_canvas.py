@@ -34,12 +34,14 @@ def panels(ax: Panels, count: int, columns: int, size: tuple[float, float] = (3.
         columns = min(columns, count)
         rows = -(-count // columns)
         figsize = size[0] * columns, size[1] * rows
-        ax = plt.subplots(rows, columns, figsize=figsize, layout="constrained", squeeze=False)[1]
-        for spare in ax.flat[count:]:
+        grid = plt.subplots(rows, columns, figsize=figsize, layout="constrained", squeeze=False)[1]
+        for spare in grid.flat[count:]:
             spare.remove()
-    elif np.size(ax) < count:
-        raise InputError(f"ax: expected {count} axes, got {np.size(ax)}")
-    return np.ravel(ax)[:count]
+    else:
+        grid = np.array(ax, dtype=object)
+    if grid.size < count:
+        raise InputError(f"ax: expected {count} axes, got {grid.size}")
+    return grid.ravel()[:count]
 
 
 def thinned(n: int, limit: int = 2000) -> Array:

@@ -157,7 +157,7 @@ def circular(
         else np.tile(estimate_of(fit).dataset.data.xs_frame[:, 0], (400, 1))
     )
     xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
-    if against is None and len(model.names.xs) == 2:
+    if against is None and model.xs is not None and model.xs.shape[1] == 2:
         label, x, grid = (
             f"covariate ({units})",
             to_angle(model.xs, units=units),
@@ -166,8 +166,9 @@ def circular(
         xs = from_angle(grid, units=units)
     else:
         label = _checks.choice("against", against or model.names.xe[0], model.names.xe)
-        x = model.xe[:, model.names.xe.index(label)]
-        grid = xe[:, model.names.xe.index(label)] = np.linspace(x.min(), x.max(), 400)  # type: ignore[index]
+        column = model.names.xe.index(label)
+        x = np.asarray(model.xe)[:, column]
+        grid = np.asarray(xe)[:, column] = np.linspace(x.min(), x.max(), 400)
     curve = to_angle(fit.predict(xs, xe), units=units)
     curve[1:][np.abs(np.diff(curve)) > half] = np.nan  # no line across the wrap
     ax, rows = axes_or_new(ax), thinned(len(x))

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from autograd import grad
 
+from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import (
     AutogradExpansion,
     CompiledExpansion,
@@ -81,6 +82,9 @@ class CompiledLift(Lift):
             self._found, self._order = self._likelihood.evaluate(self._map.value, order), order
         return self._found
 
+    def anticipate(self, x: Array) -> None:
+        self._at(x, 2)
+
     def cost(self, x: Array) -> float:
         return self._at(x, 0).cost
 
@@ -123,7 +127,7 @@ class ReadableLift(Lift):
             more = second_order(partial(self._cost, block), x, directions)
             gradient, products = gradient + more[0], products + more[1]
         share = self.data.weights.sum() / self._sample.weights.sum()
-        return share * gradient, share * products
+        return share * gradient, packed(share * products)
 
     def _least_normal(self, x: Array) -> float:
         return _readable.least_normal(self.chart.spec, self.chart.ambient(x), self.data)

@@ -1,6 +1,8 @@
 """One local fit, by any route, from parameters to parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._base import Chart, Parameterisation
-from geosphreg.parameterisations._manifold import ProductManifold, dimension
+from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.search._lift import CompiledLift, Lift, ReadableLift
 from geosphreg.search._routes import Route
 from geosphreg.solvers._base import Control
@@ -23,7 +25,8 @@ from geosphreg.solvers._status import CONVERGED, Status, Work
 class LocalFit:
     """Where one local fit ended. `loglik` is that of `params`."""
 
-    params: Parameters
+    #: Gives `params`. Of the many fits of a search, few are ever asked for theirs.
+    report: Callable[[], Parameters]
     loglik: float
     status: Status
     work: Work
@@ -31,6 +34,18 @@ class LocalFit:
     dimension: int
     #: The largest constraint residual where the solver stopped, before the last projection.
     violation: float = 0.0
+
+    @cached_property
+    def params(self) -> Parameters:
+        with np.errstate(all="ignore"):
+            return self.report()
+
+
+def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:
+    params = chart.parameters(x)
+    if whitening is not None:
+        params = changed(params, link=chart.spec.link.composed(params.link, whitening))
+    return canonical(chart.spec, params)
 
 
 class Climber:
@@ -58,7 +73,7 @@ class Climber:
         self._charted[start] = self._chart(self.conditioned(start))
 
     def with_response(self, y: Array) -> "Climber":
-        """For another response (p, n). Nothing that depends on the covariates alone is done anew."""
+        """For another response (p, n). What depends on the covariates alone is not done anew."""
         other = Climber.__new__(Climber)
         data = self.data.with_response(y)
         compiled = self._compiled and CompiledLikelihood(self.spec, data)
@@ -84,14 +99,7 @@ class Climber:
         """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
-            fit = self._climb(chart, x, control or self.route.control(), sample)
-        params = fit.params
-        if self._whitening is not None:
-            params = changed(params, link=self.spec.link.composed(params.link, self._whitening))
-        return LocalFit(
-            canonical(self.spec, params), self.scale * fit.loglik, fit.status, fit.work,
-            fit.dimension, fit.violation,
-        )  # fmt: skip
+            return self._climb(chart, x, control or self.route.control(), sample)
 
     def _chart(self, params: Parameters) -> tuple[Chart, Array]:
         return self.route.parameterisation.chart(self.spec, params, self.data.slope_unit)
@@ -101,14 +109,13 @@ class Climber:
         end, status = self.route.solver.run(objective, x, control)
         if not self.route.parameterisation.redundant:
             loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
-            return LocalFit(chart.parameters(end.x), loglik, status, control.work, chart.space.dim)
+            return self._ended(chart, end.x, loglik, status, control)
         if not np.isfinite(end.x).all():
-            start = chart.parameters(x)
-            return LocalFit(start, -np.inf, Status.FAILED, control.work, dimension(self.spec))
+            start, x = self.lifted(ProductManifold(), chart.parameters(x))
+            return self._ended(start.chart, x, -np.inf, Status.FAILED, control)
 
         # What is returned meets the constraints exactly, and is judged on the product manifold.
-        params = chart.parameters(end.x)
-        judge, x = self.lifted(ProductManifold(), params)
+        judge, x = self.lifted(ProductManifold(), chart.parameters(end.x))
         if status in (*CONVERGED, Status.STALLED):
             point = Iterate(judge, x)
             status = point.last_verdict(control.tolerance)
@@ -117,9 +124,14 @@ class Climber:
             if at_saddle and (lower := point.off_the_saddle()):
                 control.work.iterations += 1
                 return self._climb(*self._chart(judge.chart.parameters(lower.x)), control, sample)
-        return LocalFit(
-            params, judge.loglik(x), status, control.work, judge.space.dim, chart.violation(end.x)
-        )
+        fit = self._ended(judge.chart, x, judge.loglik(x), status, control)
+        return replace(fit, violation=chart.violation(end.x))
+
+    def _ended(
+        self, chart: Chart, x: Array, loglik: float, status: Status, control: Control
+    ) -> LocalFit:
+        report = partial(_reported, chart, x, self._whitening)
+        return LocalFit(report, self.scale * loglik, status, control.work, chart.space.dim)
 
     def _objective(self, chart: Chart, sample: int | None) -> Lift:
         data = self.data

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._factors import on_boundary
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.search._local import LocalFit
@@ -40,12 +41,13 @@ def merit(fit: LocalFit) -> tuple[bool, float]:
     With few rows the likelihood can grow without bound as one error scale collapses. Such a fit
     is chosen only if there is no other.
     """
-    errors = fit.params.errors
-    collapsed = fit.status is not Status.REGULAR and any(
-        on_boundary(factor, errors.shape[name], True)
-        for name, factor in errors.family.manifolds(errors.p).items()
-    )
+    collapsed = fit.status is not Status.REGULAR and _has_collapsed(fit.params.errors)
     return fit.status is not Status.FAILED and not collapsed, fit.loglik - _HANDICAP[fit.status]
+
+
+def _has_collapsed(errors: ErrorDistribution) -> bool:
+    factors = errors.family.manifolds(errors.p)
+    return any(on_boundary(factor, errors.shape[name], True) for name, factor in factors.items())
 
 
 def grouped(fits: Iterable[LocalFit]) -> list[list[LocalFit]]:

@@ -174,10 +174,10 @@ class Search:
             with np.errstate(all="ignore"):
                 close.sort(key=lambda e: -logpdf_at(e[0].params, judge) @ judge.weights)
             del close[4:]
+        starts = [(fit.params, count) for fit, count in close]
         if self.spec.rule == "free" and data.n <= _JUDGES:
-            plain = moment_start(self.spec, data, close[0][0].params.link)
-            close.append((replace(close[0][0], params=plain), 1))
+            starts.append((moment_start(self.spec, data, starts[0][0].link), 1))
         climb = partial(refit, Climber(self.spec, data, self.route))
-        fits = list(self.pool.map(climb, [fit.params for fit, _ in close]))
-        counts = {id(fit): count for fit, (_, count) in zip(fits, close, strict=True)}
-        return [(group[0], sum(counts[id(fit)] for fit in group)) for group in grouped(fits)]
+        fits = list(self.pool.map(climb, [start for start, _ in starts]))
+        counts = {fit: count for fit, (_, count) in zip(fits, starts, strict=True)}
+        return [(group[0], sum(counts[fit] for fit in group)) for group in grouped(fits)]

@@ -31,7 +31,7 @@ def screened_start(spec: Specification, data: Data, link: Link, bases: Array) ->
     mean, best, highest = mean_at(link, data), None, -np.inf
     for base in bases:
         start, z = _moments(spec, data, link, mean, base)
-        loglik = log_density(start.errors, z, start.errors.kappa) @ data.weights
+        loglik = float(log_density(start.errors, z, start.errors.kappa) @ data.weights)
         if best is None or loglik > highest:
             best, highest = start, loglik
     return cast(Parameters, best)

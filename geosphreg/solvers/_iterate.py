@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from geosphreg._numerics._linalg import eigh
+from geosphreg._numerics._linalg import eigh, packed
 from geosphreg._typing import Array
 from geosphreg.solvers import _dense
 from geosphreg.solvers._objective import Objective
@@ -42,10 +42,13 @@ class Preconditioner(NamedTuple):
 class Iterate:
     """The point `x`. Tangent vectors are coordinates in the orthonormal columns of `basis`."""
 
+    #: Whether `hessian` is that of a point nearby.
+    borrowed = False
+
     def __init__(
         self, objective: Objective, x: Array, work: Work | None = None, shift: float = 0.0
     ) -> None:
-        self.objective, self.x, self.work = objective, x, work or Work()
+        self.objective, self.x, self.work = objective, packed(x), work or Work()
         self._last_shift = shift
 
     @_once
@@ -76,7 +79,7 @@ class Iterate:
         return hessian
 
     def borrow_hessian(self, near: "Iterate") -> None:
-        self.hessian = near.hessian
+        self.hessian, self.borrowed = near.hessian, True
 
     @_once
     def preconditioner(self) -> Preconditioner:
@@ -110,7 +113,7 @@ class Iterate:
 
     def moved(self, step: Array, shift: float = 0.0) -> "Iterate":
         """`shift` is that of the preconditioner here, from which the next one sets out."""
-        x = self.objective.space.retract(self.x, self.basis, step)
+        x = self.objective.space.retract(self.x, self.basis, packed(step))
         return Iterate(self.objective, x, self.work, shift)
 
     def verdict(self, tolerance: float) -> Status | None:

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from geosphreg._numerics._linalg import packed
 from geosphreg._typing import Array, Boxed
 from geosphreg.solvers._base import Control, Solver
 from geosphreg.solvers._iterate import Iterate
@@ -77,7 +78,7 @@ class Lagrangian(Objective):
         r, (gradient, products) = self.residuals(x), self.plain.second_order(x, directions)
         linear, quadratic = self._weights(len(r.value))
         more = r.second_order(directions, linear + quadratic * r.value, np.diag(quadratic))
-        return gradient + more[0], products + more[1]
+        return gradient + more[0], packed(products + more[1])
 
     def clearance(self, x: Array) -> float:
         return self.plain.clearance(x)

@@ -43,7 +43,10 @@ class Objective(ABC):
 
     @abstractmethod
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
-        """The gradient, and the Hessian times each column of `directions`."""
+        """The gradient, and the Hessian times each column of `directions`; both `packed`."""
+
+    def anticipate(self, x: Array) -> None:  # noqa: B027
+        """A hint that `second_order` will probably follow `cost` at this point."""
 
     def clearance(self, x: Array) -> float:
         """The distance to a point where the cost is not defined; below 1, `x` has run into it."""

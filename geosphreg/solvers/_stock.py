@@ -162,7 +162,7 @@ class Stock(Solver):
         problem = pymanopt.Problem(blocks.manifold, **blocks.functions(objective))
         counted = _Counted(problem, blocks.start, control)
 
-        class Watched(self._optimizer):  # type: ignore[name-defined,misc]
+        class Watched(self._optimizer):  # type: ignore[name-defined]
             def _check_stopping_criterion(self, **state: Any) -> Status | None:
                 x = blocks.flat(counted.current)
                 control.step(objective, x)

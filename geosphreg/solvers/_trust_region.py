@@ -53,23 +53,31 @@ class _Coordinates:
     """
 
     def __init__(self, start: Iterate) -> None:
-        self.current, self._borrowed = start, True
+        self.current, self._proposal = start, start
+        self._borrows = False
 
     @property
     def manifold(self) -> "_Coordinates":
         return self
+
+    def retraction(self, point: Iterate, tangent_vector: Array) -> Iterate:
+        _, shift, decrement, _ = point.preconditioner
+        retried, self._proposal = self._proposal is not point, point.moved(tangent_vector, shift)
+        # One step from the optimum, the last Hessian is as good as a new one.
+        self._borrows = not point.borrowed and shift == LEAST_SHIFT and decrement < 1e-4
+        # A second try, or a step on convex ground, is seldom rejected.
+        if (retried or shift == LEAST_SHIFT) and not self._borrows:
+            point.objective.anticipate(self._proposal.x)
+        return self._proposal
 
     def cost(self, point: Iterate) -> float:
         return point.cost
 
     def riemannian_gradient(self, point: Iterate) -> Array:
         """Called once for each accepted point."""
-        previous, self.current = self.current, point
-        # One step from the optimum, the last Hessian is as good as a new one.
-        _, shift, decrement, _ = previous.preconditioner
-        self._borrowed = not self._borrowed and shift == LEAST_SHIFT and decrement < 1e-4
-        if self._borrowed:
-            point.borrow_hessian(previous)
+        if self._borrows:
+            point.borrow_hessian(self.current)
+        self.current = point
         _ = point.hessian  # first, since it brings the gradient with it
         return point.gradient
 
@@ -84,9 +92,6 @@ class _Coordinates:
 
     def zero_vector(self, point: Iterate) -> None:
         """It only goes to the inner solver, which always starts from zero."""
-
-    def retraction(self, point: Iterate, tangent_vector: Array) -> Iterate:
-        return point.moved(tangent_vector, point.preconditioner.shift)
 
 
 class _Driver(TrustRegions):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._compile import allocator, stage, unchecked_kernel
+from geosphreg._numerics._compile import allocator, kernel, stage
 from geosphreg._numerics._lanes import (
     WIDTH,
     Block,
@@ -62,7 +62,7 @@ class _Room(NamedTuple):
     axes: Matrix
 
 
-@unchecked_kernel
+@kernel
 def accumulate(
     plan: Plan, rows: Rows, start: int, stop: int, coefficients: ConstVector, gradient: Vector,
     hessian: Matrix,

@@ -75,7 +75,7 @@ def add_hessian(
     """Add Σ H_ab x_a x_bᵀ for each pair of slots, to the lower triangle."""
     for a in range(len(slots.runs)):
         feature, count, offset = slots.runs[a]
-        for b in range(len(slots.runs) if count else 0):
+        for b in range(slots.p, len(slots.runs) if count else 0):
             other, others, place = slots.runs[b]
             for i in range(0, used if place <= offset else 0, WIDTH):
                 second, x = columns(derivatives, i)[slots.cells[a, b]], columns(features, i)
@@ -99,6 +99,10 @@ def _add_products(x: Matrix, rows: Matrix, used: int, result: Vector) -> None:
             c += factor * block[k2]
             d += factor * block[k3]
         # In the last round a place may be written more than once, with the same number.
-        result[k], result[k1], result[k2], result[k3] = (
-            result[k] + total(a), result[k1] + total(b), result[k2] + total(c), result[k3] + total(d)
-        )  # fmt: skip
+        sums = (
+            result[k] + total(a),
+            result[k1] + total(b),
+            result[k2] + total(c),
+            result[k3] + total(d),
+        )
+        result[k], result[k1], result[k2], result[k3] = sums
