@@ -140,6 +140,7 @@ def test_any_model_at_any_concentration(rng, shape, family, rule, with_xk, expon
     assert_same(*both_forms(spec, data, params), tolerance=1e-10 + noise)
 
 
+@pytest.mark.filterwarnings("ignore:Output seems independent")  # no covariates, no residuals
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("base", ["free", "b01"])
 def test_omega_form_with_its_lagrangian(shape, base):

@@ -8,12 +8,14 @@ from pymanopt.optimizers import TrustRegions
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
+from geosphreg.likelihood._parameters import logpdf_at
 from geosphreg.models._regression import core_of
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber
 from geosphreg.search._routes import named_route
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._iterate import Iterate
+from tests.custom import Linear
 from tests.draws import ROUTES, directions, frame
 
 
@@ -40,15 +42,21 @@ def test_result_is_consistent_and_immutable(fit):
             array[0, 0] = 1
 
 
-def test_rotations_row_order_and_units_change_nothing(sample):
-    rng = np.random.default_rng(0)
+def test_rotations_row_order_and_units_change_nothing(sample, monkeypatch):
+    rng, climb, heights = np.random.default_rng(0), Climber.climb, []
+
+    def noted(climber, start):
+        heights.append(logpdf_at(start, climber.data).sum())
+        return climb(climber, start)
+
+    monkeypatch.setattr(Climber, "climb", noted)
     Q, R, order = frame(rng, 3), frame(rng, 3), rng.permutation(80)
     fit = SphericalRegression(sample.y, sample.xs, sample.xe).fit(n_starts=10)
     other = SphericalRegression(
         sample.y[order] @ Q, sample.xs[order] @ R, 1e6 * sample.xe[order] + 3e8
     ).fit(n_starts=10)
     assert other.loglik == pytest.approx(fit.loglik, abs=1e-6)
-    assert other.optima[0].count == fit.optima[0].count  # the starts turn with the data
+    assert_allclose(*np.split(np.array(heights), 2), atol=1e-2)  # the starts turn with the data
     assert_allclose(other.predict(), fit.predict()[order] @ Q, atol=1e-5)
 
 
@@ -274,3 +282,26 @@ def test_many_rows_reach_the_optimum_of_all_of_them():
     assert fit.status == "regular"
     assert stationarity(fit) < 1e-6
     assert fit.loglik == pytest.approx(model.fit(start=sample.params).loglik, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::geosphreg.MultimodalWarning")
+def test_a_subclass_that_changes_the_density_is_not_given_the_kernel(sample):
+    class Halved(gsr.ScaledVonMisesFisherFamily):
+        def log_density(self, z, kappa, shape):
+            return super().log_density(z, kappa / 2, shape)
+
+    plain, halved = (
+        SphericalRegression(sample.y, family=family).fit(n_starts=1)
+        for family in ("svmf", Halved())
+    )
+    assert halved.errors.kappa == pytest.approx(2 * plain.errors.kappa, rel=1e-4)
+
+
+def test_many_rows_without_a_kernel_take_sampled_hessians():
+    rng = np.random.default_rng(0)
+    xe, W = rng.normal(size=(9000, 1)), np.array([[0.5, -0.2], [0.1, 0.3]])
+    truth = gsr.Parameters(gsr.FittedLink(Linear(), (3, 0, 2), {"W": W}), gsr.VonMisesFisher(50))
+    y = truth.sample(xe=np.column_stack([xe, np.ones(9000)]), seed=1)
+    fit = SphericalRegression(y, xe=xe, link=Linear(), family="vmf").fit(start=truth)
+    assert fit.status == "regular"
+    assert stationarity(fit) < 1e-6

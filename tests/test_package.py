@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import geosphreg as gsr
+
 ROOT = Path(__file__).parents[1]
 MODULES = ["", ".geometry", ".links", ".families", ".datasets", ".plotting"]
 #: Dataclasses that are not results.
@@ -55,13 +57,31 @@ def test_public_surface_is_the_recorded_one():
     assert sorted(surface()) == (ROOT / "tests/public_api.txt").read_text().splitlines()
 
 
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("model", ["SphericalRegression"]),
+        ("results", ["Fit"]),
+        ("competitors", ["PaineFit", "PaineRegression"]),
+        ("circular", ["CircularFit", "fit_circular"]),
+        ("estimator", ["SphericalRegressor"]),
+        ("inference", ["bootstrap"]),
+        ("comparison", ["Comparison"]),
+        ("io", ["load"]),
+    ],
+)
+def test_released_import_paths(module, names):
+    for name in names:
+        assert getattr(importlib.import_module(f"geosphreg.{module}"), name) is getattr(gsr, name)
+
+
 def test_import_is_light_and_use_leaves_no_trace():
     code = """
 import logging, random, sys
 import numpy as np
 import geosphreg as gsr
 
-heavy = {"geomstats", "matplotlib", "pandas", "sklearn"} & set(sys.modules)
+heavy = {"geomstats", "matplotlib", "numba", "pandas", "sklearn"} & set(sys.modules)
 assert not heavy, heavy
 root = logging.getLogger()
 before = root.level, root.handlers[:], np.random.get_state()[1].tolist(), random.getstate()

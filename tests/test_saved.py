@@ -136,3 +136,28 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"fit\.json"):
         gsr.save(fit, tmp_path / "fit.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def resampled(kind, path):
+    fit = gsr.load(SAVED / "v1-spherical.json")
+    if kind == "bootstrap":
+        return gsr.bootstrap(fit, 4, seed=3, checkpoint=path).replicates
+    if kind == "cross-validation":
+        return gsr.cross_validate(fit, 4, checkpoint=path).table
+    model = fit.model
+    null = gsr.SphericalRegression(model.y, model.xs, model.xe, family="vmf").fit()
+    full = gsr.SphericalRegression(model.y, model.xs, model.xe, base="mean").fit()
+    return gsr.likelihood_ratio_test(null, full, 4, checkpoint=path).replicates
+
+
+@pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
+@pytest.mark.parametrize("kind", ["bootstrap", "cross-validation", "likelihood-ratio"])
+def test_checkpoints_of_every_version_resume(kind, tmp_path):
+    """Each holds a header and four records. Cut to two, it must grow back to the same result."""
+    lines, path = (SAVED / f"v1-{kind}.jsonl").read_bytes().splitlines(True), tmp_path / "run.jsonl"
+    path.write_bytes(b"".join(lines))
+    whole = resampled(kind, path)
+    assert path.read_bytes() == b"".join(lines)
+    path.write_bytes(b"".join(lines[:3]))
+    assert_frame_equal(resampled(kind, path), whole, rtol=1e-3, atol=1e-4)
+    assert path.read_bytes().startswith(b"".join(lines[:3]))

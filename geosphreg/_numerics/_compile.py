@@ -12,9 +12,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property, update_wrapper
+from multiprocessing import current_process
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
+
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
@@ -25,7 +28,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_SOURCES: set[str] = set()
+_FUNCTIONS: list[Any] = []
 #: The tests turn this on, so that a kernel refuses arrays of the wrong kind.
 check_arguments = False
 
@@ -55,7 +58,7 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
         update_wrapper(self, function)
         self._function, self._cached, self._options = function, cached, options
-        _SOURCES.add(function.__code__.co_filename)
+        _FUNCTIONS.append(function)
 
     # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
     __call__ = property(attrgetter("_entry"))
@@ -135,26 +138,40 @@ def _numba_type(annotation: Any) -> Any:
 
 @cache
 def _announce() -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
+    """Of several workers, the first speaks for all."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return
+    with suppress(OSError):
+        if current_process().name != "MainProcess" and (folder := _cache_folder()):
+            Path(folder, "announced").touch(exist_ok=False)
         print("geosphreg: compiling its kernels, once; about half a minute", file=sys.stderr)
 
 
 @cache
 def _cache_folder() -> str | None:
-    """The first place that can be written, under a name that changes with any kernel's source.
+    """The first place that can be written, under a name that changes with any kernel.
 
-    numba alone would not notice a change to a stage in another file than its kernel's.
+    numba alone would not notice a change to a stage, or to a constant, in another file.
     """
-    digest = hashlib.sha256()
-    for source in sorted({*map(str, Path(__file__).parent.glob("*.py")), *_SOURCES}):
-        digest.update(Path(source).read_bytes())
-    for place in _places():
-        folder = place / f"kernels-{digest.hexdigest()[:16]}"
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
+    with suppress(OSError):  # an archive has no source files
+        name = f"kernels-{_digest()}"
+        for place in _places():
+            with suppress(OSError):
+                (place / name).mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=place / name).close()
+                return str(place / name)
     return None
+
+
+def _digest() -> str:
+    files = {function.__code__.co_filename for function in _FUNCTIONS}
+    files |= {__file__, str(Path(__file__).with_name("_lanes_llvm.py"))}
+    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
+    for function in _FUNCTIONS:
+        for value in map(function.__globals__.get, function.__code__.co_names):
+            if isinstance(value, int | float | np.ndarray):
+                digest.update(np.asarray(value).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _places() -> Iterator[Path]:

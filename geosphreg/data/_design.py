@@ -46,7 +46,7 @@ class Design:
     ) -> Data:
         if xe is not None and self.xe is not None:
             xe = (xe - self.xe.centre) / self.xe.scale
-            xe = np.column_stack([xe, np.ones(n)]) if self.intercept else xe
+            xe = np.vstack([xe.T, np.ones(n)]).T if self.intercept else xe
         if xk is not None and self.xk is not None:
             xk = (xk - self.xk.centre) / self.xk.scale
         return Data.from_rows(n, y, xs, xe, xk, weights)

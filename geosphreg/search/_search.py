@@ -25,7 +25,7 @@ from geosphreg.search._optima import grouped, merit
 from geosphreg.search._proposals import isotropic, joint_start, link_start
 from geosphreg.search._routes import Route
 from geosphreg.search._starts import moment_start
-from geosphreg.search._subsamples import SUBSAMPLE, Shuffle, refit
+from geosphreg.search._subsamples import SUBSAMPLE, nested_samples, refit
 from geosphreg.solvers._status import CONVERGED, Status
 
 _Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
@@ -69,12 +69,12 @@ class Search:
     _interrupted: bool = False
 
     def run(self, data: Data) -> Found:
-        rows, size = Shuffle(data), max(SUBSAMPLE, 12 * dimension(self.spec))
-        sample = rows.first(size if data.n > 1.5 * size else data.n)
+        samples = nested_samples(data, max(SUBSAMPLE, 12 * dimension(self.spec)))
+        sample = judge = next(samples)
         found = self._explore(sample)
-        while sample.n < data.n:
-            sample = rows.first(6 * sample.n if 12 * sample.n < data.n else data.n)
-            found = self._refine(sample, rows.first(min(sample.n, _JUDGES)), found)
+        for sample in samples:
+            judge = sample if sample.n <= _JUDGES else judge
+            found = self._refine(sample, judge, found)
         return self._finish(sample, found)
 
     def _finish(self, data: Data, found: Found) -> Found:
@@ -91,7 +91,7 @@ class Search:
 
     def first_start(self, data: Data) -> Parameters:
         """Where a search with one start begins its fit of the whole model."""
-        data, rng = Shuffle(data).first(2000), np.random.default_rng(self.seed)
+        data, rng = next(nested_samples(data, 2000)), np.random.default_rng(self.seed)
         if self.spec.family.isotropic:
             return link_start(self.spec, data, rng, 0, [])
         return joint_start(self.spec, data, rng, 0, [], self._links(data, _Effort(1, 1)))

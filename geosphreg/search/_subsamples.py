@@ -1,9 +1,12 @@
-"""Many rows: subsamples for the search, and for the Hessian."""
+"""Many rows: subsamples for the search, and for a Hessian by autograd."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from geosphreg._numerics._parallel import in_threads
+from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters
@@ -16,25 +19,43 @@ SUBSAMPLE = 400
 _LARGE = 20_000
 
 
-class Shuffle:
-    """The rows in a random order that is the same however they were ordered and y rotated."""
+def nested_samples(data: Data, first: int) -> Iterator[Data]:
+    """Ever larger random samples, each six times the last and holding it; then all of the rows.
 
-    def __init__(self, data: Data) -> None:
-        frame = data.y_frame
-        order = np.argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
-        order = order[np.random.default_rng(0).permutation(data.n)]
-        if data.n > SUBSAMPLE and len(data.xe) and data.xe_whitening is not None:
-            # A subsample must not miss a rare level altogether, so such rows go first.
-            whitened = data.xe_whitening @ data.xe
-            is_rare = np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
-            if is_rare.any():
-                rare = np.flatnonzero(is_rare[order])[: SUBSAMPLE // 8]
-                order = np.append(order[rare], np.delete(order, rare))
-        self._data, self._order = data, order
+    They are the same however the rows were ordered and the response rotated.
+    """
+    sizes = [first] if data.n > 1.5 * first else []
+    while sizes and 12 * sizes[-1] < data.n:
+        sizes.append(6 * sizes[-1])
+    # All of a large sample is left in its own order, which saves a copy.
+    order = _random_order(data, sizes[-1] if sizes and data.n > _LARGE else data.n)
+    yield from (data.take(order[:size]) for size in sizes)
+    yield data if data.n > _LARGE else data.take(order)
 
-    def first(self, size: int) -> Data:
-        """All of a large sample is left in its own order, which saves a copy."""
-        return self._data if size >= self._data.n > _LARGE else self._data.take(self._order[:size])
+
+def _random_order(data: Data, count: int) -> Array:
+    """The first `count` rows of a shuffle."""
+    frame, rng = data.y_frame, np.random.default_rng(0)
+    ranked = _argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
+    order = ranked[rng.permutation(count) if count == data.n else rng.choice(data.n, count, False)]
+    if data.n <= SUBSAMPLE or not len(data.xe) or data.xe_whitening is None:
+        return order
+    # A subsample must not miss a rare level altogether, so such rows go first.
+    whitened = data.xe_whitening @ data.xe
+    is_rare = np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
+    if not is_rare.any():
+        return order
+    rare = rng.permutation(ranked[is_rare[ranked]])[: SUBSAMPLE // 8]
+    return np.append(rare, order[~np.isin(order, rare)])[:count]
+
+
+def _argsort(keys: Array) -> Array:
+    """Many keys are sorted in two halves, side by side."""
+    if len(keys) <= _LARGE:
+        return keys.argsort(kind="stable")
+    low = keys < np.median(keys[:: len(keys) // 1000])
+    halves = np.flatnonzero(low), np.flatnonzero(~low)
+    return np.concatenate(list(in_threads(lambda rows: rows[keys[rows].argsort()], halves)))
 
 
 def refit(climber: Climber, start: Parameters) -> LocalFit:

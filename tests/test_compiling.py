@@ -1,0 +1,146 @@
+"""The machinery under the kernels: tracing, the cache on disk, and threads."""
+
+import os
+import pickle
+import pty
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import geosphreg as gsr
+from geosphreg._numerics._maps import AutogradExpansion, CompiledExpansion
+from geosphreg._numerics._tracing import trace
+from tests.draws import generators
+
+#: A small kernel with stages in two files. It prints its answer, 1, and its hits in the cache.
+SOLVE = """
+import numpy as np
+from geosphreg.solvers._dense import decrement
+print(decrement(np.eye(2), 0.0, np.ones(2)), len(decrement.dispatcher.stats.cache_hits))
+"""
+
+
+def tangle(x):
+    A, v = x[:6].reshape(2, 3), x[6:]
+    w = (A * v) @ A.T @ np.array([1.0, -2.0]) / anp.sqrt(v @ v + 1)
+    return anp.concatenate(
+        [w, w, anp.exp(-v) - 3 / (2 + v**2), anp.log(1 + w * w), x[:1], 0 * v, [2.0]]
+    )
+
+
+@given(generators, st.integers(1, 40))
+def test_a_traced_map_has_autograds_derivatives(rng, count):
+    x, directions = rng.normal(size=9), rng.normal(size=(9, count))
+    ours, theirs = CompiledExpansion(trace(tangle, 9), x), AutogradExpansion(tangle, x)
+    outer, hessian = rng.normal(size=14), rng.normal(size=(14, 14))
+    assert_allclose(ours.value, theirs.value, atol=1e-12)
+    assert_allclose(ours.slopes(directions), theirs.slopes(directions), atol=1e-10)
+    assert_allclose(ours.gradient(outer), theirs.gradient(outer), atol=1e-10)
+    for mine, other in zip(
+        *(each.second_order(directions, outer, hessian) for each in (ours, theirs)), strict=True
+    ):
+        assert_allclose(mine, other, atol=1e-8)
+
+
+@pytest.mark.parametrize("function", [lambda x: x if x[0] else -x, np.abs, lambda x: x**3])
+def test_what_cannot_be_traced_is_refused(function):
+    with pytest.raises(TypeError):
+        trace(function, 2)
+
+
+def test_the_kernels_mean_the_same_in_numpy(tmp_path):
+    """Without numba every index is checked, which the compiled code does not do."""
+    sample, xk = gsr.datasets.simulate(37, 3, 3, 2), np.linspace(0, 1, 37)
+    options = [
+        {"family": "vmf"},
+        {"family": "kent", "base": "b01"},
+        {"family": "esag", "xk": xk, "link": "mu_h"},
+        {"family": "tangent_elliptical", "axes": "gram_schmidt"},
+    ]
+    models = [gsr.SphericalRegression(sample.y, sample.xs, sample.xe, **o) for o in options]
+    with pytest.warns(gsr.ConvergenceWarning):
+        starts = [model.fit(n_starts=1, max_iterations=1) for model in models]
+        expected = [start.model.fit(start=start, max_iterations=2).loglik for start in starts]
+    (tmp_path / "starts").write_bytes(pickle.dumps(starts))
+    code = """
+import pickle
+for start in pickle.load(open("starts", "rb")):
+    print(start.model.fit(start=start, max_iterations=2).loglik)
+"""
+    printed = finish(launch(code, tmp_path, NUMBA_DISABLE_JIT="1"))
+    assert_allclose(list(map(float, printed.split())), expected, rtol=1e-8)
+
+
+def launch(code, folder, stderr=subprocess.DEVNULL, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    command = [sys.executable, "-c", code]
+    return subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=-1, stderr=stderr, text=True
+    )
+
+
+def finish(process):
+    printed = process.communicate()[0]
+    assert process.returncode == 0
+    return printed.strip()
+
+
+@pytest.fixture
+def read_only(tmp_path):
+    """A copy of the package in which not even root can make a cache."""
+    source, ignored = Path(gsr.__file__).parent, shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(source, tmp_path / "geosphreg", ignore=ignored)
+    for module in package.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    return package
+
+
+def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path):
+    home = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    workers = [launch(SOLVE, tmp_path, **home) for _ in range(3)]
+    assert [finish(worker).split()[0] for worker in workers] == ["1.0"] * 3
+    assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 1"
+    # A stage in another file than the kernel's own changes.
+    lanes = read_only / "_numerics/_lanes.py"
+    lanes.write_text(lanes.read_text().replace("= source[j, i]", "= 2 * source[j, i]"))
+    assert float(finish(launch(SOLVE, tmp_path, **home)).split()[0]) == pytest.approx(0.5)
+
+
+def test_nowhere_to_write_is_no_obstacle(read_only, tmp_path):
+    blocked = str(read_only / "__pycache__")
+    assert (
+        finish(launch(SOLVE, tmp_path, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked)) == "1.0 0"
+    )
+
+
+def test_a_terminal_is_told_of_a_compilation_and_only_then(tmp_path):
+    screen, terminal = pty.openpty()
+    for _ in range(2):
+        finish(launch(SOLVE, tmp_path, terminal, NUMBA_CACHE_DIR=str(tmp_path)))
+    [line] = os.read(screen, 1000).decode().splitlines()
+    os.close(screen), os.close(terminal)
+    assert "compiling" in line
+
+
+def test_numbas_settings_are_left_as_they_were(fit):
+    from numba import config
+
+    assert (3, os.environ.get("NUMBA_CACHE_DIR", "")) == (config.OPT, config.CACHE_DIR)
+
+
+def test_any_number_of_threads_gives_the_same_bits(monkeypatch):
+    sample, fits = gsr.datasets.simulate(70_000, seed=2), []
+    for count in "1", "2", "5":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", count)
+        fit = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, base="b01").fit(n_starts=2)
+        fits.append(np.append(fit.conf_int(), fit.loglik))
+    assert_array_equal(fits[0], fits[1])
+    assert_array_equal(fits[0], fits[2])
