@@ -140,14 +140,14 @@ ax.legend()
 # `fit()` runs the same `TrustRegions` on the same manifolds. Above, every inner iteration pays for
 # a pass of autograd, and many are needed because the Hessian is badly conditioned. The library
 #
-# - derives the gradient by hand, so that it can take a whole batch of points;
-# - gets the full Hessian from one such batch, once per iterate;
+# - has the gradient and the full Hessian in closed form, compiled, and takes them once per iterate;
 # - keeps tangent vectors as flat coordinates, so that an inner iteration is a small matrix product;
-# - preconditions with the inverse of the shifted Hessian.
+# - preconditions with a Cholesky factor of the shifted Hessian.
 
 # %%
 model = gsr.SphericalRegression(y, xs, family="vmf")
 same_start = gsr.Parameters(gsr.MobiusLink(truth.B0, [0.5, 0.6], truth.Rs), gsr.VonMisesFisher(10))
+model.fit(start=same_start)  # the first fit of a process also loads the compiled code
 began = time.perf_counter()
 fit = model.fit(start=same_start)
 seconds = time.perf_counter() - began

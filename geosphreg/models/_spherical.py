@@ -162,7 +162,7 @@ class SphericalRegression(Regression[SphericalCore]):
         n_jobs : int
             joblib's number of workers; -1 for all.
         derivatives : {"analytic", "autograd"}
-            The compiled likelihood, or the textbook form, which is a thousand times slower.
+            The compiled likelihood, or the textbook form, which is far slower.
         progress : bool, optional
             Show a progress bar. By default only on a terminal or in a notebook.
         max_iterations, max_time : optional

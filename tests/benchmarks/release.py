@@ -77,7 +77,9 @@ def compare(other):
     begin()
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
     pythons, pipes = (other, sys.executable), {"stdin": -1, "stdout": -1, "text": True}
-    servers = [subprocess.Popen([python, __file__], env=one_thread, **pipes) for python in pythons]
+    servers = [
+        subprocess.Popen([python, "-P", __file__], env=one_thread, **pipes) for python in pythons
+    ]
 
     def ask(server, name):
         print(name, file=server.stdin, flush=True)

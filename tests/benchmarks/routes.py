@@ -47,7 +47,7 @@ def report(name, runs):
         (100 * routes["reached_best"].mean(), ".0f"),
         (100 * routes["converged"].mean(), ".0f"),
         (routes["iterations"].median(), ".0f"),
-        (1000 * routes["seconds"].median(), ".0f"),
+        (1000 * routes["seconds"].median(), ".1f"),
         (np.log10(routes["condition"].median()), ".1f"),
     )
     row(

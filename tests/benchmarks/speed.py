@@ -1,8 +1,10 @@
 """Speed and memory, as ratios within one run: ``python -m tests.benchmarks.speed [part ...]``."""
 
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -39,8 +41,9 @@ def mean_time(models, start, **options):
     return np.mean([timed(model.fit, start=start, **options)[0] for model in models])
 
 
-def against_autograd(name, models, start, pairs, target, method="manifold"):
+def against_autograd(name, models, start, pairs, method="manifold"):
     """The two take turns, so that a drifting machine slows both alike."""
+    models[0].fit(method, start)  # the first fit of a shape traces its maps
     plain, tuned = [], []
     for group in np.array_split(np.array(models), pairs):
         plain.append(
@@ -52,21 +55,17 @@ def against_autograd(name, models, start, pairs, target, method="manifold"):
         tuned.append(mean_time(group, start, method=method))
     capped = f" ({plain.count(CAP)} of {pairs} capped)" if CAP in plain else ""
     plain, tuned = np.mean(plain), np.mean(tuned)
-    row(name, duration(tuned), duration(plain) + capped, f"{plain / tuned:.0f}", target)
+    row(name, duration(tuned), duration(plain) + capped, f"{plain / tuned:,.0f}")
 
 
 def refits():
     ridge, quakes = ridge_fit(), quake_fit()
-    header("One local fit", "Analytic", "Autograd", "Ratio", "Target")
-    against_autograd("Mid-Atlantic, leave one out", folds(ridge), ridge, 7, 300)
-    against_autograd("Earthquakes, bootstrap", resamples(quakes, 120), quakes, 4, 400)
+    header("One local fit", "Analytic", "Autograd", "Ratio")
+    against_autograd("Mid-Atlantic, leave one out", folds(ridge), ridge, 7)
+    against_autograd("Earthquakes, bootstrap", resamples(quakes, 120), quakes, 4)
     for method in ("omega", "omega-tr"):
-        against_autograd(
-            f"Mid-Atlantic, leave one out, `{method}`", folds(ridge), ridge, 4, 5, method
-        )
-    against_autograd(
-        "Earthquakes, bootstrap, `omega`", resamples(quakes, 20), quakes, 5, 5, "omega"
-    )
+        against_autograd(f"Mid-Atlantic, leave one out, `{method}`", folds(ridge), ridge, 4, method)
+    against_autograd("Earthquakes, bootstrap, `omega`", resamples(quakes, 20), quakes, 5, "omega")
 
 
 def searches():
@@ -94,44 +93,41 @@ def large_fit(n):
     """Runs in a process of its own, whose peak memory includes the data and the interpreter."""
     fit = ridge_fit()
     rows = np.random.default_rng(0).integers(70, size=n)
-    xs, xe = fit.model.xs[rows], fit.model.xe[rows]
-    chunks = enumerate(np.array_split(np.arange(n), 20))
-    y = np.vstack([fit.simulate(seed, xs=xs[chunk], xe=xe[chunk]) for seed, chunk in chunks])
-    seconds, large = timed(lambda: gsr.SphericalRegression(y, xs, xe).fit())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    shortfall = large.model.fit(start=fit).loglik - large.loglik
-    return seconds, peak / 1e6, large.status, shortfall
+    xs, xe, y = fit.model.xs[rows], fit.model.xe[rows], np.empty((n, 3))
+    for seed, chunk in enumerate(np.array_split(np.arange(n), 20)):
+        y[chunk] = fit.simulate(seed, xs=xs[chunk], xe=xe[chunk])
+
+    def turn(threads):
+        os.environ["NUMBA_NUM_THREADS"] = threads
+        whole, large = timed(lambda: gsr.SphericalRegression(y, xs, xe).fit())
+        whole += timed(large.summary)[0]
+        local, from_truth = timed(large.model.fit, start=fit)
+        local += timed(from_truth.summary)[0]
+        return whole, local, abs(from_truth.loglik - large.loglik)
+
+    turns = np.array([[turn("1"), turn("2")] for _ in range(7 if n <= 10**6 else 1)])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gains = np.median(turns[:, 0, :2] / turns[:, 1, :2], axis=0)
+    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return np.median(turns[:, 0, :2], axis=0), gains, megabytes, turns[..., 2].max()
 
 
 def sizes():
-    ridge = ridge_fit()
-    baseline = mean_time(folds(ridge)[::20], ridge, derivatives="autograd")
-    header(
-        "Rows",
-        "Default fit",
-        f"In baseline refits ({duration(baseline)})",
-        "Peak memory",
-        "Status",
-        "Below a fit from the truth",
-    )
-    for n in (10**4, 10**5, 10**6):
+    header("Rows", "Default fit", "Two cores", "One local fit", "Two cores", "Peak memory", "Gap")
+    for n in (10**4, 10**5, 10**6, 10**7):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            seconds, megabytes, status, shortfall = pool.submit(large_fit, n).result()
-        row(
-            f"{n:,}",
-            duration(seconds),
-            f"{seconds / baseline:.1f}",
-            f"{megabytes:.0f} MB",
-            status,
-            f"{shortfall:.3f}",
-        )
+            seconds, gains, megabytes, gap = pool.submit(large_fit, n).result()
+        cells = [
+            cell
+            for s, gain in zip(seconds, gains, strict=True)
+            for cell in (duration(s), f"{gain:.2f}x")
+        ]
+        row(f"{n:,}", *cells, f"{megabytes:,.0f} MB", f"{gap:.3f}")
 
 
 def inference():
     ridge = ridge_fit()
-    header("Mid-Atlantic", "Time", "Compared with", "Ratio", "Target")
+    header("Mid-Atlantic", "Time", "Compared with", "Ratio")
     models = folds(ridge)
     bare, whole = np.mean(
         [(70 * mean_time(models, ridge), timed(gsr.cross_validate, ridge)[0]) for _ in range(5)],
@@ -142,7 +138,6 @@ def inference():
         duration(whole),
         f"its bare refits, {duration(bare)}",
         f"{whole / bare:.2f}",
-        "at most 1.2",
     )
     models = resamples(ridge, 1000)
     gsr.bootstrap(ridge, 8, n_jobs=2)  # starts the workers
@@ -159,20 +154,27 @@ def inference():
         duration(one),
         f"their bare refits, {duration(bare)}",
         f"{one / bare:.2f}",
-        "at most 1.2",
     )
-    row("The same on two cores", duration(two), "one core", f"{one / two:.2f}", "at least 1.7")
+    row("The same on two cores", duration(two), "one core", f"{one / two:.2f}")
 
 
-def imports():
-    header("Import", "Time")
-    for code in ("geosphreg", "geosphreg.plotting", "geomstats.geometry.hypersphere"):
-        run = [sys.executable, "-c", f"import {code}"]
-        row(f"`{code}`", duration(min(timed(subprocess.run, run, check=True)[0] for _ in range(3))))
+def processes():
+    header("A new process", "Time")
+    fit = "import geosphreg as g; s = g.datasets.simulate(); g.SphericalRegression(s.y, s.xs).fit()"
+    with tempfile.TemporaryDirectory() as cache:
+        empty = os.environ | {"NUMBA_CACHE_DIR": cache}
+        for name, code in (
+            ("`import geosphreg`", "import geosphreg"),
+            ("`import geosphreg.plotting`", "import geosphreg.plotting"),
+            ("A default fit, on an empty cache", fit),
+            ("The same again", fit),
+        ):
+            run = [sys.executable, "-c", code]
+            row(name, duration(timed(subprocess.run, run, env=empty, check=True)[0]))
 
 
 if __name__ == "__main__":
     begin()
-    for part in (refits, searches, sizes, inference, imports):
+    for part in (refits, searches, sizes, inference, processes):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
