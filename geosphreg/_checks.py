@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -66,8 +66,8 @@ def finite(name: str, array: Array, advice: str = "") -> Array:
     return array
 
 
-def unit_rows(name: str, array: Array) -> Array:
-    """Rows renormalised to unit length. Rows with NaN pass through."""
+def unit_rows(name: str, array: Array, order: Literal["K", "F"] = "K") -> Array:
+    """Rows renormalised to unit length, in NumPy's memory `order`. Rows with NaN pass through."""
     width = array.shape[1]
     if width < 2:
         raise InputError(
@@ -89,7 +89,7 @@ def unit_rows(name: str, array: Array) -> Array:
             "geosphreg.geometry.from_latlon and its siblings, or normalise the rows",
         )
     # Rows that are already of unit length keep their bits, so that this is idempotent.
-    return array / np.where(error > 1e-14, lengths, 1.0)[:, None]
+    return np.divide(array, np.where(error > 1e-14, lengths, 1.0)[:, None], order=order)
 
 
 def directions(name: str, values: Any, width: int | None = None) -> Array:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import autograd
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
-from geosphreg._numerics._maps import AutogradExpansion, CompiledExpansion
+from geosphreg._numerics._maps import Expansion
 from geosphreg._numerics._tracing import trace
 from tests.draws import generators
 
@@ -39,15 +40,15 @@ def tangle(x):
 @given(generators, st.integers(1, 40))
 def test_a_traced_map_has_autograds_derivatives(rng, count):
     x, directions = rng.normal(size=9), rng.normal(size=(9, count))
-    ours, theirs = CompiledExpansion(trace(tangle, 9), x), AutogradExpansion(tangle, x)
     outer, hessian = rng.normal(size=14), rng.normal(size=(14, 14))
-    assert_allclose(ours.value, theirs.value, atol=1e-12)
-    assert_allclose(ours.slopes(directions), theirs.slopes(directions), atol=1e-10)
-    assert_allclose(ours.gradient(outer), theirs.gradient(outer), atol=1e-10)
-    for mine, other in zip(
-        *(each.second_order(directions, outer, hessian) for each in (ours, theirs)), strict=True
-    ):
-        assert_allclose(mine, other, atol=1e-8)
+    ours, slopes = Expansion(trace(tangle, 9), x), autograd.jacobian(tangle)(x)
+    curvature = autograd.hessian(lambda x: tangle(x) @ outer)(x) + slopes.T @ hessian @ slopes
+    assert_allclose(ours.value, tangle(x), atol=1e-12)
+    assert_allclose(ours.slopes(directions), slopes @ directions, atol=1e-10)
+    gradient, products = ours.second_order(directions, outer, hessian)
+    for each in (gradient, ours.gradient(outer)):
+        assert_allclose(each, outer @ slopes, atol=1e-10)
+    assert_allclose(products, curvature @ directions, atol=1e-8)
 
 
 @pytest.mark.parametrize("function", [lambda x: x if x[0] else -x, np.abs, lambda x: x**3])

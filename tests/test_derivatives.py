@@ -11,7 +11,7 @@ from geosphreg.likelihood._parameters import changed, logpdf_at, sample_at
 from geosphreg.models._regression import core_of
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.parameterisations._omega import Omega
-from geosphreg.search._lift import CompiledLift, ReadableLift, lift
+from geosphreg.search._lift import CompiledLift, ReadableLift, TextbookLift, lift
 from geosphreg.search._proposals import independent_start
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import Lagrangian
@@ -46,7 +46,7 @@ def both_forms(spec, data, params, parameterisation=None):
     chart, x = (parameterisation or ProductManifold()).chart(spec, params, data.slope_unit)
     compiled = lift(chart, data)
     assert isinstance(compiled, CompiledLift)
-    return compiled, ReadableLift(chart, data), x
+    return compiled, TextbookLift(chart, data), x
 
 
 def assert_same(compiled, readable, x, tolerance=1e-10):
@@ -107,6 +107,13 @@ def test_every_link(p, link):
         check((p, p, p), link=link, axes="gram_schmidt", family="kent")
     else:
         check((p, p, 0), link=gsr.Mobius(rs1=np.eye(p)[1]) if link == "fixed" else link)
+
+
+@pytest.mark.parametrize("options", [*RULES, {"family": "vmf"}, {"with_xk": True}], ids=str)
+def test_the_form_for_a_model_with_no_kernel(options):
+    spec, data, start = problem((3, 3, 1), **options)
+    compiled, _, x = both_forms(spec, data, start)
+    assert_same(compiled, ReadableLift(compiled.chart, data), x)
 
 
 @pytest.mark.parametrize("n", [17, 128, 129, 1001, 16_385])

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from autograd import grad
+from autograd import grad, hessian
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -13,7 +13,6 @@ from pymanopt.manifolds import Euclidean as FlatSpace
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from scipy.linalg import polar
 
-from geosphreg._numerics._maps import second_order
 from geosphreg.geometry import Euclidean, Stiefel
 from geosphreg.geometry._space import Space
 from geosphreg.solvers import _dense
@@ -93,7 +92,7 @@ class Brockett(Objective):
         return grad(self.cost)(x)
 
     def second_order(self, x, directions):
-        return second_order(self.cost, x, directions)
+        return self.gradient(x), hessian(self.cost)(x) @ directions
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,15 @@ every model. numba is not imported until then.
 """
 
 import gc
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache, cached_property, update_wrapper
-from multiprocessing import current_process
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
 from operator import attrgetter
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
-import numpy as np
+from geosphreg._numerics import _cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parents[1]
 #: Sums may be reordered and fused, which vectorises them. NaN and infinity keep their meaning.
 _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
@@ -28,7 +21,6 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_FUNCTIONS: list[Any] = []
 #: The tests turn this on, so that a kernel refuses arrays of the wrong kind.
 check_arguments = False
 
@@ -58,7 +50,7 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
         update_wrapper(self, function)
         self._function, self._cached, self._options = function, cached, options
-        _FUNCTIONS.append(function)
+        _cache.FUNCTIONS.append(function)
 
     # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
     __call__ = property(attrgetter("_entry"))
@@ -74,7 +66,7 @@ class Compiled:
         """How numba sees this object when another compiled function calls it."""
         import numba
 
-        _announce()
+        _cache.announce()
         return numba.typeof(self.dispatcher)
 
     @cached_property
@@ -87,7 +79,7 @@ class Compiled:
         annotations = self._function.__annotations__
         signature = tuple(_numba_type(kind) for k, kind in annotations.items() if k != "return")
         with _settings():
-            if self._cached and _cache_folder():
+            if self._cached and _cache.folder():
                 dispatcher.enable_caching()
             try:
                 dispatcher.compile(signature)
@@ -109,7 +101,7 @@ def _settings() -> Iterator[None]:
 
     with global_compiler_lock:
         folder, level, collecting = config.CACHE_DIR, config.OPT, gc.isenabled()
-        config.CACHE_DIR, config.OPT = _cache_folder() or folder, type(level)(min(level, 1))
+        config.CACHE_DIR, config.OPT = _cache.folder() or folder, type(level)(min(level, 1))
         gc.disable()
         try:
             yield
@@ -134,49 +126,3 @@ def _numba_type(annotation: Any) -> Any:
         fields = [_numba_type(kind) for kind in annotation.__annotations__.values()]
         return types.BaseTuple.from_types(fields, annotation)
     return {int: types.int64, float: types.float64, complex: types.complex128}[annotation]
-
-
-@cache
-def _announce() -> None:
-    """Of several workers, the first speaks for all."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        return
-    with suppress(OSError):
-        if current_process().name != "MainProcess" and (folder := _cache_folder()):
-            Path(folder, "announced").touch(exist_ok=False)
-        print("geosphreg: compiling its kernels, once; about half a minute", file=sys.stderr)
-
-
-@cache
-def _cache_folder() -> str | None:
-    """The first place that can be written, under a name that changes with any kernel.
-
-    numba alone would not notice a change to a stage, or to a constant, in another file.
-    """
-    with suppress(OSError):  # an archive has no source files
-        name = f"kernels-{_digest()}"
-        for place in _places():
-            with suppress(OSError):
-                (place / name).mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=place / name).close()
-                return str(place / name)
-    return None
-
-
-def _digest() -> str:
-    files = {function.__code__.co_filename for function in _FUNCTIONS}
-    files |= {__file__, str(Path(__file__).with_name("_lanes_llvm.py"))}
-    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
-    for function in _FUNCTIONS:
-        for value in map(function.__globals__.get, function.__code__.co_names):
-            if isinstance(value, int | float | np.ndarray):
-                digest.update(np.asarray(value).tobytes())
-    return digest.hexdigest()[:16]
-
-
-def _places() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__"
-    with suppress(RuntimeError):  # there may be no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "geosphreg"

@@ -23,6 +23,11 @@ def dot(a: Boxed, b: Boxed) -> Boxed:
     return (a * b).sum(axis=-2, keepdims=True)
 
 
+def shaped(array: Boxed, *shape: int) -> Boxed:
+    """`array.reshape`, without a step for autograd to follow where nothing changes."""
+    return array if array.shape == shape else array.reshape(shape)
+
+
 def unit(vectors: Array, axis: int = -1) -> Array:
     """Vectors scaled to length one."""
     return vectors / np.sqrt((vectors * vectors).sum(axis=axis, keepdims=True))

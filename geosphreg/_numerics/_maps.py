@@ -1,10 +1,9 @@
 """A smooth map between vectors, with what the chain rule needs of it to second order."""
 
 from collections.abc import Callable, Hashable
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from autograd import grad, jacobian, make_vjp
 
 from geosphreg._numerics import _programs
 from geosphreg._numerics._compile import allocator, kernel, stage
@@ -20,21 +19,6 @@ _MOST_PROGRAMS = 256
 _NOTHING = np.empty((0, 0))
 
 
-class Expansion(Protocol):
-    """A map φ around one point. Directions are the columns of a matrix."""
-
-    value: Array
-
-    def slopes(self, directions: Array) -> Array:
-        """The derivative of φ along each direction."""
-
-    def gradient(self, outer: Array) -> Array:
-        """The gradient of f∘φ, given the gradient `outer` of f."""
-
-    def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
-        """That gradient, and the Hessian of f∘φ times each direction, given that of f."""
-
-
 def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program:
     """`function` traced, once for each `key`."""
     program = _PROGRAMS.get(key)
@@ -45,10 +29,10 @@ def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program
     return program
 
 
-class CompiledExpansion:
-    """An `Expansion` by the compiled passes over a program, with a lane for each direction.
+class Expansion:
+    """A traced map φ around the `packed` point `x`.
 
-    The point must be `packed`.
+    Directions are the columns of a matrix, and each has a lane in the compiled passes.
     """
 
     __slots__ = ("_program", "_values", "value")
@@ -59,42 +43,21 @@ class CompiledExpansion:
         _evaluate(program, x, self._values, self.value)
 
     def slopes(self, directions: Array) -> Array:
+        """The derivative of φ along each direction."""
         slopes = np.empty((len(self.value), directions.shape[1]))
         _slopes(self._program, self._values, packed(directions), slopes)
         return slopes
 
     def gradient(self, outer: Array) -> Array:
+        """The gradient of f∘φ, given the gradient `outer` of f."""
         return self.second_order(_NOTHING, outer, _NOTHING)[0]
 
     def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
+        """That gradient, and the Hessian of f∘φ times each direction, given that of f."""
         gradient, products = np.empty(self._program.inputs), np.array(directions, float, order="C")
         outer, hessian = packed(outer), packed(hessian)
         _chain(self._program, self._values, outer, hessian, gradient, products)
         return gradient, products
-
-
-class AutogradExpansion:
-    """An `Expansion` by autograd."""
-
-    def __init__(self, function: VectorFunction, x: Array) -> None:
-        self._function, self._x, self.value = function, x, function(x)
-
-    def slopes(self, directions: Array) -> Array:
-        return jacobian(self._function)(self._x) @ directions
-
-    def gradient(self, outer: Array) -> Array:
-        return make_vjp(self._function)(self._x)[0](outer)
-
-    def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
-        gradient, products = second_order(lambda x: self._function(x) @ outer, self._x, directions)
-        slopes = jacobian(self._function)(self._x)
-        return gradient, products + slopes.T @ hessian @ slopes @ directions
-
-
-def second_order(cost: VectorFunction, x: Array, directions: Array) -> tuple[Array, Array]:
-    """The gradient of a scalar function, and its Hessian times each direction, by autograd."""
-    product, gradient = make_vjp(grad(cost))(x)
-    return gradient, np.column_stack([product(direction) for direction in directions.T])
 
 
 @kernel
@@ -109,10 +72,8 @@ def _evaluate(program: Program, x: ConstVector, values: Vector, outputs: Vector)
 
 @kernel
 def _slopes(program: Program, values: ConstVector, directions: Matrix, slopes: Matrix) -> None:
-    rows, tangents = (
-        _in_every_lane(values, 0, program.nodes),
-        new_rows(program.nodes, slopes.shape[1]),
-    )
+    rows = _in_every_lane(values, 0, program.nodes)
+    tangents = new_rows(program.nodes, slopes.shape[1])
     pad(directions, tangents[1:])
     for first in range(0, tangents.shape[1], WIDTH):
         _programs.push_forward(program, columns(rows, 0), columns(tangents, first))

@@ -104,10 +104,8 @@ def pull_back_rates(
     for k in range(len(program.code) - 1, -1, -1):
         operation, target, left, right = program.code[k]
         if operation == PRODUCT:
-            adjoint, rate = (
-                program.constants[k] * adjoints[target],
-                program.constants[k] * rates[target],
-            )
+            adjoint = program.constants[k] * adjoints[target]
+            rate = program.constants[k] * rates[target]
             rates[left] += rate * values[right] + adjoint * tangents[right]
             rates[right] += rate * values[left] + adjoint * tangents[left]
         else:

@@ -154,10 +154,8 @@ def _predict(args: Namespace) -> int:
 def _compare(args: Namespace) -> int:
     if args.cv and not args.families:
         raise gsr.InputError("--cv: it scores the models of --families, which is missing")
-    models, options = (
-        _models(args, args.families or [args.family]),
-        {"seed": args.seed, "n_jobs": args.n_jobs},
-    )
+    models = _models(args, args.families or [args.family])
+    options = {"seed": args.seed, "n_jobs": args.n_jobs}
     if args.families:
         fits = {model.family.name: model.fit(n_starts=args.n_starts, **options) for model in models}
         table = gsr.compare_models(

@@ -86,7 +86,7 @@ def observations(
             name, np.where(gaps, 0, table) if drop else table, DROP_ADVICE * bool(gaps.any())
         )
         if name in ("y", "xs"):
-            tables[name] = _checks.unit_rows(name, table)
+            tables[name] = _checks.unit_rows(name, table, "F")  # so that `Data` needs no copy
     tables["weights"] = _weights(tables.get("weights", np.ones((n, 1))))
     dropped = tuple(np.flatnonzero(~kept).tolist())
     if dropped:

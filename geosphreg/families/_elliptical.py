@@ -104,14 +104,15 @@ class EllipticalFamily(Family):
         cosine, sine_squared, log_weights = _polar_rule(p, 0.1)
         level = anp.log(squares @ lambdas[1:]) if self._product else squares @ lambdas[1:]
         low, high = getval(level).min() - 1e-2, getval(level).max() + 1e-2
+        middle, half = (low + high) / 2, (high - low) / 2
         angles = (np.arange(_CHEBYSHEV) + 0.5) * np.pi / _CHEBYSHEV
-        knots = (low + high) / 2 + (high - low) / 2 * np.cos(angles)
+        knots = middle + half * np.cos(angles)
         q = np.exp(knots) if self._product else knots
         v = float(self._product) * cosine**2 + q[:, None] * sine_squared
         at_knots = _log_sum_exp(self._log_g(kappa[:, None, None] * cosine, v) + log_weights)
         orders = np.arange(_CHEBYSHEV)
         series = at_knots @ (np.cos(np.outer(angles, orders)) * (2 - (orders == 0)) / _CHEBYSHEV)
-        basis = anp.cos(orders[:, None] * anp.arccos((2 * level - low - high) / (high - low)))
+        basis = anp.cos(orders[:, None] * anp.arccos((level - middle) / half))
         return _log_sum_exp(series @ basis + np.log(weights))
 
     def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry import _space_kernels as kernels
 from geosphreg.geometry._factors import Factor, Positive, geometry_of, on_boundary
@@ -29,16 +30,14 @@ class Space:
                 constants.append(constant)
             self.size += n * k
             self.dim += factor.dim
-        self._table, self._constants = (
-            np.array(rows, np.int64).reshape(-1, 6),
-            np.array(constants, float),
-        )
+        self._table = np.array(rows, np.int64).reshape(-1, 6)
+        self._constants = np.array(constants, float)
 
     def pack(self, point: Point) -> Array:
         return np.concatenate([point[name] for name in self.factors], axis=None, dtype=float)
 
     def unpack(self, x: Boxed) -> Point:
-        return {k: x[self.entries[k]].reshape(factor.shape) for k, factor in self.factors.items()}
+        return {k: shaped(x[self.entries[k]], *factor.shape) for k, factor in self.factors.items()}
 
     def basis(self, x: Array) -> Array:
         """Columns (size, dim) that span the tangent space at `x`."""

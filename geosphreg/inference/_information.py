@@ -77,10 +77,8 @@ class Neighbourhood:
         pooled = None if len(data.xk) else self._simulated(data.take([0]), _DRAWS, shape, rng)
         for block in data.blocks(2048):
             variances, products = pooled or self._simulated(block, -(-_DRAWS // data.n), shape, rng)
-            frames, moved = (
-                _frames(block, self.params),
-                self.parameter_slopes(partial(_frames, block)),
-            )
+            frames = _frames(block, self.params)
+            moved = self.parameter_slopes(partial(_frames, block))
             rates = (T(frames) @ moved)[..., planes[0], planes[1]]
             rates = (rates * np.sqrt(variances * block.weights[:, None])).reshape(space.dim, -1)
             information += rates @ rates.T

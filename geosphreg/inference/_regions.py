@@ -92,10 +92,8 @@ def confidence_region(
     """
     estimate = spherical_estimate(fit)
     data, level = estimate.dataset.new_data(xs, xe), _checks.level(level)
-    frames, found = (
-        frames_at(estimate.anchored, estimate.mean(data)),
-        estimate.covariance(covariance),
-    )
+    frames = frames_at(estimate.anchored, estimate.mean(data))
+    found = estimate.covariance(covariance)
     blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
     parts = (partial(_tangent_part, frames[rows], data.take(rows)) for rows in blocks)
     spread = np.concatenate([found.propagate(part) for part in parts])

@@ -85,10 +85,8 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
             _checks.frozen(coefficients),
             frame,
         )
-    link, family = (
-        _object("link", plain["link"], link, LINKS),
-        _object("family", plain["family"], family, FAMILIES),
-    )
+    link = _object("link", plain["link"], link, LINKS)
+    family = _object("family", plain["family"], family, FAMILIES)
     model = _restored(
         SphericalRegression(**arrays, link=link, family=family, **plain["options"]), plain
     )

@@ -28,7 +28,7 @@ def reflection(normal: Boxed, vectors: Boxed) -> Boxed:
 def transported(Gamma0: Boxed, mean: Boxed, y: Array) -> Boxed:
     """z for axes that are transported from Gamma0."""
     signs = 1 - 2 * np.eye(1, len(y))  # R sends the mean to minus the base
-    return (Gamma0 * signs).T @ reflection(mean + Gamma0[:, :1], y)
+    return anp.dot((Gamma0 * signs).T, reflection(mean + Gamma0[:, :1], y))
 
 
 def gram_schmidt(M: Boxed, Y: Boxed) -> Boxed:

@@ -24,8 +24,8 @@ from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._predictors import PredictorForm
 
-#: Rows in one thread's task. It is fixed, so that the sums do not depend on the threads.
-_TASK = 16_384
+#: The fewest and the most rows in a thread's task.
+_SHORT, _LONG = 4096, 16_384
 _NO_GRADIENT, _NO_HESSIAN = np.empty(0), np.empty((0, 0))
 _NO_PROGRAM = Program(np.empty((0, 4), np.int64), np.empty(0), 0, 0, 0)
 
@@ -63,6 +63,8 @@ class CompiledLikelihood:
         self._plan = Plan(self._layout.slots, self._family, self._layout.link, self._layout.axes)
         blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
         self._rows = Rows(*map(_read_only, blocks))
+        # This depends on n alone, so that the sums do not depend on the number of threads.
+        self._rows_per_task = min(max(_SHORT, -(-data.n // 16)), _LONG)
 
     def coefficients(self, at: Ambient) -> Boxed:
         spec, p = self._spec, self._spec.shape.p
@@ -82,9 +84,10 @@ class CompiledLikelihood:
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
         """The cost, and its derivatives up to `order`, at `packed` coefficients."""
-        if self._n <= _TASK:
+        if self._n <= self._rows_per_task:
             return self._task(coefficients, order, 0)
-        parts = in_threads(partial(self._task, coefficients, order), range(0, self._n, _TASK))
+        starts = range(0, self._n, self._rows_per_task)
+        parts = in_threads(partial(self._task, coefficients, order), starts)
         cost, least, gradient, hessian = next(parts)
         for more in parts:
             cost, least = cost + more.cost, min(least, more.least_normal)
@@ -93,7 +96,7 @@ class CompiledLikelihood:
         return Evaluation(cost, least, gradient, hessian)
 
     def _task(self, coefficients: Array, order: int, start: int) -> Evaluation:
-        size, stop = len(coefficients), min(start + _TASK, self._n)
+        size, stop = len(coefficients), min(start + self._rows_per_task, self._n)
         gradient = np.zeros(size) if order else _NO_GRADIENT
         hessian = np.zeros((size, size)) if order == 2 else _NO_HESSIAN
         cost, least = accumulate(

@@ -36,7 +36,7 @@ def concentration(at: Ambient, data: Data) -> Boxed:
 
 def cost(spec: Specification, at: Ambient, data: Data) -> Boxed:
     """What a solver minimises."""
-    return -anp.sum(log_densities(spec, at, data) * data.weights)
+    return anp.dot(log_densities(spec, at, data), -data.weights)
 
 
 def loglik(spec: Specification, at: Ambient, data: Data) -> float:

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
+from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data, Shape
 from geosphreg.families._base import Family, FamilyForm, family_form
@@ -22,6 +26,29 @@ class Ambient(NamedTuple):
     #: Empty without xk.
     kappa_slopes: Boxed
     shape: Point
+
+    def _blocks(self) -> list[Boxed]:
+        axes = [] if self.Gamma0 is None else [self.Gamma0]
+        return [*self.link.values(), *axes, self.kappa, self.kappa_slopes, *self.shape.values()]
+
+    def flat(self) -> Array:
+        return np.concatenate(self._blocks(), axis=None)
+
+    def filled(self, flat: Boxed) -> "Ambient":
+        """Blocks of the same shapes, with the entries of `flat`."""
+        ends = accumulate(block.size for block in self._blocks())
+
+        def cut(block: Array) -> Boxed:
+            end = next(ends)
+            return shaped(flat[end - block.size : end], *block.shape) if block.size else block
+
+        return Ambient(
+            {name: cut(block) for name, block in self.link.items()},
+            None if self.Gamma0 is None else cut(self.Gamma0),
+            cut(self.kappa),
+            cut(self.kappa_slopes),
+            {name: cut(block) for name, block in self.shape.items()},
+        )
 
 
 @dataclass(frozen=True, eq=False)

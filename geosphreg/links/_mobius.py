@@ -20,7 +20,7 @@ from geosphreg.links._predictors import (
     PredictorForm,
     block_of_omega,
     onto_sphere,
-    spherical_term,
+    with_spherical_term,
 )
 
 
@@ -98,7 +98,7 @@ class MobiusForm(PredictorForm):
         return self.rs1, complement(self.rs1[:, None]) @ Rs
 
     def ambient(self, point: Point) -> Point:
-        B0 = point["B0"].reshape(len(point["B0"]), -1)
+        B0 = point["B0"] if point["B0"].ndim == 2 else point["B0"][:, None]
         p, ks, ke = len(B0), len(point.get("beta_s", ())), len(point.get("beta_e", ()))
         ambient = {"b01": B0[:, 0], "Omega_e": np.empty((p, 0))}
         if ke:
@@ -118,7 +118,8 @@ class MobiusForm(PredictorForm):
 
     @staticmethod
     def inverse_link(predictors: Point) -> Boxed:
-        return onto_sphere(predictors["b01"], predictors["Omega_e"] + spherical_term(predictors))
+        t = with_spherical_term(predictors["Omega_e"], predictors)
+        return onto_sphere(predictors["b01"], t)
 
     def build(self, point: Point, shape: Shape) -> MobiusLink:
         p, qs, qe = shape

@@ -12,7 +12,6 @@ from geosphreg._numerics._linalg import (
     after_first,
     complement,
     complete,
-    dot,
     matching,
     rotation_signs,
     svd,
@@ -21,6 +20,13 @@ from geosphreg._typing import Array
 from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._mobius_maps import SphereMobius
 from geosphreg.links._base import Link, mean_at
+from geosphreg.links._mobius_blocks import (
+    canonical_mean,
+    checked_block,
+    omega_mean,
+    projected,
+    rearranged_blocks,
+)
 from geosphreg.links._recovery import common_axes, split_block
 
 
@@ -68,8 +74,8 @@ class MobiusLink(Link):
         Re: ArrayLike | None = None,
     ) -> None:
         B0 = _checks.orthogonal("B0", B0)
-        beta_s, Rs = _checked_block("beta_s", beta_s, "Rs", Rs, len(B0), lead=1)
-        beta_e, Re = _checked_block("beta_e", beta_e, "Re", Re, len(B0), lead=0)
+        beta_s, Rs = checked_block("beta_s", beta_s, "Rs", Rs, len(B0), lead=1)
+        beta_e, Re = checked_block("beta_e", beta_e, "Re", Re, len(B0), lead=0)
         self.__dict__.update(B0=B0, beta_s=beta_s, Rs=Rs, beta_e=beta_e, Re=Re)
 
     @property
@@ -159,21 +165,6 @@ def unchecked_link(**blocks: Array) -> MobiusLink:
     return link
 
 
-def rearranged_blocks(link: Link, order: Array, signs: Array) -> dict[str, Array]:
-    """The blocks of the same map, with the p - 1 axes permuted and then multiplied by `signs`."""
-    blocks, columns, all_signs = dict(link.arrays), after_first(order), np.ones(len(order) + 1)
-    all_signs[1:] = signs
-    for name, block in blocks.items():
-        if name in ("beta_s", "beta_e"):
-            blocks[name] = block[order]
-        elif block.ndim == 2:
-            led = block.shape[1] > len(order)
-            blocks[name] = (
-                block.take(columns, 1) * all_signs if led else block.take(order, 1) * signs
-            )
-    return blocks
-
-
 def rearranged(link: Link, order: Array, signs: Array) -> MobiusLink:
     return unchecked_link(**rearranged_blocks(link, order, signs))
 
@@ -201,51 +192,6 @@ def inverted(link: MobiusLink) -> MobiusLink:
     flip = np.append(-1, np.ones(len(beta)))
     beta = np.divide(1, beta, out=np.zeros_like(beta), where=beta > 0)
     return unchecked_link(B0=link.B0 * flip, beta_s=beta, Rs=Rs * flip)
-
-
-@mean_at.register
-def _canonical_mean(link: MobiusLink, data: Data) -> Array:
-    blocks, t = link.arrays, np.zeros((len(link.B0) - 1, data.n))
-    at_pole = None
-    if link.Rs is not None and blocks["beta_s"].any():
-        u = link.Rs.T @ data.xs
-        # On the sphere 1 + u1 >= |rest|² / (1 - u1), and that bound survives rounding at -rs1.
-        denominator = np.maximum(1 + u[0], dot(u[1:], u[1:])[0] / (1 + np.abs(u[0])))
-        at_pole = denominator < 1e-100
-        t += blocks["beta_s"][:, None] * u[1:] / (denominator + at_pole)
-    if link.Re is not None:
-        t += (link.Re * blocks["beta_e"]).T @ data.xe
-    return _on_sphere(link.b01, link.B0[:, 1:] @ t, at_pole)
-
-
-def _on_sphere(b01: Array, t: Array, at_pole: Array | None) -> Array:
-    """Means (n, p) from t (p, n), which is infinite for the rows `at_pole`."""
-    weight = 2 / (1 + np.einsum("ij,ij->j", t, t))
-    if at_pole is not None:
-        weight[at_pole] = 0
-    return (weight * (t + b01[:, None]) - b01[:, None]).T
-
-
-def _checked_block(
-    beta_name: str, beta: ArrayLike | None, R_name: str, R: ArrayLike | None, p: int, lead: int
-) -> tuple[Array | None, Array | None]:
-    """Scales and directions padded to full size; R has `lead` columns without a scale."""
-    if beta is None and R is None:
-        return None, None
-    if beta is None or R is None:
-        raise InputError(f"{beta_name} and {R_name} must be given together")
-    beta = _checks.vector(beta_name, beta)
-    R = _checks.finite(R_name, _checks.table(R_name, R))
-    if len(beta) > p - 1:
-        raise InputError(f"{beta_name}: expected {p - 1} scales for p = {p}, got {len(beta)}")
-    if not len(beta) - np.count_nonzero(beta == 0) + lead <= R.shape[1] <= len(beta) + lead:
-        raise InputError(f"{R_name}: expected {len(beta) + lead} columns, got {R.shape[1]}")
-    if (beta < 0).any():
-        raise InputError(f"{beta_name}: scales cannot be negative; flip the column of {R_name}")
-    beta = np.pad(beta, (0, p - 1 - len(beta)))
-    R = np.pad(R, ((0, 0), (0, p - 1 + lead - R.shape[1])))
-    _checks.orthonormal(R_name, R[:, np.append(np.ones(lead, bool), beta > 0) | R.any(axis=0)])
-    return _checks.frozen(beta), _checks.frozen(R)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -322,25 +268,6 @@ class OmegaLink(Link):
         return link
 
 
-@mean_at.register
-def _omega_mean(link: OmegaLink, data: Data) -> Array:
-    spherical, euclidean = np.hsplit(link.Omega, [link.shape.qs])
-    t, at_pole = euclidean @ data.xe, None
-    if link.rs1 is not None and spherical.any():
-        denominator = np.sum((data.xs.T + link.rs1) ** 2, axis=1) / 2  # 1 + rs1.xs
-        at_pole = denominator < 1e-30
-        t += spherical @ data.xs / (denominator + at_pole)
-    return _on_sphere(link.b01, t, at_pole)
-
-
-def projected(b01: Array, rs1: Array | None, M: Array) -> Array:
-    """Proj(M)."""
-    Omega = M - b01[:, None] * (b01 @ M)
-    if rs1 is not None:
-        Omega[:, : len(rs1)] -= (Omega[:, : len(rs1)] @ rs1)[:, None] * rs1
-    return Omega
-
-
 def nearest_link(b01: Array, rs1: Array | None, Omega: Array) -> MobiusLink:
     """A Möbius link close to this map, whether or not Omega meets its constraints."""
     across, qs = complement(b01[:, None]), 0 if rs1 is None else len(rs1)
@@ -359,3 +286,13 @@ def link_on_axes(b01: Array, axes: Array, rs1: Array | None, Omega: Array) -> Mo
     if Omega.shape[1] > qs:
         blocks["beta_e"], blocks["Re"] = split_block(axes.T @ Omega[:, qs:])
     return unchecked_link(**blocks).canonical()
+
+
+@mean_at.register
+def _(link: MobiusLink, data: Data) -> Array:
+    return canonical_mean(link.arrays, data)
+
+
+@mean_at.register
+def _(link: OmegaLink, data: Data) -> Array:
+    return omega_mean(link.b01, link.rs1, link.Omega, data)

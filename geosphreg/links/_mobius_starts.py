@@ -12,7 +12,8 @@ import numpy as np
 from geosphreg._numerics._linalg import T, complement, dot, polar, svd, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.links._mobius_link import MobiusLink, link_on_axes, projected, unchecked_link
+from geosphreg.links._mobius_blocks import projected
+from geosphreg.links._mobius_link import MobiusLink, link_on_axes, unchecked_link
 
 #: Each start is the best of this many pairs of poles, in turn: some greedy, some left to chance.
 _CANDIDATES = (128, 1, 16, 4)

@@ -7,9 +7,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import autograd.numpy as anp
-import numpy as np
 
-from geosphreg._numerics._linalg import dot
+from geosphreg._numerics._linalg import dot, shaped
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor
@@ -43,8 +42,11 @@ class PredictorForm(LinkForm, ABC):
     def mean(self, ambient: Point, data: Data) -> Boxed:
         predictors, shape = {}, Shape(len(next(iter(ambient.values()))), *data.shape[1:])
         for name, (count, kind) in self.predictors(shape).items():
-            x = np.ones((1, 1)) if kind == "one" else getattr(data, kind)
-            predictors[name] = ambient[name].reshape(count, len(x)) @ x
+            if kind == "one":
+                predictors[name] = shaped(ambient[name], count, 1)
+            else:
+                x = getattr(data, kind)
+                predictors[name] = anp.dot(shaped(ambient[name], count, len(x)), x)
         return self.inverse_link(predictors)
 
 
@@ -72,12 +74,12 @@ def direction(vectors: Boxed) -> Boxed:
 
 def block_of_omega(axes: Boxed, scales: Boxed, directions: Boxed) -> Boxed:
     """axes diag(scales) directionsᵀ."""
-    return (axes * scales) @ directions.T
+    return anp.dot(axes * scales, directions.T)
 
 
-def spherical_term(predictors: Point) -> Boxed:
-    """Ω_s xs / (1 + rs1ᵀxs), or zero without a spherical covariate."""
-    return predictors["Omega_s"] / (1 + predictors["rs1"]) if "rs1" in predictors else np.zeros(1)
+def with_spherical_term(t: Boxed, predictors: Point) -> Boxed:
+    """t + Ω_s xs / (1 + rs1ᵀxs), if there is a spherical covariate."""
+    return t + predictors["Omega_s"] / (1 + predictors["rs1"]) if "rs1" in predictors else t
 
 
 def onto_sphere(b01: Boxed, t: Boxed) -> Boxed:

@@ -22,14 +22,14 @@ from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Stiefel
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius import MobiusForm
-from geosphreg.links._mobius_link import rearranged_blocks
+from geosphreg.links._mobius_blocks import rearranged_blocks
 from geosphreg.links._mobius_starts import least_squares_start
 from geosphreg.links._predictors import (
     PredictorForm,
     block_of_omega,
     direction,
     onto_sphere,
-    spherical_term,
+    with_spherical_term,
 )
 
 
@@ -102,7 +102,7 @@ class MuH(_Variant):
     @staticmethod
     def inverse_link(predictors: Point) -> Boxed:
         euclidean = predictors["Omega_e"] / (predictors["re1"] + predictors["ce"])
-        return onto_sphere(predictors["b01"], euclidean + spherical_term(predictors))
+        return onto_sphere(predictors["b01"], with_spherical_term(euclidean, predictors))
 
     def build(self, point: Point, shape: Shape) -> Link:
         flipped = {**point, "Re": -point["Re"]}  # numerator and denominator both change sign
@@ -137,7 +137,7 @@ class MuW(_Variant):
         shifted = predictors["u"] + np.eye(len(predictors["u"]), 1)
         scale = 2 / dot(shifted, shifted)
         v1 = predictors["beta_e1"] * (scale * shifted[:1] - 1)  # its sign does not matter
-        t = scale * predictors["Omega_e"] + spherical_term(predictors)  # B0 (0, v2, ..., vp)
+        t = with_spherical_term(scale * predictors["Omega_e"], predictors)  # B0 (0, v2, ..., vp)
         return direction((1 - v1 * v1 - dot(t, t)) * predictors["b01"] + 2 * t)
 
     def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:

@@ -83,10 +83,8 @@ class CircularFit:
         error = found.standard_errors(
             lambda params: np.array(list(self._parameters(params).values()))
         )
-        estimate, reach = (
-            np.array(list(values.values())),
-            ndtri((1 + _checks.level(level)) / 2) * error,
-        )
+        estimate = np.array(list(values.values()))
+        reach = ndtri((1 + _checks.level(level)) / 2) * error
         columns = {
             "estimate": estimate,
             "std_err": error,
@@ -140,10 +138,8 @@ def fit_circular(
     >>> round(fit_circular(theta, theta_x, units="degrees").parameters["omega"], 1)
     1.0
     """
-    y, xs = (
-        _vectors("theta", theta, units),
-        None if theta_x is None else _vectors("theta_x", theta_x, units),
-    )
+    y = _vectors("theta", theta, units)
+    xs = None if theta_x is None else _vectors("theta_x", theta_x, units)
     model = SphericalRegression(
         y,
         xs,

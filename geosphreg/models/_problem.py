@@ -9,8 +9,8 @@ from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import ReadableLift
-from geosphreg.solvers._stock import Blocks
+from geosphreg.search._lift import TextbookLift
+from geosphreg.solvers._blocks import Blocks
 
 
 class ManifoldProblem(pymanopt.Problem):
@@ -37,7 +37,7 @@ class ManifoldProblem(pymanopt.Problem):
         self._chart, x = ProductManifold().chart(spec, start, data.slope_unit)
         self._blocks = Blocks(self._chart.space, x)
         super().__init__(
-            self._blocks.manifold, **self._blocks.functions(ReadableLift(self._chart, data))
+            self._blocks.manifold, **self._blocks.functions(TextbookLift(self._chart, data))
         )
         self.names, self.initial_point = self._blocks.names, self._blocks.start
 

@@ -73,11 +73,9 @@ class Omega(Parameterisation):
         return None
 
     def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
-        chart, link, held = (
-            OmegaChart(spec),
-            cast(MobiusLink, params.link),
-            cast(MobiusForm, spec.link).rs1,
-        )
+        chart = OmegaChart(spec)
+        link = cast(MobiusLink, params.link)
+        held = cast(MobiusForm, spec.link).rs1
         Ms, Me = np.hsplit(link.Omega, [spec.shape.qs])
         rs1 = link.rs1 if held is None else held
         point = {"b01": link.b01, _UNIT: unit, "rs1": rs1, "Ms": Ms, "Me": Me / unit}

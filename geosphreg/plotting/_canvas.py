@@ -106,10 +106,8 @@ class View:
 
 def graticule(step: float) -> tuple[Array, Array]:
     """Parallels and meridians (curves, steps, 3) about the third axis, `step` degrees apart."""
-    latitudes, longitudes = (
-        np.arange(step - 90, 90, step)[:, None],
-        np.arange(0, 360, step)[:, None],
-    )
+    latitudes = np.arange(step - 90, 90, step)[:, None]
+    longitudes = np.arange(0, 360, step)[:, None]
     parallels = np.broadcast_arrays(latitudes, np.linspace(0, 360, 361))
     meridians = np.broadcast_arrays(np.linspace(-89.9, 89.9, 361), longitudes)
     return from_latlon(*parallels), from_latlon(*meridians)

@@ -66,10 +66,8 @@ def optima(result: Comparison | Fit, ax: Axes | None = None, *, depth: float = 3
             for route, runs in result.runs.groupby("route", sort=False)
         }
     everything, ax = np.concatenate(list(values.values())), axes_or_new(ax)
-    low, high = (
-        min(max(everything.min(), everything.max() - depth), everything.max() - 1),
-        everything.max(),
-    )
+    low = min(max(everything.min(), everything.max() - depth), everything.max() - 1)
+    high = everything.max()
     clipped = [np.maximum(logliks, low) for logliks in values.values()]
     bins = np.linspace(low - 0.01, high + 0.01, 60 // len(values) + 1)
     ax.hist(clipped, list(bins), color=COLOURS[: len(values)], label=list(values))

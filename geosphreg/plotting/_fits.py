@@ -72,10 +72,8 @@ def globe(
     observed, fitted = view(y[rows]), view(fit.predict()[rows])
     _residual_arrows(ax, fitted, observed)
     if show_axes and isinstance(fit, Fit):
-        frames, spreads = (
-            fit.axes()[rows],
-            _parameters.coordinates(spherical_estimate(fit).anchored, data).std(axis=0),
-        )
+        frames = fit.axes()[rows]
+        spreads = _parameters.coordinates(spherical_estimate(fit).anchored, data).std(axis=0)
         for j in (1, 2):
             steps = spreads[j] * np.linspace(-1, 1, 7)[:, None]
             arcs = np.cos(steps) * frames[:, None, :, 0] + np.sin(steps) * frames[:, None, :, j]
@@ -158,11 +156,9 @@ def circular(
     )
     xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
     if against is None and model.xs is not None and model.xs.shape[1] == 2:
-        label, x, grid = (
-            f"covariate ({units})",
-            to_angle(model.xs, units=units),
-            np.linspace(-half, half, 400),
-        )
+        label = f"covariate ({units})"
+        x = to_angle(model.xs, units=units)
+        grid = np.linspace(-half, half, 400)
         xs = from_angle(grid, units=units)
     else:
         label = _checks.choice("against", against or model.names.xe[0], model.names.xe)

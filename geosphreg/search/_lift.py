@@ -1,28 +1,28 @@
 """f∘φ: the likelihood on a chart, as an objective for a solver."""
 
 import math
-from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
-from autograd import grad
+from autograd import grad, make_vjp
 
-from geosphreg._numerics._linalg import packed
-from geosphreg._numerics._maps import (
-    AutogradExpansion,
-    CompiledExpansion,
-    program_for,
-    second_order,
-)
+from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._programs import Program
+from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed
 from geosphreg.data._data import Data
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.likelihood._specification import Specification
+from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.parameterisations._base import Chart
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.solvers._objective import Constraints, Objective
+
+#: The cost of a block of rows, as a function of a vector.
+_Term: TypeAlias = Callable[[Data, Boxed], Boxed]
 
 
 class Lift(Objective):
@@ -33,8 +33,14 @@ class Lift(Objective):
         # Among many rows, some mean is near the antipode by chance alone.
         self._too_near = 1e-4 * min(1, math.sqrt(100 / data.n))
 
-    @abstractmethod
-    def _least_normal(self, x: Array) -> float: ...
+    @cached_property
+    def constraints(self) -> Constraints:  # type: ignore[override]
+        chart, size = self.chart, self.space.size
+        program = program_for((chart.key, chart.spec.shape, size), chart.residuals, size)
+        return Constraints(chart.residuals, program, chart.equalities, chart.rank, self.data.n)
+
+    def _least_normal(self, x: Array) -> float:
+        return _readable.least_normal(self.chart.spec, self.chart.ambient(x), self.data)
 
     def singular_distance(self, x: Array) -> float:
         """The angle from the base to the nearest antipode of a fitted mean."""
@@ -61,23 +67,17 @@ class CompiledLift(Lift):
 
     def __init__(self, chart: Chart, data: Data, likelihood: CompiledLikelihood) -> None:
         super().__init__(chart, data)
-        self._likelihood, self._key = likelihood, (likelihood.key, chart.key)
-        self._program = program_for(self._key, self._coefficients, self.space.size)
+        self._likelihood, key = likelihood, (likelihood.key, chart.key)
+        self._program = program_for(key, self._coefficients, self.space.size)
         self._x: Array | None = None
 
     def _coefficients(self, x: Boxed) -> Boxed:
         return self._likelihood.coefficients(self.chart.ambient(x))
 
-    @cached_property
-    def constraints(self) -> Constraints:  # type: ignore[override]
-        program = program_for((self._key, "residuals"), self.chart.residuals, self.space.size)
-        residuals = partial(CompiledExpansion, program)
-        return Constraints(residuals, self.chart.equalities, self.chart.rank, self.data.n)
-
     def _at(self, x: Array, order: int) -> Evaluation:
         """A solver asks about one point several times in a row."""
         if x is not self._x:
-            self._x, self._map, self._order = x, CompiledExpansion(self._program, x), -1
+            self._x, self._map, self._order = x, Expansion(self._program, x), -1
         if order > self._order:
             self._found, self._order = self._likelihood.evaluate(self._map.value, order), order
         return self._found
@@ -100,40 +100,73 @@ class CompiledLift(Lift):
         return self._at(x, 0).least_normal
 
 
-class ReadableLift(Lift):
-    """Autograd, through φ and the readable likelihood. A `sample` may give the Hessian."""
+class TextbookLift(Lift):
+    """Autograd, through φ and the readable likelihood."""
 
     boxed = True
+
+    def _term(self, block: Data, x: Boxed) -> Boxed:
+        return _readable.cost(self.chart.spec, self.chart.ambient(x), block)
+
+    def cost(self, x: Boxed) -> Boxed:
+        return self._term(self.data, x)
+
+    def gradient(self, x: Array) -> Array:
+        return _gradient(self._term, self.data, x)
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        return _second_order(self._term, self.data, x, directions)
+
+    def quickest(self) -> Lift:
+        return lift(self.chart, self.data)
+
+
+class ReadableLift(Lift):
+    """For a model with no kernel: autograd through the readable likelihood, and a traced φ.
+
+    A `sample` of the rows may give the Hessian.
+    """
 
     def __init__(self, chart: Chart, data: Data, sample: Data | None = None) -> None:
         super().__init__(chart, data)
         self._sample, self.exact = sample or data, sample is None
-        residuals = partial(AutogradExpansion, chart.residuals)
-        self.constraints = Constraints(residuals, chart.equalities, chart.rank, data.n)
 
-    def _cost(self, data: Data, x: Boxed) -> Boxed:
-        return _readable.cost(self.chart.spec, self.chart.ambient(x), data)
+    @cached_property
+    def _program(self) -> Program:
+        return trace(lambda x: self.chart.ambient(x).flat(), self.space.size)
 
-    def cost(self, x: Boxed) -> Boxed:
-        return sum(self._cost(block, x) for block in self.data.blocks(_readable.BLOCK))
+    def _term(self, like: Ambient, block: Data, flat: Boxed) -> Boxed:
+        return _readable.cost(self.chart.spec, like.filled(flat), block)
+
+    def cost(self, x: Array) -> float:
+        spec, at = self.chart.spec, self.chart.ambient(x)
+        return sum(_readable.cost(spec, at, block) for block in self.data.blocks(_readable.BLOCK))
 
     def gradient(self, x: Array) -> Array:
-        blocks = self.data.blocks(_readable.BLOCK)
-        return np.sum([grad(partial(self._cost, block))(x) for block in blocks], axis=0)
+        phi, term = Expansion(self._program, x), partial(self._term, self.chart.ambient(x))
+        return phi.gradient(_gradient(term, self.data, phi.value))
 
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
-        gradient, products = np.zeros(len(x)), np.zeros(directions.shape)
-        for block in self._sample.blocks(_readable.BLOCK):
-            more = second_order(partial(self._cost, block), x, directions)
-            gradient, products = gradient + more[0], products + more[1]
+        phi, term = Expansion(self._program, x), partial(self._term, self.chart.ambient(x))
+        jacobian = phi.slopes(np.eye(len(x)))
+        outer, rates = _second_order(term, self._sample, phi.value, jacobian @ directions)
+        gradient, bending = phi.second_order(directions, outer, np.zeros((len(outer), len(outer))))
         share = self.data.weights.sum() / self._sample.weights.sum()
-        return share * gradient, packed(share * products)
+        return share * gradient, share * (bending + jacobian.T @ rates)
 
-    def _least_normal(self, x: Array) -> float:
-        return _readable.least_normal(self.chart.spec, self.chart.ambient(x), self.data)
 
-    def quickest(self) -> Lift:
-        return lift(self.chart, self.data) if has_kernel(self.chart.spec) else self
+def _gradient(term: _Term, data: Data, v: Array) -> Array:
+    return np.sum([grad(partial(term, block))(v) for block in data.blocks(_readable.BLOCK)], axis=0)
+
+
+def _second_order(term: _Term, data: Data, v: Array, directions: Array) -> tuple[Array, Array]:
+    """The gradient, and the Hessian times each direction."""
+    gradient, products = np.zeros(len(v)), np.zeros(directions.shape)
+    for block in data.blocks(_readable.BLOCK):
+        product, more = make_vjp(grad(partial(term, block)))(v)
+        gradient += more
+        products += np.column_stack([product(direction) for direction in directions.T])
+    return gradient, products
 
 
 def lift(chart: Chart, data: Data) -> Lift:

@@ -14,7 +14,7 @@ from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._base import Chart, Parameterisation
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import CompiledLift, Lift, ReadableLift
+from geosphreg.search._lift import CompiledLift, Lift, ReadableLift, TextbookLift
 from geosphreg.search._routes import Route
 from geosphreg.solvers._base import Control
 from geosphreg.solvers._iterate import Iterate
@@ -135,7 +135,9 @@ class Climber:
 
     def _objective(self, chart: Chart, sample: int | None) -> Lift:
         data = self.data
-        if self._compiled is not None and not self.route.textbook:
+        if self.route.textbook:
+            return TextbookLift(chart, data)
+        if self._compiled is not None:
             return CompiledLift(chart, data, self._compiled)
         rows = sample and np.random.default_rng(0).choice(data.n, sample, replace=False)
         return ReadableLift(chart, data, None if rows is None else data.take(rows))

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
@@ -27,17 +26,15 @@ def nested_samples(data: Data, first: int) -> Iterator[Data]:
     sizes = [first] if data.n > 1.5 * first else []
     while sizes and 12 * sizes[-1] < data.n:
         sizes.append(6 * sizes[-1])
-    # All of a large sample is left in its own order, which saves a copy.
-    order = _random_order(data, sizes[-1] if sizes and data.n > _LARGE else data.n)
+    order = _random_order(data)
     yield from (data.take(order[:size]) for size in sizes)
-    yield data if data.n > _LARGE else data.take(order)
+    yield data if data.n > _LARGE else data.take(order)  # a large sample is not worth a copy
 
 
-def _random_order(data: Data, count: int) -> Array:
-    """The first `count` rows of a shuffle."""
-    frame, rng = data.y_frame, np.random.default_rng(0)
-    ranked = _argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
-    order = ranked[rng.permutation(count) if count == data.n else rng.choice(data.n, count, False)]
+def _random_order(data: Data) -> Array:
+    frame = data.y_frame
+    order = _argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
+    np.random.default_rng(0).shuffle(order)
     if data.n <= SUBSAMPLE or not len(data.xe) or data.xe_whitening is None:
         return order
     # A subsample must not miss a rare level altogether, so such rows go first.
@@ -45,17 +42,20 @@ def _random_order(data: Data, count: int) -> Array:
     is_rare = np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
     if not is_rare.any():
         return order
-    rare = rng.permutation(ranked[is_rare[ranked]])[: SUBSAMPLE // 8]
-    return np.append(rare, order[~np.isin(order, rare)])[:count]
+    rare = np.flatnonzero(is_rare[order])[: SUBSAMPLE // 8]
+    return np.append(order[rare], np.delete(order, rare))
 
 
 def _argsort(keys: Array) -> Array:
-    """Many keys are sorted in two halves, side by side."""
+    """Many keys become integers whose last bits are their row, since those sort far quicker."""
     if len(keys) <= _LARGE:
         return keys.argsort(kind="stable")
-    low = keys < np.median(keys[:: len(keys) // 1000])
-    halves = np.flatnonzero(low), np.flatnonzero(~low)
-    return np.concatenate(list(in_threads(lambda rows: rows[keys[rows].argsort()], halves)))
+    bits = len(keys).bit_length()
+    levels = ((keys - keys.min()) * (2.0 ** (62 - bits) / (np.ptp(keys) or 1))).astype(np.int64)
+    levels <<= bits
+    levels |= np.arange(len(keys))
+    levels.sort()
+    return levels & (2**bits - 1)
 
 
 def refit(climber: Climber, start: Parameters) -> LocalFit:

@@ -1,11 +1,13 @@
 """Constraints under any solver that has none: the method of multipliers."""
 
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from geosphreg._numerics._linalg import packed
+from geosphreg._numerics._maps import Expansion
 from geosphreg._typing import Array, Boxed
 from geosphreg.solvers._base import Control, Solver
 from geosphreg.solvers._iterate import Iterate
@@ -25,15 +27,11 @@ class Lagrangian(Objective):
     """
 
     def __init__(self, plain: Objective) -> None:
-        self.plain, self.space, self.boxed, self.exact = (
-            plain,
-            plain.space,
-            plain.boxed,
-            plain.exact,
-        )
-        self.residuals, self.equalities, self._rank, self.scale = cast(
-            Constraints, plain.constraints
-        )
+        self.plain, self.space = plain, plain.space
+        self.boxed, self.exact = plain.boxed, plain.exact
+        constraints = cast(Constraints, plain.constraints)
+        self._readable, program, self.equalities, self._rank, self.scale = constraints
+        self.residuals = partial(Expansion, program)
         self.multipliers, self.penalty = np.zeros(self.equalities), 0.0
 
     def constraint(self, x: Array) -> Array:
@@ -65,7 +63,7 @@ class Lagrangian(Objective):
         return linear, quadratic
 
     def cost(self, x: Boxed) -> Boxed:
-        r = self.residuals(x).value
+        r = self._readable(x) if self.boxed else self.residuals(x).value
         linear, quadratic = self._weights(len(r))
         return self.plain.cost(x) + (linear + quadratic / 2 * r) @ r
 

@@ -1,12 +1,12 @@
 """A function to minimise on a `Space`, with its first and second derivatives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._maps import Expansion
+from geosphreg._numerics._maps import VectorFunction
+from geosphreg._numerics._programs import Program
 from geosphreg._typing import Array, Boxed
 from geosphreg.geometry._space import Space
 
@@ -17,7 +17,9 @@ class Constraints(NamedTuple):
     The cost does not depend on the others, a gauge, so a penalty on them changes no minimum.
     """
 
-    residuals: Callable[[Boxed], Expansion]
+    residuals: VectorFunction
+    #: The same function, traced.
+    program: Program
     equalities: int
     #: How many of the equalities are independent, at most.
     rank: int

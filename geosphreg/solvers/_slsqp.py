@@ -173,10 +173,8 @@ class SLSQP(Solver):
                 augmented.penalty = PENALTY * augmented.scale
                 violation = np.abs(augmented.constraint(x)).max()
             centre = Iterate(augmented, x, control.work)
-            status, feasible = (
-                centre.verdict(control.tolerance),
-                violation < max(FEASIBLE, control.tolerance),
-            )
+            status = centre.verdict(control.tolerance)
+            feasible = violation < max(FEASIBLE, control.tolerance)
             if status is Status.SINGULAR_BASE or (status and feasible):
                 return plain, status
             if control.remaining <= 0 or time.perf_counter() > deadline:

@@ -1,81 +1,19 @@
-"""The textbook form: pymanopt's own product manifold and solvers, with their default settings."""
+"""The textbook form: pymanopt's solvers with their default settings, and our stopping test."""
 
 import time
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 import pymanopt
-from pymanopt.manifolds import Product
 from pymanopt.optimizers.optimizer import Optimizer
 
-from geosphreg._typing import Array, Boxed
-from geosphreg.geometry._factors import LinkScales, Positive, stock_manifold
-from geosphreg.geometry._space import Space
+from geosphreg._typing import Array
 from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._blocks import Blocks, is_scale
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Objective
 from geosphreg.solvers._status import Status
 from geosphreg.solvers._trust_region import PATIENCE
-
-
-class _Product(Product):
-    """pymanopt 2.2's `Product` does not pass `embedding` on to its factors.
-
-    SO(p) needs it, since its tangent vectors are held in the Lie algebra: without it the Hessian
-    is wrong and the trust region does not converge.
-    """
-
-    def embedding(self, point: Any, tangent_vector: Any) -> list[Array]:
-        parts = zip(self.manifolds, point, tangent_vector, strict=True)
-        return [manifold.embedding(x, vector) for manifold, x, vector in parts]
-
-
-class Blocks:
-    """The passage between a flat point near `x` and pymanopt's list of arrays.
-
-    Blocks with no freedom are left out. Scales keep the signs that they have in `x`, since
-    pymanopt's are positive, and for the same reason none is quite zero.
-    """
-
-    def __init__(self, space: Space, x: Array) -> None:
-        self._space, self._fixed = space, space.unpack(x)
-        self.names = tuple(name for name, factor in space.factors.items() if factor.dim)
-        self.manifold = _Product([stock_manifold(space.factors[name]) for name in self.names])
-        scales = _is_scale(space)
-        self._signs = np.where(scales & (x < 0), -1.0, 1.0)
-        self.start = self.split(np.where(scales & (np.abs(x) < 1e-8), 1e-8 * self._signs, x))
-
-    def flat(self, blocks: Any) -> Boxed:
-        point = {**self._fixed, **dict(zip(self.names, blocks, strict=True))}
-        return self._signs * anp.concatenate([anp.ravel(block) for block in point.values()])
-
-    def split(self, x: Array) -> list[Array]:
-        point, factors = self._space.unpack(self._signs * x), self._space.factors
-        return [
-            point[k][:, None] if isinstance(factors[k], Positive) else point[k] for k in self.names
-        ]
-
-    def functions(self, objective: Objective) -> dict[str, Any]:
-        """The arguments of a `pymanopt.Problem`. Autograd supplies the derivatives if it can."""
-
-        def cost(*blocks: Boxed) -> Boxed:
-            return objective.cost(self.flat(blocks))
-
-        def gradient(*blocks: Array) -> list[Array]:
-            return self.split(objective.gradient(self.flat(blocks)))
-
-        if objective.boxed:
-            return {"cost": pymanopt.function.autograd(self.manifold)(cost)}
-        plain = pymanopt.function.numpy(self.manifold)
-        return {"cost": plain(cost), "euclidean_gradient": plain(gradient)}
-
-
-def _is_scale(space: Space) -> Array:
-    scales = np.zeros(space.size, bool)
-    for name, factor in space.factors.items():
-        scales[space.entries[name]] = isinstance(factor, LinkScales)
-    return scales
 
 
 def _crossed(point: Iterate) -> Array | None:
@@ -83,7 +21,7 @@ def _crossed(point: Iterate) -> Array | None:
 
     Under pymanopt's metric they would creep towards zero for ever.
     """
-    vanished = _is_scale(point.objective.space) & (np.abs(point.x) < 1e-5)
+    vanished = is_scale(point.objective.space) & (np.abs(point.x) < 1e-5)
     x = np.where(vanished, -np.copysign(1e-3, point.x), point.x)
     return x if vanished.any() and point.objective.cost(x) < point.cost else None
 
@@ -171,11 +109,9 @@ class Stock(Solver):
                 return status or (Status.STALLED if stuck else None)
 
         result = Watched(verbosity=0).run(counted, initial_point=blocks.start)
-        # Steepest descent asks whether to stop only after it has left the point that is judged.
-        end, status = (
-            Iterate(objective.quickest(), blocks.flat(counted.current)),
-            result.stopping_criterion,
-        )
+        # Not `result.point`: steepest descent has by then left the point that was judged.
+        end = Iterate(objective.quickest(), blocks.flat(counted.current))
+        status = result.stopping_criterion
         if status is Status.ITERATION_LIMIT:
             return end, end.verdict(1e3 * control.tolerance) or status
         return end, end.last_verdict(control.tolerance) if status is Status.STALLED else status

@@ -25,10 +25,8 @@ class TrustRegion(Solver):
     """
 
     def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
-        point, deadline = (
-            Iterate(objective, x, control.work),
-            time.perf_counter() + control.max_time,
-        )
+        point = Iterate(objective, x, control.work)
+        deadline = time.perf_counter() + control.max_time
         status = point.verdict(control.tolerance)
         while True:
             if status is None:

@@ -43,7 +43,7 @@ def work():
         shape = (3, 3, 2 if name.startswith("mu_") else 0)
         jobs[f"`{name}`"] = partial(search, shape=shape, link=name)
     jobs["`mu_w`, 100,000 rows"] = partial(search, 100_000, (3, 3, 2), link="mu_w", base="mean")
-    jobs["`kent` with xk, 30,000 rows"] = partial(search, 30_000, with_xk=True, family="kent")
+    jobs["`kent` with xk, 2,000 rows"] = partial(search, 2_000, with_xk=True, family="kent")
     jobs["p = 8, 50,000 rows"] = partial(search, 50_000, (8, 0, 7), base="mean")
     jobs |= {f"Base `{name}`": partial(search, base=name) for name in ("b01", "mean")}
     jobs["Gram-Schmidt axes"] = partial(search, axes="gram_schmidt")

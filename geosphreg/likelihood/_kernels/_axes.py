@@ -100,12 +100,10 @@ def add_transported_curvature(
     rho: Lanes, by_gap: Lanes, by_spread: Lanes, d: Block,
 ) -> None:  # fmt: skip
     """As `add_isotropic_curvature`. Slots j and k run over the mean, and then the base."""
-    p, cells, A, weight = (
-        slots.p,
-        slots.cells,
-        coefficients[slots.runs[2 * slots.p, 2] :],
-        2 * by_spread,
-    )
+    p = slots.p
+    cells = slots.cells
+    A = coefficients[slots.runs[2 * slots.p, 2] :]
+    weight = 2 * by_spread
     n, r, v = scratch, scratch[p:], scratch[3 * p :]
     alpha = _partners(A, values[2 * p :], sigma, rho, scratch, p)
     for j in range(2 * p):

@@ -108,11 +108,9 @@ def _observe(
     """Each observation's cost and 2 / |μ + γ01|², with the derivatives in the slots in `d`."""
     slots, p, features = plan.slots, plan.slots.p, columns(batch, column)
     y, weight = features[len(batch) - p - 1 :], features[len(batch) - 1]
-    values, known, scratch = (
-        columns(room.values, 0),
-        columns(room.normaliser, 0),
-        columns(room.errors, 0),
-    )
+    values = columns(room.values, 0)
+    known = columns(room.normaliser, 0)
+    scratch = columns(room.errors, 0)
     link, axes = columns(room.link, 0), columns(room.axes, 0)
     errors = _axes.Errors(scratch, scratch[3 * p :], scratch[6 * p :])
     w = sigma = rho = constant(0.0)
