@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -44,14 +45,36 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
-    """``function(item)`` for each item, in order. It should release the GIL."""
-    count = min(thread_count(), len(items))
-    if count < 2:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(count) as threads:  # no thread outlives the call, so a fork is safe
-        yield from threads.map(function, items)
+def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """``function(item)`` for each item, in order. It should release the GIL.
+
+    The calling thread takes items too, so a helper that is slow to start costs nothing.
+    """
+    helpers = min(thread_count(), len(items)) - 1
+    if helpers < 1:
+        return list(map(function, items))
+    waiting, results = deque(range(len(items))), {}
+
+    def work() -> None:
+        try:
+            while (index := _next(waiting)) is not None:
+                results[index] = function(items[index])
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+    with ThreadPoolExecutor(helpers) as threads:  # no thread outlives the call, so a fork is safe
+        shifts = [threads.submit(work) for _ in range(helpers)]
+        work()
+        for shift in shifts:
+            shift.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _next(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def _call(function: Callable[[Any], Any], item: Any) -> Any:

@@ -4,7 +4,7 @@ The kernel's own parameters, its *coefficients*, are a smooth function of the am
 function is small, and is differentiated along with the parameterisation.
 """
 
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple, cast
 
 import autograd.numpy as anp
@@ -24,8 +24,8 @@ from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._predictors import PredictorForm
 
-#: The fewest and the most rows in a thread's task.
-_SHORT, _LONG = 4096, 16_384
+#: The rows are shared among threads in at most so many tasks, of at least so many rows.
+_TASKS, _ROWS = 64, 4096
 _NO_GRADIENT, _NO_HESSIAN = np.empty(0), np.empty((0, 0))
 _NO_PROGRAM = Program(np.empty((0, 4), np.int64), np.empty(0), 0, 0, 0)
 
@@ -64,7 +64,7 @@ class CompiledLikelihood:
         blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
         self._rows = Rows(*map(_read_only, blocks))
         # This depends on n alone, so that the sums do not depend on the number of threads.
-        self._rows_per_task = min(max(_SHORT, -(-data.n // 16)), _LONG)
+        self._rows_per_task = max(_ROWS, -(-data.n // _TASKS))
 
     def coefficients(self, at: Ambient) -> Boxed:
         spec, p = self._spec, self._spec.shape.p
@@ -88,12 +88,10 @@ class CompiledLikelihood:
             return self._task(coefficients, order, 0)
         starts = range(0, self._n, self._rows_per_task)
         parts = in_threads(partial(self._task, coefficients, order), starts)
-        cost, least, gradient, hessian = next(parts)
-        for more in parts:
-            cost, least = cost + more.cost, min(least, more.least_normal)
-            gradient += more.gradient
-            hessian += more.hessian
-        return Evaluation(cost, least, gradient, hessian)
+        costs, leasts, gradients, hessians = zip(*parts, strict=True)
+        return Evaluation(
+            sum(costs), min(leasts), reduce(np.add, gradients), reduce(np.add, hessians)
+        )
 
     def _task(self, coefficients: Array, order: int, start: int) -> Evaluation:
         size, stop = len(coefficients), min(start + self._rows_per_task, self._n)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
@@ -26,36 +27,44 @@ def nested_samples(data: Data, first: int) -> Iterator[Data]:
     sizes = [first] if data.n > 1.5 * first else []
     while sizes and 12 * sizes[-1] < data.n:
         sizes.append(6 * sizes[-1])
-    order = _random_order(data)
+    large = data.n > _LARGE  # all of such a sample is left in its own order, which saves a copy
+    order = _random_order(data, sizes[-1] if large and sizes else data.n)
     yield from (data.take(order[:size]) for size in sizes)
-    yield data if data.n > _LARGE else data.take(order)  # a large sample is not worth a copy
+    yield data if large else data.take(order)
 
 
-def _random_order(data: Data) -> Array:
-    frame = data.y_frame
-    order = _argsort((frame[:, 0] + 0.618 * frame[:, 1]) @ data.y)
-    np.random.default_rng(0).shuffle(order)
-    if data.n <= SUBSAMPLE or not len(data.xe) or data.xe_whitening is None:
-        return order
-    # A subsample must not miss a rare level altogether, so such rows go first.
-    whitened = data.xe_whitening @ data.xe
-    is_rare = np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
+def _random_order(data: Data, count: int) -> Array:
+    """The first `count` rows of a shuffle. Rare rows go first, so that no level is missed."""
+    is_rare, ranked = _is_rare(data), _ranked(data)
+    shuffle = np.random.default_rng(0).permutation(data.n)
     if not is_rare.any():
-        return order
+        return ranked[shuffle[:count]]
+    order = ranked[shuffle]
     rare = np.flatnonzero(is_rare[order])[: SUBSAMPLE // 8]
-    return np.append(order[rare], np.delete(order, rare))
+    return np.append(order[rare], np.delete(order, rare))[:count]
 
 
-def _argsort(keys: Array) -> Array:
-    """Many keys become integers whose last bits are their row, since those sort far quicker."""
-    if len(keys) <= _LARGE:
+def _ranked(data: Data) -> Array:
+    """The rows in order along a direction that turns with the response."""
+    keys = (data.y_frame[:, 0] + 0.618 * data.y_frame[:, 1]) @ data.y
+    if data.n <= _LARGE:
         return keys.argsort(kind="stable")
-    bits = len(keys).bit_length()
-    levels = ((keys - keys.min()) * (2.0 ** (62 - bits) / (np.ptp(keys) or 1))).astype(np.int64)
-    levels <<= bits
-    levels |= np.arange(len(keys))
-    levels.sort()
-    return levels & (2**bits - 1)
+    # Integers whose last bits are their row can be sorted in place: by halves, and then merged.
+    bits = data.n.bit_length()
+    keys = ((keys - keys.min()) * (2.0 ** (62 - bits) / (np.ptp(keys) or 1))).astype(np.int64)
+    keys <<= bits
+    keys |= np.arange(data.n)
+    in_threads(np.ndarray.sort, np.array_split(keys, 2))
+    keys.sort(kind="stable")
+    return keys & (2**bits - 1)
+
+
+def _is_rare(data: Data) -> Array:
+    """Whether each row has so much leverage that a subsample would probably hold no row like it."""
+    if data.n <= SUBSAMPLE or not len(data.xe) or data.xe_whitening is None:
+        return np.zeros(data.n, bool)
+    whitened = data.xe_whitening @ data.xe
+    return np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
 
 
 def refit(climber: Climber, start: Parameters) -> LocalFit:
