@@ -3,10 +3,9 @@
 What is public is what ``__all__`` lists, here and in the submodules without an underscore.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from geosphreg import datasets, families, geometry, links
+from geosphreg import datasets, families, geometry, inference, links
 from geosphreg._errors import (
     ConvergenceWarning,
     DataWarning,
@@ -15,10 +14,8 @@ from geosphreg._errors import (
     InterruptedWarning,
     MultimodalWarning,
 )
+from geosphreg._lazy import on_first_use
 from geosphreg._version import __version__
-from geosphreg.circular import CircularFit, fit_circular
-from geosphreg.comparison import Comparison, compare_parameterisations, likelihood_path
-from geosphreg.competitors import PaineFit, PaineRegression
 from geosphreg.data._encodings import Direction
 from geosphreg.families import (
     ESAG,
@@ -31,23 +28,6 @@ from geosphreg.families import (
     TangentElliptical,
     VonMisesFisher,
 )
-from geosphreg.inference import (
-    AxesCheck,
-    Bootstrap,
-    CrossValidation,
-    LikelihoodRatioTest,
-    Region,
-    bootstrap,
-    case_influence,
-    check_axes,
-    compare_models,
-    confidence_region,
-    cross_validate,
-    likelihood_ratio_test,
-    outliers,
-    prediction_region,
-)
-from geosphreg.io import load, read_table, save, write_table
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links import FittedLink, Link, LinkModel, Mobius, MobiusLink, OmegaLink
 from geosphreg.model import SphericalRegression
@@ -58,7 +38,27 @@ from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
     from geosphreg import plotting
+    from geosphreg.circular import CircularFit, fit_circular
+    from geosphreg.comparison import Comparison, compare_parameterisations, likelihood_path
+    from geosphreg.competitors import PaineFit, PaineRegression
     from geosphreg.estimator import SphericalRegressor
+    from geosphreg.inference import (
+        AxesCheck,
+        Bootstrap,
+        CrossValidation,
+        LikelihoodRatioTest,
+        Region,
+        bootstrap,
+        case_influence,
+        check_axes,
+        compare_models,
+        confidence_region,
+        cross_validate,
+        likelihood_ratio_test,
+        outliers,
+        prediction_region,
+    )
+    from geosphreg.io import load, read_table, save, write_table
 
 __all__ = [
     "ESAG",
@@ -123,11 +123,21 @@ __all__ = [
     "write_table",
 ]
 
+# What a fit does not need.
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "circular": ("CircularFit", "fit_circular"),
+        "comparison": ("Comparison", "compare_parameterisations", "likelihood_path"),
+        "competitors": ("PaineFit", "PaineRegression"),
+        "estimator": ("SphericalRegressor",),
+        "inference": inference.__all__,
+        "io": ("load", "read_table", "save", "write_table"),
+        "plotting": (),
+    },
+)
 
-def __getattr__(name: str) -> Any:
-    """matplotlib and scikit-learn are imported on first use."""
-    if name == "plotting":
-        return import_module("geosphreg.plotting")
-    if name == "SphericalRegressor":
-        return import_module("geosphreg.estimator").SphericalRegressor
-    raise AttributeError(f"module 'geosphreg' has no attribute {name!r}")
+
+def __dir__() -> list[str]:
+    """What can be had without an optional package, and without the time that matplotlib takes."""
+    return sorted({*globals(), *__all__} - {"SphericalRegressor", "plotting"})

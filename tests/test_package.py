@@ -75,6 +75,11 @@ def test_released_import_paths(module, names):
         assert getattr(importlib.import_module(f"geosphreg.{module}"), name) is getattr(gsr, name)
 
 
+def test_what_is_imported_later_is_there_from_the_start():
+    code = "import geosphreg as g; assert 'load' in dir(g); g.io.load, g.circular, g.competitors"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_import_is_light_and_use_leaves_no_trace():
     code = """
 import logging, random, sys

@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from multiprocessing import current_process
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,8 @@ def announce() -> None:
     """Of several workers, the first speaks for all."""
     if sys.stderr is None or not sys.stderr.isatty():
         return
+    from multiprocessing import current_process
+
     with suppress(OSError):
         if current_process().name != "MainProcess" and (place := folder()):
             Path(place, "announced").touch(exist_ok=False)

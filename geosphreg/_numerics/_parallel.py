@@ -4,13 +4,10 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from numbers import Integral
 from typing import Any, Self, TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 from geosphreg._errors import InputError
 
@@ -19,7 +16,9 @@ _Result = TypeVar("_Result")
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 
@@ -53,6 +52,8 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     helpers = min(thread_count(), len(items)) - 1
     if helpers < 1:
         return list(map(function, items))
+    from concurrent.futures import ThreadPoolExecutor
+
     waiting, results = deque(range(len(items))), {}
 
     def work() -> None:

@@ -1,10 +1,19 @@
 """Regions, resampling, tests and diagnostics. All of these are also in `geosphreg` itself."""
 
-from geosphreg.inference._bootstrap import Bootstrap, bootstrap
-from geosphreg.inference._cross_validation import CrossValidation, compare_models, cross_validate
-from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
-from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from geosphreg.inference._regions import Region, confidence_region, prediction_region
+from typing import TYPE_CHECKING
+
+from geosphreg._lazy import on_first_use
+
+if TYPE_CHECKING:
+    from geosphreg.inference._bootstrap import Bootstrap, bootstrap
+    from geosphreg.inference._cross_validation import (
+        CrossValidation,
+        compare_models,
+        cross_validate,
+    )
+    from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
+    from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+    from geosphreg.inference._regions import Region, confidence_region, prediction_region
 
 __all__ = [
     "AxesCheck",
@@ -22,3 +31,18 @@ __all__ = [
     "outliers",
     "prediction_region",
 ]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "_bootstrap": ("Bootstrap", "bootstrap"),
+        "_cross_validation": ("CrossValidation", "compare_models", "cross_validate"),
+        "_diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
+        "_likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
+        "_regions": ("Region", "confidence_region", "prediction_region"),
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

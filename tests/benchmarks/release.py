@@ -2,8 +2,9 @@
 
     python -m tests.benchmarks.release PYTHON
 
-PYTHON is an interpreter that has the other version. The two take turns on each piece of work, with
-one thread. Only the public API is used.
+PYTHON is an interpreter that has the other version. Install both alike: an editable install may
+have no bytecode. The two take turns on one core, on three simulated samples. Only the public API
+is used.
 """
 
 import os
@@ -22,15 +23,16 @@ FAMILIES = ["vmf", "svmf", "svmf_normalised", "kent", "esag", "tangent_elliptica
 LINKS = ["isotropic_mobius", "orthogonal", "rotation", "projective", "mu_h", "mu_w"]
 
 
-def search(n=100, shape=(3, 3, 1), with_xk=False, fit=(), **options):
-    sample = gsr.datasets.simulate(n, *shape, seed=1)
+def search(n=100, shape=(3, 3, 1), with_xk=False, fit=(), warm=False, seed=0, **options):
+    sample = gsr.datasets.simulate(n, *shape, seed=seed)
     xk = np.linspace(0, 1, n) if with_xk else None
     model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, xk=xk, **options)
-    return model.fit(**{"n_starts": 4, **dict(fit)})
+    effort = {"start": sample.params} if warm else {"n_starts": 4}
+    return model.fit(**effort, **dict(fit))
 
 
-def paine():
-    sample = gsr.datasets.simulate(100, seed=1)
+def paine(seed):
+    sample = gsr.datasets.simulate(100, seed=seed)
     return gsr.PaineRegression(sample.y, sample.xs, sample.xe).fit(n_starts=3)
 
 
@@ -49,14 +51,16 @@ def work():
     jobs["Gram-Schmidt axes"] = partial(search, axes="gram_schmidt")
     jobs |= {f"`{name}`": partial(search, fit={"method": name}) for name in ("omega", "omega-tr")}
     for name in ("conjugate-gradient", "steepest-descent"):
-        jobs[f"`{name}`"] = partial(search, fit={"method": name, "n_starts": 1})
+        jobs[f"`{name}`"] = partial(search, fit={"method": name}, warm=True)
     for name in ("manifold", "omega", "omega-tr"):
-        textbook = {"method": name, "derivatives": "autograd", "n_starts": 1}
-        jobs[f"`{name}` by autograd"] = partial(search, 50, (3, 0, 1), fit=textbook, base="mean")
+        textbook = {"method": name, "derivatives": "autograd"}
+        jobs[f"`{name}` by autograd"] = partial(
+            search, 50, (3, 0, 1), fit=textbook, warm=True, base="mean"
+        )
     kent = gsr.EllipticalFamily(lambda u, v: u + v, constraint="sum")
     for name in ("manifold", "omega"):
         jobs[f"`EllipticalFamily`, `{name}`"] = partial(
-            search, family=kent, fit={"method": name, "n_starts": 1}
+            search, family=kent, fit={"method": name}, warm=True
         )
     return jobs | {"Paine's structure 1": paine}
 
@@ -65,9 +69,10 @@ def serve():
     warnings.simplefilter("ignore")
     jobs = work()
     search(fit={"method": "omega"})  # imports and compiling are not timed
-    for name in sys.stdin:
+    for line in sys.stdin:
+        seed, name = line.strip().split(" ", 1)
         began = time.perf_counter()
-        fit = jobs[name.strip()]()
+        fit = jobs[name](seed=int(seed))
         print(time.perf_counter() - began, fit.loglik, flush=True)
 
 
@@ -75,20 +80,22 @@ def compare(other):
     from tests.benchmarks.report import begin, duration, header, row, timed
 
     begin()
+    if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
     pythons, pipes = (other, sys.executable), {"stdin": -1, "stdout": -1, "text": True}
     servers = [
         subprocess.Popen([python, "-P", __file__], env=one_thread, **pipes) for python in pythons
     ]
 
-    def ask(server, name):
-        print(name, file=server.stdin, flush=True)
+    def ask(server, name, seed):
+        print(seed, name, file=server.stdin, flush=True)
         return list(map(float, server.stdout.readline().split()))
 
-    header("A short search", "Other", "This", "Ratio", "Log-likelihood gained")
+    header("A short search, or a local fit", "Other", "This", "Ratio", "Log-likelihood gained")
     for name in work():
         theirs, ours = np.mean(
-            [[ask(server, name) for server in servers] for _ in range(2)], axis=0
+            [[ask(server, name, seed) for server in servers] for seed in (1, 2, 3)], axis=0
         )
         times = duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:.1f}"
         row(name, *times, f"{ours[1] - theirs[1]:.2f}")
@@ -102,7 +109,7 @@ def compare(other):
     }
     with tempfile.TemporaryDirectory() as folder:
         run = partial(timed, subprocess.run, cwd=folder, stdout=subprocess.DEVNULL, check=True)
-        for (name, command), turns in zip(commands.items(), (15, 3), strict=True):
+        for (name, command), turns in zip(commands.items(), (31, 3), strict=True):
             times = [[run([python, *command])[0] for python in pythons] for _ in range(turns)]
             theirs, ours = np.median(times, axis=0)
             row(name, duration(theirs), duration(ours), f"{theirs / ours:.2f}")
