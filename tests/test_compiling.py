@@ -18,7 +18,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
 from geosphreg._numerics._maps import Expansion
+from geosphreg._numerics._parallel import in_threads
 from geosphreg._numerics._tracing import trace
+from geosphreg.data._data import Data
+from geosphreg.search._subsamples import nested_samples
 from tests.draws import generators
 
 #: A small kernel with stages in two files. It prints its answer, 1, and its hits in the cache.
@@ -145,3 +148,22 @@ def test_any_number_of_threads_gives_the_same_bits(monkeypatch):
         fits.append(np.append(fit.conf_int(), fit.loglik))
     assert_array_equal(fits[0], fits[1])
     assert_array_equal(fits[0], fits[2])
+
+
+@pytest.mark.parametrize("failing", [0, 1, 39])
+def test_an_error_in_any_thread_reaches_the_caller(monkeypatch, failing):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    assert in_threads(np.square, range(40)) == [k * k for k in range(40)]
+    with pytest.raises(ZeroDivisionError):
+        in_threads(lambda k: 1 / (k - failing), range(40))
+
+
+def test_subsamples_of_many_rows_ignore_their_order_and_hold_a_rare_level():
+    sample, rng = gsr.datasets.simulate(30_000, seed=2), np.random.default_rng(0)
+    xe = np.column_stack([sample.xe, np.arange(30_000) < 3])
+    drawn = [
+        next(nested_samples(Data.from_rows(30_000, sample.y[rows], xe=xe[rows]), 400))
+        for rows in (slice(None), rng.permutation(30_000))
+    ]
+    assert_array_equal(drawn[0].y, drawn[1].y)
+    assert (drawn[0].n, drawn[0].xe[-1].sum()) == (400, 3)

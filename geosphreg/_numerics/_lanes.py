@@ -66,6 +66,12 @@ def new_rows(count: int, width: int) -> Matrix:
 
 
 @stage
+def copy(source: Block, target: Block, count: int) -> None:
+    for j in range(count):
+        target[j] = source[j]
+
+
+@stage
 def pad(source: Matrix, target: Matrix) -> None:
     """Copy `source` into rows that have been widened, with zeros in their spare columns."""
     for j in range(len(source)):
@@ -78,6 +84,11 @@ def pad(source: Matrix, target: Matrix) -> None:
 def trim(source: Matrix, target: Matrix) -> None:
     """Copy as many columns as both have, to each row of `target`."""
     width = min(source.shape[1], target.shape[1])
-    for j in range(len(target)):
-        for i in range(width):
-            target[j, i] = source[j, i]
+    if width < WIDTH:
+        for j in range(len(target)):
+            for i in range(width):
+                target[j, i] = source[j, i]
+        return
+    for i in range(0, width, WIDTH):
+        first = min(i, width - WIDTH)  # the last lanes overlap those before
+        copy(columns(source, first), columns(target, first), len(target))

@@ -81,8 +81,8 @@ def _spread(builder: Any, value: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    name = f"llvm.{name}.v{_lanes.WIDTH}f64"
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    suffix = "f64" if arguments[-1].type == _DOUBLE else f"v{_lanes.WIDTH}f64"
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
     return builder.call(function, arguments, fastmath=("reassoc",))
 
 
@@ -100,7 +100,7 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
 
 
 def _elementwise(name: str) -> Callable[..., Any]:
-    return lambda b, x: _call(b, name, _VECTOR, x)
+    return lambda b, x: _call(b, name, x.type, x)
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -113,6 +113,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
             _define(_operator, LANES, *_kinds)(_arithmetic(_instruction))
 for _name in ("sqrt", "exp", "log"):
     _define(getattr(_lanes, _name), LANES, _LanesType)(_elementwise(_name))
+    _define(getattr(_lanes, _name), types.float64, types.Float)(_elementwise(_name))
 for _kind in (_LanesType, types.Number):
     _define(operator.setitem, types.none, _BlockType, types.Integer, _kind)(
         lambda b, block, j, value: b.store(_spread(b, value), _vector_at(b, block, j), align=8)

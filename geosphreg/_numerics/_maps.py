@@ -6,9 +6,18 @@ from typing import TypeAlias
 import numpy as np
 
 from geosphreg._numerics import _programs
-from geosphreg._numerics._compile import allocator, kernel, stage
-from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, pad, total, trim
-from geosphreg._numerics._linalg import packed
+from geosphreg._numerics._compile import kernel, stage
+from geosphreg._numerics._lanes import (
+    WIDTH,
+    Block,
+    columns,
+    constant,
+    copy,
+    new_rows,
+    pad,
+    total,
+    trim,
+)
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, ConstVector, Indices, Matrix, Vector
@@ -30,7 +39,7 @@ def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program
 
 
 class Expansion:
-    """A traced map φ around the `packed` point `x`.
+    """A traced map φ around the point `x`. Every array must be `packed`.
 
     Directions are the columns of a matrix, and each has a lane in the compiled passes.
     """
@@ -38,80 +47,63 @@ class Expansion:
     __slots__ = ("_program", "_values", "value")
 
     def __init__(self, program: Program, x: Array) -> None:
-        self._program = program
-        self._values, self.value = np.empty(program.nodes), np.empty(program.outputs)
-        _evaluate(program, x, self._values, self.value)
+        self._program, self._values = program, np.empty(program.nodes)
+        _evaluate(program, x, self._values)
+        self.value = self._values[program.nodes - program.outputs :]
 
     def slopes(self, directions: Array) -> Array:
         """The derivative of φ along each direction."""
         slopes = np.empty((len(self.value), directions.shape[1]))
-        _slopes(self._program, self._values, packed(directions), slopes)
+        _slopes(self._program, self._values, directions, slopes)
         return slopes
 
     def gradient(self, outer: Array) -> Array:
         """The gradient of f∘φ, given the gradient `outer` of f."""
-        return self.second_order(_NOTHING, outer, _NOTHING)[0]
+        return self.second_order(np.empty((self._program.inputs, 0)), outer, _NOTHING)[0]
 
     def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
         """That gradient, and the Hessian of f∘φ times each direction, given that of f."""
-        gradient, products = np.empty(self._program.inputs), np.array(directions, float, order="C")
-        outer, hessian = packed(outer), packed(hessian)
-        _chain(self._program, self._values, outer, hessian, gradient, products)
-        return gradient, products
+        adjoints, products = np.empty(self._program.nodes), np.empty(directions.shape)
+        _chain(self._program, self._values, outer, hessian, directions, adjoints, products)
+        return adjoints[1 : 1 + len(products)], products
 
 
 @kernel
-def _evaluate(program: Program, x: ConstVector, values: Vector, outputs: Vector) -> None:
-    rows = _in_every_lane(x, 1, program.nodes)
-    _programs.evaluate(program, columns(rows, 0))
-    for k in range(program.nodes):
-        values[k] = rows[k, 0]
-    for k in range(program.outputs):
-        outputs[k] = values[program.nodes - program.outputs + k]
+def _evaluate(program: Program, x: ConstVector, values: Vector) -> None:
+    for k in range(program.inputs):
+        values[1 + k] = x[k]
+    _programs.evaluate(program, values)
 
 
 @kernel
-def _slopes(program: Program, values: ConstVector, directions: Matrix, slopes: Matrix) -> None:
-    rows = _in_every_lane(values, 0, program.nodes)
+def _slopes(program: Program, values: Vector, directions: Matrix, slopes: Matrix) -> None:
     tangents = new_rows(program.nodes, slopes.shape[1])
     pad(directions, tangents[1:])
     for first in range(0, tangents.shape[1], WIDTH):
-        _programs.push_forward(program, columns(rows, 0), columns(tangents, first))
+        _programs.push_forward(program, values, columns(tangents, first))
     trim(tangents[program.nodes - program.outputs :], slopes)
 
 
 @kernel
 def _chain(
-    program: Program, at: ConstVector, outer: ConstVector, hessian: Matrix, gradient: Vector,
-    directions: Matrix,
+    program: Program, values: Vector, outer: ConstVector, hessian: Matrix, directions: Matrix,
+    adjoints: Vector, products: Matrix,
 ) -> None:  # fmt: skip
-    """Forward over reverse. Each of `directions` is replaced by the gradient's rate along it."""
-    nodes, outputs = program.nodes, program.nodes - program.outputs
-    rows, wide = _in_every_lane(at, 0, 4 * nodes), new_rows(program.inputs, directions.shape[1])
-    values, moving = columns(rows, 0), np.empty(program.outputs, np.int64)
-    adjoints, tangents, rates = values[nodes:], values[2 * nodes :], values[3 * nodes :]
+    """Forward over reverse: each node's adjoint, and the inputs' rates along each direction."""
+    outputs, moving = program.nodes - program.outputs, np.empty(program.outputs, np.int64)
+    rows, wide = new_rows(2 * program.nodes, WIDTH), new_rows(program.inputs, directions.shape[1])
     for k in range(program.outputs):
         adjoints[outputs + k] = outer[k]
     _programs.pull_back(program, values, adjoints)
     pad(directions, wide)
     for first in range(0, directions.shape[1], WIDTH):
-        _programs.copy(columns(wide, first), tangents[1:], program.inputs)
+        tangents, rates = columns(rows, 0), columns(rows, 0)[program.nodes :]
+        copy(columns(wide, first), tangents[1:], program.inputs)
         _programs.push_forward(program, values, tangents)
         _multiply(hessian, tangents[outputs:], moving, rates[outputs:])
         _programs.pull_back_rates(program, values, tangents, adjoints, rates)
-        _programs.copy(rates[1:], columns(wide, first), program.inputs)
-    trim(wide, directions)
-    for k in range(program.inputs):
-        gradient[k] = rows[nodes + 1 + k, 0]
-
-
-@allocator
-def _in_every_lane(numbers: ConstVector, first: int, count: int) -> Matrix:
-    """`count` rows, with `numbers` in those from `first` on."""
-    rows = new_rows(count, WIDTH)
-    for k in range(len(numbers)):
-        columns(rows, 0)[first + k] = numbers[k]
-    return rows
+        copy(rates[1:], columns(wide, first), program.inputs)
+    trim(wide, products)
 
 
 @stage

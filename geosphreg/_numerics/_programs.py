@@ -4,7 +4,7 @@ Each pass has a row for every node of the program. Its lanes are independent run
 direction of a derivative, or for each observation.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import Block, Lanes, exp, log, sqrt
@@ -12,6 +12,9 @@ from geosphreg._typing import Table, Vector
 
 #: target += constant · left · right; or target is that function of left.
 PRODUCT, RECIPROCAL, SQRT, EXP, LOG = range(5)
+#: Values and adjoints need lanes only if those are observations. Directions share one point.
+_Nodes = TypeVar("_Nodes", Block, Vector)
+_Node = TypeVar("_Node", Lanes, float)
 
 
 class Program(NamedTuple):
@@ -26,19 +29,13 @@ class Program(NamedTuple):
 
 
 @stage
-def clear(rows: Block, start: int, stop: int) -> None:
+def clear(rows: _Nodes, start: int, stop: int) -> None:
     for j in range(start, stop):
         rows[j] = 0.0
 
 
 @stage
-def copy(source: Block, target: Block, count: int) -> None:
-    for j in range(count):
-        target[j] = source[j]
-
-
-@stage
-def _slopes(operation: int, x: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
+def _slopes(operation: int, x: _Node, value: _Node) -> tuple[_Node, _Node]:
     """Two derivatives of a function of one variable, which has this `value` at `x`."""
     if operation == EXP:
         return value, value
@@ -51,7 +48,7 @@ def _slopes(operation: int, x: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @stage
-def evaluate(program: Program, values: Block) -> None:
+def evaluate(program: Program, values: _Nodes) -> None:
     """Every node's value, from those of the inputs."""
     values[0] = 1.0
     clear(values, 1 + program.inputs, program.nodes)
@@ -68,7 +65,7 @@ def evaluate(program: Program, values: Block) -> None:
 
 
 @stage
-def push_forward(program: Program, values: Block, tangents: Block) -> None:
+def push_forward(program: Program, values: _Nodes, tangents: Block) -> None:
     """Every node's rate of change, from those of the inputs."""
     tangents[0] = 0.0
     clear(tangents, 1 + program.inputs, program.nodes)
@@ -82,7 +79,7 @@ def push_forward(program: Program, values: Block, tangents: Block) -> None:
 
 
 @stage
-def pull_back(program: Program, values: Block, adjoints: Block) -> None:
+def pull_back(program: Program, values: _Nodes, adjoints: _Nodes) -> None:
     """The gradient of some function in every node, from its gradient in the outputs."""
     clear(adjoints, 0, program.nodes - program.outputs)
     for k in range(len(program.code) - 1, -1, -1):
@@ -97,7 +94,7 @@ def pull_back(program: Program, values: Block, adjoints: Block) -> None:
 
 @stage
 def pull_back_rates(
-    program: Program, values: Block, tangents: Block, adjoints: Block, rates: Block
+    program: Program, values: _Nodes, tangents: Block, adjoints: _Nodes, rates: Block
 ) -> None:
     """The rate of change of every adjoint along the tangents, from those of the outputs."""
     clear(rates, 0, program.nodes - program.outputs)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -11,19 +11,10 @@ from geosphreg import _checks
 from geosphreg._typing import PathLike, Seed
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._estimate import (
-    SphericalEstimate,
-    spherical_estimate,
-)
-from geosphreg.inference._replicates import (
-    Record,
-    run_replicates,
-    with_single_rows,
-)
+from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
+from geosphreg.inference._replicates import Record, run_replicates, with_single_rows
 from geosphreg.likelihood._compiled import has_kernel
-from geosphreg.likelihood._parameters import (
-    Parameters,
-)
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.likelihood._reporting import aligned, flat_estimates
 from geosphreg.search._local import LocalFit
@@ -33,6 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geosphreg.models._fit import Fit
+
+#: The rows of one replicate, and its random stream, which also seeds its search.
+_Drawn: TypeAlias = tuple[Dataset, np.random.Generator]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,19 +129,19 @@ def bootstrap(
     return Bootstrap(fit, kind, records)
 
 
-def _resample(fit: SphericalEstimate, kind: str, seed: int, index: int) -> tuple[Dataset, int]:
-    """The rows of one replicate, and the seed of its search."""
+def _resample(fit: SphericalEstimate, kind: str, seed: int, index: int) -> _Drawn:
     rng, dataset = np.random.default_rng([seed, index]), fit.dataset
     if kind == "parametric":
         dataset = dataset.with_response(fit.simulate(rng))
     else:
         n = len(dataset.rows.y)
         dataset = dataset.with_rows(dataset.rows.take(rng.integers(n, size=n)))
-    return dataset, _checks.entropy(rng)
+    return dataset, rng
 
 
-def _refit(fit: SphericalEstimate, n_starts: int | None, drawn: tuple[Dataset, int]) -> LocalFit:
-    return fit.climb(drawn[0], n_starts, drawn[1])
+def _refit(fit: SphericalEstimate, n_starts: int | None, drawn: _Drawn) -> LocalFit:
+    dataset, rng = drawn
+    return fit.climb(dataset, n_starts, 0 if n_starts is None else _checks.entropy(rng))
 
 
 def _record(fit: SphericalEstimate, refit: LocalFit) -> Record:

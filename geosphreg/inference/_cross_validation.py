@@ -15,11 +15,7 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._estimate import (
-    Estimate,
-    Fitted,
-    estimate_of,
-)
+from geosphreg.inference._estimate import Estimate, Fitted, estimate_of
 from geosphreg.inference._replicates import Record, run_replicates
 
 if TYPE_CHECKING:

@@ -10,10 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Seed
 from geosphreg.geometry._sphere import chord_angle
-from geosphreg.inference._estimate import (
-    SphericalEstimate,
-    spherical_estimate,
-)
+from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._levels import DensityLevels
 from geosphreg.inference._replicates import Record, run_replicates
 from geosphreg.likelihood._parameters import kappa_at

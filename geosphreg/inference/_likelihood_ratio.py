@@ -13,15 +13,9 @@ from geosphreg._errors import ConvergenceWarning, InputError
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._estimate import (
-    spherical_estimate,
-)
+from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.inference._nesting import Nesting
-from geosphreg.inference._replicates import (
-    Record,
-    run_replicates,
-    with_single_rows,
-)
+from geosphreg.inference._replicates import Record, run_replicates, with_single_rows
 from geosphreg.likelihood._parameters import changed
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start

@@ -14,16 +14,9 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Covariates, Seed
 from geosphreg.data._data import Data
 from geosphreg.geometry._sphere import chord_angle
-from geosphreg.inference._estimate import (
-    spherical_estimate,
-)
+from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.inference._levels import DensityLevels
-from geosphreg.likelihood._parameters import (
-    Parameters,
-    frames_at,
-    kappa_at,
-    logpdf_at,
-)
+from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at, logpdf_at
 from geosphreg.links._base import mean_at
 
 if TYPE_CHECKING:

@@ -13,10 +13,7 @@ from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Euclidean, Factor, Positive, Rotation
 from geosphreg.links._base import Link
 from geosphreg.links._orthogonal import procrustes, require_same_sphere
-from geosphreg.links._predictors import (
-    PredictorForm,
-    direction,
-)
+from geosphreg.links._predictors import PredictorForm, direction
 
 
 @cache

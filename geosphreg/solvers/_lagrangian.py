@@ -39,7 +39,7 @@ class Lagrangian(Objective):
 
     def constraint_slopes(self, x: Array, directions: Array) -> Array:
         """The derivative of C along each column of `directions`."""
-        return self.residuals(x).slopes(directions)[: self.equalities]
+        return self.residuals(x).slopes(packed(directions))[: self.equalities]
 
     def independent(self, point: Iterate) -> tuple[Array, Array, Array]:
         """The SVD of the slopes of C, cut to the independent constraints.

@@ -1,6 +1,5 @@
 """pymanopt's trust-region solver on flat coordinates, with a dense Hessian and a preconditioner."""
 
-import math
 import time
 from typing import Any
 
@@ -32,7 +31,7 @@ class TrustRegion(Solver):
             if status is None:
                 problem = _Coordinates(point)
                 result = _Driver(problem, control, deadline).run(
-                    problem, initial_point=point, Delta0=4.0, Delta_bar=1e4, maxinner=4
+                    problem, initial_point=point, Delta0=3.0, Delta_bar=1e4, maxinner=4
                 )
                 point, status = result.point, result.stopping_criterion
             at_saddle = status is Status.REGULAR and point.is_saddle
@@ -85,8 +84,8 @@ class _Coordinates:
     def inner_product(self, point: Iterate, a: Array, b: Array) -> float:
         return float(a.dot(b))
 
-    def norm(self, point: Iterate, tangent_vector: Array) -> float:
-        return math.sqrt(tangent_vector.dot(tangent_vector))
+    def norm(self, point: Iterate, tangent_vector: Array) -> None:
+        """It only goes to the stopping test, and ours does not ask for it."""
 
     def zero_vector(self, point: Iterate) -> None:
         """It only goes to the inner solver, which always starts from zero."""

@@ -11,11 +11,12 @@ from geosphreg._numerics._lanes import (
     Lanes,
     columns,
     constant,
+    copy,
     largest,
     new_rows,
     total,
 )
-from geosphreg._numerics._programs import Program, clear, copy
+from geosphreg._numerics._programs import Program, clear
 from geosphreg._typing import ConstMatrix, ConstVector, Matrix, Vector
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.likelihood._kernels import _axes, _densities, _mobius, _normalisers, _traced
