@@ -12,8 +12,7 @@ from geosphreg._typing import PathLike, Seed
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._checkpoint import fingerprint
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
-from geosphreg.inference._replicates import Record, run_replicates, with_single_rows
-from geosphreg.likelihood._compiled import has_kernel
+from geosphreg.inference._replicates import Record, batch_size, run_replicates, with_single_rows
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.likelihood._reporting import aligned, flat_estimates
@@ -116,13 +115,7 @@ def bootstrap(
         partial(_refit, single, n_starts),
         partial(_record, single),
     ]
-    # Beside a refit of milliseconds the other steps count, and in a row they take half as long.
-    quick = (
-        has_kernel(single.spec)
-        and n_starts is None
-        and single.dataset.data.n * fit.n_params < 10_000
-    )
-    together = 10 if quick else 1
+    together = batch_size(single, n_starts)
     records = run_replicates(
         "bootstrap", steps, count, run, n_jobs, progress, checkpoint, together=together
     )

@@ -1,7 +1,7 @@
 """Cross-validation, and the table that compares fitted models."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, PathLike, Seed
+from geosphreg.data._data import Data
+from geosphreg.data._dataset import Dataset
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import fingerprint
 from geosphreg.inference._estimate import Estimate, Fitted, estimate_of
-from geosphreg.inference._replicates import Record, run_replicates
+from geosphreg.inference._replicates import Record, batch_size, run_replicates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,11 +115,16 @@ def _scored(
     digest = hashlib.sha256(
         b"|".join(b"" if a is None else a.tobytes() for split in splits for a in split)
     )
-    task = partial(_fold, fit, splits, n_starts, seed)
+    steps: list[Callable[[Any], Any]] = [
+        partial(_divided, fit, splits),
+        partial(_trained, fit, n_starts, seed),
+        _tested,
+    ]
     run = [fingerprint(fit), digest.hexdigest(), n_starts, seed]
     records = run_replicates(
-        "cross-validation", [task], len(splits), run, n_jobs, progress, checkpoint, depth=4
-    )
+        "cross-validation", steps, len(splits), run, n_jobs, progress, checkpoint,
+        together=batch_size(fit, n_starts), depth=4,
+    )  # fmt: skip
 
     tests = [splits[record["index"]][1] for record in records]
     rows, sizes, p = np.concatenate(tests), list(map(len, tests)), observed.y.shape[1]
@@ -163,13 +170,22 @@ def _splits(cv: Any, fit: Estimate, groups: Any, seed: int) -> list[_Split]:
     return splits
 
 
-def _fold(
-    fit: Estimate, splits: list[_Split], n_starts: int | None, seed: int, index: int
-) -> Record:
+def _divided(fit: Estimate, splits: list[_Split], index: int) -> tuple[Dataset, Data]:
+    """The training rows, and the test rows in their design."""
     rows, (train, test) = fit.dataset.rows, splits[index]
     train = np.delete(np.arange(len(rows.y)), test) if train is None else train
     dataset = fit.dataset.with_rows(rows.take(train), relearn=True)
-    refit, held_out = fit.refit(dataset, n_starts, seed), dataset.design.apply(rows.take(test))
+    return dataset, dataset.design.apply(rows.take(test))
+
+
+def _trained(
+    fit: Estimate, n_starts: int | None, seed: int, fold: tuple[Dataset, Data]
+) -> tuple[Estimate, Data]:
+    return fit.refit(fold[0], n_starts, seed), fold[1]
+
+
+def _tested(fold: tuple[Estimate, Data]) -> Record:
+    refit, held_out = fold
     scores = np.column_stack([refit.mean(held_out), refit.logpdf(held_out)])
     return {"status": str(refit.status), "scores": scores.tolist()}
 

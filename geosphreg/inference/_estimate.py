@@ -16,6 +16,7 @@ from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._information import KINDS
+from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed, kappa_at, logpdf_at, sample_around
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
@@ -45,6 +46,11 @@ class Estimate(ABC):
     def method(self) -> str | None:
         """The name of the route, if the model has a choice of them."""
         return None
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a refit should take milliseconds."""
+        return False
 
     @abstractmethod
     def mean(self, data: Data) -> Array:
@@ -77,6 +83,10 @@ class SphericalEstimate(Estimate):
     @property
     def method(self) -> str:
         return self.route.method
+
+    @property
+    def is_quick(self) -> bool:
+        return has_kernel(self.spec) and self.dataset.data.n * self.n_params < 10_000
 
     def mean(self, data: Data) -> Array:
         return mean_at(self.params.link, data)

@@ -14,7 +14,7 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import PathLike
 from geosphreg.data._observations import MAX_ROWS
 from geosphreg.inference._checkpoint import Checkpoint
-from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._estimate import Estimate, SphericalEstimate
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: Plain data, with at least the keys "index" and "status".
@@ -64,6 +64,11 @@ def run_replicates(
             f"{message}; they are kept, with their status", ConvergenceWarning, stacklevel=depth
         )
     return records
+
+
+def batch_size(fit: Estimate, n_starts: int | None) -> int:
+    """Beside a refit of milliseconds the other steps count, and in a row they take half as long."""
+    return 10 if fit.is_quick and n_starts is None else 1
 
 
 def _guarded(steps: Sequence[Callable[[Any], Any]], indices: list[int]) -> list[Record]:

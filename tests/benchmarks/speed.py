@@ -140,13 +140,13 @@ def inference():
         f"{whole / bare:.2f}",
     )
     models = resamples(ridge, 1000)
-    gsr.bootstrap(ridge, 8, n_jobs=2)  # starts the workers
+    gsr.bootstrap(ridge, 500, n_jobs=2)  # starts the workers
     rounds = [
         (
             1000 * mean_time(models, ridge),
             *(timed(gsr.bootstrap, ridge, n_jobs=k)[0] for k in (1, 2)),
         )
-        for _ in range(2)
+        for _ in range(5)
     ]
     bare, one, two = np.mean(rounds, axis=0)
     row(
