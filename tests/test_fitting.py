@@ -305,3 +305,10 @@ def test_many_rows_without_a_kernel_take_sampled_hessians():
     fit = SphericalRegression(y, xe=xe, link=Linear(), family="vmf").fit(start=truth)
     assert fit.status == "regular"
     assert stationarity(fit) < 1e-6
+
+
+def test_a_problem_takes_its_point_as_plain_lists():
+    sample = gsr.datasets.simulate(60, seed=1)
+    problem = gsr.SphericalRegression(sample.y, sample.xs, sample.xe).problem(sample.params)
+    point = [block.tolist() for block in problem.initial_point]
+    assert problem.parameters(point).errors.kappa == sample.params.errors.kappa

@@ -7,7 +7,6 @@ import numpy as np
 import pymanopt
 from pymanopt.manifolds import Product
 
-from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed
 from geosphreg.geometry._factors import LinkScales, Positive, stock_manifold
 from geosphreg.geometry._space import Space
@@ -43,7 +42,7 @@ class Blocks:
 
     def flat(self, blocks: Any) -> Boxed:
         point = {**self._fixed, **dict(zip(self.names, blocks, strict=True))}
-        x = anp.concatenate([shaped(block, block.size) for block in point.values()])
+        x = anp.concatenate([anp.ravel(block) for block in point.values()])
         return x * self._signs if -1 in self._signs else x
 
     def split(self, x: Array) -> list[Array]:
