@@ -135,21 +135,26 @@ class ReadableLift(Lift):
     def _program(self) -> Program:
         return trace(lambda x: self.chart.ambient(x).flat(), self.space.size)
 
-    def _term(self, like: Ambient, block: Data, flat: Boxed) -> Boxed:
-        return _readable.cost(self.chart.spec, like.filled(flat), block)
+    @cached_property
+    def _template(self) -> Ambient:
+        """Only the shapes of its blocks matter."""
+        return self.chart.ambient(np.ones(self.space.size))
+
+    def _term(self, block: Data, flat: Boxed) -> Boxed:
+        return _readable.cost(self.chart.spec, self._template.filled(flat), block)
 
     def cost(self, x: Array) -> float:
         spec, at = self.chart.spec, self.chart.ambient(x)
         return sum(_readable.cost(spec, at, block) for block in self.data.blocks(_readable.BLOCK))
 
     def gradient(self, x: Array) -> Array:
-        phi, term = Expansion(self._program, x), partial(self._term, self.chart.ambient(x))
-        return phi.gradient(_gradient(term, self.data, phi.value))
+        phi = Expansion(self._program, x)
+        return phi.gradient(_gradient(self._term, self.data, phi.value))
 
     def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
-        phi, term = Expansion(self._program, x), partial(self._term, self.chart.ambient(x))
+        phi = Expansion(self._program, x)
         jacobian = phi.slopes(np.eye(len(x)))
-        outer, rates = _second_order(term, self._sample, phi.value, jacobian @ directions)
+        outer, rates = _second_order(self._term, self._sample, phi.value, jacobian @ directions)
         gradient, bending = phi.second_order(directions, outer, np.zeros((len(outer), len(outer))))
         share = self.data.weights.sum() / self._sample.weights.sum()
         return share * gradient, share * (bending + jacobian.T @ rates)

@@ -89,9 +89,7 @@ class Climber:
     def lifted(self, parameterisation: Parameterisation, params: Parameters) -> tuple[Lift, Array]:
         """The likelihood on a chart that holds the conditioned `params`, and their point."""
         chart, x = parameterisation.chart(self.spec, params, self.data.slope_unit)
-        if self._compiled is None:
-            return ReadableLift(chart, self.data), x
-        return CompiledLift(chart, self.data, self._compiled), x
+        return self._lift(chart), x
 
     def climb(
         self, start: Parameters, control: Control | None = None, sample: int | None = None
@@ -105,7 +103,8 @@ class Climber:
         return self.route.parameterisation.chart(self.spec, params, self.data.slope_unit)
 
     def _climb(self, chart: Chart, x: Array, control: Control, sample: int | None) -> LocalFit:
-        objective = self._objective(chart, sample)
+        textbook = self.route.textbook
+        objective = TextbookLift(chart, self.data) if textbook else self._lift(chart, sample)
         end, status = self.route.solver.run(objective, x, control)
         if not self.route.parameterisation.redundant:
             loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
@@ -133,10 +132,8 @@ class Climber:
         report = partial(_reported, chart, x, self._whitening)
         return LocalFit(report, self.scale * loglik, status, control.work, chart.space.dim)
 
-    def _objective(self, chart: Chart, sample: int | None) -> Lift:
+    def _lift(self, chart: Chart, sample: int | None = None) -> Lift:
         data = self.data
-        if self.route.textbook:
-            return TextbookLift(chart, data)
         if self._compiled is not None:
             return CompiledLift(chart, data, self._compiled)
         rows = sample and np.random.default_rng(0).choice(data.n, sample, replace=False)
