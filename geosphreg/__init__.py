@@ -13,6 +13,7 @@ from geosphreg._errors import (
     InputError,
     InterruptedWarning,
     MultimodalWarning,
+    SearchWarning,
 )
 from geosphreg._lazy import on_first_use
 from geosphreg._version import __version__
@@ -34,6 +35,7 @@ from geosphreg.model import SphericalRegression
 from geosphreg.models._problem import ManifoldProblem
 from geosphreg.results import Fit
 from geosphreg.search._optima import Optimum
+from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
@@ -94,6 +96,8 @@ __all__ = [
     "Region",
     "ScaledVonMisesFisher",
     "ScaledVonMisesFisherFamily",
+    "SearchReport",
+    "SearchWarning",
     "SphericalRegression",
     "SphericalRegressor",
     "Status",

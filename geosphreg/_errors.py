@@ -24,6 +24,10 @@ class ConvergenceWarning(GeosphregWarning):
     """A fit, or some of many refits, did not end at a regular optimum."""
 
 
+class SearchWarning(GeosphregWarning):
+    """A search ended unsure of its best optimum, or a better one than a given fit turned up."""
+
+
 class MultimodalWarning(GeosphregWarning):
     """The fitted error density may have modes away from the mean direction."""
 

@@ -18,7 +18,9 @@ def test_routes_share_their_starts_and_their_judge(fit):
     assert (table[["stationarity", "violation"]] < 1e-8).all(axis=None)
     assert (table["mean_distance"] < 1e-4).all()
     ends = traces.groupby(["route", "start"], sort=False).last()
-    assert_allclose(ends["loglik"], result.runs["loglik"], atol=1e-3)
+    feasible = result.runs["violation"].to_numpy() < 1e-8  # any other end is projected
+    assert feasible.sum() >= 9
+    assert_allclose(ends["loglik"][feasible], result.runs["loglik"][feasible], atol=1e-3)
     assert_allclose(result.spectra["manifold"], np.linalg.eigvalsh(fit.information()), rtol=1e-3)
     assert len(result.spectra["omega"]) == 16
     assert result.spectra["omega"].min() > 0

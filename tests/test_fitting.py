@@ -45,9 +45,9 @@ def test_result_is_consistent_and_immutable(fit):
 def test_rotations_row_order_and_units_change_nothing(sample, monkeypatch):
     rng, climb, heights = np.random.default_rng(0), Climber.climb, []
 
-    def noted(climber, start):
+    def noted(climber, start, *control):
         heights.append(logpdf_at(start, climber.data).sum())
-        return climb(climber, start)
+        return climb(climber, start, *control)
 
     monkeypatch.setattr(Climber, "climb", noted)
     Q, R, order = frame(rng, 3), frame(rng, 3), rng.permutation(80)

@@ -100,7 +100,7 @@ def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
         return original(*arguments, **options)
 
     monkeypatch.setattr(Climber, "climb", climb)
-    with pytest.warns(gsr.InterruptedWarning):
+    with pytest.warns(gsr.SearchWarning), pytest.warns(gsr.InterruptedWarning):
         assert fit.model.fit().n_params == 16
     assert len(calls) <= 11
 

@@ -7,6 +7,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +111,7 @@ def _described(fit: gsr.Fit) -> dict[str, Any]:
         "dropped": fit.model.dropped,
         "estimates": _records(intervals),
         "notes": intervals.attrs["notes"],
+        "search": fit.search and asdict(fit.search),
     }
 
 

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosphreg import _checks
-from geosphreg._errors import InputError, InterruptedWarning
+from geosphreg._errors import InputError, InterruptedWarning, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.comparison._runs import Run, observed_run
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._base import mean_at
-from geosphreg.models._fit import Fit, fit_from_search
+from geosphreg.models._fit import Fit, fit_from_climb
 from geosphreg.models._regression import core_of
 from geosphreg.models._spherical import SphericalRegression
-from geosphreg.search._optima import merit
+from geosphreg.search._optima import betters, merit
 from geosphreg.search._proposals import independent_start
 from geosphreg.search._routes import FIRST_ORDER, METHODS, Route, named_route
 from geosphreg.solvers._status import CONVERGED
@@ -89,7 +89,8 @@ def compare_parameterisations(
     first_order : bool
         Add pymanopt's conjugate-gradient and steepest-descent solvers on the manifolds.
     starts : list of Parameters or Fit, optional
-        Use these starts instead of drawing `n_starts`.
+        Use these starts instead of drawing `n_starts`. A `SearchWarning` says so if a run betters
+        the best of them that is a fit of `model`.
     seed, derivatives, max_iterations, n_jobs, progress
         As for `SphericalRegression.fit`. Times are most comparable with ``n_jobs=1``.
     """
@@ -119,7 +120,18 @@ def compare_parameterisations(
             raise
         message = f"the comparison was interrupted after {len(runs) // len(chosen)} starts"
         warnings.warn(message, InterruptedWarning, stacklevel=2)
+    _warn_if_bettered([fit for fit in starts if isinstance(fit, Fit) and fit.model is model], runs)
     return _collected(model, {route: runs[k :: len(chosen)] for k, route in enumerate(chosen)})
+
+
+def _warn_if_bettered(given: list[Fit], runs: list[Run]) -> None:
+    loglik = max((fit.loglik for fit in given), default=np.inf)
+    if higher := [run.fit.loglik for run in runs if betters(run.fit, loglik)]:
+        message = (
+            f"starts: the best fit given has log-likelihood {loglik:.3f}, but the model reaches "
+            f"{max(higher):.3f}; the comparison's .fits has each route's best"
+        )
+        warnings.warn(message, SearchWarning, stacklevel=3)
 
 
 def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> Comparison:
@@ -171,9 +183,6 @@ def _collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> 
         pd.DataFrame(table).T.rename_axis("route"),
         pd.concat(rows, ignore_index=True),
         pd.concat(traces, ignore_index=True),
-        {
-            route.method: fit_from_search(model, route, [(run.fit, 1)])
-            for route, run in best.items()
-        },
+        {route.method: fit_from_climb(model, route, run.fit) for route, run in best.items()},
         {route.method: run.spectrum for route, run in best.items()},
     )

@@ -1,6 +1,7 @@
 """Checked data in the layout of the hot path: observations along the last axis."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
@@ -61,8 +62,22 @@ class Data:
     def with_response(self, y: Array) -> "Data":
         """The same covariates, with what has been learnt of them, under the response y (p, n)."""
         other = Data(y, self.xs, self.xe, self.xk, self.weights)
-        vars(other).update({k: v for k, v in vars(self).items() if k not in ("y", "y_frame")})
+        of_response = ("y", "y_frame", "_heads")
+        vars(other).update({k: v for k, v in vars(self).items() if k not in of_response})
         return other
+
+    def with_weights(self, weights: Array) -> "Data":
+        """The same rows, in the same frames."""
+        other = copy(self)
+        vars(other).update(weights=weights, _heads={})
+        return other
+
+    def head(self, count: int) -> "Data":
+        """The first `count` rows at most, which are kept for the next caller."""
+        known = vars(self).setdefault("_heads", {})
+        if self.n > count and count not in known:
+            known[count] = self.take(slice(count))
+        return known.get(count, self)
 
     def take(self, rows: Any) -> "Data":
         return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))

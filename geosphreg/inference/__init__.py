@@ -6,13 +6,10 @@ from geosphreg._lazy import on_first_use
 
 if TYPE_CHECKING:
     from geosphreg.inference._bootstrap import Bootstrap, bootstrap
-    from geosphreg.inference._cross_validation import (
-        CrossValidation,
-        compare_models,
-        cross_validate,
-    )
+    from geosphreg.inference._cross_validation import CrossValidation, cross_validate
     from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
     from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+    from geosphreg.inference._model_table import compare_models
     from geosphreg.inference._regions import Region, confidence_region, prediction_region
 
 __all__ = [
@@ -36,9 +33,10 @@ __getattr__ = on_first_use(
     __name__,
     {
         "_bootstrap": ("Bootstrap", "bootstrap"),
-        "_cross_validation": ("CrossValidation", "compare_models", "cross_validate"),
+        "_cross_validation": ("CrossValidation", "cross_validate"),
         "_diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
         "_likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
+        "_model_table": ("compare_models",),
         "_regions": ("Region", "confidence_region", "prediction_region"),
     },
 )

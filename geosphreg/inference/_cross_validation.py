@@ -1,7 +1,7 @@
-"""Cross-validation, and the table that compares fitted models."""
+"""Cross-validation."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
@@ -17,7 +17,7 @@ from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._estimate import Estimate, Fitted, estimate_of
+from geosphreg.inference._estimate import Estimate, estimate_of
 from geosphreg.inference._replicates import Record, batch_size, run_replicates
 
 if TYPE_CHECKING:
@@ -90,11 +90,11 @@ def cross_validate(
     """
     estimate, seed = estimate_of(fit), _checks.entropy(seed)
     n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    splits = _splits(cv, estimate, groups, seed)
-    return _scored(estimate, splits, n_starts, seed, n_jobs, progress, checkpoint)
+    splits = splits_of(cv, estimate, groups, seed)
+    return scored(estimate, splits, n_starts, seed, n_jobs, progress, checkpoint)
 
 
-def _scored(
+def scored(
     fit: Estimate,
     splits: list[_Split],
     n_starts: int | None,
@@ -147,7 +147,7 @@ def _scored(
     return CrossValidation(mse, mean_angle, float(logpdf @ weights), table, mean)
 
 
-def _splits(cv: Any, fit: Estimate, groups: Any, seed: int) -> list[_Split]:
+def splits_of(cv: Any, fit: Estimate, groups: Any, seed: int) -> list[_Split]:
     n = len(fit.dataset.rows.y)
     if isinstance(cv, str):
         _checks.choice("cv", cv, ("loo",))
@@ -188,39 +188,3 @@ def _tested(fold: tuple[Estimate, Data]) -> Record:
     refit, held_out = fold
     scores = np.column_stack([refit.mean(held_out), refit.logpdf(held_out)])
     return {"status": str(refit.status), "scores": scores.tolist()}
-
-
-def compare_models(
-    fits: "Mapping[str, FitBase] | Sequence[FitBase]",
-    cv: Folds | None = None,
-    *,
-    seed: Seed = 0,
-    n_jobs: int | None = 1,
-    progress: bool | None = None,
-) -> "pd.DataFrame":
-    """A row for each fit to the same response, with its AIC and BIC, in the order given.
-
-    With `cv`, as for `cross_validate`, all are also scored on the same folds.
-    """
-    import pandas as pd
-
-    members = list(fits.values() if isinstance(fits, Mapping) else fits)
-    if not members or not all(isinstance(fit, Fitted) for fit in members):
-        raise InputError("fits: expected a list or dictionary of fitted models")
-    estimates = list(map(estimate_of, members))
-    names = list(fits) if isinstance(fits, Mapping) else [each.label for each in estimates]
-    for name, each in zip(names, estimates, strict=True):
-        if not each.dataset.has_response_of(estimates[0].dataset):
-            raise InputError(
-                f"fits: {name!r} has another response or other weights than {names[0]!r}"
-            )
-    columns = ("n_params", "loglik", "aic", "bic")
-    table = pd.DataFrame({name: [getattr(fit, name) for fit in members] for name in columns}, names)
-    table["delta_aic"] = table["aic"] - table["aic"].min()
-    table["status"] = [str(fit.status) for fit in members]
-    if cv is not None:
-        splits = _splits(cv, estimates[0], None, _checks.entropy(seed))
-        scores = [_scored(each, splits, None, 0, n_jobs, progress, None) for each in estimates]
-        for name in ("mse", "mean_angle", "loglik"):
-            table[f"cv_{name}"] = [getattr(score, name) for score in scores]
-    return table

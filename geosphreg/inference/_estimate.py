@@ -104,7 +104,7 @@ class SphericalEstimate(Estimate):
         """Where `refit` ends."""
         spec, data, own = self.spec.for_rows(dataset.data), dataset.data, self.dataset.data
         if n_starts is not None:
-            return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data)[0][0]
+            return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data).best
         if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
             return refit(self._climber.with_response(data.y), self.params)
         return refit(Climber(spec, data, self.route), self.params)

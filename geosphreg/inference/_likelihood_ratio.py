@@ -15,8 +15,10 @@ from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.inference._checkpoint import fingerprint
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.inference._nesting import Nesting
+from geosphreg.inference._offers import better_optima, lent_link
 from geosphreg.inference._replicates import Record, run_replicates, with_single_rows
-from geosphreg.likelihood._parameters import changed
+from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.search._local import LocalFit
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.solvers._status import Status
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geosphreg.models._fit import Fit
+
+_WHERE = "test.better"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,9 @@ class LikelihoodRatioTest:
         that the bootstrap compares with the replicates.
     replicates : pandas.DataFrame or None
         The ``statistic`` and ``status`` of every replicate.
+    better : dict of Parameters
+        Under "null_fit" or "fit", a better optimum of that model, if the test met one. The
+        statistic is still that of the fits as given, so refit from it and test again.
     """
 
     statistic: float
@@ -52,6 +59,7 @@ class LikelihoodRatioTest:
     method: str
     matched_statistic: float
     replicates: "pd.DataFrame | None" = field(default=None, repr=False)
+    better: dict[str, Parameters] = field(default_factory=dict, repr=False)
 
 
 def likelihood_ratio_test(
@@ -69,7 +77,8 @@ def likelihood_ratio_test(
     """Test `null_fit` against the larger `fit`: a richer family, link or base, or more covariates.
 
     The bootstrap simulates from `null_fit`, and gives p = (1 + exceedances) / (1 + resamples). A
-    replicate that failed counts as an exceedance.
+    replicate that failed counts as an exceedance. Each model is also fitted from the other's link,
+    and a `SearchWarning` says so if that, or the test's own search, betters a given fit.
 
     Parameters
     ----------
@@ -90,19 +99,21 @@ def likelihood_ratio_test(
             "fit is less likely than null_fit, so it is not at its best optimum; use more starts"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    fits = {"null_fit": null, "fit": full}
     if not simulates:
         if cause := nesting.why_not_wilks():
             raise InputError(f"method: 'chi2' is not valid here, since {cause}; use 'bootstrap'")
-        return LikelihoodRatioTest(
-            statistic, float(chdtrc(df, max(statistic, 0))), df, method, statistic
-        )
+        pvalue, better = float(chdtrc(df, max(statistic, 0))), better_optima(fits, {}, _WHERE)
+        return LikelihoodRatioTest(statistic, pvalue, df, method, statistic, None, better)
 
     import pandas as pd
 
     count, n_starts = _checks.count("n_resamples", n_resamples), _checks.count("n_starts", n_starts)
     seed, light = _checks.entropy(seed), Nesting(with_single_rows(null), with_single_rows(full))
     with one_thread():
-        matched = _ratio(light, light.null.dataset.rows.y, n_starts, seed)["statistic"]
+        small, large = _refitted(light, light.null.dataset.rows.y, n_starts, seed)
+    matched = _ratio(small, large)["statistic"]
+    better = better_optima(fits, {"null_fit": [small], "fit": [large]}, _WHERE)
     task = partial(_replicate, light, n_starts, seed)
     run = [fingerprint(null), fingerprint(full), n_starts, seed]
     records = run_replicates(
@@ -111,26 +122,30 @@ def likelihood_ratio_test(
     table = pd.DataFrame(records, columns=["index", "statistic", "status"]).set_index("index")
     exceedances = int((~(table["statistic"] < matched)).sum())
     pvalue = (1 + exceedances) / (1 + len(table))
-    return LikelihoodRatioTest(statistic, pvalue, df, method, matched, table.rename_axis(None))
+    table = table.rename_axis(None)
+    return LikelihoodRatioTest(statistic, pvalue, df, method, matched, table, better)
 
 
 def _replicate(nesting: Nesting, n_starts: int, seed: int, index: int) -> Record:
     rng, null = np.random.default_rng([seed, index]), nesting.null
-    return _ratio(nesting, null.simulate(rng), n_starts, _checks.entropy(rng))
+    return _ratio(*_refitted(nesting, null.simulate(rng), n_starts, _checks.entropy(rng)))
 
 
-def _ratio(nesting: Nesting, y: Array, n_starts: int, seed: int) -> Record:
+def _ratio(small: LocalFit, large: LocalFit) -> Record:
+    status = small.status if large.status is Status.REGULAR else large.status
+    return {"statistic": max(2 * (large.loglik - small.loglik), 0.0), "status": str(status)}
+
+
+def _refitted(nesting: Nesting, y: Array, n_starts: int, seed: int) -> tuple[LocalFit, LocalFit]:
     """Both fits to the response `y`. Nothing is taken from the larger model's observed fit."""
     null, full = nesting.null, nesting.fit
     # A null model with a free base has optima of its own to search for.
     further = n_starts if null.spec.rule == "free" else None
-    null = null.refit(null.dataset.with_response(y), further, seed)
-    data, link = full.dataset.with_response(y).data, nesting.embedded(null.params.link)
+    small = null.climb(null.dataset.with_response(y), further, seed)
+    data, link = full.dataset.with_response(y).data, lent_link(small.params.link, null, full)
     spec = full.spec.for_rows(data)
-    warm = [] if link is None else [adapted_start(spec, data, changed(null.params, link=link))]
+    warm = [] if link is None else [adapted_start(spec, data, changed(small.params, link=link))]
     search = Search(spec, full.route, seed, Pool(), n_starts, warm)
     if link is not None and link.shape == null.spec.shape and null.spec.family.isotropic:
         search.links = [link]  # the preliminary fit has just been made
-    best = search.run(data)[0][0]
-    status = null.status if best.status is Status.REGULAR else best.status
-    return {"statistic": max(2 * (best.loglik - null.loglik), 0.0), "status": str(status)}
+    return small, search.run(data).best

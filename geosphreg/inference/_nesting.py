@@ -6,9 +6,6 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.families._registry import FAMILIES
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.links._base import Link
-from geosphreg.links._mobius import MobiusForm
-from geosphreg.links._mobius_link import MobiusLink, nearest_link
 from geosphreg.links._registry import LINKS
 from geosphreg.solvers._status import Status
 
@@ -110,22 +107,3 @@ class Nesting:
         if self._links[0] != self._links[1] and not _LINKS[self._links]:
             return "the larger link is not identified at the smaller"
         return None
-
-    def embedded(self, link: Link) -> Link | None:
-        """A link of the null model as a start for the larger one, where that is possible."""
-        large, data = self._large.link, self.fit.dataset.data
-        if (
-            self._links[0] == self._links[1]
-            and link.shape == data.shape
-            and not isinstance(large, MobiusForm)
-        ):
-            return link
-        mobius = self._small.link.as_mobius(link)
-        if not isinstance(mobius, MobiusLink) or not isinstance(large, MobiusForm):
-            return None
-        spherical, euclidean = np.hsplit(mobius.Omega, [link.shape.qs])
-        rs1 = mobius.rs1
-        if rs1 is None and len(data.xs):
-            rs1, spherical = data.xs_frame[:, 0], np.zeros((len(data.y), len(data.xs)))
-        Omega = np.hstack([spherical, euclidean @ self._xe])
-        return large.adopt(nearest_link(mobius.b01, rs1, Omega))

@@ -1,4 +1,4 @@
-"""A fit as plain data, and back: version 1 of the format that docs/data.md describes."""
+"""A fit as plain data, and back: the format that docs/data.md describes."""
 
 import base64
 from dataclasses import asdict, replace
@@ -14,6 +14,7 @@ from geosphreg.data._observations import Names
 from geosphreg.data._schema import Schema
 from geosphreg.families._registry import FAMILIES
 from geosphreg.likelihood._plain import from_plain, to_plain
+from geosphreg.likelihood._specification import Specification
 from geosphreg.links._registry import LINKS
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit, PaineRegression
@@ -21,6 +22,7 @@ from geosphreg.models._regression import Core, Regression, core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._optima import Optimum
 from geosphreg.search._routes import named_route
+from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
 
 _BLOCKS = ("y", "xs", "xe", "xk", "weights")
@@ -48,9 +50,8 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         plain["family"] = _described(spec.family, spec.errors.options(), FAMILIES)
         plain.update(options=core.options, method=fit.method, derivatives=fit.derivatives)
         plain["n_iterations"] = fit.n_iterations
-        plain["optima"] = [
-            {**_outcome(o), "count": o.count, "params": to_plain(o.params)} for o in fit.optima
-        ]
+        plain["optima"] = list(map(_optimum_to_plain, fit.optima))
+        plain["search"] = fit.search and asdict(fit.search)
     scalings = {"xe": design.xe, "xk": design.xk}
     return {
         **plain,
@@ -92,15 +93,7 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
     )
     spec = core_of(model).spec
     route = named_route(spec, plain["method"], plain["derivatives"])
-    optima = tuple(
-        Optimum(
-            _loglik(o),
-            _checks.count("count", o["count"]),
-            Status(o["status"]),
-            from_plain(o["params"], spec),
-        )
-        for o in plain["optima"]
-    )
+    optima = tuple(_optimum(each, spec) for each in plain["optima"])
     best, iterations = optima[0], _checks.count("n_iterations", plain["n_iterations"], 0)
     return Fit(
         model,
@@ -112,7 +105,31 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         route.method,
         route.derivatives,
         iterations,
+        _report(plain["search"]) if plain.get("search") else None,
     )
+
+
+def _optimum_to_plain(optimum: Optimum) -> dict[str, Any]:
+    counts = {"count": optimum.count, "independent": optimum.independent}
+    return {**_outcome(optimum), **counts, "params": to_plain(optimum.params)}
+
+
+def _optimum(plain: dict[str, Any], spec: Specification) -> Optimum:
+    independent = plain.get("independent")
+    return Optimum(
+        _loglik(plain),
+        _checks.count("count", plain["count"]),
+        Status(plain["status"]),
+        from_plain(plain["params"], spec),
+        None if independent is None else _checks.count("independent", independent, 0),
+    )
+
+
+def _report(plain: dict[str, Any]) -> SearchReport:
+    names = ("independent", "hops", "lent", "abandoned", "hits", "arrivals")
+    counts = {name: _checks.count(name, plain[name], 0) for name in names}
+    chance = _checks.positive("chance_of_new", plain["chance_of_new"])
+    return SearchReport(**counts, chance_of_new=chance, sure=bool(plain["sure"]))
 
 
 def _restored(model: Any, plain: dict[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 1, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 2, 500
 
 
 def _checksum(plain: Any) -> str:
@@ -61,7 +61,8 @@ def load(
             f"{path}: its format version, {version}, is newer than this geosphreg reads "
             f"({_VERSION}); upgrade geosphreg"
         )
-    if version != _VERSION or envelope.get("sha256") != _checksum(envelope.get("fit")):
+    known = version in range(1, _VERSION + 1)
+    if not known or envelope.get("sha256") != _checksum(envelope.get("fit")):
         raise InputError(f"{path}: damaged or edited; its version or checksum is wrong")
     try:
         return fit_from_plain(envelope["fit"], link, family)

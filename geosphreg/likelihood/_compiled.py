@@ -82,6 +82,10 @@ class CompiledLikelihood:
             )
         return anp.concatenate([anp.ravel(blocks[name]) for name in self._layout.order])
 
+    def rs1(self, coefficients: Array) -> Array | None:
+        """The pole of the spherical term, if the link has one."""
+        return None if self._layout.rs1 is None else coefficients[self._layout.rs1]
+
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
         """The cost, and its derivatives up to `order`, at `packed` coefficients."""
         if self._n <= self._rows_per_task:
@@ -115,6 +119,8 @@ class _Layout(NamedTuple):
     order: list[str]
     link: Program
     axes: Program
+    #: Its place among the coefficients.
+    rs1: slice | None
 
 
 @lru_cache(maxsize=64)
@@ -148,6 +154,7 @@ def _layout(link: type[PredictorForm], family: int, rule: str, shape: Shape, qk:
         [name for name in order if blocks[name][0] * features[blocks[name][1]][1]],
         _NO_PROGRAM if link is MobiusForm else trace(partial(_mean, link, shape), inputs),
         trace(partial(_gram_schmidt, p), log_kappa) if rule == "gram_schmidt" else _NO_PROGRAM,
+        slice(runs["rs1"][0][2], runs["rs1"][0][2] + qs) if "rs1" in runs else None,
     )
 
 

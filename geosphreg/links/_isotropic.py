@@ -12,7 +12,7 @@ from geosphreg.geometry._factors import Euclidean, Factor, Stiefel
 from geosphreg.geometry._mobius_maps import SphereMobius
 from geosphreg.links._base import Link
 from geosphreg.links._mobius_link import MobiusLink
-from geosphreg.links._mobius_starts import least_squares_start
+from geosphreg.links._mobius_starts import Starts
 from geosphreg.links._orthogonal import procrustes, require_same_sphere
 from geosphreg.links._predictors import PredictorForm, direction
 
@@ -44,7 +44,7 @@ class IsotropicMobius(PredictorForm):
         if index % 4 == 0:
             R, psi = procrustes(data, (None, 1, -1)[index % 3]), np.zeros(len(data.y))
         else:
-            blocks = least_squares_start(data, rng, index - 1).arrays
+            blocks = Starts(data, rng).fresh(index - 1).arrays
             beta, Rs = blocks["beta_s"].mean() + 1e-3, blocks["Rs"]
             R, psi = polar(blocks["B0"] @ Rs.T), (1 - beta) / (1 + beta) * Rs[:, 0]
         return self.build({"R": R, "psi": psi}, data.shape)

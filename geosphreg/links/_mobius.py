@@ -12,9 +12,10 @@ from geosphreg._numerics._linalg import complement, complete, orientation, polar
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Sphere, Stiefel
-from geosphreg.links import _mobius_link, _mobius_starts
+from geosphreg.links import _mobius_link
 from geosphreg.links._base import FittedLink, Link, LinkModel, link_form
 from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link, unchecked_link
+from geosphreg.links._mobius_starts import Starts
 from geosphreg.links._predictors import (
     BuiltInLink,
     PredictorForm,
@@ -195,10 +196,21 @@ class MobiusForm(PredictorForm):
         return _mobius_link.composed(cast(MobiusLink, link), matrix)
 
     def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return _mobius_starts.least_squares_start(data, rng, index, self.rs1)
+        return Starts(data, rng, self.rs1).fresh(index)
 
     def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
-        return _mobius_starts.neighbour(cast(MobiusLink, link), data, rng, self.rs1)
+        return Starts(data, rng, self.rs1).neighbour(cast(MobiusLink, link))
+
+    def embedded(self, link: Link, data: Data, columns: Array) -> MobiusLink:
+        """A Möbius `link` in other covariates, whose xe is `columns` times that of `data`.
+
+        Its spherical term is dropped if `data` has no such covariate.
+        """
+        link, (p, qs, _) = cast(MobiusLink, link), data.shape
+        rs1, (spherical, euclidean) = link.rs1, np.hsplit(link.Omega, [link.shape.qs])
+        if link.shape.qs != qs:
+            rs1, spherical = data.xs_frame[:, 0] if qs else None, np.zeros((p, qs))
+        return self.adopt(nearest_link(link.b01, rs1, np.hstack([spherical, euclidean @ columns])))
 
     def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
         count = link.shape.p - 1

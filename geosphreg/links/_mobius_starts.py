@@ -1,63 +1,106 @@
-"""Starting values for the scaled Möbius link.
+"""Starting values for the scaled Möbius link: fresh ones, and neighbours of a known link.
 
-Given b01 and rs1, the link is linear in stereographic coordinates, so Omega has a weighted
-least-squares estimate. Starts differ in the two poles and in how the blocks are made to commute.
-Random directions are drawn in the data's own frames, so the starts turn with the data.
+Each is the best of some random candidates. Many candidates make a greedy start, and few leave it to
+chance; the optima need both.
 """
 
 from typing import Any
 
 import numpy as np
 
-from geosphreg._numerics._linalg import T, complement, dot, polar, svd, unit
+from geosphreg._numerics._linalg import polar, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.links._mobius_blocks import projected
-from geosphreg.links._mobius_link import MobiusLink, link_on_axes, unchecked_link
+from geosphreg.links._base import mean_at
+from geosphreg.links._mobius_inversions import best_inversion
+from geosphreg.links._mobius_least_squares import best_through
+from geosphreg.links._mobius_link import MobiusLink, unchecked_link
+from geosphreg.links._poles import Cloud, either
 
-#: Each start is the best of this many pairs of poles, in turn: some greedy, some left to chance.
-_CANDIDATES = (128, 1, 16, 4)
-#: How far a random pole is drawn towards the mean of the data, in standard deviations.
-_PULLS = np.array([0.0, 0.0, 1.5, 5.0])
-
-
-def least_squares_start(
-    data: Data, rng: np.random.Generator, index: int, fixed_rs1: Array | None = None
-) -> MobiusLink:
-    """Start number `index`."""
-    if data.shape[1:] == (0, 0):
-        return unchecked_link(B0=data.y_frame).canonical()
-    size = _CANDIDATES[index % len(_CANDIDATES)]
-    b01 = scattered(data.y_frame, size, rng)
-    rs1 = None
-    if fixed_rs1 is not None:
-        rs1 = np.tile(fixed_rs1, (size, 1))
-    elif len(data.xs):
-        rs1 = scattered(data.xs_frame, size, rng)
-        # Half of the time, rs1 is the point that the best orthogonal map sends to b01.
-        matched = b01 @ polar((data.y * data.weights) @ data.xs.T) + 1e-3 * rs1
-        rs1 = np.where(rng.random((size, 1)) < 0.5, unit(matched), rs1)
-    return _best_of(data, b01, rs1, None if index == 0 else rng)
+#: Candidates are judged on this many rows at most; but those of a scan, which is local, on more.
+_ROWS, _SCANNED_ROWS = 400, 1500
+#: The candidates of each fresh start, in turn; a negative number stands for as many inversions.
+_FRESH = (64, -64, 4, 24, -8, 1, -32, 16)
+#: Hops, as candidates and how far b01 and rs1 may move. None lets a pole go anywhere.
+_HOPS = (
+    (48, 0.0, None), (2, 0.0, None), (16, 0.1, None), (16, None, 0.1),
+    (4, 0.2, 0.2), (1, 0.5, 0.5), (8, 1.0, 1.0),
+)  # fmt: skip
 
 
-def neighbour(
-    link: MobiusLink, data: Data, rng: np.random.Generator, fixed_rs1: Array | None = None
-) -> MobiusLink:
-    """`link` with the columns of its blocks paired afresh, or with its poles moved."""
-    p, qs, qe = link.shape
-    if not qs + qe:
-        return link
-    if qs and qe and p > 2 and rng.random() < 0.5:
-        return _commuting(link.b01, link.rs1, link.Omega, rng)
-    spread = rng.uniform(0.1, 0.8)
-    flip = -1 if fixed_rs1 is None and rng.random() < 0.25 else 1
-    b01 = flip * unit(link.b01 + spread * rng.standard_normal((4, p)) @ data.y_frame.T)
-    rs1 = None
-    if fixed_rs1 is not None:
-        rs1 = np.tile(fixed_rs1, (4, 1))
-    elif link.rs1 is not None:
-        rs1 = flip * unit(link.rs1 + spread * rng.standard_normal((4, qs)) @ data.xs_frame.T)
-    return _best_of(data, b01, rs1, rng)
+class Starts:
+    """Those for `data`, drawn from `rng`. The model may hold rs1 at `fixed_rs1`."""
+
+    def __init__(
+        self, data: Data, rng: np.random.Generator, fixed_rs1: Array | None = None
+    ) -> None:
+        self._data, self._more = data.head(_ROWS), data.head(_SCANNED_ROWS)
+        self._rng, self._fixed_rs1 = rng, fixed_rs1
+        self._y = Cloud(self._data.y, self._data.y_frame)
+
+    @property
+    def _xs(self) -> Cloud:
+        return Cloud(self._more.xs, self._more.xs_frame)
+
+    def fresh(self, index: int) -> MobiusLink:
+        """Start number `index`."""
+        if self._data.shape[1:] == (0, 0):
+            return unchecked_link(B0=self._data.y_frame).canonical()
+        size = _FRESH[index % len(_FRESH)]
+        return self._least_squares(size) if size > 0 else self._inversion(-size)
+
+    def _least_squares(self, size: int) -> MobiusLink:
+        data, rng = self._data, self._rng
+        b01, rs1 = self._y.anywhere(rng, size), self._held_rs1(size)
+        if rs1 is None and len(data.xs):
+            # Sometimes rs1 is the point that the best orthogonal map sends to b01.
+            rs1 = self._xs.anywhere(rng, size)
+            matched = b01 @ polar((data.y * data.weights) @ data.xs.T) + 1e-3 * rs1
+            rs1 = either(rng, 0.3, unit(matched), rs1)
+        return best_through(data, b01, rs1, rng)
+
+    def _inversion(self, size: int) -> MobiusLink:
+        data, rng, rs1 = self._data, self._rng, self._held_rs1(size)
+        if rs1 is None and len(data.xs):
+            # The spherical term vanishes at rs1. Elsewhere a Euclidean term must cancel it.
+            among, anywhere = self._xs.among(rng, size, 0.02, 1), self._xs.anywhere(rng, size)
+            rs1 = either(rng, 0.5 if len(data.xe) else 1, among, anywhere)
+        return best_inversion(data, rs1, size, rng)
+
+    def neighbour(self, link: MobiusLink) -> MobiusLink:
+        """`link` with its poles moved, and Omega fitted again around its means."""
+        data, rng = self._data, self._rng
+        if data.shape[1:] == (0, 0):
+            return link
+        if link.rs1 is not None and self._fixed_rs1 is None and rng.random() < 0.5:
+            return self._scanned(link, link.rs1)
+        size, b01_reach, rs1_reach = _HOPS[rng.integers(len(_HOPS))]
+        rs1 = self._held_rs1(size)
+        if rs1 is None and link.rs1 is not None:
+            rs1 = self._moved(self._xs, link.rs1, size, rs1_reach)
+        elif rs1_reach is None:  # b01 is all that can move
+            b01_reach = None
+        b01, mean = self._moved(self._y, link.b01, size, b01_reach), mean_at(link, data).T
+        if rng.random() < 0.35:  # random weights let a few rows pull the link away
+            data = data.with_weights(data.weights * rng.exponential(size=data.n) ** 2)
+        return best_through(data, b01, rs1, rng, mean)
+
+    def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
+        """Only rs1 moves. With -rs1 among the rows, a small spherical term bends those near it."""
+        data, rng = self._more, self._rng
+        size = rng.choice([1, 4, 16])
+        far = rng.random() < 0.6
+        poles = -self._xs.among(rng, size, 0.03, 1) if far else self._xs.around(rs1, rng, size, 0.3)
+        b01, mean = np.tile(link.b01, (size, 1)), mean_at(link, data).T
+        return best_through(data, b01, poles, rng, mean, link.B0[:, 1:])
+
+    def _moved(self, cloud: Cloud, pole: Array, size: int, reach: float | None) -> Array:
+        if reach is None:
+            return cloud.anywhere(self._rng, size)
+        return cloud.around(pole, self._rng, size, reach)
+
+    def _held_rs1(self, size: int) -> Array | None:
+        return None if self._fixed_rs1 is None else np.tile(self._fixed_rs1, (size, 1))
 
 
 def identity_start(data: Data) -> MobiusLink:
@@ -69,53 +112,3 @@ def identity_start(data: Data) -> MobiusLink:
     if qe:
         blocks.update(beta_e=np.full(min(p - 1, qe), 0.9), Re=data.xe_frame[:, : p - 1])
     return MobiusLink(data.y_frame, **blocks).canonical()
-
-
-def scattered(frame: Array, size: int, rng: np.random.Generator) -> Array:
-    """Directions (size, p) around the first column of `frame`, from close by to uniform."""
-    noise = rng.standard_normal((size, len(frame)))
-    noise[:, 0] += _PULLS[rng.integers(len(_PULLS), size=size)]
-    return unit(noise) @ frame.T
-
-
-def _best_of(
-    data: Data, b01: Array, rs1: Array | None, rng: np.random.Generator | None
-) -> MobiusLink:
-    """The link through the pair of poles, among the rows of `b01` and `rs1`, that fits best."""
-    data = data if data.n <= 300 else data.take(slice(300))
-    pole = b01[:, :, None]
-    features = np.broadcast_to(data.xe, (len(b01), *data.xe.shape))
-    if rs1 is not None:
-        along = rs1[:, None] @ data.xs
-        across = (data.xs - rs1[:, :, None] * along) / np.maximum(1 + along, 1e-9)
-        features = np.concatenate([across, features], axis=1)
-    # An error in t moves the mean by (1 + b01.y) times as much: that is each row's weight.
-    height = T(pole) @ data.y
-    weighted = features * (1 + height)
-    gram = (weighted * data.weights) @ T(weighted)
-    ridge = 1e-9 * np.diagonal(gram, axis1=1, axis2=2)[:, None] + 1e-30
-    cross = (weighted * data.weights) @ T(data.y - pole * height)
-    Omega = T(np.linalg.solve(gram + ridge * np.eye(gram.shape[1]), cross))
-    t = Omega @ features
-    cosines = 2 * (dot(t, data.y) + height) / (1 + dot(t, t)) - height
-    best = np.argmax(cosines[:, 0] @ data.weights)
-    poles = b01[best], None if rs1 is None else rs1[best]
-    return _commuting(*poles, projected(*poles, Omega[best]), rng)
-
-
-def _commuting(
-    b01: Array, rs1: Array | None, Omega: Array, rng: np.random.Generator | None
-) -> MobiusLink:
-    """A link near Omega, on the principal axes of a mixture of its two blocks."""
-    across = complement(b01[:, None])
-    mixture = across.T @ Omega
-    if rs1 is not None and rng is not None and Omega.shape[1] > len(rs1):
-        blocks = mixture[:, : len(rs1)], mixture[:, len(rs1) :]
-        mixture = np.hstack(
-            [np.exp(rng.normal()) * unit(b.ravel()).reshape(b.shape) for b in blocks]
-        )
-    axes = svd(mixture)[0]
-    if rs1 is not None and rng is not None and rng.random() < 0.5:
-        axes = axes * np.where((axes.T @ mixture)[:, -1] < 0, -1, 1)
-        axes = axes @ polar(np.eye(len(axes)) + rng.standard_normal(axes.shape))
-    return link_on_axes(b01, across @ axes, rs1, Omega)

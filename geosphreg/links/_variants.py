@@ -23,7 +23,7 @@ from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Stiefel
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._mobius_blocks import rearranged_blocks
-from geosphreg.links._mobius_starts import least_squares_start
+from geosphreg.links._mobius_starts import Starts
 from geosphreg.links._predictors import (
     PredictorForm,
     block_of_omega,
@@ -81,7 +81,7 @@ class _Variant(PredictorForm):
 
     def _mobius_start(self, data: Data, rng: np.random.Generator, index: int) -> Point:
         """A start for the Möbius link, with a first column put before its Re."""
-        point = dict(least_squares_start(data, rng, index).arrays)
+        point = dict(Starts(data, rng).fresh(index).arrays)
         spare = complement(point["Re"])
         first = unit(spare @ spare.T @ data.xe_frame @ rng.standard_normal(len(data.xe)))
         return {**point, "Re": np.column_stack([first, point["Re"]])}

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,9 +17,10 @@ from geosphreg.models import _summary
 from geosphreg.models._fit_base import FitBase
 from geosphreg.models._regression import core_of
 from geosphreg.search._lift import on_manifold
+from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import Optimum
 from geosphreg.search._routes import Route, named_route
-from geosphreg.search._search import Found
+from geosphreg.search._tally import SearchReport, Tally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,9 @@ class Fit(FitBase):
         As passed to `SphericalRegression.fit`.
     n_iterations : int
         Of the local fit that gave `params`.
+    search : SearchReport or None
+        How sure the search is of this optimum. None for one local fit from a given start, and for a
+        fit that was saved without it.
     """
 
     model: "SphericalRegression"
@@ -53,6 +57,7 @@ class Fit(FitBase):
     method: str
     derivatives: str
     n_iterations: int
+    search: SearchReport | None = None
 
     @property
     def link(self) -> Link:
@@ -136,10 +141,15 @@ class Fit(FitBase):
         )
 
 
-def fit_from_search(model: "SphericalRegression", route: Route, found: Found) -> Fit:
-    best, found = found[0][0], [found[0], *sorted(found[1:], key=lambda e: -e[0].loglik)]
-    optima = tuple(Optimum(fit.loglik, count, fit.status, fit.params) for fit, count in found)
+def fit_from_search(model: "SphericalRegression", route: Route, tally: Tally) -> Fit:
+    first, *others = (peak.optimum() for peak in tally.peaks)
+    optima = (first, *sorted(others, key=lambda optimum: -optimum.loglik))
+    return replace(fit_from_climb(model, route, tally.best), optima=optima, search=tally.report())
+
+
+def fit_from_climb(model: "SphericalRegression", route: Route, end: LocalFit) -> Fit:
     return Fit(
-        model, best.loglik, best.dimension, best.status, best.params, optima,
-        route.method, route.derivatives, best.work.iterations,
+        model, end.loglik, end.dimension, end.status, end.params,
+        (Optimum(end.loglik, 1, end.status, end.params),),
+        route.method, route.derivatives, end.work.iterations,
     )  # fmt: skip

@@ -1,11 +1,12 @@
 """The model that the user builds and fits."""
 
+import warnings
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._errors import InputError
+from geosphreg._errors import InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.data._data import Data
@@ -18,15 +19,17 @@ from geosphreg.likelihood._parameters import AXES, Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import LinkForm, LinkModel, link_form
 from geosphreg.links._registry import as_link
-from geosphreg.models._fit import Fit, fit_from_search
+from geosphreg.models._fit import Fit, fit_from_climb, fit_from_search
 from geosphreg.models._fit_base import warn_of
 from geosphreg.models._problem import ManifoldProblem
 from geosphreg.models._regression import Core, Regression
+from geosphreg.models._summary import doubt
 from geosphreg.parameterisations._manifold import dimension
+from geosphreg.search._effort import THOROUGH
 from geosphreg.search._local import Climber
 from geosphreg.search._proposals import papers_start
 from geosphreg.search._routes import named_route
-from geosphreg.search._search import Found, Search
+from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._subsamples import refit
 
@@ -157,6 +160,7 @@ class SphericalRegression(Regression[SphericalCore]):
         n_starts : int, optional
             The number of local fits of the whole model. None lets the search decide, and 1 makes
             one start from the data. With `start`, the search makes this many further fits.
+            ``fit.search`` says how sure it ended.
         seed : int
             The same seed gives the same fit, for any `n_jobs`.
         n_jobs : int
@@ -178,11 +182,14 @@ class SphericalRegression(Regression[SphericalCore]):
                 start = papers_start(spec, data, route)
             warm = [] if start is None else [core.start(start)]
             if warm and n_starts in (None, 1):
-                found: Found = [(refit(Climber(spec, data, route), warm[0]), 1)]
+                fit = fit_from_climb(self, route, refit(Climber(spec, data, route), warm[0]))
             else:
-                found = Search(spec, route, seed, pool, n_starts, warm, True).run(data)
-        fit = fit_from_search(self, route, found)
+                search = Search(spec, route, seed, pool, n_starts, warm, interruptible=True)
+                fit = fit_from_search(self, route, search.run(data))
         warn_of(estimate_of(fit))
+        # Whoever asks for a few starts knows that they prove little.
+        if (n_starts or THOROUGH) >= THOROUGH and (message := doubt(fit)):
+            warnings.warn(message, SearchWarning, stacklevel=2)
         return fit
 
     def problem(self, start: Parameters | Fit | None = None) -> ManifoldProblem:

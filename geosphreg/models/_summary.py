@@ -11,6 +11,7 @@ from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._estimate import estimate_of, spherical_estimate
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.models._fit_base import MULTIMODAL, FitBase
+from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import EXPLANATIONS, Status
 
 if TYPE_CHECKING:
@@ -53,16 +54,39 @@ def heading(fit: FitBase) -> str:
 
 
 def summary(fit: "Fit", level: float, covariance: Covariance) -> Text:
-    starts = sum(optimum.count for optimum in fit.optima)
-    top = (
-        f"{heading(fit)} ({fit.method} route; {fit.optima[0].count} of {starts} starts ended here)"
-    )
+    top = f"{heading(fit)} ({fit.method} route)\n{_search(fit)}"
     if np.isfinite(fit.singular_distance):
         top += f"\nthe base is {fit.singular_distance:.3g} rad from the antipode of a fitted mean"
     labels = spherical_estimate(fit).quantities()
     parts = [top, wald_table(labels, covariance.wald(level), level), *_matrices(fit)]
     notes = (textwrap.fill(f"Note: {note}.", 88) for note in _notes(fit, covariance))
     return Text("\n\n".join([*parts, "\n".join(notes)]))
+
+
+def _search(fit: "Fit") -> str:
+    if (report := fit.search) is None:
+        total = sum(optimum.count for optimum in fit.optima)
+        return f"search: {fit.optima[0].count} of {total} local fits ended here"
+    others = report.hops + report.lent
+    text = f"search: {report.hits} of {report.independent} independent starts ended here"
+    if others:
+        text += f", and {report.arrivals - report.hits} of {others} others came from elsewhere"
+    return (
+        f"{text}\nchance that another start finds a new optimum, better or within {RIVAL:g}: "
+        f"about {100 * report.chance_of_new:.2g}%"
+    )
+
+
+def doubt(fit: "Fit") -> str | None:
+    """What to tell the user if the search ended unsure."""
+    if (report := fit.search) is None or report.sure:
+        return None
+    total = report.independent + report.hops + report.lent
+    more = int(float(f"{max(5 * total, 200):.1g}"))
+    return (
+        f"the search is not sure of its best optimum, which {report.arrivals} of {total} starts "
+        f"found; to go on from it, use model.fit(start=fit, n_starts={more})"
+    )
 
 
 def _matrices(fit: "Fit") -> list[str]:
@@ -97,6 +121,8 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
             "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
             "optimum can rest on a few rows, and its standard errors are then too small"
         )
+    if message := doubt(fit):
+        notes.append(message)
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.loglik + 0.01]
     if higher:
         best = max(higher, key=lambda optimum: optimum.loglik)

@@ -19,7 +19,9 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.parameterisations._base import Chart
 from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.search._spikes import Pole
 from geosphreg.solvers._objective import Constraints, Objective
+from geosphreg.solvers._status import Status
 
 #: The cost of a block of rows, as a function of a vector.
 _Term: TypeAlias = Callable[[Data, Boxed], Boxed]
@@ -47,8 +49,24 @@ class Lift(Objective):
         chord = math.sqrt(self._least_normal(x))
         return chord if chord == math.inf else 2 * math.asin(min(chord / 2, 1))
 
-    def clearance(self, x: Array) -> float:
-        return self.singular_distance(x) / self._too_near
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        if self.singular_distance(x) < self._too_near * (10 if stuck else 1):
+            return Status.SINGULAR_BASE
+        rs1 = self._rs1(x)
+        if rs1 is not None and self._pole.holds_a_row(rs1, partial(self._mean, x), stuck):
+            return Status.SINGULAR_POLE
+        return None
+
+    @cached_property
+    def _pole(self) -> Pole:
+        return Pole(self.data)
+
+    def _rs1(self, x: Array) -> Array | None:
+        has_pole = self.chart.spec.link.has_frame and len(self.data.xs)
+        return self.chart.ambient(x).link["rs1"] if has_pole else None
+
+    def _mean(self, x: Array, data: Data) -> Array:
+        return self.chart.spec.link.mean(self.chart.ambient(x).link, data)
 
     def loglik(self, x: Array) -> float:
         """Minus the cost, unless that is smoothed."""
@@ -98,6 +116,10 @@ class CompiledLift(Lift):
 
     def _least_normal(self, x: Array) -> float:
         return self._at(x, 0).least_normal
+
+    def _rs1(self, x: Array) -> Array | None:
+        self._at(x, 0)
+        return self._likelihood.rs1(self._map.value)
 
 
 class TextbookLift(Lift):

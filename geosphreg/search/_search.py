@@ -1,14 +1,9 @@
-"""The seeded search for the best optimum: the paper's stages, from many starts.
-
-Starts are drawn in rounds, each from what the earlier rounds found. Nothing depends on timing or
-on the number of workers.
-"""
+"""The seeded search for the best optimum: the paper's stages, related models, and more rows."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,42 +15,37 @@ from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._manifold import dimension
-from geosphreg.search._local import Climber, LocalFit
-from geosphreg.search._optima import grouped, merit
-from geosphreg.search._proposals import isotropic, joint_start, link_start
+from geosphreg.search._effort import (
+    DEFAULT,
+    PRELIMINARY,
+    RELATIVE,
+    SEQUEL,
+    SPARING,
+    THOROUGH,
+    Effort,
+)
+from geosphreg.search._local import Climber
+from geosphreg.search._multistart import OPENING, Multistart
+from geosphreg.search._optima import Origin
+from geosphreg.search._proposals import Proposals, isotropic
+from geosphreg.search._relatives import Relatives
 from geosphreg.search._routes import Route
 from geosphreg.search._starts import moment_start
-from geosphreg.search._subsamples import SUBSAMPLE, nested_samples, refit
-from geosphreg.solvers._status import CONVERGED, Status
-
-_Propose: TypeAlias = Callable[[np.random.Generator, int, Sequence[Parameters]], Parameters]
-#: Each distinct optimum with the number of starts that reached it, best first.
-Found: TypeAlias = list[tuple[LocalFit, int]]
-
-
-class _Effort(NamedTuple):
-    """A stage makes between `least` and `most` starts.
-
-    It ends early once the share `agreement` of them have met the best, or once it has spent
-    `iterations`, which are fewer for a model whose iterations cost more.
-    """
-
-    least: int
-    most: int
-    agreement: float = 0
-    iterations: int = 0
-
-
-_PRELIMINARY = _Effort(6, 32, agreement=0.5, iterations=700)
-_ISOTROPIC = _Effort(24, 96, agreement=0.6, iterations=2000)
-_JOINT = _Effort(24, 56, agreement=0.9, iterations=1400)
-#: Optima of a subsample are compared on this many rows at most.
-_JUDGES = 20_000
+from geosphreg.search._subsamples import (
+    CONTESTED,
+    JUDGES,
+    SUBSAMPLE,
+    contenders,
+    nested_samples,
+    refit,
+)
+from geosphreg.search._tally import AGREEMENT, Tally
+from geosphreg.solvers._status import Status
 
 
 @dataclass
 class Search:
-    """One search. `warm` starts, if any, are tried besides those that it draws."""
+    """One search. `warm` starts, if any, are tried besides the `n_starts` that it draws."""
 
     spec: Specification
     route: Route
@@ -66,118 +56,124 @@ class Search:
     interruptible: bool = False
     #: Optima under von Mises-Fisher errors, if they are known already.
     links: Sequence[Link] = ()
-    _interrupted: bool = False
 
-    def run(self, data: Data) -> Found:
+    def __post_init__(self) -> None:
+        self._is_quick = has_kernel(self.spec) and not self.route.textbook
+        self._interrupted, self._stages = False, list[Multistart]()
+
+    def run(self, data: Data) -> Tally:
         samples = nested_samples(data, max(SUBSAMPLE, 12 * dimension(self.spec)))
-        sample = judge = next(samples)
-        found = self._explore(sample)
+        main = first = self._begin(self.spec, judge := next(samples))
+        with self._until_interrupted():
+            self._explore(main)
+        if not main.tally.peaks:  # it was interrupted among the related models
+            main.run(Effort.exactly(1))
         for sample in samples:
-            judge = sample if sample.n <= _JUDGES else judge
-            found = self._refine(sample, judge, found)
-        return self._finish(sample, found)
-
-    def _finish(self, data: Data, found: Found) -> Found:
-        """Starts get a short allowance of iterations. If the best ran out, it gets a long one."""
-        (best, count), route = found[0], self.route
-        patient = (
-            route.max_iterations is None and route.max_time == np.inf and not self._interrupted
-        )
-        if best.status is not Status.ITERATION_LIMIT or not patient:
-            return found
-        longer = replace(route, max_iterations=4 * route.limit)
-        found = [(refit(Climber(self.spec, data, longer), best.params), count), *found[1:]]
-        return sorted(found, key=lambda entry: merit(entry[0]), reverse=True)
+            judge = sample if sample.n <= JUDGES else judge
+            main = self._widened(main, sample, judge)
+        if main is not first:
+            self._keep_warm(main)
+        self._finish(main)
+        return main.tally
 
     def first_start(self, data: Data) -> Parameters:
         """Where a search with one start begins its fit of the whole model."""
-        data, rng = next(nested_samples(data, 2000)), np.random.default_rng(self.seed)
-        if self.spec.family.isotropic:
-            return link_start(self.spec, data, rng, 0, [])
-        return joint_start(self.spec, data, rng, 0, [], self._links(data, _Effort(1, 1)))
+        data, links = next(nested_samples(data, 2000)), list[Link]()
+        if not self.spec.family.isotropic:
+            plain = self._begin(isotropic(self.spec), data)
+            plain.run(Effort.exactly(1))
+            links = plain.links()
+        return Proposals(self.spec, data, links).fresh(np.random.default_rng(self.seed), 0)
 
-    def _links(self, data: Data, effort: _Effort) -> list[Link]:
-        """The optima under von Mises-Fisher errors, best first."""
-        plain = isotropic(self.spec)
-        found = self._stage(0, plain, data, partial(link_start, plain, data), effort)
-        return [fit.params.link for fit, _ in found]
+    def _begin(self, spec: Specification, data: Data) -> Multistart:
+        seed = [self.seed, len(self._stages)]
+        self._stages.append(Multistart(spec, data, self.route, seed, self.pool))
+        return self._stages[-1]
 
-    def _explore(self, data: Data) -> Found:
-        spec, count = self.spec, self.n_starts
-        effort = None if count is None else _Effort(count, count)
-        if data.shape[1:] == (0, 0):
-            effort = effort or _Effort(4, 4)
-        if spec.rule == "none" and spec.errors.kernel(spec.shape.p) is not None:
-            propose: _Propose = partial(link_start, spec, data)
-            return self._stage(0, spec, data, propose, effort or _ISOTROPIC, self.warm)
+    def _explore(self, main: Multistart) -> None:
+        spec, data = main.spec, main.data
+        main.keeps_all = self.n_starts is not None
+        main.borrow(self.warm, patient=True)
+        effort, preliminary = self._efforts()
+        effort = effort.after(main.tally)
+        is_plain = spec.rule == "none" and spec.errors.kernel(spec.shape.p) is not None
+        plain = main if is_plain else self._begin(isotropic(spec), data)
+        thorough = self._is_quick and effort.most >= THOROUGH + len(self.warm)
+        relatives = Relatives(plain.spec, data, self._begin) if thorough else None
 
-        # The preliminary stage is cut short for a few starts, and made thorough for many.
-        few = None if effort is None or effort.most > 8 else _Effort(*[(effort.most + 1) // 2] * 2)
-        thorough = _ISOTROPIC if effort is not None and effort.most >= 100 else _PRELIMINARY
-        propose = partial(
-            joint_start, spec, data, links=self.links or self._links(data, few or thorough)
-        )
-        return self._stage(1, spec, data, propose, effort or _JOINT, self.warm)
+        if relatives:
+            plain.run(Effort.exactly(OPENING).after(plain.tally))
+            relatives.lend_submodels(plain)
+        if not is_plain:
+            if not self.links:
+                plain.run(preliminary)
+            main.proposals.links = self.links or plain.links()
+        if relatives and is_plain:
+            relatives.lend_elliptical(main)
+        elif relatives:
+            main.run(Effort.exactly(OPENING).after(main.tally))
+            relatives.lend_submodels(main)
+        main.run(effort)
 
-    def _stage(
-        self,
-        stage: int,
-        spec: Specification,
-        data: Data,
-        propose: _Propose,
-        effort: _Effort,
-        warm: Sequence[Parameters] = (),
-    ) -> Found:
-        if effort.iterations and (self.route.textbook or not has_kernel(spec)):
-            effort = _Effort(min(effort.least, 8), effort.most // 4, 0.5, effort.iterations // 2)
-        # A redundant parameterisation gets as many starts, which takes about twice the iterations.
-        budget = effort.iterations * (2 if self.route.parameterisation.redundant else 1)
-        budget /= np.sqrt(1 + data.y.size * dimension(spec) / 15_000)
-        allowance = self.route.max_iterations or self.route.limit // 3
-        climb = Climber(spec, data, replace(self.route, max_iterations=allowance)).climb
-        fits: list[LocalFit] = []
-        done, starts, groups = 0, list(warm), grouped(fits)
-        while True:
-            known = [group[0].params for group in groups if group[0].status in CONVERGED]
-            size = 1 if self._interrupted else max(2, effort.least // 8, done // 12)
-            indices = range(done, min(done + size, effort.most))
-            for index in indices:
-                rng = np.random.default_rng([self.seed, stage, index])
-                starts.append(propose(rng, index, known))
-            self._collect(fits, climb, starts)
-            done, starts, groups = indices.stop, [], grouped(fits)
-            spent = sum(fit.work.iterations for fit in fits)
-            enough = len(groups[0]) >= effort.agreement * len(fits) or spent >= budget
-            if self._interrupted or done >= effort.most or (done >= effort.least and enough):
-                return [(group[0], len(group)) for group in groups]
+    def _efforts(self) -> tuple[Effort, Effort]:
+        """For the whole model, and for its preliminary fits."""
+        count = self.n_starts
+        if count is None and self.spec.shape[1:] == (0, 0):
+            count = AGREEMENT
+        if count is not None and count <= OPENING:
+            return Effort.exactly(count), Effort.exactly((count + 1) // 2)
+        effort, preliminary = (DEFAULT, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
+        if count is not None:
+            longer = preliminary._replace(budget=preliminary.budget * count / 100)
+            return Effort.exactly(count), longer
+        return effort, preliminary
 
-    def _collect(self, fits: list[LocalFit], climb: Callable, starts: list[Parameters]) -> None:
+    def _widened(self, last: Multistart, data: Data, judge: Data) -> Multistart:
+        """Carry the optima that are still in the running to a larger sample, and search on there.
+
+        The further search is for what shows only in more rows. Beyond `JUDGES` of them it is made
+        only while the lead is contested.
+        """
+        main, peaks = self._begin(self.spec, data), contenders(last.tally, last.data, judge)
+        main.inherit(last, peaks)
+        if self.spec.rule == "free" and data.n <= JUDGES:
+            main.borrow([moment_start(self.spec, data, main.tally.best.params.link)])
+        adapts = self.n_starts is None and self._is_quick and not self._interrupted
+        if adapts and (data.n <= JUDGES or len(main.tally.within(CONTESTED)) > 1):
+            with self._until_interrupted():
+                main.run(SEQUEL.after(main.tally))
+        return main
+
+    def _keep_warm(self, main: Multistart) -> None:
+        """A subsample may have led a given start astray; the fit is never to end below it."""
+        data, best = main.data, main.tally.best.loglik
+        with np.errstate(all="ignore"):
+            higher = [start for start in self.warm if logpdf_at(start, data) @ data.weights > best]
+        for start in higher:
+            main.tally.add(refit(main.climber, start), Origin.LENT)
+
+    def _finish(self, main: Multistart) -> None:
+        """Starts get a short allowance of iterations. A best one that ran out gets a long one."""
+        tally, route = main.tally, self.route
+        if route.max_iterations or route.max_time < np.inf or self._interrupted:
+            return
+        for _ in range(3):
+            if tally.best.status is not Status.ITERATION_LIMIT:
+                return
+            climber = Climber(self.spec, main.data, replace(route, max_iterations=4 * route.limit))
+            peak = tally.peaks.pop(0)
+            tally.merge(replace(peak, fit=(fit := refit(climber, peak.fit.params))))
+            if fit.status is Status.ITERATION_LIMIT:
+                return
+
+    @contextmanager
+    def _until_interrupted(self) -> Iterator[None]:
+        """The first Ctrl-C only cuts the search short, if there is a fit to go on with."""
         try:
-            for fit in self.pool.map(climb, starts):
-                fits.append(fit)
+            yield
         except KeyboardInterrupt:
-            if not (self.interruptible and fits) or self._interrupted:
+            if not (self.interruptible and any(stage.tally.peaks for stage in self._stages)):
                 raise
             self._interrupted = True
             message = "the search was interrupted; the fit is the best of the starts that finished"
-            warnings.warn(message, InterruptedWarning, stacklevel=2)
-
-    def _refine(self, data: Data, judge: Data, found: Found) -> Found:
-        """Carry the optima that are still in the running to a larger sample.
-
-        They are ranked afresh on `judge`: a base near an antipode can suit a few rows by chance.
-        If the base is free, the sample mean is tried for it too.
-        """
-        lead = merit(found[0][0])[1]
-        close = [entry for entry in found if merit(entry[0])[1] > lead - 12] or found[:1]
-        if len(close) > 1:
-            with np.errstate(all="ignore"):
-                close.sort(key=lambda e: -logpdf_at(e[0].params, judge) @ judge.weights)
-            del close[4:]
-        starts = [(fit.params, count) for fit, count in close]
-        if self.spec.rule == "free" and data.n <= _JUDGES:
-            starts.append((moment_start(self.spec, data, starts[0][0].link), 1))
-        climb = partial(refit, Climber(self.spec, data, self.route))
-        fits = list(self.pool.map(climb, [start for start, _ in starts]))
-        counts = {fit: count for fit, (_, count) in zip(fits, starts, strict=True)}
-        return [(group[0], sum(counts[fit] for fit in group)) for group in grouped(fits)]
+            warnings.warn(message, InterruptedWarning, stacklevel=5)

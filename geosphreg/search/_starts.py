@@ -1,17 +1,18 @@
 """Starting values for the errors and their axes, given a link."""
 
-from typing import cast
-
 import numpy as np
 
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import complete, eigh, unit
+from geosphreg._numerics._linalg import T, complete, dot, eigh, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.families._base import family_form, log_density
+from geosphreg.families._base import family_form
 from geosphreg.likelihood._parameters import Parameters, changed, coordinates_at, unchecked
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
+
+#: Bases are judged on this many rows at most.
+_ROWS = 600
 
 
 def moment_start(
@@ -21,26 +22,7 @@ def moment_start(
 
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
-    return _moments(spec, data, link, mean_at(link, data), base)[0]
-
-
-def screened_start(spec: Specification, data: Data, link: Link, bases: Array) -> Parameters:
-    """Moment estimates at whichever of `bases` makes them most likely."""
-    if spec.rule != "free" or len(bases) == 1:
-        return moment_start(spec, data, link, bases[0])
-    mean, best, highest = mean_at(link, data), None, -np.inf
-    for base in bases:
-        start, z = _moments(spec, data, link, mean, base)
-        loglik = float(log_density(start.errors, z, start.errors.kappa) @ data.weights)
-        if best is None or loglik > highest:
-            best, highest = start, loglik
-    return cast(Parameters, best)
-
-
-def _moments(
-    spec: Specification, data: Data, link: Link, mean: Array, base: Array | None
-) -> tuple[Parameters, Array]:
-    """The estimates, and each response in its frame under them."""
+    mean = mean_at(link, data)
     Gamma0 = _first_frame(spec, data, link, mean, base)
     z = coordinates_at(Gamma0, spec.axes, mean, data.y.T)
     # The tangent part, stretched to the length of the chord.
@@ -49,9 +31,20 @@ def _moments(
     variances = covariance.diagonal()
     if Gamma0 is not None and spec.rule != "gram_schmidt":
         variances, axes = eigh(covariance)
-        Gamma0[:, 1:], z[:, 1:] = Gamma0[:, 1:] @ axes, z[:, 1:] @ axes
+        Gamma0[:, 1:] = Gamma0[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
-    return unchecked(link, spec.errors.build(kappa, shape, spec.shape.p), Gamma0, spec.axes), z
+    return unchecked(link, spec.errors.build(kappa, shape, spec.shape.p), Gamma0, spec.axes)
+
+
+def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:
+    """The row of `bases` at which the transported residuals have the least generalised variance."""
+    if len(bases) == 1:
+        return bases[0]
+    y, mean, base = data.y[:, :_ROWS], mean.T[:, :_ROWS], bases[:, :, None]
+    cosines = dot(y, mean)
+    residuals = (y - cosines * mean) * np.sqrt(data.weights[:_ROWS] / np.maximum(1 + cosines, 1e-2))
+    moved = residuals - (mean + base) * (T(base) @ residuals / (1 + 1e-12 + T(base) @ mean))
+    return bases[np.argmin(np.linalg.slogdet(moved @ T(moved) + base * T(base))[1])]
 
 
 def _first_frame(

@@ -9,13 +9,19 @@ from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
-from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._optima import Peak
+from geosphreg.search._tally import Tally
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: With many rows the search runs on this many, or on 12 per parameter.
-SUBSAMPLE = 400
+SUBSAMPLE = 1000
+#: The optima of a subsample are compared on this many rows at most.
+JUDGES = 20_000
+#: An optimum this close to the lead, in log-likelihood, may win with more rows.
+CONTESTED = 12.0
 _LARGE = 20_000
 
 
@@ -65,6 +71,24 @@ def _is_rare(data: Data) -> Array:
         return np.zeros(data.n, bool)
     whitened = data.xe_whitening @ data.xe
     return np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
+
+
+def contenders(tally: Tally, sample: Data, judge: Data) -> list[Peak]:
+    """The optima of `sample` that may yet win: those near the lead there, or on `judge`.
+
+    They are ranked on `judge`, which has more rows: a spike can suit a few rows by chance.
+    """
+    peaks = [peak for peak in tally.peaks[:40] if np.isfinite(peak.fit.loglik)]
+    if len(peaks) < 2:
+        return tally.peaks[:1]
+    with np.errstate(all="ignore"):
+        judged = np.array([logpdf_at(peak.fit.params, judge) @ judge.weights for peak in peaks])
+    judged = np.nan_to_num(judged * sample.weights.sum() / judge.weights.sum(), nan=-np.inf)
+    own = np.array([peak.fit.loglik for peak in peaks])
+    close = (judged >= judged.max() - CONTESTED) | (own >= own[0] - CONTESTED)
+    order = [i for i in np.argsort(-judged, kind="stable") if close[i]]
+    chosen = dict.fromkeys([0, *order[: 7 if sample.n < judge.n else 2]])
+    return [peaks[i] for i in chosen]
 
 
 def refit(climber: Climber, start: Parameters) -> LocalFit:

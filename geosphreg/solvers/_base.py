@@ -24,6 +24,8 @@ class Control:
     tolerance: float = TOLERANCE
     callback: Callable[[Objective, Array], None] | None = None
     work: Work = field(default_factory=Work)
+    #: Is told the iterations so far and the cost, and may end the fit as a limit would.
+    give_up: Callable[[int, float], bool] | None = None
 
     def step(self, objective: Objective, x: Array) -> None:
         self.work.iterations += 1
@@ -33,6 +35,11 @@ class Control:
     @property
     def remaining(self) -> int:
         return self.max_iterations - self.work.iterations
+
+    def is_spent(self, cost: float) -> bool:
+        """Whether a fit that has got down to `cost` may take no further step."""
+        hopeless = self.give_up is not None and self.give_up(self.work.iterations, cost)
+        return hopeless or self.remaining <= 0
 
 
 class Solver(ABC):

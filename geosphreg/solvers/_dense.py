@@ -64,6 +64,12 @@ def _solve(upper: Matrix, vector: Vector, result: Vector) -> None:
 
 
 @kernel
+def solve(upper: Matrix, vector: Vector) -> None:
+    """Replace `vector` by (UᵀU)⁻¹ times it."""
+    _solve(upper, vector, vector)
+
+
+@kernel
 def decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
     """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
     rows, solved = new_rows(2 * len(hessian), len(hessian)), np.empty(len(gradient))

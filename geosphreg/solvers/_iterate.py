@@ -116,6 +116,12 @@ class Iterate:
         x = self.objective.space.retract(self.x, self.basis, packed(step))
         return Iterate(self.objective, x, self.work, shift)
 
+    def newton_step(self) -> Array:
+        """For the shifted Hessian of the preconditioner."""
+        step = -self.gradient
+        _dense.solve(self.preconditioner.factor, step)
+        return step
+
     def verdict(self, tolerance: float) -> Status | None:
         """The status of a fit that ends here, or None if there is reason to go on."""
         space, cost, (_, _, decrement, size) = self.objective.space, self.cost, self.preconditioner
@@ -128,19 +134,12 @@ class Iterate:
             return Status.BOUNDARY if at_edge else Status.REGULAR
         if space.ran_away(self.x):
             return Status.BOUNDARY
-        # The singularity shows in the curvature long before it is reached.
-        if size > 1e6 and self.objective.clearance(self.x) < 1:
-            return Status.SINGULAR_BASE
-        return None
+        # A singularity shows in the curvature long before it is reached.
+        return self.objective.singularity(self.x) if size > 1e6 else None
 
     def last_verdict(self, tolerance: float) -> Status:
-        """The status of a fit that can get no further.
-
-        A solver may give up on the exploding gradient a little short of a singularity.
-        """
-        status = self.verdict(1e3 * tolerance)
-        if status is None and self.objective.clearance(self.x) < 10:
-            return Status.SINGULAR_BASE
+        """The status of a fit that can get no further."""
+        status = self.verdict(1e3 * tolerance) or self.objective.singularity(self.x, stuck=True)
         return status or Status.STALLED
 
     def off_the_saddle(self) -> "Iterate | None":

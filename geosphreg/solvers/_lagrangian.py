@@ -78,8 +78,8 @@ class Lagrangian(Objective):
         more = r.second_order(directions, linear + quadratic * r.value, np.diag(quadratic))
         return gradient + more[0], packed(products + more[1])
 
-    def clearance(self, x: Array) -> float:
-        return self.plain.clearance(x)
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        return self.plain.singularity(x, stuck)
 
     def quickest(self) -> "Lagrangian":
         quick = Lagrangian(self.plain.quickest())

@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
 from geosphreg._numerics._maps import VectorFunction
 from geosphreg._numerics._programs import Program
 from geosphreg._typing import Array, Boxed
 from geosphreg.geometry._space import Space
+from geosphreg.solvers._status import Status
 
 
 class Constraints(NamedTuple):
@@ -50,9 +49,12 @@ class Objective(ABC):
     def anticipate(self, x: Array) -> None:  # noqa: B027
         """A hint that `second_order` will probably follow `cost` at this point."""
 
-    def clearance(self, x: Array) -> float:
-        """The distance to a point where the cost is not defined; below 1, `x` has run into it."""
-        return np.inf
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        """The status of a fit that has run into a point where the cost is not smooth, if `x` has.
+
+        A solver that is `stuck` may have given up on the exploding gradient a little short of one.
+        """
+        return None
 
     def quickest(self) -> "Objective":
         """The same function, in the form that is quickest to differentiate."""

@@ -14,7 +14,7 @@ from geosphreg.solvers._base import Control, Solver
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import FEASIBLE, PENALTY, Lagrangian
 from geosphreg.solvers._objective import Objective
-from geosphreg.solvers._status import Status
+from geosphreg.solvers._status import SINGULAR, Status
 
 #: Iterations between two re-centrings, at most.
 _ROUND = 15
@@ -175,9 +175,9 @@ class SLSQP(Solver):
             centre = Iterate(augmented, x, control.work)
             status = centre.verdict(control.tolerance)
             feasible = violation < max(FEASIBLE, control.tolerance)
-            if status is Status.SINGULAR_BASE or (status and feasible):
+            if status and (feasible or status in SINGULAR):
                 return plain, status
-            if control.remaining <= 0 or time.perf_counter() > deadline:
+            if control.is_spent(plain.cost) or time.perf_counter() > deadline:
                 return plain, Status.ITERATION_LIMIT
             best, idle = (centre.cost, 0) if centre.cost < best - 1e-10 else (best, idle + 1)
             if idle > 6:

@@ -13,6 +13,8 @@ class Status(StrEnum):
     BOUNDARY = "boundary"
     #: The base ran into the antipode of a fitted mean, where the axes are not defined.
     SINGULAR_BASE = "singular_base"
+    #: -rs1 ran into a row of xs, whose mean then owes nothing to the other rows.
+    SINGULAR_POLE = "singular_pole"
     #: The limit on iterations or time came first.
     ITERATION_LIMIT = "iteration_limit"
     #: The solver stopped making progress away from a stationary point.
@@ -25,12 +27,17 @@ class Status(StrEnum):
 
 
 CONVERGED = (Status.REGULAR, Status.BOUNDARY)
+SINGULAR = (Status.SINGULAR_BASE, Status.SINGULAR_POLE)
 
 EXPLANATIONS = {
     Status.BOUNDARY: "a scale or the concentration is at zero or infinity",
     Status.SINGULAR_BASE: (
         "it did not converge, because the base ran into the antipode of a fitted mean; "
         "try more starts, or base='b01'"
+    ),
+    Status.SINGULAR_POLE: (
+        "it did not converge, because -rs1 ran into a row of xs, where the link has a spike that "
+        "can fit that row alone; try more starts, or hold rs1 with link=Mobius(rs1=...)"
     ),
     Status.ITERATION_LIMIT: (
         "it did not converge within the limit; raise max_iterations, or pass it as start"

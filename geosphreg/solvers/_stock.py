@@ -65,7 +65,7 @@ class _Judge:
         self._idle, self._last = self._idle + 1 if np.array_equal(x, self._last) else 0, x
         if self._idle >= PATIENCE:
             return point.last_verdict(control.tolerance)
-        irregular = point.objective.space.ran_away(x) or point.objective.clearance(x) < 1
+        irregular = point.objective.space.ran_away(x) or point.objective.singularity(x)
         if not self._idle and (
             irregular or not gradient_norm**2 > 1e2 * control.tolerance * self._size
         ):

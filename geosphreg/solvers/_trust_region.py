@@ -14,6 +14,8 @@ from geosphreg.solvers._status import Status
 
 #: This many rejected steps in a row shrink the radius by 4^-25, below rounding error.
 PATIENCE = 25
+#: A fit that takes this many iterations is probably in a valley.
+_SLOW = 8
 
 
 class TrustRegion(Solver):
@@ -65,7 +67,19 @@ class _Coordinates:
         # A second try, or a step on convex ground, is seldom rejected.
         if (retried or shift == LEAST_SHIFT) and not self._borrows:
             point.objective.anticipate(self._proposal.x)
+        if point.work.iterations >= _SLOW and self._proposal.cost > point.cost + 1e-6:
+            self._correct(point)
         return self._proposal
+
+    def _correct(self, point: Iterate) -> None:
+        """A long step along a narrow, curved valley ends on its side, and would be rejected.
+
+        A Newton step from there, damped so that it only goes across, returns to the floor.
+        """
+        shift = point.preconditioner.shift
+        aside = Iterate(point.objective, self._proposal.x, point.work, 40 * shift)
+        if 1.5 * aside.preconditioner.decrement > self._proposal.cost - point.cost:
+            self._proposal, self._borrows = aside.moved(aside.newton_step(), shift), False
 
     def cost(self, point: Iterate) -> float:
         return point.cost
@@ -115,6 +129,6 @@ class _Driver(TrustRegions):
         moved, self._last = point is not self._last, point
         if self._rejected >= PATIENCE:
             return point.last_verdict(control.tolerance)
-        out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
+        out_of_budget = control.is_spent(point.cost) or time.perf_counter() > self._deadline
         status = point.verdict(control.tolerance) if moved else None
         return status or (Status.ITERATION_LIMIT if out_of_budget else None)

@@ -1,0 +1,69 @@
+"""How long a search goes on. Work is reckoned from iterations, so that no clock has a say."""
+
+import math
+from typing import NamedTuple
+
+from geosphreg.data._data import Data
+from geosphreg.likelihood._specification import Specification
+from geosphreg.parameterisations._manifold import dimension
+from geosphreg.search._tally import AGREEMENT, Tally
+
+#: A search of at least this many starts also fits related models, and warns if it ends unsure.
+THOROUGH = 30
+#: An optimum this close to the best, in log-likelihood, is a sign that there are more to find.
+_GOOD = 30.0
+
+
+class Effort(NamedTuple):
+    """Between `least` and `most` starts.
+
+    After `least`, the search stops once its best optimum is agreed on and it has made `patience`
+    further starts for each other good one; or else once it has spent its `budget`.
+    """
+
+    least: int
+    most: int
+    budget: float = math.inf
+    patience: int = 0
+
+    @classmethod
+    def exactly(cls, count: int) -> "Effort":
+        return cls(count, count)
+
+    def after(self, tally: Tally) -> "Effort":
+        """This much, on top of what `tally` has had."""
+        done = tally.starts.total()
+        return Effort(done + self.least, done + self.most, tally.spent + self.budget, self.patience)
+
+    def next_round(self, tally: Tally) -> int:
+        """How many starts to make next; none, if it is time to stop."""
+        done = tally.starts.total()
+        goal = self.most if done >= self.least and self._wants_more(tally) else self.least
+        return max(0, min(max(4, done // 16), goal - done))
+
+    def _wants_more(self, tally: Tally) -> bool:
+        if not tally.peaks or tally.spent >= self.budget:
+            return False
+        due = self.least + self.patience * (len(tally.within(_GOOD)) - 1)
+        return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
+
+
+DEFAULT = Effort(24, 1500, budget=14_000, patience=10)
+#: For the von Mises-Fisher fits that come before those of another family.
+PRELIMINARY = Effort(12, 200, budget=1200, patience=4)
+#: For each of the other related models.
+RELATIVE = Effort(4, 12, budget=250)
+#: For a larger sample, after the optima of a smaller one have been carried to it.
+SEQUEL = Effort(8, 64, budget=1500)
+#: For derivatives by autograd, under which an iteration costs about a hundred times as much.
+SPARING = Effort(8, 16, budget=800)
+
+
+def charge(spec: Specification, data: Data, iterations: int) -> float:
+    """What a start and its climb cost, in iterations of a very small model.
+
+    A large model is charged only the square root of its price, or it would get hardly any starts.
+    """
+    d = dimension(spec)
+    price = 1 + data.n * d / 4000 + d * d / 3000
+    return (8 + iterations * price) / math.sqrt(price)

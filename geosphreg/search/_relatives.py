@@ -1,0 +1,118 @@
+"""Short searches of related models, whose optima are starts for the model in hand."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.data._data import Data
+from geosphreg.families._registry import as_family
+from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import Link
+from geosphreg.links._mobius import MobiusForm
+from geosphreg.search._effort import RELATIVE, Effort
+from geosphreg.search._multistart import Multistart
+from geosphreg.search._starts import moment_start
+from geosphreg.solvers._status import Status
+
+#: At most this many columns of xe are left out in turn.
+_COLUMNS = 6
+#: The best few submodels are enough to put a model above them all.
+_BORROWED = 4
+
+
+class _Fewer(NamedTuple):
+    """A submodel in fewer covariates. Its xe is `columns` times that of the whole model."""
+
+    search: Multistart
+    columns: Array
+
+
+class Relatives:
+    """Those of the model `plain`, whose errors are isotropic. `begin` makes each one's search."""
+
+    def __init__(
+        self, plain: Specification, data: Data, begin: Callable[[Specification, Data], Multistart]
+    ) -> None:
+        self._plain, self._data, self._begin = plain, data, begin
+
+    def lend_submodels(self, borrower: Multistart) -> None:
+        """Start `borrower` at the optima of the models nested in it, so that it ends above them."""
+        spec, found = borrower.spec, []
+        for search, columns in self._fewer if spec.rule != "gram_schmidt" else ():
+            if spec is not self._plain:
+                smaller = replace(spec, link=search.spec.link, shape=search.spec.shape)
+                search = self._searched(smaller, search.data, search.links(), Effort.exactly(2))
+            fit = search.tally.best
+            found.append((fit, self._embedded(fit.params, columns)))
+        for tied in self._tied(spec):
+            fit = self._searched(tied, self._data, borrower.proposals.links).tally.best
+            found.append((fit, fit.params))
+        found = [(fit, start) for fit, start in found if np.isfinite(fit.loglik)]
+        found.sort(key=lambda entry: -entry[0].loglik)
+        heights = (fit.loglik for fit, _ in found if fit.status is Status.REGULAR)
+        borrower.tally.raise_floor(max(heights, default=-np.inf))
+        borrower.borrow([start for _, start in found[:_BORROWED]])
+
+    def lend_elliptical(self, borrower: Multistart) -> None:
+        """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
+        spec, data = borrower.spec, self._data
+        if spec.shape.p > 2:
+            other = replace(spec, family=as_family("svmf"), rule="free")
+            links = self._searched(other, data, borrower.links()).links()
+            borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
+
+    @cached_property
+    def _fewer(self) -> list[_Fewer]:
+        form, found = self._plain.link, []
+        if isinstance(form, MobiusForm):
+            for data, columns in _with_fewer_covariates(self._data):
+                link = form if len(data.xs) else MobiusForm(form.model, None)
+                spec = replace(self._plain, link=link, shape=data.shape)
+                found.append(_Fewer(self._searched(spec, data), columns))
+        return found
+
+    def _embedded(self, params: Parameters, columns: Array) -> Parameters:
+        form = cast(MobiusForm, self._plain.link)
+        return changed(params, link=form.embedded(params.link, self._data, columns))
+
+    def _tied(self, spec: Specification) -> Iterator[Specification]:
+        if spec.rule == "free":
+            yield replace(spec, rule="fixed", base=self._data.y_frame[:, 0])
+            if spec.link.has_frame:
+                yield replace(spec, rule="b01")
+
+    def _searched(
+        self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = RELATIVE
+    ) -> Multistart:
+        search = self._begin(spec, data)
+        search.proposals.links = links
+        search.run(effort)
+        return search
+
+
+def _with_fewer_covariates(data: Data) -> Iterator[tuple[Data, Array]]:
+    """The data without xs, without xe, and without single columns of xe; and what is left of xe."""
+    _, qs, qe = data.shape
+    every = np.eye(qe)
+    if qs and qe:
+        yield replace(data, xs=data.xs[:0]), every
+        yield replace(data, xe=data.xe[:0]), every[:0]
+    varying = np.flatnonzero(np.ptp(data.xe, axis=1))
+    if len(varying) > 1:
+        for j in _weakest(data, varying):
+            yield replace(data, xe=np.delete(data.xe, j, 0)), np.delete(every, j, 0)
+
+
+def _weakest(data: Data, columns: Array) -> Array:
+    """Those that a linear regression would miss least, whose submodels are likely the best."""
+    if len(columns) <= _COLUMNS:
+        return columns
+    inverse = np.linalg.pinv((data.xe * data.weights) @ data.xe.T, hermitian=True)
+    slopes = inverse @ (data.xe * data.weights) @ data.y.T
+    explained = np.sum(slopes**2, axis=1) / inverse.diagonal()
+    return columns[explained[columns].argsort()[:_COLUMNS]]
