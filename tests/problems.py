@@ -34,6 +34,17 @@ def problem(number, sizes=(40, 60, 100, 200, 400, 1200)):
     return kind, {"y": y, "xs": xs, "xe": xe, "family": family if p > 2 else "vmf"}
 
 
+def submodels(arguments):
+    """Changes to the `arguments` that each give a model nested in theirs."""
+    xs, xe = arguments["xs"], arguments["xe"]
+    if xs is not None and xe is not None:
+        yield from ({"xs": None}, {"xe": None})
+    if xe is not None and xe.shape[1] > 1:
+        yield from ({"xe": np.delete(xe, j, 1)} for j in range(xe.shape[1]))
+    if arguments["family"] != "vmf":
+        yield from ({"family": "vmf"}, {"base": "b01"}, {"base": "mean"})
+
+
 def _unit(rows):
     return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
 

@@ -46,3 +46,12 @@ def problem(number):
     )
     blocks = (data.filter(regex=f"^{block}") for block in ("y", "xs", "xe"))
     return gsr.SphericalRegression(*blocks, family=expected["family"]), expected
+
+
+def search_problem(name):
+    """A model with many optima, and the best log-likelihood known for it."""
+    entry = values("search/problems")[name]
+    data = pd.read_csv(SHARED / "reference/search" / entry["data"])
+    y, xs, xe = (data.filter(regex=rf"^{block}\d") for block in ("y", "xs", "xe"))
+    xs = xs if entry.get("spherical", True) and xs.size else None
+    return gsr.SphericalRegression(y, xs, xe, family=entry["family"]), entry["best_known"]

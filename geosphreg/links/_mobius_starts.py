@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._numerics._linalg import polar, unit
+from geosphreg._numerics._linalg import dot, polar, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.links._base import mean_at
@@ -72,7 +72,7 @@ class Starts:
         data, rng = self._data, self._rng
         if data.shape[1:] == (0, 0):
             return link
-        if link.rs1 is not None and self._fixed_rs1 is None and rng.random() < 0.5:
+        if link.rs1 is not None and self._fixed_rs1 is None and rng.random() < 0.65:
             return self._scanned(link, link.rs1)
         size, b01_reach, rs1_reach = _HOPS[rng.integers(len(_HOPS))]
         rs1 = self._held_rs1(size)
@@ -88,10 +88,15 @@ class Starts:
     def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
         """Only rs1 moves. With -rs1 among the rows, a small spherical term bends those near it."""
         data, rng = self._more, self._rng
-        size = rng.choice([1, 4, 16])
-        far = rng.random() < 0.6
-        poles = -self._xs.among(rng, size, 0.03, 1) if far else self._xs.around(rs1, rng, size, 0.3)
-        b01, mean = np.tile(link.b01, (size, 1)), mean_at(link, data).T
+        size, luck, mean = rng.choice([1, 4, 16]), rng.random(), mean_at(link, data).T
+        if luck < 0.4:
+            residuals = (data.y - mean * dot(data.y, mean)) * np.sqrt(data.weights)
+            poles = -self._xs.at_a_misfit(rng, 4, residuals)
+        elif luck < 0.75:
+            poles = -self._xs.among(rng, size, 0.03, 1)
+        else:
+            poles = self._xs.around(rs1, rng, size, 0.3)
+        b01 = np.tile(link.b01, (len(poles), 1))
         return best_through(data, b01, poles, rng, mean, link.B0[:, 1:])
 
     def _moved(self, cloud: Cloud, pole: Array, size: int, reach: float | None) -> Array:

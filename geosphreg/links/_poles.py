@@ -39,10 +39,17 @@ class Cloud(NamedTuple):
 
     def among(self, rng: np.random.Generator, size: int, low: float, high: float) -> Array:
         """Each near one of the points, at `low` to `high` times the spread of them all."""
-        q, n = self.points.shape
-        spread = np.sqrt(max(2 - 2 * (self.frame[:, 0] @ self.points).mean(), 1e-12) / (q - 1))
-        steps = spread * log_uniform(rng, low, high, size, 1) * self._noise(rng, size)
-        return unit(self.points.T[rng.integers(n, size=size)] + steps)
+        steps = self._spread() * log_uniform(rng, low, high, size, 1) * self._noise(rng, size)
+        return unit(self._some(rng, size) + steps)
+
+    def at_a_misfit(self, rng: np.random.Generator, size: int, residuals: Array) -> Array:
+        """Near a patch of the points whose `residuals` (p, n) lean the same way."""
+        width = self._spread() * log_uniform(rng, 0.02, 0.6)
+        centres = self._some(rng, rng.choice([8, 32, 128]))
+        kernel = 1 / (1 + (2 - 2 * centres @ self.points) / width**2) ** 2
+        scores = np.sum((kernel @ residuals.T) ** 2, axis=1) / np.vecdot(kernel, kernel)
+        steps = width * log_uniform(rng, 0.3, 2) * self._noise(rng, size)
+        return unit(centres[scores.argmax()] + steps)
 
     def anywhere(self, rng: np.random.Generator, size: int) -> Array:
         """Half are scattered, and half have their antipodes among the points."""
@@ -52,6 +59,13 @@ class Cloud(NamedTuple):
         """Near `pole`: within about `reach` times the distance from its antipode to the points."""
         distance = np.sqrt(np.abs(2 + 2 * pole @ self.points)).mean()
         return unit(pole + reach * distance * rng.random((size, 1)) * self._noise(rng, size))
+
+    def _spread(self) -> float:
+        square = 2 - 2 * (self.frame[:, 0] @ self.points).mean()
+        return float(np.sqrt(max(square, 1e-12) / (len(self.frame) - 1)))
+
+    def _some(self, rng: np.random.Generator, size: int) -> Array:
+        return self.points.T[rng.integers(self.points.shape[1], size=size)]
 
     def _noise(self, rng: np.random.Generator, size: int) -> Array:
         return rng.standard_normal((size, len(self.frame))) @ self.frame.T

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,10 @@ from geosphreg._typing import Array
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._estimate import estimate_of, spherical_estimate
 from geosphreg.likelihood._reporting import estimates
+from geosphreg.links._base import mean_at
+from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.models._fit_base import MULTIMODAL, FitBase
+from geosphreg.search._spikes import Pole
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import EXPLANATIONS, Status
 
@@ -102,6 +106,13 @@ def _matrices(fit: "Fit") -> list[str]:
     return shown
 
 
+def _is_near_the_pole(fit: "Fit") -> bool:
+    link, data = fit.link, spherical_estimate(fit).dataset.data
+    if not isinstance(link, MobiusLink) or link.rs1 is None:
+        return False
+    return Pole(data).is_near_a_row(link.rs1, partial(mean_at, link))
+
+
 def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
     model, estimate = fit.model, spherical_estimate(fit)
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
@@ -120,6 +131,11 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
         notes.append(
             "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
             "optimum can rest on a few rows, and its standard errors are then too small"
+        )
+    if fit.status is Status.REGULAR and _is_near_the_pole(fit):
+        notes.append(
+            "-rs1 is near a row of xs, where the link has a narrow bump. Such an optimum can rest "
+            "on a few rows, and may predict badly; compare it with a fit without xs"
         )
     if message := doubt(fit):
         notes.append(message)

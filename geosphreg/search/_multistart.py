@@ -21,6 +21,7 @@ from geosphreg.search._effort import Effort, charge
 from geosphreg.search._local import Climber
 from geosphreg.search._optima import Origin, Peak
 from geosphreg.search._pace import Bars, paced_climb
+from geosphreg.search._pose import Pose
 from geosphreg.search._proposals import Proposals
 from geosphreg.search._routes import Route
 from geosphreg.search._subsamples import refit
@@ -74,6 +75,13 @@ class Multistart:
         self._borrowed += starts
         bars = Bars() if patient else self._bars()
         self._climb([_Start(start, Origin.LENT) for start in starts], bars)
+
+    def take_over(self, posed: "Multistart", pose: Pose) -> None:
+        """From a search of the same rows in standard position."""
+        self.proposals.links = list(map(pose.link, posed.proposals.links))
+        self.keeps_all, self.tally = posed.keeps_all, posed.tally
+        for peak in self.tally.peaks:
+            peak.fit = pose.fit(peak.fit)
 
     def inherit(self, last: "Multistart", peaks: Sequence[Peak]) -> None:
         """Take over from a search of fewer rows, and refit some of its `peaks`."""

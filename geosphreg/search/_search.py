@@ -27,6 +27,7 @@ from geosphreg.search._effort import (
 from geosphreg.search._local import Climber
 from geosphreg.search._multistart import OPENING, Multistart
 from geosphreg.search._optima import Origin
+from geosphreg.search._pose import Pose, can_pose
 from geosphreg.search._proposals import Proposals, isotropic
 from geosphreg.search._relatives import Relatives
 from geosphreg.search._routes import Route
@@ -59,15 +60,12 @@ class Search:
 
     def __post_init__(self) -> None:
         self._is_quick = has_kernel(self.spec) and not self.route.textbook
+        self._is_thorough = self._is_quick and self._efforts()[0].most >= THOROUGH
         self._interrupted, self._stages = False, list[Multistart]()
 
     def run(self, data: Data) -> Tally:
         samples = nested_samples(data, max(SUBSAMPLE, 12 * dimension(self.spec)))
-        main = first = self._begin(self.spec, judge := next(samples))
-        with self._until_interrupted():
-            self._explore(main)
-        if not main.tally.peaks:  # it was interrupted among the related models
-            main.run(Effort.exactly(1))
+        main = first = self._explored(judge := next(samples))
         for sample in samples:
             judge = sample if sample.n <= JUDGES else judge
             main = self._widened(main, sample, judge)
@@ -90,6 +88,24 @@ class Search:
         self._stages.append(Multistart(spec, data, self.route, seed, self.pool))
         return self._stages[-1]
 
+    def _explored(self, data: Data) -> Multistart:
+        from_scratch = not (self.warm or self.links)
+        pose = (
+            Pose(self.spec, data)
+            if self._is_thorough and from_scratch and can_pose(self.spec)
+            else None
+        )
+        main = self._begin(self.spec, pose.data if pose else data)
+        with self._until_interrupted():
+            self._explore(main)
+        if not main.tally.peaks:  # it was interrupted among the related models
+            main.run(Effort.exactly(1))
+        if pose is None:
+            return main
+        back = self._begin(self.spec, data)
+        back.take_over(main, pose)
+        return back
+
     def _explore(self, main: Multistart) -> None:
         spec, data = main.spec, main.data
         main.keeps_all = self.n_starts is not None
@@ -98,8 +114,7 @@ class Search:
         effort = effort.after(main.tally)
         is_plain = spec.rule == "none" and spec.errors.kernel(spec.shape.p) is not None
         plain = main if is_plain else self._begin(isotropic(spec), data)
-        thorough = self._is_quick and effort.most >= THOROUGH + len(self.warm)
-        relatives = Relatives(plain.spec, data, self._begin) if thorough else None
+        relatives = Relatives(plain.spec, data, self._begin) if self._is_thorough else None
 
         if relatives:
             plain.run(Effort.exactly(OPENING).after(plain.tally))

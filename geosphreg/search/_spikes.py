@@ -28,11 +28,26 @@ class Pole:
 
         Without the jump the link is continuous there, but has a kink, on which a solver can stick.
         """
+        if stuck:
+            return self._nearest(rs1)[1] < 1e-2 * self._spread
+        return self._magnifies(rs1, mean, self._too_near, 150)
+
+    def is_near_a_row(self, rs1: Array, mean: Callable[[Data], Array]) -> bool:
+        """Whether an optimum, though it is no spike, is of that kind."""
+        return self._magnifies(rs1, mean, 30 * self._too_near, 5)
+
+    def _nearest(self, rs1: Array) -> tuple[int, float]:
         cosines = rs1 @ self._data.xs
-        nearest = cosines.argmin()
-        distance = np.sqrt(2 * max(1 + cosines[nearest], 0))
-        if stuck or not distance < self._too_near:
-            return bool(stuck and distance < 1e-2 * self._spread)
-        row = self._data.take([nearest])
-        mirrored = replace(row, xs=2 * cosines[nearest] * rs1[:, None] - row.xs)
-        return bool(np.linalg.norm(mean(row) - mean(mirrored)) > 300 * distance / self._spread)
+        return int(cosines.argmin()), float(np.sqrt(2 * max(1 + cosines.min(), 0)))
+
+    def _magnifies(
+        self, rs1: Array, mean: Callable[[Data], Array], within: float, slope: float
+    ) -> bool:
+        """Whether a row is `within` this of -rs1, and the link has this `slope` across the pole."""
+        number, distance = self._nearest(rs1)
+        if not distance < within:
+            return False
+        row = self._data.take([number])
+        mirrored = replace(row, xs=2 * (rs1 @ row.xs) * rs1[:, None] - row.xs)
+        jump = np.linalg.norm(mean(row) - mean(mirrored))
+        return bool(jump * self._spread > 2 * slope * distance)

@@ -52,9 +52,10 @@ def _random_order(data: Data, count: int) -> Array:
 
 def _ranked(data: Data) -> Array:
     """The rows in order along a direction that turns with the response."""
-    keys = (data.y_frame[:, 0] + 0.618 * data.y_frame[:, 1]) @ data.y
-    if data.n <= _LARGE:
-        return keys.argsort(kind="stable")
+    keys = _along(data.y_frame, data.y)
+    if data.n <= _LARGE:  # recorded responses are often tied, and the covariates then decide
+        spherical = [_along(data.xs_frame, data.xs).round(10)] if len(data.xs) else []
+        return np.lexsort([data.weights, *data.xk, *data.xe, *spherical, keys.round(10)])
     # Integers whose last bits are their row can be sorted in place: by halves, and then merged.
     bits = data.n.bit_length()
     keys = ((keys - keys.min()) * (2.0 ** (62 - bits) / (np.ptp(keys) or 1))).astype(np.int64)
@@ -63,6 +64,10 @@ def _ranked(data: Data) -> Array:
     in_threads(np.ndarray.sort, np.array_split(keys, 2))
     keys.sort(kind="stable")
     return keys & (2**bits - 1)
+
+
+def _along(frame: Array, points: Array) -> Array:
+    return (frame[:, 0] + 0.618 * frame[:, 1]) @ points
 
 
 def _is_rare(data: Data) -> Array:

@@ -90,7 +90,7 @@ class Tally:
         self.peaks.sort(key=self._rank)
 
     def _rank(self, peak: Peak) -> list[float]:
-        return [-part for part in merit(peak.fit, self._floor)]
+        return [-float(part) for part in merit(peak.fit, self._floor)]
 
     def report(self) -> SearchReport:
         top, count = self.peaks[0], self.starts[Origin.INDEPENDENT]

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import geosphreg as gsr
 from tests.benchmarks.report import begin, duration, header, row, timed
-from tests.problems import KINDS, problem
+from tests.problems import KINDS, problem, submodels
 
 LONG = 2000
 
@@ -48,6 +48,15 @@ def judged(number):
     }
 
 
+def shortfalls(number):
+    """How far the default fit ends below that of each submodel."""
+    warnings.simplefilter("ignore", gsr.GeosphregWarning)
+    arguments = problem(number)[1]
+    whole = gsr.SphericalRegression(**arguments).fit()
+    parts = [gsr.SphericalRegression(**arguments | each).fit() for each in submodels(arguments)]
+    return [part.loglik - whole.loglik for part in parts if part.status == "regular"]
+
+
 def tabulate(name, runs):
     gap = runs["gap"]
     counts = gap <= 0.5, gap > 5, ~runs["converged"]
@@ -65,6 +74,9 @@ def main(first=1000, count=210):
     for sure, part in runs.groupby("sure", sort=False):
         shares = (f"{part[name].mean():.1%}" for name in ("foretold", "new"))
         row("sure" if sure else "unsure", len(part), sum(part["gap"] <= 0.5), *shares)
+    gaps = np.concatenate(Parallel(-1)(map(delayed(shortfalls), range(first, first + count // 2))))
+    header("Submodels", "Above their whole model", "By at most")
+    row(len(gaps), sum(gaps > 1e-3), f"{gaps.max(initial=0):.2f}")
     print("\nShort by over 0.5:\n", runs[runs["gap"] > 0.5].round(2).to_string(index=False))
 
 
