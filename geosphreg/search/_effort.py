@@ -11,7 +11,7 @@ from geosphreg.search._tally import AGREEMENT, Tally
 #: A search of at least this many starts also fits related models, and warns if it ends unsure.
 THOROUGH = 30
 #: An optimum this close to the best, in log-likelihood, is a sign that there are more to find.
-_GOOD = 30.0
+_GOOD = 15.0
 
 
 class Effort(NamedTuple):
@@ -48,7 +48,9 @@ class Effort(NamedTuple):
         return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
 
 
-DEFAULT = Effort(24, 1500, budget=14_000, patience=10)
+DEFAULT = Effort(32, 1500, budget=18_000, patience=4)
+#: With a spherical covariate. An optimum that has -rs1 among its rows has a very small basin.
+PATIENT = DEFAULT._replace(patience=24)
 #: For the von Mises-Fisher fits that come before those of another family.
 PRELIMINARY = Effort(12, 200, budget=1200, patience=4)
 #: For each of the other related models.
@@ -59,11 +61,16 @@ SEQUEL = Effort(8, 64, budget=1500)
 SPARING = Effort(8, 16, budget=800)
 
 
-def charge(spec: Specification, data: Data, iterations: int) -> float:
-    """What a start and its climb cost, in iterations of a very small model.
+class Tariff:
+    """What the starts of one model cost, in iterations of a very small one.
 
     A large model is charged only the square root of its price, or it would get hardly any starts.
     """
-    d = dimension(spec)
-    price = 1 + data.n * d / 4000 + d * d / 3000
-    return (8 + iterations * price) / math.sqrt(price)
+
+    def __init__(self, spec: Specification, data: Data) -> None:
+        d = dimension(spec)
+        self._price = 1 + data.n * d / 4000 + d * d / 3000
+
+    def charge(self, iterations: int) -> float:
+        """For drawing a start and climbing from it."""
+        return (8 + iterations * self._price) / math.sqrt(self._price)

@@ -17,7 +17,7 @@ from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.search._effort import Effort, charge
+from geosphreg.search._effort import Effort, Tariff
 from geosphreg.search._local import Climber
 from geosphreg.search._optima import Origin, Peak
 from geosphreg.search._pace import Bars, paced_climb
@@ -56,7 +56,7 @@ class Multistart:
         self._route, self._seed, self._pool = route, seed, pool
         self._borrowed: list[Parameters] = []
         self._hops: Counter[Peak] = Counter()
-        self._drawn = 0
+        self._drawn, self._tariff = 0, Tariff(spec, data)
 
     @cached_property
     def climber(self) -> Climber:
@@ -95,7 +95,7 @@ class Multistart:
         ends = self._pool.map(partial(paced_climb, self.climber, bars), [s.params for s in starts])
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
-            self.tally.spent += charge(self.spec, self.data, fit.work.iterations)
+            self.tally.spent += self._tariff.charge(fit.work.iterations)
 
     def _bars(self) -> Bars:
         heights = [peak.fit.loglik for peak in self.tally.within(np.inf)[:_LEADERS]]

@@ -17,6 +17,7 @@ from geosphreg.links._base import Link
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import (
     DEFAULT,
+    PATIENT,
     PRELIMINARY,
     RELATIVE,
     SEQUEL,
@@ -137,7 +138,8 @@ class Search:
             count = AGREEMENT
         if count is not None and count <= OPENING:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
-        effort, preliminary = (DEFAULT, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
+        usual = PATIENT if self.spec.shape.qs else DEFAULT
+        effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)
             return Effort.exactly(count), longer
