@@ -34,6 +34,8 @@ OPENING = 8
 _HOPS, _FROM_BORROWED = 0.7, 0.1
 #: A climb is kept up if it may end among this many leaders, and at most this far below the best.
 _LEADERS, _DEPTH = 4, 20.0
+#: If poor optima are wanted too, this many climbs are kept up wherever they may end.
+_SURVEY = 48
 
 
 class _Start(NamedTuple):
@@ -45,7 +47,7 @@ class _Start(NamedTuple):
 class Multistart:
     """Its findings are in `tally`."""
 
-    #: Whether poor optima are wanted too. Every climb is then listed, and few are given up.
+    #: Whether poor optima are wanted too. Every climb is then listed, even one that is given up.
     keeps_all = False
 
     def __init__(
@@ -102,7 +104,8 @@ class Multistart:
         if not heights:
             return Bars()
         best, last = heights[0], heights[-1] if len(heights) == _LEADERS else -np.inf
-        early = -np.inf if self.keeps_all else min(max(last, best - _DEPTH), best - RIVAL)
+        surveys = self.keeps_all and self.tally.starts.total() < _SURVEY
+        early = -np.inf if surveys else min(max(last, best - _DEPTH), best - RIVAL)
         return Bars(early, best - 0.3)
 
     def _round(self, size: int) -> list[_Start]:
