@@ -15,7 +15,7 @@ from geosphreg.solvers._status import Status
 #: This many rejected steps in a row shrink the radius by 4^-25, below rounding error.
 PATIENCE = 25
 #: A fit that takes this many iterations is probably in a valley.
-_SLOW = 8
+_SLOW = 30
 
 
 class TrustRegion(Solver):
