@@ -170,13 +170,14 @@ class Search:
             main.tally.add(refit(main.climber, start), Origin.LENT)
 
     def _finish(self, main: Multistart) -> None:
-        """Starts get a short allowance of iterations. A best one that ran out gets a long one."""
+        """Starts get a short allowance of iterations. A best one that ran out gets a long one.
+
+        It may turn out to be on its way to a spike, and so may any number of those behind it.
+        """
         tally, route = main.tally, self.route
         if route.max_iterations or route.max_time < np.inf or self._interrupted:
             return
-        for _ in range(3):
-            if tally.best.status is not Status.ITERATION_LIMIT:
-                return
+        while tally.best.status is Status.ITERATION_LIMIT:
             climber = Climber(self.spec, main.data, replace(route, max_iterations=4 * route.limit))
             peak = tally.peaks.pop(0)
             tally.merge(replace(peak, fit=(fit := refit(climber, peak.fit.params))))
