@@ -107,6 +107,15 @@ def test_a_spike_at_minus_rs1_is_named_and_passed_over(vmf_fit):
     assert tally.best.loglik == 50
 
 
+@quiet
+def test_slow_climbs_to_a_spike_do_not_hide_a_regular_optimum(shared):
+    """With this seed, several run out of iterations on their way to a singular base."""
+    model, best_known = reference.search_problem("sim01")
+    fit = model.fit(seed=3)
+    assert fit.status == "regular"
+    assert fit.loglik > best_known - 0.5
+
+
 def test_every_start_is_accounted_for(fit):
     for n_starts in (None, 12):
         found = fit.model.fit(n_starts=n_starts)

@@ -63,9 +63,8 @@ def _euclidean_block(data: Data, rest: Array, at: Array, rng: np.random.Generato
     miss = log_uniform(rng, 0.02, 1, size, 1) * rng.standard_normal(rest.shape)
     # The shift goes into the intercept, or into whatever is most like one.
     constant = (data.xe.mean(axis=1) + 0.01 * at) @ whitening @ whitening
-    shift = (miss - rest - np.vecdot(block, at[:, None])) / (np.vecdot(constant, at) + 1e-9)[
-        :, None
-    ]
+    wanted = miss - rest - np.vecdot(block, at[:, None])
+    shift = wanted / (np.vecdot(constant, at)[:, None] + 1e-9)
     return block + shift[:, :, None] * constant[:, None]
 
 
