@@ -47,9 +47,10 @@ class Starts:
         if self._data.shape[1:] == (0, 0):
             return unchecked_link(B0=self._data.y_frame).canonical()
         size = _FRESH[index % len(_FRESH)]
-        return self._least_squares(size) if size > 0 else self._inversion(-size)
+        return self.least_squares(size) if size > 0 else self._inversion(-size)
 
-    def _least_squares(self, size: int) -> MobiusLink:
+    def least_squares(self, size: int) -> MobiusLink:
+        """The best fit through any of `size` random pairs of poles."""
         data, rng = self._data, self._rng
         b01, rs1 = self._y.anywhere(rng, size), self._held_rs1(size)
         if rs1 is None and len(data.xs):

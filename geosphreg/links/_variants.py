@@ -79,9 +79,9 @@ class _Variant(PredictorForm):
     def _rearranged(self, link: Link, order: Array, signs: Array) -> Link:
         return self.build(rearranged_blocks(link, order, signs), link.shape)
 
-    def _mobius_start(self, data: Data, rng: np.random.Generator, index: int) -> Point:
-        """A start for the Möbius link, with a first column put before its Re."""
-        point = dict(Starts(data, rng).fresh(index).arrays)
+    def _extended(self, mobius: Link, data: Data, rng: np.random.Generator) -> Point:
+        """The blocks of a Möbius link, with a random first column put before its Re."""
+        point = dict(mobius.arrays)
         spare = complement(point["Re"])
         first = unit(spare @ spare.T @ data.xe_frame @ rng.standard_normal(len(data.xe)))
         return {**point, "Re": np.column_stack([first, point["Re"]])}
@@ -109,7 +109,7 @@ class MuH(_Variant):
         return super().build(flipped if point["ce"][0] < 0 else point, shape)
 
     def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        point = self._mobius_start(data, rng, index)
+        point = self._extended(Starts(data, rng).fresh(index), data, rng)
         along = point["Re"][:, 0] @ data.xe
         ce = np.abs(along).max() * rng.choice([0.3, 1.2, 1.2, 3.0] if index else [2.0])
         point.update(ce=np.array([ce]), beta_e=point["beta_e"] * (ce + along.mean()))
@@ -143,7 +143,7 @@ class MuW(_Variant):
     def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         """The best of many choices of Re, each with least-squares scales."""
         data = data.take(slice(300))
-        point = self._mobius_start(data, rng, index)
+        point = self._extended(Starts(data, rng).least_squares(16), data, rng)
         # The map folds back on itself, so half of the starts owe Re nothing to a linear fit.
         noise = data.xe_frame @ rng.standard_normal((40, *point["Re"].shape))
         frames = (polar(point["Re"] + (0.3 if index % 2 == 0 else 10) * each) for each in noise)

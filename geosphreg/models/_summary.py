@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,18 +10,25 @@ from geosphreg._typing import Array
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._estimate import estimate_of, spherical_estimate
 from geosphreg.likelihood._reporting import estimates
-from geosphreg.links._base import mean_at
-from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.models._fit_base import MULTIMODAL, FitBase
-from geosphreg.search._spikes import Pole
+from geosphreg.search._lift import on_manifold
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import EXPLANATIONS, Status
 
 if TYPE_CHECKING:
     from geosphreg.models._fit import Fit
 
-#: Nearer than this to the singularity, in radians, a fit gets a word of caution.
-_CAUTION = 0.2
+#: For a regular optimum that is close to a singularity.
+_CAUTIONS = {
+    Status.SINGULAR_BASE: (
+        "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
+        "optimum can rest on a few rows, and its standard errors are then too small"
+    ),
+    Status.SINGULAR_POLE: (
+        "-rs1 is near a row of xs, where the link has a narrow bump. Such an optimum can rest "
+        "on a few rows, and may predict badly; compare it with a fit without xs"
+    ),
+}
 
 
 class Text(str):
@@ -106,13 +112,6 @@ def _matrices(fit: "Fit") -> list[str]:
     return shown
 
 
-def _is_near_the_pole(fit: "Fit") -> bool:
-    link, data = fit.link, spherical_estimate(fit).dataset.data
-    if not isinstance(link, MobiusLink) or link.rs1 is None:
-        return False
-    return Pole(data).is_near_a_row(link.rs1, partial(mean_at, link))
-
-
 def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
     model, estimate = fit.model, spherical_estimate(fit)
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
@@ -127,16 +126,9 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
         notes.append(f"{len(model.dropped)} rows with missing values were dropped (model.dropped)")
     if fit.status is not Status.REGULAR:
         notes.append(EXPLANATIONS[fit.status])
-    elif fit.singular_distance < _CAUTION:
-        notes.append(
-            "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
-            "optimum can rest on a few rows, and its standard errors are then too small"
-        )
-    if fit.status is Status.REGULAR and _is_near_the_pole(fit):
-        notes.append(
-            "-rs1 is near a row of xs, where the link has a narrow bump. Such an optimum can rest "
-            "on a few rows, and may predict badly; compare it with a fit without xs"
-        )
+    else:
+        likelihood, x = on_manifold(estimate.spec, fit.params, estimate.dataset.data)
+        notes += [_CAUTIONS[near] for near in likelihood.nearby_singularities(x)]
     if message := doubt(fit):
         notes.append(message)
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.loglik + 0.01]

@@ -23,6 +23,8 @@ from geosphreg.search._spikes import Pole
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._status import Status
 
+#: A base nearer than this to its singularity, in radians, calls for caution.
+_CAUTION = 0.2
 #: The cost of a block of rows, as a function of a vector.
 _Term: TypeAlias = Callable[[Data, Boxed], Boxed]
 
@@ -56,6 +58,14 @@ class Lift(Objective):
         if rs1 is not None and self._pole.holds_a_row(rs1, partial(self._mean, x), stuck):
             return Status.SINGULAR_POLE
         return None
+
+    def nearby_singularities(self, x: Array) -> list[Status]:
+        """Those so near that an optimum at `x`, though regular, may rest on a few rows."""
+        near = [Status.SINGULAR_BASE] if self.singular_distance(x) < _CAUTION else []
+        rs1 = self._rs1(x)
+        if rs1 is not None and self._pole.is_near_a_row(rs1, partial(self._mean, x)):
+            near.append(Status.SINGULAR_POLE)
+        return near
 
     @cached_property
     def _pole(self) -> Pole:

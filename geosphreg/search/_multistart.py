@@ -26,7 +26,7 @@ from geosphreg.search._proposals import Proposals
 from geosphreg.search._routes import Route
 from geosphreg.search._subsamples import refit
 from geosphreg.search._tally import RIVAL, Tally
-from geosphreg.solvers._status import SINGULAR, Status
+from geosphreg.solvers._status import CONVERGED, Status
 
 #: The first starts are all independent.
 OPENING = 8
@@ -122,11 +122,11 @@ class Multistart:
         return starts
 
     def _parents(self) -> list[Peak]:
-        """The optima by merit, with the best spike third: good optima often lie beside one."""
-        peaks = self.tally.peaks
-        spikes = [peak for peak in peaks if peak.fit.status in SINGULAR]
-        others = [peak for peak in peaks if peak.fit.status not in (*SINGULAR, Status.FAILED)]
-        return others[:2] + spikes[:1] + others[2:]
+        """The optima by merit. The best unconverged fit comes third: good ones lie near spikes."""
+        peaks = [peak for peak in self.tally.peaks if peak.fit.status is not Status.FAILED]
+        optima = [peak for peak in peaks if peak.fit.status in CONVERGED]
+        others = [peak for peak in peaks if peak.fit.status not in CONVERGED]
+        return optima[:2] + others[:1] + optima[2:]
 
     def _hop(self, rng: np.random.Generator, parents: Sequence[Peak]) -> _Start:
         """A hop is likelier from an optimum that ranks high and has been little tried."""

@@ -38,7 +38,7 @@ def merit(fit: LocalFit, floor: float = -np.inf) -> tuple[bool, bool, bool, floa
 
     With few rows the likelihood can grow without bound as one error scale collapses. Such a fit
     is chosen only if there is no other. A spike at a singularity is chosen only if nothing else
-    reaches `floor`, the log-likelihood of a submodel.
+    reaches `floor`, the log-likelihood of a sound submodel.
     """
     collapsed = fit.status is not Status.REGULAR and _has_collapsed(fit.params.errors)
     return (

@@ -15,6 +15,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.search._effort import RELATIVE, Effort
+from geosphreg.search._lift import on_manifold
 from geosphreg.search._multistart import Multistart
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import Status
@@ -47,15 +48,14 @@ class Relatives:
             if spec is not self._plain:
                 smaller = replace(spec, link=search.spec.link, shape=search.spec.shape)
                 search = self._searched(smaller, search.data, search.links(), Effort.exactly(2))
-            fit = search.tally.best
-            found.append((fit, self._embedded(fit.params, columns)))
+            found.append((search, self._embedded(search.tally.best.params, columns)))
         for tied in self._tied(spec):
-            fit = self._searched(tied, self._data, borrower.proposals.links).tally.best
-            found.append((fit, fit.params))
-        found = [(fit, start) for fit, start in found if np.isfinite(fit.loglik)]
-        found.sort(key=lambda entry: -entry[0].loglik)
-        heights = (fit.loglik for fit, _ in found if fit.status is Status.REGULAR)
-        borrower.tally.raise_floor(max(heights, default=-np.inf))
+            search = self._searched(tied, self._data, borrower.proposals.links)
+            found.append((search, search.tally.best.params))
+        found = [entry for entry in found if np.isfinite(entry[0].tally.best.loglik)]
+        found.sort(key=lambda entry: -entry[0].tally.best.loglik)
+        heights = (search.tally.best.loglik for search, _ in found if _is_sound(search))
+        borrower.tally.raise_floor(next(heights, -np.inf))
         borrower.borrow([start for _, start in found[:_BORROWED]])
 
     def lend_elliptical(self, borrower: Multistart) -> None:
@@ -93,6 +93,14 @@ class Relatives:
         search.proposals.links = links
         search.run(effort)
         return search
+
+
+def _is_sound(search: Multistart) -> bool:
+    """Whether its best optimum is regular, and is not a spike in all but name."""
+    if search.tally.best.status is not Status.REGULAR:
+        return False
+    likelihood, x = on_manifold(search.spec, search.tally.best.params, search.data)
+    return not likelihood.nearby_singularities(x)
 
 
 def _with_fewer_covariates(data: Data) -> Iterator[tuple[Data, Array]]:

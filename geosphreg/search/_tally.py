@@ -60,7 +60,7 @@ class Tally:
     starts: Counter[Origin] = field(default_factory=Counter)
     #: The work done, as a `Tariff` reckons it.
     spent: float = 0.0
-    #: The best log-likelihood of a submodel.
+    #: The best log-likelihood of a submodel, away from its singularities.
     _floor: float = -np.inf
 
     @property
