@@ -81,6 +81,13 @@ def test_an_easy_likelihood_gets_few_starts_and_a_rugged_one_many(shared):
     assert easy.independent + easy.hops < 40 < 80 < rugged.independent + rugged.hops
 
 
+def test_rivals_lie_further_apart_when_rows_share_their_covariates():
+    tally = Tally()
+    for loglik in [0] * 28 + [-40, -60, -80, -100]:
+        tally.add(ended(loglik), Origin.INDEPENDENT)
+    assert DEFAULT.next_round(tally) == 0 < DEFAULT.next_round(tally, repeats=10)
+
+
 def ended(loglik, status=Status.REGULAR, params=None):
     return LocalFit(lambda: params, loglik, status, Work(), 1)
 

@@ -35,16 +35,19 @@ class Effort(NamedTuple):
         done = tally.starts.total()
         return Effort(done + self.least, done + self.most, tally.spent + self.budget, self.patience)
 
-    def next_round(self, tally: Tally) -> int:
-        """How many starts to make next; none, if it is time to stop."""
+    def next_round(self, tally: Tally, repeats: float = 1.0) -> int:
+        """How many starts to make next; none, if it is time to stop.
+
+        Each row's covariates occur `repeats` times, which spreads the optima that much wider.
+        """
         done = tally.starts.total()
-        goal = self.most if done >= self.least and self._wants_more(tally) else self.least
+        goal = self.most if done >= self.least and self._wants_more(tally, repeats) else self.least
         return max(0, min(max(4, done // 16), goal - done))
 
-    def _wants_more(self, tally: Tally) -> bool:
+    def _wants_more(self, tally: Tally, repeats: float) -> bool:
         if not tally.peaks or tally.spent >= self.budget:
             return False
-        due = self.least + self.patience * (len(tally.within(_GOOD)) - 1)
+        due = self.least + self.patience * (len(tally.within(_GOOD * repeats)) - 1)
         return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
 
 

@@ -64,12 +64,19 @@ class Multistart:
     def climber(self) -> Climber:
         return Climber(self.spec, self.data, self._route)
 
+    @cached_property
+    def _repeats(self) -> float:
+        """How many rows there are to a site, that is, to one value of the covariates."""
+        data = self.data.head(2000)
+        sites = set(map(bytes, np.vstack([data.xs, data.xe]).T))
+        return max(1.0, data.weights.sum() / len(sites))
+
     def links(self) -> list[Link]:
         """Those of the best few optima."""
         return [peak.fit.params.link for peak in self.tally.peaks[:8]]
 
     def run(self, effort: Effort) -> None:
-        while size := effort.next_round(self.tally):
+        while size := effort.next_round(self.tally, self._repeats):
             self._climb(self._round(size), self._bars())
 
     def borrow(self, starts: Sequence[Parameters], patient: bool = False) -> None:
