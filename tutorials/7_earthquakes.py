@@ -96,7 +96,8 @@ for fit, name in ((published, "published"), (best, "best")):
 ax.set(xlabel="radians from the row's mean to the antipode", ylabel="turn of its axis (degrees)")
 ax.legend()
 # %% [markdown]
-# Cross-validation puts a price on this. A base tied to b01 stays far from every antipode.
+# Cross-validation puts a price on this. A base tied to b01 stays far from every antipode. The table
+# warns, as it should, that the published fit is not at the best optimum of its model.
 
 # %%
 tied = gsr.SphericalRegression(model.y, xe=model.xe, base="b01").fit(start=published)
