@@ -69,6 +69,7 @@ def refits():
 
 
 def searches():
+    ridge_fit()  # loading the kernels is not timed
     header("From the data alone", "Mid-Atlantic", "Earthquakes")
     cases = {"One start": {"n_starts": 1}, "Default search": {}}
     cases |= {
