@@ -64,12 +64,15 @@ def heading(fit: FitBase) -> str:
 
 
 def summary(fit: "Fit", level: float, covariance: Covariance) -> Text:
+    estimate = spherical_estimate(fit)
+    likelihood, x = on_manifold(estimate.spec, fit.params, estimate.dataset.data)
     top = f"{heading(fit)} ({fit.method} route)\n{_search(fit)}"
-    if np.isfinite(fit.singular_distance):
-        top += f"\nthe base is {fit.singular_distance:.3g} rad from the antipode of a fitted mean"
-    labels = spherical_estimate(fit).quantities()
+    if np.isfinite(distance := likelihood.singular_distance(x)):
+        top += f"\nthe base is {distance:.3g} rad from the antipode of a fitted mean"
+    near = likelihood.nearby_singularities(x) if fit.status is Status.REGULAR else []
+    labels = estimate.quantities()
     parts = [top, wald_table(labels, covariance.wald(level), level), *_matrices(fit)]
-    notes = (textwrap.fill(f"Note: {note}.", 88) for note in _notes(fit, covariance))
+    notes = (textwrap.fill(f"Note: {note}.", 88) for note in _notes(fit, covariance, near))
     return Text("\n\n".join([*parts, "\n".join(notes)]))
 
 
@@ -112,7 +115,7 @@ def _matrices(fit: "Fit") -> list[str]:
     return shown
 
 
-def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
+def _notes(fit: "Fit", covariance: Covariance, near: Sequence[Status]) -> list[str]:
     model, estimate = fit.model, spherical_estimate(fit)
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
     if estimate.dataset.standardize and (model.names.xe or model.names.xk):
@@ -126,9 +129,7 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
         notes.append(f"{len(model.dropped)} rows with missing values were dropped (model.dropped)")
     if fit.status is not Status.REGULAR:
         notes.append(EXPLANATIONS[fit.status])
-    else:
-        likelihood, x = on_manifold(estimate.spec, fit.params, estimate.dataset.data)
-        notes += [_CAUTIONS[near] for near in likelihood.nearby_singularities(x)]
+    notes += [_CAUTIONS[singularity] for singularity in near]
     if message := doubt(fit):
         notes.append(message)
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.loglik + 0.01]
