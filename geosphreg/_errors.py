@@ -28,6 +28,14 @@ class SearchWarning(GeosphregWarning):
     """A search ended unsure of its best optimum, or a better one than a given fit turned up."""
 
 
+class InferenceWarning(GeosphregWarning):
+    """An interval, region or test may not hold its level here. The message names a remedy."""
+
+
+class ExtrapolationWarning(GeosphregWarning):
+    """New covariates lie far outside the range of those that were fitted."""
+
+
 class MultimodalWarning(GeosphregWarning):
     """The fitted error density may have modes away from the mean direction."""
 

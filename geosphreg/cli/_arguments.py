@@ -28,6 +28,10 @@ _PREDICT = """examples:
   geosphreg predict model.json new_sites.csv
   geosphreg predict model.json new_sites.csv --output predicted.xlsx
 """
+_SUMMARY = """examples:
+  geosphreg summary model.json
+  geosphreg summary model.json --brief
+"""
 _COMPARE = """examples:
   geosphreg compare sites.csv --response decinc:dec,inc --euclidean age --n-starts 20
   geosphreg compare sites.csv --response decinc:dec,inc --euclidean age \\
@@ -52,7 +56,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="geosphreg",
         description="Regression with a direction as the response.",
-        epilog=f"{_FIT}  geosphreg predict model.json new_sites.csv\n  geosphreg demo\n\n"
+        epilog=f"{_FIT}  geosphreg predict model.json new_sites.csv\n"
+        "  geosphreg summary model.json\n  geosphreg demo\n\n"
         "exit status: 0 done; 2 bad input; 3 the fit, which is still reported, did not converge",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -85,6 +90,12 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "-o", "--output", metavar="FILE", help="CSV, TSV or xlsx; default: print CSV"
     )
+    _add_level(predict, "regions")
+
+    summary = command("summary", "print the summary of a saved fit", _SUMMARY)
+    summary.add_argument("model", help="a file written by fit --save")
+    summary.add_argument("--brief", action="store_true", help="leave out the parameters")
+    _add_level(summary, "intervals")
 
     compare = command(
         "compare", "compare the fitting routes, or error families", _COMPARE + _DIRECTIONS
@@ -96,12 +107,22 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--cv", metavar="FOLDS", help="with --families: 'loo' or a number of folds"
     )
+    compare.add_argument(
+        "--cv-start",
+        default="fresh",
+        choices=["fresh", "fit"],
+        help="fit each fold from scratch (default), or from the full fit, which flatters it",
+    )
 
     demo = command("demo", "fit real hand data and draw it; needs no network", _DEMO)
     demo.add_argument(
         "--figure", metavar="FILE", default="geosphreg-demo.png", help="default: %(default)s"
     )
     return parser
+
+
+def _add_level(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--level", type=float, default=0.95, help=f"of the {what}; default: 0.95")
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -137,6 +158,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     ):
         add(flag, type=_names, action="extend", nargs="+", default=[], metavar="A,B", help=purpose)
     add("--weights", metavar="COLUMN", help="frequency weights")
+    add("--groups", metavar="COLUMN", help="the site or subject, if rows share them")
     add(
         "--units",
         choices=["degrees", "radians"],

@@ -7,16 +7,18 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import geosphreg as gsr
 from geosphreg.cli import _demo
 from geosphreg.cli._arguments import build_parser
+from geosphreg.cli._outputs import described, nulled, records, uncertainty
 from geosphreg.data._encodings import as_direction
 from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._write import csv_text
+from geosphreg.models._report import number
+from geosphreg.models._summary import sentences
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +26,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
-    run = {"fit": _fit, "predict": _predict, "compare": _compare, "demo": _run_demo}[args.command]
+    run = {
+        "fit": _fit,
+        "predict": _predict,
+        "summary": _summary,
+        "compare": _compare,
+        "demo": _run_demo,
+    }[args.command]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", gsr.GeosphregWarning)
         try:
@@ -77,42 +85,17 @@ def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegre
             *needed,
             *covariates["euclidean"],
             *covariates["concentration"],
-            *filter(None, [args.weights]),
+            *filter(None, [args.weights, args.groups]),
         ],
     )
     options: dict[str, Any] = (
-        {k: vars(args)[k] for k in ("weights", "units", "missing", "link", "base")}
+        {k: vars(args)[k] for k in ("weights", "groups", "units", "missing", "link", "base")}
         | directions
         | covariates
     )
     return [
         gsr.SphericalRegression.from_frame(table, family=family, **options) for family in families
     ]
-
-
-def _records(table: Any) -> Any:
-    """A data frame by row, with null for NaN."""
-    return (
-        table.astype(object)
-        .where(table.notna() & ~table.isin([float("inf"), -float("inf")]), None)
-        .to_dict("index")
-    )
-
-
-def _described(fit: gsr.Fit) -> dict[str, Any]:
-    intervals = fit.conf_int()
-    return {
-        **{
-            k: getattr(fit, k)
-            for k in ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged", "method")
-        },
-        "link": fit.model.link.name,
-        "family": fit.model.family.name,
-        "dropped": fit.model.dropped,
-        "estimates": _records(intervals),
-        "notes": intervals.attrs["notes"],
-        "search": fit.search and asdict(fit.search),
-    }
 
 
 def _fit(args: Namespace) -> int:
@@ -123,7 +106,7 @@ def _fit(args: Namespace) -> int:
     )
     if args.save:
         gsr.save(fit, args.save)
-    print(json.dumps(_described(fit)) if args.json else fit.summary())
+    print(json.dumps(described(fit)) if args.json else fit.summary())
     if args.figure:
         from matplotlib.figure import Figure
 
@@ -143,14 +126,26 @@ def _predict(args: Namespace) -> int:
         )
     table = _table(args, schema.covariate_columns)
     predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
+    predicted = predicted.assign(**uncertainty(fit, table, args.level))
     result = table.drop(columns=predicted.columns, errors="ignore").join(predicted)
     if args.output:
         gsr.write_table(result, args.output)
     if args.json:
-        print(json.dumps({"lines": table.index.tolist(), **predicted.to_dict("list")}))
+        print(json.dumps({"lines": table.index.tolist(), **nulled(predicted).to_dict("list")}))
     elif not args.output:
         print(csv_text(result), end="")
     return 0
+
+
+def _summary(args: Namespace) -> int:
+    fit = gsr.load(args.model)
+    if args.json:
+        print(json.dumps(described(fit, args.level)))
+    elif isinstance(fit, gsr.Fit):
+        print(fit.summary(args.level, parameters=not args.brief))
+    else:
+        print(fit.summary())
+    return 0 if fit.converged else 3
 
 
 def _compare(args: Namespace) -> int:
@@ -160,18 +155,20 @@ def _compare(args: Namespace) -> int:
     options = {"seed": args.seed, "n_jobs": args.n_jobs}
     if args.families:
         fits = {model.family.name: model.fit(n_starts=args.n_starts, **options) for model in models}
-        table = gsr.compare_models(
-            fits, int(args.cv) if str(args.cv).isdigit() else args.cv, **options
-        )
+        cv = int(args.cv) if str(args.cv).isdigit() else args.cv
+        n_starts = args.n_starts if args.cv_start == "fresh" else None
+        table = gsr.compare_models(fits, cv, start=args.cv_start, n_starts=n_starts, **options)
     else:
         n_starts = 20 if args.n_starts is None else args.n_starts
         table = gsr.compare_parameterisations(models[0], n_starts, **options).table
-    print(json.dumps(_records(table)) if args.json else table.map(_short).T.to_string())
+    print(json.dumps(records(table)) if args.json else table.map(_short).T.to_string())
+    if not args.json and (notes := table.attrs.get("notes")):
+        print(f"\n{sentences('Note', notes).text()}")
     return 0
 
 
 def _short(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return number(value, ".6g") if isinstance(value, float) else str(value)
 
 
 def _run_demo(args: Namespace) -> int:
@@ -181,10 +178,9 @@ def _run_demo(args: Namespace) -> int:
     if args.json:
         print(
             json.dumps(
-                {**{name: _described(fit) for name, fit in fits.items()}, "figure": args.figure}
+                {**{name: described(fit) for name, fit in fits.items()}, "figure": args.figure}
             )
         )
     else:
-        summaries = (fit.summary() for fit in fits.values())
-        print(_demo.INTRODUCTION, *summaries, f"Figure written to {args.figure}", sep="\n\n")
+        print(_demo.demo_text(fits), f"Figure written to {args.figure}", sep="\n\n")
     return 0

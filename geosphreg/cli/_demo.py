@@ -6,7 +6,7 @@ from geosphreg import datasets
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
 
-INTRODUCTION = "52 hands (SHREC 2017, from geomstats): bone 10-11 on bone 6-7 and the pose."
+_INTRODUCTION = "52 hands (SHREC 2017, from geomstats): bone 10-11 on bone 6-7 and the pose."
 
 
 def demo_fits() -> dict[str, Fit]:
@@ -18,6 +18,12 @@ def demo_fits() -> dict[str, Fit]:
         ).fit()
         for family in ("vmf", "svmf")
     }
+
+
+def demo_text(fits: dict[str, Fit]) -> str:
+    criteria = ", ".join(f"{fit.aic:.1f} with {family} errors" for family, fit in fits.items())
+    summary = fits["svmf"].summary(parameters=False)
+    return f"{_INTRODUCTION}\n\n{summary}\n\nAIC, of which less is better: {criteria}."
 
 
 def demo_figure(fits: dict[str, Fit]) -> Any:

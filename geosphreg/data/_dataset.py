@@ -1,15 +1,19 @@
 """A model's rows together with their design, and the reading of new covariates."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from geosphreg._errors import InputError
+from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
 from geosphreg.data import _columns
 from geosphreg.data._data import Data
 from geosphreg.data._design import Design, check_identifiable
+from geosphreg.data._extent import Extent
+from geosphreg.data._labels import common_index
 from geosphreg.data._observations import Observations
 from geosphreg.data._schema import Schema
 
@@ -45,6 +49,17 @@ class Dataset:
         data = self.all_data
         return data if data.weights.all() else data.take(data.weights > 0)
 
+    @cached_property
+    def groups(self) -> Array | None:
+        """The group of each row of `data`, numbered from 0."""
+        if self.rows.groups is None:
+            return None
+        return np.unique(self.rows.groups[self.rows.weights > 0], return_inverse=True)[1]
+
+    @cached_property
+    def extent(self) -> Extent:
+        return Extent(self.data, self.design, self.rows.names)
+
     @property
     def design_names(self) -> tuple[str, ...]:
         """Those of xe, and of the intercept."""
@@ -64,6 +79,31 @@ class Dataset:
                 f"rows with p = {p}, and there are {n}"
             )
         check_identifiable(self.rows, self.design.intercept)
+        if (total := self.rows.weights.sum()) < min(n_params, n):
+            message = (
+                f"weights: they sum to {total:.4g}, less than the {n_params} parameters. Weights "
+                "count rows, so errors, tests and criteria will be those of so small a sample; if "
+                f"yours are only relative, scale them to sum to {n}"
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
+
+    def asked(
+        self,
+        xs: Covariates,
+        xe: Covariates,
+        xk: Covariates = None,
+        with_concentration: bool = False,
+    ) -> tuple[Data, Any]:
+        """`new_data` for a user's question, and the rows' labels. It warns of extrapolation."""
+        data = self.new_data(xs, xe, xk, with_concentration)
+        if data is self.all_data:
+            return data, self.rows.labels
+        given: dict[str, Any] = {"xs": xs, "xe": xe, "xk": xk}
+        # A Series as long as a row of covariates is one row, and its index names the columns.
+        index = common_index({k: v for k, v in given.items() if np.shape(v)[:1] == (data.n,)})
+        labels = np.arange(data.n) if index is None else index
+        self.extent.warn_of(data, labels)
+        return data, labels
 
     def new_data(
         self,

@@ -145,6 +145,19 @@ def write_direction(direction: Direction, vectors: Array) -> dict[str, Array]:
     return dict(zip(direction.columns, values, strict=True))
 
 
+def coordinate_changes(
+    direction: Direction | None, names: Sequence[str], before: Array, after: Array
+) -> dict[str, Array]:
+    """The change in each column of `direction`, the short way round; without one, of `names`."""
+    if direction is None:
+        return dict(zip(names, (after - before).T, strict=True))
+    old, new = write_direction(direction, before), write_direction(direction, after)
+    if not KINDS[direction.kind].hemispheres:
+        return {name: new[name] - old[name] for name in old}
+    half = np.pi / coordinates.radians_per(direction.units or "degrees")
+    return {name: (new[name] - old[name] + half) % (2 * half) - half for name in old}
+
+
 def _angles(column: Any, hemispheres: str) -> tuple[Array, bool]:
     """A column's angles, and whether its text marks them as degrees."""
     if _columns.has_numbers(column):

@@ -10,6 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.data import _columns
+from geosphreg.data._labels import common_index, group_codes
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
 DROP_ADVICE = "; missing='drop' (--missing drop) leaves such rows out"
@@ -39,15 +40,26 @@ class Observations:
     named: tuple[str, ...] = ()
     #: Positions, among the rows first given, of those left out for missing values.
     dropped: tuple[int, ...] = ()
+    #: The rows' pandas index, if they came with one.
+    index: Any = None
+    #: The number of each row's group, if rows that share one are not independent.
+    groups: Array | None = None
 
     @property
     def rows(self) -> Array:
         """The position of each row among those first given."""
         return np.delete(np.arange(len(self.y) + len(self.dropped)), list(self.dropped))
 
+    @property
+    def labels(self) -> Any:
+        """What the user calls each row: its index label or, failing that, its position."""
+        return self.rows if self.index is None else self.index
+
     def take(self, rows: Any) -> "Observations":
-        blocks = {name: getattr(self, name) for name in (*_BLOCKS, "weights")}
-        return replace(self, dropped=(), **{k: a[rows] for k, a in blocks.items() if a is not None})
+        """Some of the rows, for a refit. They have no labels."""
+        blocks = {name: getattr(self, name) for name in (*_BLOCKS, "weights", "groups")}
+        taken = {name: block[rows] for name, block in blocks.items() if block is not None}
+        return replace(self, dropped=(), index=None, **taken)
 
     def new_block(self, name: str, values: Any) -> Array | None:
         """New values of xs, xe or xk, checked against the block that was fitted."""
@@ -66,7 +78,14 @@ class Observations:
 
 
 def observations(
-    y: Any, xs: Any, xe: Any, xk: Any, weights: Any, missing: str, names: Names | None = None
+    y: Any,
+    xs: Any,
+    xe: Any,
+    xk: Any,
+    weights: Any,
+    missing: str,
+    names: Names | None = None,
+    groups: Any = None,
 ) -> Observations:
     """Checked copies of a caller's arguments."""
     drop = _checks.choice("missing", missing, ("raise", "drop")) == "drop"
@@ -75,8 +94,10 @@ def observations(
     given = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights}
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
-    _same_rows(given, tables)
-    n = len(tables["y"])
+    if groups is not None:
+        given["groups"], tables["groups"] = groups, group_codes(groups)[:, None]
+    n = _common_length(tables)
+    index = common_index({name: given[name] for name in tables})
     kept = np.ones(n, bool)
     for name, table in tables.items():
         gaps = np.isnan(table)
@@ -94,10 +115,13 @@ def observations(
         message = f"dropped {len(dropped)} of {n} rows with missing values: rows {listed}, from 0"
         warnings.warn(message, DataWarning, stacklevel=4)
         tables = {name: table[kept] for name, table in tables.items()}
+        index = None if index is None else index[kept]
     if not tables["weights"].any():
         raise InputError(
             "y: no rows are left to fit" if weights is None else "weights: all are zero"
         )
+    if groups is not None:
+        tables["groups"] = _groups(tables["groups"], tables["weights"])
     for table in tables.values():
         table.flags.writeable = False
     found = {name: _names(given[name]) for name in _BLOCKS if name in tables}
@@ -108,7 +132,7 @@ def observations(
         tables["y"], tables.get("xs"), tables.get("xe"), tables.get("xk"), tables["weights"],
         names or Names(*(default.get(name, ()) for name in _BLOCKS)),
         tuple(name for name in found if found[name]),
-        dropped,
+        dropped, index, tables.get("groups"),
     )  # fmt: skip
 
 
@@ -125,16 +149,19 @@ def _table(name: str, values: Any) -> Array:
     return table
 
 
-def _same_rows(given: dict[str, Any], tables: dict[str, Array]) -> None:
+def _common_length(tables: dict[str, Array]) -> int:
     n = len(tables["y"])
     for name, table in tables.items():
         if len(table) != n:
             raise InputError(f"{name}: it has {len(table)} rows but y has {n}; lengths must match")
-    indexed = {name: given[name].index for name in tables if hasattr(given[name], "iloc")}
-    for name, index in indexed.items():
-        first = next(iter(indexed))
-        if not index.equals(indexed[first]) and set(index) == set(indexed[first]):
-            raise InputError(f"{name}: its index is that of {first} in another order; align them")
+    return n
+
+
+def _groups(codes: Array, weights: Array) -> Array:
+    groups = group_codes(codes).astype(int)
+    if np.ptp(groups[weights > 0]) == 0:
+        raise InputError("groups: all the rows are in one group; at least two are needed")
+    return groups
 
 
 def _weights(table: Array) -> Array:

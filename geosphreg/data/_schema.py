@@ -10,6 +10,7 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.data import _columns
 from geosphreg.data._encodings import Covariate, Direction, as_direction, axis_names, read_direction
+from geosphreg.data._labels import group_codes
 from geosphreg.data._observations import DROP_ADVICE, Names
 
 
@@ -64,10 +65,11 @@ def read_frame(
     euclidean: str | Sequence[str] | None,
     concentration: str | Sequence[str] | None,
     weights: str | None,
+    groups: str | None,
     units: str | None,
     drop: bool,
 ) -> tuple[Schema, dict[str, Any]]:
-    """A schema learnt from `frame`, and the arrays y, xs, xe, xk and weights."""
+    """A schema learnt from `frame`, and the arrays y, xs, xe, xk, weights and groups."""
     if not _columns.is_frame(frame):
         raise InputError(f"frame: expected a pandas DataFrame, got {type(frame).__name__}")
     if not len(frame):
@@ -81,6 +83,10 @@ def read_frame(
         arrays["xs"], spherical = read_direction(spherical, frame, DROP_ADVICE, drop)
     if weights is not None:
         arrays["weights"] = Covariate(weights).read(frame, DROP_ADVICE, drop)[:, 0]
+    if groups is not None:
+        column = _columns.find(frame, groups)
+        arrays["groups"] = group_codes(column)
+        _columns.refuse_gaps([column], arrays["groups"][:, None], DROP_ADVICE, drop)
     blocks = []
     for block, names in (("xe", euclidean), ("xk", concentration)):
         names = [names] if isinstance(names, str) else [] if names is None else names

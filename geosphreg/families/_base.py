@@ -125,6 +125,10 @@ class FamilyForm:
         """Constructor arguments, as plain data."""
         return {}
 
+    def normalised(self) -> Family | None:
+        """The same distributions under their exact density, if the family's own is not that."""
+        return None
+
     def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         """What the solver maximises: the log density, unless that is not smooth."""
         return self.family.log_density(z, kappa, shape)

@@ -69,7 +69,8 @@ class ScaledVonMisesFisher(ScaledDistribution):
 
     That is the published formula, and the one that sphm evaluates. It is unimodal if
     κ ≥ (p - 1)((max aj / a1)² - 1). Its integral is not exactly 1: the Jacobian of the stretching
-    has the power p/2, not (p - 1)/2. The integral is about (1 - Σ (aj² / a1² - 1) / 2κ) / a1.
+    has the power p/2, not (p - 1)/2. The integral is the mean of 1 / |a ∘ u| over von Mises-Fisher
+    vectors u. For large κ, and only then, that is about (1 - Σ (aj² / a1² - 1) / 2κ) / a1.
 
     Parameters
     ----------
@@ -95,6 +96,11 @@ class _Form(ScaledForm):
 
     def options(self) -> dict[str, Any]:
         return {"a1": self._a1, "normalised": self._normalised}
+
+    def normalised(self) -> Family | None:
+        if self._normalised or self.kernel(2) is None:
+            return None
+        return ScaledVonMisesFisherFamily(self._a1, normalised=True)
 
     def kernel(self, p: int) -> FamilyKernel | None:
         if type(self.family).log_density is not ScaledVonMisesFisherFamily.log_density:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from geosphreg._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from geosphreg.inference._anova import anova
     from geosphreg.inference._bootstrap import Bootstrap, bootstrap
     from geosphreg.inference._cross_validation import CrossValidation, cross_validate
     from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
@@ -18,6 +19,7 @@ __all__ = [
     "CrossValidation",
     "LikelihoodRatioTest",
     "Region",
+    "anova",
     "bootstrap",
     "case_influence",
     "check_axes",
@@ -32,6 +34,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "_anova": ("anova",),
         "_bootstrap": ("Bootstrap", "bootstrap"),
         "_cross_validation": ("CrossValidation", "cross_validate"),
         "_diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),

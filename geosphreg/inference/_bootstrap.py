@@ -1,5 +1,7 @@
-"""The parametric and the case bootstrap."""
+"""The bootstrap: parametric, of cases or of clusters."""
 
+import hashlib
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,14 +10,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from geosphreg import _checks
-from geosphreg._typing import PathLike, Seed
+from geosphreg._errors import InferenceWarning, InputError
+from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.data._dataset import Dataset
-from geosphreg.inference._checkpoint import fingerprint
+from geosphreg.inference._checkpoint import belongs_to, fingerprint
+from geosphreg.inference._covariance import LOGARITHMIC, NOT_NEGATIVE
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
-from geosphreg.inference._replicates import Record, batch_size, run_replicates, with_single_rows
+from geosphreg.inference._replicates import Record, batch_size, run_replicates
+from geosphreg.inference._resamples import KINDS, must_round, resample, with_single_rows
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._plain import from_plain, to_plain
-from geosphreg.likelihood._reporting import aligned, flat_estimates
+from geosphreg.likelihood._reporting import aligned, block_names, flat_estimates
 from geosphreg.search._local import LocalFit
 from geosphreg.solvers._status import CONVERGED
 
@@ -24,6 +29,8 @@ if TYPE_CHECKING:
 
     from geosphreg.models._fit import Fit
 
+#: With fewer numbers than this for each parameter, a resample has too few distinct rows.
+_RESAMPLED = 6
 #: The rows of one replicate, and its random stream, which also seeds its search.
 _Drawn: TypeAlias = tuple[Dataset, np.random.Generator]
 
@@ -61,18 +68,80 @@ class Bootstrap:
         spec = spherical_estimate(self.fit).spec
         return tuple(r.get("params") and from_plain(r["params"], spec) for r in self._records)
 
-    def conf_int(self, level: float = 0.95, *, converged_only: bool = False) -> "pd.DataFrame":
-        """Estimates, standard errors and percentile intervals, with a row for each quantity."""
+    def conf_int(
+        self, level: float = 0.95, *, converged_only: bool = False, method: str = "corrected"
+    ) -> "pd.DataFrame":
+        """Estimates, standard errors and intervals, with a row for each quantity.
+
+        Parameters
+        ----------
+        level : float
+        converged_only : bool
+            Leave out the replicates that did not converge.
+        method : {"corrected", "percentile"}
+            Percentiles of the replicates, as in the paper, carry the estimate's bias twice.
+            "corrected" moves them back by that much, on the log scale for kappa and the error
+            scales, so an interval need not hold its estimate. With few rows, it also widens a
+            parametric bootstrap of the link to the jackknife's spread.
+        """
         import pandas as pd
 
-        table, tail = self.replicates, (1 - _checks.level(level)) / 2
+        fit, table = spherical_estimate(self.fit), self.replicates
         values = (table[table["status"].isin(CONVERGED)] if converged_only else table).iloc[:, 2:]
-        ends = {"lower": values.quantile(tail), "upper": values.quantile(1 - tail)}
-        estimate = flat_estimates(spherical_estimate(self.fit).spec, self.fit.params)
-        return pd.DataFrame({"estimate": estimate, "std_err": values.std(), **ends})
+        estimate, errors = flat_estimates(fit.spec, fit.params), values.std()
+        tail = (1 - _checks.level(level)) / 2
+        if _checks.choice("method", method, ("corrected", "percentile")) == "percentile":
+            lower, upper = values.quantile([tail, 1 - tail]).to_numpy()
+        else:
+            widening = self._widening(errors.to_numpy())
+            lower, upper = _corrected(fit, values.dropna().to_numpy(float), tail, widening)
+            errors = errors * widening
+        if doubt := self._doubt(method):
+            warnings.warn(doubt, InferenceWarning, stacklevel=2)
+        columns = {"estimate": estimate, "std_err": errors, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns)
+
+    def _widening(self, errors: Array) -> Array:
+        """Samples from an overfitted model fix its link better than real ones do."""
+        fit = spherical_estimate(self.fit)
+        if self.kind != "parametric" or not fit.why_not_wald():
+            return np.ones(len(errors))
+        of_errors = np.isin(
+            block_names(fit.spec, fit.params), [*fit.spec.errors.estimates(fit.params.errors)]
+        )
+        ratios = fit.covariance("jackknife").wald(0.95)["std_err"] / (errors + 1e-300)
+        return np.where(of_errors, 1, np.fmax(ratios, 1))
+
+    def _doubt(self, method: str) -> str | None:
+        fit = spherical_estimate(self.fit)
+        if method == "percentile" and fit.has_few_rows:
+            return (
+                f"percentile intervals cover too little here, since {fit.why_not_wald()}; "
+                "use method='corrected'"
+            )
+        if self.kind != "parametric" and fit.richness < _RESAMPLED:
+            return (
+                f"intervals from resampled {self.kind} are unreliable here, since "
+                f"{fit.why_not_wald()}; use fit.conf_int(covariance='jackknife')"
+            )
+        return None
 
     def __repr__(self) -> str:
         return f"Bootstrap({self.kind}, {self.replicates['status'].value_counts().to_dict()})"
+
+
+def _corrected(fit: SphericalEstimate, values: Array, tail: float, widening: Array) -> Array:
+    """The ends (2, k), from replicates (count, k)."""
+    names, estimate = block_names(fit.spec, fit.params), flat_estimates(fit.spec, fit.params)
+    if not len(values):
+        return np.full((2, len(names)), np.nan)
+    logs, both = np.isin(names, LOGARITHMIC), np.vstack([estimate, values])
+    both[:, logs] = np.log(both[:, logs])
+    low, middle, high = np.quantile(both[1:], [tail, 0.5, 1 - tail], axis=0, method="weibull")
+    ends = 2 * both[0] - middle + widening * (np.array([low, high]) - middle)
+    ends[:, logs] = np.exp(ends[:, logs])
+    ends = np.where(np.isin(names, NOT_NEGATIVE), np.maximum(ends, 0), ends)
+    return np.where(np.isin(names, ("b01", "rs1")), ends.clip(-1, 1), ends)
 
 
 def bootstrap(
@@ -96,22 +165,34 @@ def bootstrap(
         Replicate i depends on the seed and on i alone, whatever `n_jobs` or the backend.
     n_jobs : int
         joblib's number of workers.
-    kind : {"parametric", "cases"}
-        Simulate new responses from the fit, or draw rows with replacement. Either way the
-        standardising of the covariates stays that of `fit`, so that Omega keeps its meaning.
+    kind : {"parametric", "cases", "clusters"}
+        Simulate new responses from the fit; draw rows with replacement; or draw the model's groups
+        with replacement. The standardising stays that of `fit`, so that Omega keeps its meaning.
     n_starts : int, optional
         Also search from this many other starts in each replicate.
     progress : bool, optional
     checkpoint : path, optional
         Finished replicates are appended to this file, and a second call resumes from it.
     """
-    _checks.choice("kind", kind, ("parametric", "cases"))
+    _checks.choice("kind", kind, KINDS)
     estimate = spherical_estimate(fit, simulates=kind == "parametric")
     seed, count = _checks.entropy(seed), _checks.count("n_resamples", n_resamples)
     n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    run, single = [fingerprint(estimate), kind, n_starts, seed], with_single_rows(estimate)
+    if kind == "clusters" and estimate.dataset.groups is None:
+        raise InputError("kind: 'clusters' needs a model that was given groups=")
+    if kind != "clusters" and estimate.dataset.groups is not None:
+        message = f"kind: {kind!r} takes the rows as independent, though they share groups"
+        warnings.warn(f"{message}; use kind='clusters'", InferenceWarning, stacklevel=2)
+    run: list[Any] = [fingerprint(estimate), kind, n_starts, seed]
+    if kind == "clusters":
+        single, rounds = estimate, False
+        run.append(hashlib.sha256(np.asarray(estimate.dataset.groups).tobytes()).hexdigest())
+    else:
+        unrounded = checkpoint is not None and belongs_to(checkpoint, "bootstrap", run)
+        single, rounds = with_single_rows(estimate), must_round(estimate, unrounded)
+        run += ["rounded"] * rounds
     steps: list[Callable[[Any], Any]] = [
-        partial(_resample, single, kind, seed),
+        partial(_resample, single, kind, rounds, seed),
         partial(_refit, single, n_starts),
         partial(_record, single),
     ]
@@ -122,14 +203,9 @@ def bootstrap(
     return Bootstrap(fit, kind, records)
 
 
-def _resample(fit: SphericalEstimate, kind: str, seed: int, index: int) -> _Drawn:
-    rng, dataset = np.random.default_rng([seed, index]), fit.dataset
-    if kind == "parametric":
-        dataset = dataset.with_response(fit.simulate(rng))
-    else:
-        n = len(dataset.rows.y)
-        dataset = dataset.with_rows(dataset.rows.take(rng.integers(n, size=n)))
-    return dataset, rng
+def _resample(fit: SphericalEstimate, kind: str, rounds: bool, seed: int, index: int) -> _Drawn:
+    rng = np.random.default_rng([seed, index])
+    return resample(fit, kind, rounds, rng), rng
 
 
 def _refit(fit: SphericalEstimate, n_starts: int | None, drawn: _Drawn) -> LocalFit:

@@ -26,12 +26,25 @@ def fingerprint(estimate: Estimate) -> list[Any]:
     return [digest.hexdigest(), estimate.label, dataset.standardize, *optimum]
 
 
+def _header(label: str, run: Any) -> dict[str, Any]:
+    return {**_FORMAT, "run": hashlib.sha256(json.dumps([label, run]).encode()).hexdigest()}
+
+
+def belongs_to(path: PathLike, label: str, run: Any) -> bool:
+    """Whether there is a checkpoint of that run at `path`."""
+    try:
+        with Path(path).open("rb") as file:
+            return bool(json.loads(file.readline(1000)) == _header(label, run))
+    except (OSError, ValueError):
+        return False
+
+
 class Checkpoint:
     """A context that holds the `records` so far, and appends to the file if there is one."""
 
-    def __init__(self, path: PathLike | None, run: Any) -> None:
+    def __init__(self, path: PathLike | None, label: str, run: Any) -> None:
         self._path = None if path is None else Path(path)
-        self._header = {**_FORMAT, "run": hashlib.sha256(json.dumps(run).encode()).hexdigest()}
+        self._header = _header(label, run)
         self._file: Any = None
         self.records: dict[int, dict[str, Any]] = {}
 

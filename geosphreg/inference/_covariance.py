@@ -2,43 +2,55 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, fdtri
 
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.geometry._factors import on_boundary
 from geosphreg.inference._information import Neighbourhood
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.likelihood._reporting import aligned, estimates, flat_estimates
-from geosphreg.likelihood._specification import Specification
+from geosphreg.likelihood._reporting import aligned, block_names, flat_estimates
 from geosphreg.search._lift import on_manifold
 from geosphreg.solvers._status import CONVERGED, Status
 
+if TYPE_CHECKING:
+    from geosphreg.inference._estimate import SphericalEstimate
+
+KINDS = ("observed", "expected", "sandwich", "jackknife")
 #: Quantities whose intervals are made on the log scale, and those that cannot be negative.
-_LOGARITHMIC, _NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta")
+LOGARITHMIC, NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta")
 
 
 class Covariance:
-    """The covariance of the tangent coordinates at a fit; `notes` says what is withheld and why."""
+    """The covariance of the tangent coordinates at a fit; `notes` says what is withheld and why.
 
-    def __init__(
-        self, spec: Specification, data: Data, params: Parameters, status: Status, kind: str
-    ) -> None:
-        self._spec, self.params, self.kind, self.notes = spec, params, kind, []
+    If rows share groups, it is always a sandwich of the groups' scores.
+    """
+
+    def __init__(self, fit: "SphericalEstimate", kind: str) -> None:
+        data, groups, status = fit.dataset.data, fit.dataset.groups, fit.status
+        self._spec, self.params, self.kind, self.notes = fit.spec, fit.params, kind, list[str]()
+        #: Those notes that call for a warning.
+        self.troubles: list[str] = []
+        #: The degrees of freedom of the covariance itself.
+        self.df = np.inf
         with np.errstate(all="ignore"):
-            self.around = around = Neighbourhood(*on_manifold(spec, params, data))
+            self.around = around = Neighbourhood(*on_manifold(fit.spec, fit.params, data))
             self.information = around.expected() if kind == "expected" else around.observed()
         space = around.likelihood.space
         self.labels = [(name, k) for name, f in space.factors.items() for k in range(f.dim)]
         values, vectors = np.linalg.eigh(np.nan_to_num(self.information))
         flat = values < 1e-4 * data.weights.mean() + 1e-13 * values[-1]
-        self.matrix = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
+        self.inverse = self.matrix = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
         #: The share of the residuals' degrees of freedom that fitting leaves, like (n - k) / n.
-        self._left = 1 - space.dim / (max(data.weights.sum(), data.n) * (len(data.y) - 1))
-        if kind == "sandwich":
-            self.matrix = self.matrix @ around.score_products() @ self.matrix / self._left
+        self.left = max(1 - fit.n_params / fit.n_numbers, 0.05)
+        if kind == "sandwich" or (groups is not None and kind != "jackknife"):
+            self.matrix = self.inverse @ around.score_products(groups) @ self.inverse / self.left
+            if groups is not None:
+                self.kind, self.df = "cluster-robust", fit.n_units - 1
+                self.matrix *= fit.n_units / self.df
         #: Columns that span the directions in which nothing can be said.
         self.blind = vectors[:, flat]
         if status not in CONVERGED:
@@ -51,7 +63,7 @@ class Covariance:
                 f"the information is singular: {', '.join(blocks)} are not identified in "
                 f"{flat.sum()} directions, and what depends on those has no standard error"
             )
-        if status is Status.BOUNDARY:
+        if status is Status.BOUNDARY and kind != "jackknife":
             self._blind_at_boundary()
 
     def _blind_at_boundary(self) -> None:
@@ -74,6 +86,25 @@ class Covariance:
         unknown = np.linalg.norm(slopes @ self.blind, axis=-1) > 1e-4 * lengths + 1e-9
         return np.where(unknown[..., None] | unknown[..., None, :], np.nan, covariance)
 
+    def candidates(self, function: Callable[[Parameters], Array]) -> list[Array]:
+        """Roots (m, ...) of the covariance of a function with very many values; use the widest.
+
+        They are NaN if the function is not identified.
+        """
+        slopes = self.around.parameter_slopes(function)
+        unseen = np.linalg.norm(np.tensordot(self.blind.T, slopes, 1))
+        variances, axes = np.linalg.eigh(self.matrix)
+        root = np.tensordot((axes * np.sqrt(np.maximum(variances, 0))).T, slopes, 1)
+        return [root * (1 if unseen <= 1e-4 * np.linalg.norm(slopes) + 1e-9 else np.nan)]
+
+    def reach(self, level: float, dim: int = 1) -> float:
+        """The radius of a region in `dim` dimensions, in standard errors: Hotelling's, if due."""
+        if self.df == np.inf:
+            return float(np.sqrt(chdtri(dim, 1 - level)))
+        if (spare := self.df - dim + 1) < 1:
+            return np.inf
+        return float(np.sqrt(dim * self.df / spare * fdtri(dim, spare, level)))
+
     def standard_errors(self, function: Callable[[Parameters], Array]) -> Array:
         """For a function with values (k,). A constant has no standard error either."""
         variances = self.propagate(lambda params: function(params)[:, None])[:, 0, 0]
@@ -88,17 +119,13 @@ class Covariance:
     def wald(self, level: float) -> dict[str, Array]:
         """Columns of estimates, standard errors and interval ends."""
         estimate, error = flat_estimates(self._spec, self.params), self._errors
-        names = [
-            name
-            for name, block in estimates(self._spec, self.params).items()
-            for _ in range(block.size)
-        ]
-        reach = ndtri((1 + level) / 2) * error * np.array([[-1], [1]])
+        names = block_names(self._spec, self.params)
+        reach = self.reach(level) * error * np.array([[-1], [1]])
         ends = np.where(
-            np.isin(names, _NOT_NEGATIVE), np.maximum(estimate + reach, 0), estimate + reach
+            np.isin(names, NOT_NEGATIVE), np.maximum(estimate + reach, 0), estimate + reach
         )
-        logs = np.isin(names, _LOGARITHMIC)
+        logs = np.isin(names, LOGARITHMIC)
         ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
         # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
-        ends[0, names.index("kappa")] *= self._left**self._spec.errors.precision_power
+        ends[0, names.index("kappa")] *= self.left**self._spec.errors.precision_power
         return {"estimate": estimate, "std_err": error, "lower": ends[0], "upper": ends[1]}

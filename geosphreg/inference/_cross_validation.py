@@ -1,23 +1,23 @@
 """Cross-validation."""
 
-import hashlib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._errors import InputError
+from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.geometry._sphere import chord_angle
-from geosphreg.inference._checkpoint import fingerprint
+from geosphreg.inference._checkpoint import belongs_to, fingerprint
 from geosphreg.inference._estimate import Estimate, estimate_of
+from geosphreg.inference._folds import Folds, Partition, Split
 from geosphreg.inference._replicates import Record, batch_size, run_replicates
 
 if TYPE_CHECKING:
@@ -25,16 +25,7 @@ if TYPE_CHECKING:
 
     from geosphreg.models._fit_base import FitBase
 
-
-class _Splitter(Protocol):
-    """As in scikit-learn."""
-
-    def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]: ...
-
-
-Folds: TypeAlias = str | int | _Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
-#: Training rows (None for all but the test rows) and test rows.
-_Split = tuple[Array | None, Array]
+_LABEL = "cross-validation"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +39,11 @@ class CrossValidation:
     mean_angle : float
         The mean angle between y and its prediction, in radians.
     loglik : float
-        The sum of the held-out log densities.
+        The sum of the held-out log densities, which are normalised whatever the family.
     table : pandas.DataFrame
         For each held-out row: ``fold``, ``row``, ``squared_chord``, ``angle``, ``logpdf``, and the
         ``status`` of its fold's fit. A fold that failed has NaN, and so then have the totals.
+        ``row`` is a position; if the model came from data frames, the index has their labels.
     predictions : array
         The predicted direction for each row of `table`.
     """
@@ -61,6 +53,37 @@ class CrossValidation:
     loglik: float
     table: "pd.DataFrame" = field(repr=False)
     predictions: Array = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Refitting:
+    """How each fold is fitted and scored."""
+
+    start: str
+    n_starts: int | None
+    seed: int
+    normalises: bool = True
+
+    @classmethod
+    def checked(cls, start: str, n_starts: int | None, seed: Seed) -> Self:
+        n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+        start = _checks.choice("start", start, ("fresh", "fit"))
+        return cls(start, n_starts, _checks.entropy(seed))
+
+    def run(self, fit: Estimate, partition: Partition) -> list[Any]:
+        """What tells this run from others, for a checkpoint."""
+        run = [fingerprint(fit), partition.digest, self.n_starts, self.seed]
+        return [*run, self.start] if self.normalises else run
+
+    def trained(self, fit: Estimate, fold: tuple[Dataset, Data]) -> tuple[Estimate, Data]:
+        refit = fit.fresh if self.start == "fresh" else fit.refit
+        return refit(fold[0], self.n_starts, self.seed), fold[1]
+
+    def tested(self, fold: tuple[Estimate, Data]) -> Record:
+        refit, held_out = fold
+        density = refit.normalised() if self.normalises else refit
+        scores = np.column_stack([refit.mean(held_out), density.logpdf(held_out)])
+        return {"status": str(refit.status), "scores": scores.tolist()}
 
 
 def cross_validate(
@@ -73,60 +96,89 @@ def cross_validate(
     n_jobs: int | None = 1,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    start: str = "fresh",
 ) -> CrossValidation:
-    """Refit without each fold, learning the standardising anew, and score the rows held out.
-
-    Each refit starts from `fit`, so all the rows have had a say in which optimum it is near.
-    `n_starts` adds a search within each fold.
+    """Fit the model of `fit` without each fold, and score the rows held out.
 
     Parameters
     ----------
     fit : Fit or PaineFit
     cv : "loo", int, splitter or iterable
-        Leave one out; that many shuffled folds; a scikit-learn splitter, which is given `groups`;
-        or pairs of training and test row numbers.
-    n_starts, seed, n_jobs, progress, checkpoint
+        Leave one out; that many shuffled folds; a scikit-learn splitter; or pairs of training and
+        test row numbers. A row is held out with all of its weight.
+    groups : (n,), optional
+        Rows with the same label are held out together; by default, the model's own groups. Rows
+        that the model dropped may be among them or not. A splitter is given these labels.
+    n_starts : int, optional
+        The number of starts in each fold. By default a fresh fit has the whole default search,
+        and one from `fit` has no other start.
+    seed, n_jobs, progress, checkpoint
         As for `bootstrap`.
+    start : {"fresh", "fit"}
+        "fresh" fits each fold as if its training rows were all the data. "fit" starts each from
+        `fit`, as the paper does. That is far quicker, but it flatters a model with many optima,
+        since the held-out rows have helped to choose among them.
+
+    Returns
+    -------
+    CrossValidation
     """
-    estimate, seed = estimate_of(fit), _checks.entropy(seed)
-    n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
-    splits = splits_of(cv, estimate, groups, seed)
-    return scored(estimate, splits, n_starts, seed, n_jobs, progress, checkpoint)
+    estimate, refitting = estimate_of(fit), Refitting.checked(start, n_starts, seed)
+    partition = Partition(cv, estimate.dataset.rows, groups, refitting.seed)
+    # Checkpoints that name no start hold refits from the fit, under the family's own density.
+    plain = replace(refitting, normalises=False)
+    if checkpoint is not None and belongs_to(checkpoint, _LABEL, plain.run(estimate, partition)):
+        if start != "fit":
+            raise InputError(
+                f"checkpoint: the folds in {checkpoint} were started from the fit; pass "
+                "start='fit' to resume them, or give a new file name for fresh folds"
+            )
+        if estimate.normalised() is not estimate:
+            message = (
+                f"checkpoint: {checkpoint} holds the published SvMF density, which is not "
+                "normalised; to compare loglik with another family's, give a new file name"
+            )
+            warnings.warn(message, InferenceWarning, stacklevel=2)
+        refitting = plain
+    return scored(estimate, partition, refitting, n_jobs, progress, checkpoint)
 
 
 def scored(
     fit: Estimate,
-    splits: list[_Split],
-    n_starts: int | None,
-    seed: int,
+    partition: Partition,
+    refitting: Refitting,
     n_jobs: int | None,
     progress: bool | None,
-    checkpoint: PathLike | None,
+    checkpoint: PathLike | None = None,
 ) -> CrossValidation:
-    import pandas as pd
-
-    observed = fit.dataset.rows
+    observed, splits = fit.dataset.rows, partition.splits
     for fold, (train, test) in enumerate(splits):
         size = len(observed.y) - len(test) if train is None else len(train)
-        if size * (observed.y.shape[1] - 1) <= fit.n_params:
+        if size * (observed.y.shape[1] - 1) <= fit.n_params and fit.needs_rows:
             raise InputError(
                 f"cv: fold {fold} leaves {size} rows, too few for {fit.n_params} parameters"
             )
-    digest = hashlib.sha256(
-        b"|".join(b"" if a is None else a.tobytes() for split in splits for a in split)
-    )
     steps: list[Callable[[Any], Any]] = [
-        partial(_divided, fit, splits),
-        partial(_trained, fit, n_starts, seed),
-        _tested,
+        partial(_divided, fit.dataset, splits),
+        partial(refitting.trained, fit),
+        refitting.tested,
     ]
-    run = [fingerprint(fit), digest.hexdigest(), n_starts, seed]
+    together = batch_size(fit, refitting.n_starts) if refitting.start == "fit" else 1
     records = run_replicates(
-        "cross-validation", steps, len(splits), run, n_jobs, progress, checkpoint,
-        together=batch_size(fit, n_starts), depth=4,
+        _LABEL, steps, len(splits), checkpoint and refitting.run(fit, partition), n_jobs, progress,
+        checkpoint, together=together, depth=4,
     )  # fmt: skip
+    return _result(fit.dataset, splits, records)
 
-    tests = [splits[record["index"]][1] for record in records]
+
+def _divided(dataset: Dataset, splits: list[Split], index: int) -> tuple[Dataset, Data]:
+    return splits[index].divided(dataset)
+
+
+def _result(dataset: Dataset, splits: list[Split], records: list[Record]) -> CrossValidation:
+    import pandas as pd
+
+    observed, tests = dataset.rows, [splits[record["index"]].test for record in records]
     rows, sizes, p = np.concatenate(tests), list(map(len, tests)), observed.y.shape[1]
     scores = np.vstack(
         [r.get("scores", np.full((k, p + 1), np.nan)) for r, k in zip(records, sizes, strict=True)]
@@ -136,55 +188,8 @@ def scored(
     folds, status = (
         np.repeat([record[key] for record in records], sizes) for key in ("index", "status")
     )
-    columns = {
-        "fold": folds,
-        "row": observed.rows[rows],
-        "squared_chord": squared,
-        "angle": angle,
-    }
-    table = pd.DataFrame({**columns, "logpdf": logpdf, "status": status})
+    columns = {"fold": folds, "row": observed.rows[rows], "squared_chord": squared, "angle": angle}
+    labels = None if observed.index is None else observed.index[rows]
+    table = pd.DataFrame({**columns, "logpdf": logpdf, "status": status}, labels)
     mse, mean_angle = (float(np.average(score, weights=weights)) for score in (squared, angle))
     return CrossValidation(mse, mean_angle, float(logpdf @ weights), table, mean)
-
-
-def splits_of(cv: Any, fit: Estimate, groups: Any, seed: int) -> list[_Split]:
-    n = len(fit.dataset.rows.y)
-    if isinstance(cv, str):
-        _checks.choice("cv", cv, ("loo",))
-        splits: list[_Split] = [(None, row) for row in np.arange(n)[:, None]]
-    elif isinstance(cv, Integral):
-        if _checks.count("cv", cv, least=2) > n:
-            raise InputError(f"cv: {cv} folds need at least as many rows, and there are {n}")
-        folds = np.array_split(np.random.default_rng(seed).permutation(n), int(cv))
-        splits = [(None, np.sort(fold)) for fold in folds]
-    elif hasattr(cv, "split") or isinstance(cv, Iterable):
-        pairs = cv.split(fit.dataset.rows.y, None, groups) if hasattr(cv, "split") else cv
-        try:
-            splits = [(np.arange(n)[train], np.arange(n)[test]) for train, test in pairs]
-        except IndexError as error:
-            raise InputError(f"cv: a split does not index the {n} rows ({error})") from None
-    else:
-        raise InputError(f"cv: expected 'loo', a number of folds or a splitter, got {cv!r}")
-    if not splits or not all(len(test) for _, test in splits):
-        raise InputError("cv: it gives no rows to test on")
-    return splits
-
-
-def _divided(fit: Estimate, splits: list[_Split], index: int) -> tuple[Dataset, Data]:
-    """The training rows, and the test rows in their design."""
-    rows, (train, test) = fit.dataset.rows, splits[index]
-    train = np.delete(np.arange(len(rows.y)), test) if train is None else train
-    dataset = fit.dataset.with_rows(rows.take(train), relearn=True)
-    return dataset, dataset.design.apply(rows.take(test))
-
-
-def _trained(
-    fit: Estimate, n_starts: int | None, seed: int, fold: tuple[Dataset, Data]
-) -> tuple[Estimate, Data]:
-    return fit.refit(fold[0], n_starts, seed), fold[1]
-
-
-def _tested(fold: tuple[Estimate, Data]) -> Record:
-    refit, held_out = fold
-    scores = np.column_stack([refit.mean(held_out), refit.logpdf(held_out)])
-    return {"status": str(refit.status), "scores": scores.tolist()}

@@ -9,6 +9,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Seed
+from geosphreg.data._weights import check_countable, copies
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._levels import DensityLevels
@@ -27,7 +28,8 @@ def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
     """For each row, the chance under the fit of a response whose density is as low as its own.
 
     The columns are ``angle`` (radians from the mean), ``logpdf``, ``pvalue``, and ``adjusted`` by
-    Holm's method. The p-values are simulated, and so are never much below 5e-6.
+    Holm's method. The p-values are simulated, and so are never much below 5e-6. The index is
+    ``fit.model.index``.
     """
     import pandas as pd
 
@@ -38,17 +40,16 @@ def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
         logpdf
     )
     order, adjusted = np.argsort(pvalue), np.empty(data.n)
-    adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * np.arange(data.n, 0, -1)), 1)
+    remaining = np.maximum(data.weights[order][::-1].cumsum()[::-1], 1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * remaining), 1)
     columns = {"angle": chord_angle(fit.predict(), fit.model.y), "logpdf": logpdf}
-    return pd.DataFrame(
-        {**columns, "pvalue": pvalue, "adjusted": adjusted}, estimate.dataset.rows.rows
-    )
+    return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model.index)
 
 
 def case_influence(
     fit: "Fit", *, refit: bool = False, n_jobs: int | None = 1, progress: bool | None = None
 ) -> "pd.DataFrame":
-    """How much each row moves the fit.
+    """How much each row, with all of its weight, moves the fit. The index is ``fit.model.index``.
 
     ``cook`` is Cook's distance sᵀ H⁻¹ s / n_params, from the row's score s and the observed
     information H. With `refit`, each row is left out in turn: ``displacement`` is twice the loss in
@@ -59,7 +60,7 @@ def case_influence(
     estimate = spherical_estimate(fit)
     covariance, data = estimate.covariance("observed"), estimate.dataset.all_data
     scores = (covariance.around.scores(block) * block.weights for block in data.blocks(4096))
-    cook = np.concatenate([np.sum(s * (covariance.matrix @ s), axis=0) for s in scores])
+    cook = np.concatenate([np.sum(s * (covariance.inverse @ s), axis=0) for s in scores])
     table = pd.DataFrame(
         {"cook": cook / fit.n_params if fit.converged else np.full(data.n, np.nan)}
     )
@@ -70,7 +71,7 @@ def case_influence(
         table = table.join(
             pd.DataFrame(records, columns=["index", "displacement", "status"]).set_index("index")
         )
-    return table.set_axis(estimate.dataset.rows.rows)
+    return table.set_axis(fit.model.index)
 
 
 def _without(fit: SphericalEstimate, row: int) -> Record:
@@ -96,9 +97,14 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     If the axes are right, the direction u of a standardised residual has one distribution for all
     rows. The entries of u uᵀ are regressed on the fitted mean and the covariates, and the explained
     share is compared with its values under permutation. Fitting the base makes the test
-    conservative. Every row of positive weight counts once.
+    conservative.
     """
-    data, used = spherical_estimate(fit).dataset.data, fit.model.weights > 0
+    dataset, rng = spherical_estimate(fit).dataset, _checks.generator(seed)
+    check_countable(dataset.rows)
+    used = copies(dataset.rows.weights, rng)
+    data = dataset.all_data.take(used)
+    if data.n < 2:
+        raise InputError("fit: its weights count too few rows for a test")
     if len(data.y) == 2:
         raise InputError("fit: on the circle there is only one possible axis, and nothing to check")
     if data.shape[1:] == (0, 0):
@@ -110,7 +116,7 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     features = np.vstack([mean_at(fit.link, data).T, data.xs, data.xe]).T
     features = (features - features.mean(axis=0)) / np.maximum(np.abs(features).max(axis=0), 1e-300)
     basis, sizes, _ = np.linalg.svd(features, full_matrices=False)
-    basis, rng = basis[:, sizes > 1e-8 * sizes[0]], _checks.generator(seed)
+    basis = basis[:, sizes > 1e-8 * sizes[0]]
     observed, count = np.sum((basis.T @ shapes) ** 2), _checks.count("n_resamples", n_resamples)
     larger = sum(np.sum((basis.T @ rng.permutation(shapes)) ** 2) >= observed for _ in range(count))
     return AxesCheck(float(observed / np.sum(shapes**2)), float((1 + larger) / (1 + count)))

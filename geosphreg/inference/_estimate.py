@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,23 +14,30 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
-from geosphreg.inference._covariance import Covariance
-from geosphreg.inference._information import KINDS
+from geosphreg.inference._covariance import KINDS, Covariance
+from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed, kappa_at, logpdf_at, sample_around
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
+from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._routes import Route
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
-from geosphreg.solvers._status import Status
+from geosphreg.solvers._status import CONVERGED, Status
+
+#: With this many numbers for each parameter, 95% Wald regions cover about 93%.
+_ENOUGH = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate(ABC):
     """Any model at its fitted parameters. This much serves cross-validation and model tables."""
+
+    #: Whether it can be fitted only to more numbers than it has parameters.
+    needs_rows: ClassVar[bool] = True
 
     dataset: Dataset
     loglik: float
@@ -64,8 +71,52 @@ class Estimate(ABC):
     def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
         """A quiet fit of `dataset` from here, and from `n_starts` other starts if that is given."""
 
+    @abstractmethod
+    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
+        """A quiet fit of `dataset` that owes nothing to this one."""
+
     def may_be_multimodal(self) -> bool:
         return False
+
+    def normalised(self) -> Self:
+        """The same distribution under a density that integrates to 1; itself, if its own does."""
+        return self
+
+    def normalised_loglik(self) -> float:
+        """The log-likelihood that this optimum has under that density."""
+        if (exact := self.normalised()) is self or not np.isfinite(self.loglik):
+            return self.loglik
+        if self.status in CONVERGED and (moved := exact.refit(self.dataset)).status in CONVERGED:
+            return moved.loglik
+        return float(exact.logpdf(self.dataset.data) @ self.dataset.data.weights)
+
+    @property
+    def n_numbers(self) -> float:
+        """How many independent numbers the responses hold: p - 1 for each observation."""
+        rows = self.dataset.rows
+        return float(rows.weights.sum()) * (rows.y.shape[1] - 1)
+
+    @property
+    def n_units(self) -> float:
+        """How many independent groups there are; without groups, observations."""
+        groups = self.dataset.groups
+        return float(self.dataset.rows.weights.sum() if groups is None else groups.max() + 1)
+
+    @property
+    def richness(self) -> float:
+        """The independent numbers for each parameter, if a group counts as one observation."""
+        return self.n_units * (self.dataset.rows.y.shape[1] - 1) / self.n_params
+
+    @property
+    def has_few_rows(self) -> bool:
+        """Whether they are too few for large-sample theory."""
+        return self.richness < _ENOUGH
+
+    @property
+    def small_sample_penalty(self) -> float:
+        """What AICc adds to AIC."""
+        k, spare = self.n_params, self.n_numbers - self.n_params - 1
+        return 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +146,25 @@ class SphericalEstimate(Estimate):
         return logpdf_at(self.params, data)
 
     def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
-        best, spec = self.climb(dataset, n_starts, seed), self.spec.for_rows(dataset.data)
+        return self.ended_at(dataset, self.climb(dataset, n_starts, seed))
+
+    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
+        search = Search(self.spec.for_rows(dataset.data), self.route, seed, Pool(), n_starts)
+        return self.ended_at(dataset, search.run(dataset.data).best)
+
+    def ended_at(self, dataset: Dataset, end: LocalFit) -> Self:
+        """This model at another fit. Its parameters are not counted anew."""
+        spec = self.spec.for_rows(dataset.data)
         return type(self)(
-            dataset, best.loglik, best.dimension, best.status, spec, best.params, self.route
+            dataset, end.loglik, self.n_params, end.status, spec, end.params, self.route
         )
+
+    def normalised(self) -> Self:
+        if (family := self.spec.errors.normalised()) is None:
+            return self
+        spec, errors = replace(self.spec, family=family), self.params.errors
+        exact = spec.errors.build(errors.kappa, dict(errors.shape), errors.p)
+        return replace(self, spec=spec, params=changed(self.params, errors=exact))
 
     def climb(self, dataset: Dataset, n_starts: int | None, seed: int) -> LocalFit:
         """Where `refit` ends."""
@@ -143,8 +209,40 @@ class SphericalEstimate(Estimate):
     def covariance(self, kind: str) -> Covariance:
         known = vars(self).setdefault("_covariances", {})
         if _checks.choice("covariance", kind, KINDS) not in known:
-            known[kind] = Covariance(self.spec, self.dataset.data, self.params, self.status, kind)
+            known[kind] = Jackknife(self) if kind == "jackknife" else Covariance(self, kind)
         return known[kind]
+
+    @cached_property
+    def _singularities(self) -> tuple[float, list[Status]]:
+        likelihood, x = on_manifold(self.spec, self.params, self.dataset.data)
+        near = likelihood.nearby_singularities(x) if self.status is Status.REGULAR else []
+        return likelihood.singular_distance(x), near
+
+    @property
+    def singular_distance(self) -> float:
+        return self._singularities[0]
+
+    @property
+    def nearby_singularities(self) -> list[Status]:
+        """Those so near that the optimum, though regular, may rest on a few rows."""
+        return self._singularities[1]
+
+    def why_not_wald(self) -> str | None:
+        """Why errors from the information are too small here, if they are."""
+        if self.has_few_rows:
+            unit = "observations" if self.dataset.groups is None else "groups"
+            return f"{self.n_units:.4g} {unit} are few for {self.n_params} parameters"
+        if not self.spec.errors.smooth:
+            return "the likelihood is not smooth"
+        # Among very many rows, some are near a singularity without the fit resting on them.
+        if self.richness < 3 * _ENOUGH and self.nearby_singularities:
+            return "the optimum is near a singularity"
+        return None
+
+    def trusted_covariance(self, kind: str = "observed") -> Covariance:
+        """That `kind`, or the jackknife where no other will do."""
+        _checks.choice("covariance", kind, KINDS)
+        return self.covariance("jackknife" if self.why_not_wald() else kind)
 
     def quantities(self) -> list[str]:
         """A name for each entry of `flat_estimates`."""

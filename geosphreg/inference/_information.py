@@ -17,7 +17,6 @@ from geosphreg.links._base import mean_at
 from geosphreg.search._lift import Lift
 from geosphreg.solvers._iterate import Iterate
 
-KINDS = ("observed", "expected", "sandwich")
 _STEP = 1e-6
 #: Simulated errors behind the expected information, for about 0.5% on each of its entries.
 _DRAWS = 200_000
@@ -48,12 +47,18 @@ class Neighbourhood:
         """The gradient (dim, n) of each row's log density."""
         return self.slopes(lambda x: self.likelihood.log_densities(x, data), among)
 
-    def score_products(self) -> Array:
-        """The middle of the sandwich."""
-        scores = (
-            (self.scores(block), block.weights) for block in self.likelihood.data.blocks(4096)
-        )
-        return sum((s * weights) @ s.T for s, weights in scores)  # type: ignore[return-value]
+    def score_products(self, groups: Array | None = None) -> Array:
+        """The middle of the sandwich: from each row's score, or from each group's total."""
+        blocks = self.likelihood.data.blocks(4096)
+        if groups is None:
+            scores = ((self.scores(block), block.weights) for block in blocks)
+            return sum((s * weights) @ s.T for s, weights in scores)  # type: ignore[return-value]
+        totals = np.zeros((groups.max() + 1, len(self.points)))
+        for block, members in zip(
+            blocks, np.split(groups, range(4096, len(groups), 4096)), strict=True
+        ):
+            np.add.at(totals, members, (self.scores(block) * block.weights).T)
+        return totals.T @ totals
 
     def observed(self) -> Array:
         hessian = self.centre.hessian

@@ -3,20 +3,23 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from itertools import starmap
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from geosphreg import _checks
-from geosphreg._errors import ConvergenceWarning, InputError
+from geosphreg._errors import ConvergenceWarning, InferenceWarning, InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array, PathLike, Seed
-from geosphreg.inference._checkpoint import fingerprint
-from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.data._weights import copies
+from geosphreg.inference._checkpoint import belongs_to, fingerprint
+from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._nesting import Nesting
 from geosphreg.inference._offers import better_optima, lent_link
-from geosphreg.inference._replicates import Record, run_replicates, with_single_rows
+from geosphreg.inference._replicates import Record, run_replicates
+from geosphreg.inference._resamples import must_round, with_copies, with_single_rows
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.search._local import LocalFit
 from geosphreg.search._search import Search
@@ -28,7 +31,9 @@ if TYPE_CHECKING:
 
     from geosphreg.models._fit import Fit
 
-_WHERE = "test.better"
+_LABEL, _WHERE = "likelihood-ratio test", "test.better"
+#: The replicates' search is enough if, under this many seeds, it comes this close to both fits.
+_TRIALS, _CLOSE = 4, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +43,22 @@ class LikelihoodRatioTest:
     Attributes
     ----------
     statistic : float
-        Twice the difference between the log-likelihoods of the two fits.
+        Twice the difference between the log-likelihoods of the two fits. A chi-squared test of
+        one family against another takes those of the normalised densities.
     pvalue : float
     df : int
         The difference between their numbers of parameters.
     method : {"bootstrap", "chi2"}
     matched_statistic : float
         The statistic of the observed data under the search that each replicate gets. It is this
-        that the bootstrap compares with the replicates.
+        that the bootstrap compares with the replicates. A warning says if the two differ.
     replicates : pandas.DataFrame or None
         The ``statistic`` and ``status`` of every replicate.
     better : dict of Parameters
         Under "null_fit" or "fit", a better optimum of that model, if the test met one. The
         statistic is still that of the fits as given, so refit from it and test again.
+    n_starts : int or None
+        The number of starts that each replicate got.
     """
 
     statistic: float
@@ -60,6 +68,7 @@ class LikelihoodRatioTest:
     matched_statistic: float
     replicates: "pd.DataFrame | None" = field(default=None, repr=False)
     better: dict[str, Parameters] = field(default_factory=dict, repr=False)
+    n_starts: int | None = None
 
 
 def likelihood_ratio_test(
@@ -73,6 +82,7 @@ def likelihood_ratio_test(
     n_starts: int = 2,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    max_starts: int = 512,
 ) -> LikelihoodRatioTest:
     """Test `null_fit` against the larger `fit`: a richer family, link or base, or more covariates.
 
@@ -84,9 +94,10 @@ def likelihood_ratio_test(
     ----------
     method : {"bootstrap", "chi2"}
         "chi2" is refused where Wilks's theorem fails, as for vMF errors against a free base.
-    n_starts : int
-        The larger model is fitted from the null's optimum and from this many other starts, to the
-        observed data and to every replicate alike.
+    n_starts, max_starts : int
+        In each replicate the larger model is fitted from the null's optimum and from `n_starts`
+        other starts. That number is doubled, up to `max_starts`, until the same search of the
+        observed data reliably reaches both fits. The time grows with it.
     n_resamples, seed, n_jobs, progress, checkpoint
         As for `bootstrap`.
     """
@@ -99,53 +110,100 @@ def likelihood_ratio_test(
             "fit is less likely than null_fit, so it is not at its best optimum; use more starts"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if full.dataset.groups is not None:
+        message = "this test takes the rows as independent, though they share groups; use anova"
+        warnings.warn(message, InferenceWarning, stacklevel=2)
     fits = {"null_fit": null, "fit": full}
     if not simulates:
         if cause := nesting.why_not_wilks():
             raise InputError(f"method: 'chi2' is not valid here, since {cause}; use 'bootstrap'")
+        if null.spec.family.name != full.spec.family.name:
+            statistic = 2 * (full.normalised_loglik() - null.normalised_loglik())
+        if full.has_few_rows:
+            message = (
+                "with so few rows for each parameter, 'chi2' rejects too often; use 'bootstrap'"
+            )
+            warnings.warn(message, InferenceWarning, stacklevel=2)
         pvalue, better = float(chdtrc(df, max(statistic, 0))), better_optima(fits, {}, _WHERE)
         return LikelihoodRatioTest(statistic, pvalue, df, method, statistic, None, better)
 
     import pandas as pd
 
-    count, n_starts = _checks.count("n_resamples", n_resamples), _checks.count("n_starts", n_starts)
-    seed, light = _checks.entropy(seed), Nesting(with_single_rows(null), with_single_rows(full))
+    count, least = _checks.count("n_resamples", n_resamples), _checks.count("n_starts", n_starts)
+    seed, most = _checks.entropy(seed), max(_checks.count("max_starts", max_starts), least)
+    run: list[Any] = [fingerprint(null), fingerprint(full), least, seed]
+    # Checkpoints that name no `max_starts` hold replicates with `n_starts` and no more.
+    fixed = checkpoint is not None and belongs_to(checkpoint, _LABEL, run)
+    rounds = must_round(null, fixed)
+    pair = _Pair(with_single_rows(null), with_single_rows(full), least, searches_null=not fixed)
     with one_thread():
-        small, large = _refitted(light, light.null.dataset.rows.y, n_starts, seed)
+        pair, small, large = pair.strengthened(least if fixed else most, seed)
     matched = _ratio(small, large)["statistic"]
     better = better_optima(fits, {"null_fit": [small], "fit": [large]}, _WHERE)
-    task = partial(_replicate, light, n_starts, seed)
-    run = [fingerprint(null), fingerprint(full), n_starts, seed]
-    records = run_replicates(
-        "likelihood-ratio test", [task], count, run, n_jobs, progress, checkpoint
-    )
+    if abs(matched - statistic) > 2 * _CLOSE and not better:
+        message = (
+            f"the p-value ranks a statistic of {matched:.2f}, not the fits' {statistic:.2f}, which "
+            f"the replicates' {pair.n_starts} starts do not reach. It is valid, but varies with "
+            "the seed; raise max_starts" + ", and give a new checkpoint" * (checkpoint is not None)
+        )
+        warnings.warn(message, SearchWarning, stacklevel=2)
+    task, run = partial(_replicate, pair, rounds, seed), run if fixed else [*run, most]
+    records = run_replicates(_LABEL, [task], count, run, n_jobs, progress, checkpoint)
     table = pd.DataFrame(records, columns=["index", "statistic", "status"]).set_index("index")
     exceedances = int((~(table["statistic"] < matched)).sum())
     pvalue = (1 + exceedances) / (1 + len(table))
-    table = table.rename_axis(None)
-    return LikelihoodRatioTest(statistic, pvalue, df, method, matched, table, better)
+    return LikelihoodRatioTest(
+        statistic, pvalue, df, method, matched, table.rename_axis(None), better, pair.n_starts
+    )
 
 
-def _replicate(nesting: Nesting, n_starts: int, seed: int, index: int) -> Record:
-    rng, null = np.random.default_rng([seed, index]), nesting.null
-    return _ratio(*_refitted(nesting, null.simulate(rng), n_starts, _checks.entropy(rng)))
+class _Pair(NamedTuple):
+    """Two nested models, and the search that a replicate gets."""
+
+    null: SphericalEstimate
+    full: SphericalEstimate
+    n_starts: int
+    #: Whether even a null model without a free base gets other starts than its observed fit.
+    searches_null: bool
+
+    def strengthened(self, most: int, seed: int) -> tuple["_Pair", LocalFit, LocalFit]:
+        """With the fewest starts that reach the observed fits; and the fits that it then makes."""
+        y, pair = self.null.dataset.rows.y, self
+        while True:
+            first = pair.refitted(y, seed)
+            others = (pair.refitted(y, seed + trial) for trial in range(1, _TRIALS))
+            if pair.n_starts >= most or (
+                pair.reaches(*first) and all(starmap(pair.reaches, others))
+            ):
+                return pair, *first
+            pair = pair._replace(n_starts=min(2 * pair.n_starts, most))
+
+    def reaches(self, small: LocalFit, large: LocalFit) -> bool:
+        return min(small.loglik - self.null.loglik, large.loglik - self.full.loglik) > -_CLOSE
+
+    def refitted(self, y: Array, seed: int) -> tuple[LocalFit, LocalFit]:
+        """Both fits to the response `y`. Nothing is taken from the larger model's observed fit."""
+        null, full, n_starts = self.null, self.full, self.n_starts
+        # A free base has as many optima as the larger model has; other null models have few.
+        further = n_starts if null.spec.rule == "free" else n_starts // 8 * self.searches_null
+        small = null.climb(null.dataset.with_response(y), further or None, seed)
+        data, link = full.dataset.with_response(y).data, lent_link(small.params.link, null, full)
+        spec = full.spec.for_rows(data)
+        warm = [] if link is None else [adapted_start(spec, data, changed(small.params, link=link))]
+        search = Search(spec, full.route, seed, Pool(), n_starts, warm)
+        if link is not None and link.shape == null.spec.shape and null.spec.family.isotropic:
+            search.links = [link]  # the preliminary fit has just been made
+        return small, search.run(data).best
+
+
+def _replicate(pair: _Pair, rounds: bool, seed: int, index: int) -> Record:
+    rng = np.random.default_rng([seed, index])
+    if rounds:
+        rows = copies(pair.null.dataset.rows.weights, rng)
+        pair = pair._replace(null=with_copies(pair.null, rows), full=with_copies(pair.full, rows))
+    return _ratio(*pair.refitted(pair.null.simulate(rng), _checks.entropy(rng)))
 
 
 def _ratio(small: LocalFit, large: LocalFit) -> Record:
     status = small.status if large.status is Status.REGULAR else large.status
     return {"statistic": max(2 * (large.loglik - small.loglik), 0.0), "status": str(status)}
-
-
-def _refitted(nesting: Nesting, y: Array, n_starts: int, seed: int) -> tuple[LocalFit, LocalFit]:
-    """Both fits to the response `y`. Nothing is taken from the larger model's observed fit."""
-    null, full = nesting.null, nesting.fit
-    # A null model with a free base has optima of its own to search for.
-    further = n_starts if null.spec.rule == "free" else None
-    small = null.climb(null.dataset.with_response(y), further, seed)
-    data, link = full.dataset.with_response(y).data, lent_link(small.params.link, null, full)
-    spec = full.spec.for_rows(data)
-    warm = [] if link is None else [adapted_start(spec, data, changed(small.params, link=link))]
-    search = Search(spec, full.route, seed, Pool(), n_starts, warm)
-    if link is not None and link.shape == null.spec.shape and null.spec.family.isotropic:
-        search.links = [link]  # the preliminary fit has just been made
-    return small, search.run(data).best

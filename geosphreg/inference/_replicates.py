@@ -3,7 +3,6 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -12,9 +11,8 @@ import numpy as np
 from geosphreg._errors import ConvergenceWarning, InputError, InterruptedWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import PathLike
-from geosphreg.data._observations import MAX_ROWS
 from geosphreg.inference._checkpoint import Checkpoint
-from geosphreg.inference._estimate import Estimate, SphericalEstimate
+from geosphreg.inference._estimate import Estimate
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: Plain data, with at least the keys "index" and "status".
@@ -40,7 +38,7 @@ def run_replicates(
 
     `run` is plain data that identifies the run to its checkpoint. Warnings point `depth` calls up.
     """
-    with Checkpoint(checkpoint, [label, run]) as done:
+    with Checkpoint(checkpoint, label, run) as done:
         pending = [index for index in range(count) if index not in done.records]
         try:
             with Pool(n_jobs, progress, label, len(pending)) as pool:
@@ -82,15 +80,3 @@ def _guarded(steps: Sequence[Callable[[Any], Any]], indices: list[int]) -> list[
                 failed[index] = {"status": str(Status.FAILED), "error": str(error)}
                 del states[index]
     return [{"index": index, **(states | failed)[index]} for index in indices]
-
-
-def with_single_rows(estimate: SphericalEstimate) -> SphericalEstimate:
-    """The estimate with whole weights turned into repeated rows."""
-    rows, weights = estimate.dataset.rows, estimate.dataset.rows.weights
-    if (weights == 1).all() or (weights % 1).any():
-        return estimate
-    if weights.sum() > MAX_ROWS:
-        raise InputError(f"weights: they count more than {MAX_ROWS:,} rows, too many to resample")
-    rows = rows.take(np.repeat(np.arange(len(weights)), weights.astype(int)))
-    single = replace(rows, weights=np.ones(len(rows.y)))
-    return estimate.with_dataset(estimate.dataset.with_rows(single))

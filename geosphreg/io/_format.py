@@ -13,6 +13,7 @@ from geosphreg.data._design import Design, Scaling
 from geosphreg.data._observations import Names
 from geosphreg.data._schema import Schema
 from geosphreg.families._registry import FAMILIES
+from geosphreg.io._index import index_from_plain, index_to_plain
 from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._registry import LINKS
@@ -20,12 +21,13 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit, PaineRegression
 from geosphreg.models._regression import Core, Regression, core_of
 from geosphreg.models._spherical import SphericalRegression
+from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
 from geosphreg.search._routes import named_route
 from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
 
-_BLOCKS = ("y", "xs", "xe", "xk", "weights")
+_BLOCKS = ("y", "xs", "xe", "xk", "weights", "groups")
 
 
 class NeedsObject(InputError):
@@ -38,7 +40,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
             f"fit: expected a Fit or a PaineFit (of a CircularFit, its .fit); got {fit!r:.60}"
         )
     model, core = fit.model, core_of(cast(Regression[Core], fit.model))
-    design = core.dataset.design
+    design, index = core.dataset.design, core.dataset.rows.index
     plain: dict[str, Any] = {"n_params": fit.n_params}
     if isinstance(fit, PaineFit):
         plain.update(kind="paine", options=core.options, **_outcome(fit))
@@ -62,6 +64,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "names": model.names._asdict(),
         "named": core.dataset.rows.named,
         "dropped": model.dropped,
+        "index": None if index is None else index_to_plain(index),
         "schema": core.dataset.schema and asdict(core.dataset.schema),
         "data": {k: _packed(getattr(model, k)) for k in _BLOCKS if getattr(model, k) is not None},
     }
@@ -71,6 +74,7 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
     arrays: dict[str, Any] = {
         name: _unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]
     }
+    # Versions 1 and 2 counted parameters that the covariates cannot identify.
     n_params = _checks.count("n_params", plain["n_params"])
     if _checks.choice("kind", plain["kind"], ("spherical", "paine")) == "paine":
         paine = _restored(PaineRegression(**arrays, **plain["options"]), plain)
@@ -81,7 +85,7 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         return PaineFit(
             paine,
             _loglik(plain),
-            n_params,
+            min(n_params, paine.n_params),
             Status(plain["status"]),
             _checks.frozen(coefficients),
             frame,
@@ -98,7 +102,7 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
     return Fit(
         model,
         best.loglik,
-        n_params,
+        min(n_params, n_identified(spec, core_of(model).dataset.data, best.params.link, n_params)),
         best.status,
         best.params,
         optima,
@@ -149,7 +153,10 @@ def _restored(model: Any, plain: dict[str, Any]) -> Any:
         raise InputError("the names or the scaling do not match the data")
     core = core_of(model)
     named, dropped = tuple(plain["named"]), tuple(map(int, plain["dropped"]))
-    rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped)
+    index = index_from_plain(plain["index"]) if plain.get("index") else None
+    if index is not None and len(index) != len(model.y):
+        raise InputError("the index does not match the data")
+    rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped, index=index)
     design = Design(**scalings, intercept=core.dataset.design.intercept)
     schema = plain["schema"] and Schema.from_plain(plain["schema"])
     core.restore(replace(core.dataset, rows=rows, design=design, schema=schema))

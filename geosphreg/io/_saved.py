@@ -14,7 +14,7 @@ from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 2, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 3, 500
 
 
 def _checksum(plain: Any) -> str:

@@ -49,3 +49,8 @@ def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
 
 def flat_estimates(spec: Specification, params: Parameters) -> Array:
     return np.concatenate(list(estimates(spec, params).values()), axis=None)
+
+
+def block_names(spec: Specification, params: Parameters) -> list[str]:
+    """The block of each entry of `flat_estimates`."""
+    return [name for name, block in estimates(spec, params).items() for _ in range(block.size)]

@@ -1,23 +1,24 @@
 """Circular responses given as angles, reported in the parameters of the circular literature."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from geosphreg import _checks
-from geosphreg._errors import InputError, RowError
+from geosphreg._errors import InferenceWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.families._base import Family
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._mobius_link import MobiusLink, aligned
-from geosphreg.models import _summary
-from geosphreg.models._fit import Fit
+from geosphreg.models._fit import Fit, intervals_of
+from geosphreg.models._report import Lines, Report
 from geosphreg.models._spherical import SphericalRegression
+from geosphreg.models._summary import opening, sentences, wald_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,23 +78,24 @@ class CircularFit:
 
     def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
         """`parameters` with their standard errors and Wald intervals; see `Fit.conf_int`."""
+        table, doubts = self._intervals(level, covariance)
+        for doubt in doubts:
+            warnings.warn(doubt, InferenceWarning, stacklevel=2)
+        return table
+
+    def _intervals(self, level: float, kind: str) -> tuple["pd.DataFrame", list[str]]:
         import pandas as pd
 
-        found, values = spherical_estimate(self.fit).covariance(covariance), self.parameters
+        fit, values = spherical_estimate(self.fit), self.parameters
+        found, (own, doubts) = fit.covariance(kind), intervals_of(fit, level, kind)
         error = found.standard_errors(
             lambda params: np.array(list(self._parameters(params).values()))
         )
-        estimate = np.array(list(values.values()))
-        reach = ndtri((1 + _checks.level(level)) / 2) * error
-        columns = {
-            "estimate": estimate,
-            "std_err": error,
-            "lower": estimate - reach,
-            "upper": estimate + reach,
-        }
-        table = pd.DataFrame(columns, list(values))
-        table.loc["kappa"] = self.fit.conf_int(level, covariance=covariance).loc["kappa"]
-        return table
+        estimate, reach = np.array(list(values.values())), found.reach(level) * error
+        columns = estimate, error, estimate - reach, estimate + reach
+        table = pd.DataFrame(np.column_stack(columns), list(values), own.columns)
+        table.loc["kappa"] = own.loc["kappa"]
+        return table, doubts
 
     def predict(self, theta_x: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
         """Mean angles at new covariates; by default, at the model's own."""
@@ -101,16 +103,15 @@ class CircularFit:
         return to_angle(self.fit.predict(xs, xe), units=self.units)
 
     def summary(self, level: float = 0.95) -> str:
-        """A report of the fit as text."""
-        table = self.conf_int(level)
-        text = _summary.wald_table(
-            list(table.index), {k: table[k].to_numpy() for k in table}, level
+        """The opening of `Fit.summary`, and then the table of `conf_int`."""
+        table, doubts = self._intervals(level, "observed")
+        notes = spherical_estimate(self.fit).covariance("observed").notes
+        return Report.of(
+            *opening(self.fit, level, "observed", doubts),
+            Lines([f"{self.name} link, in {self.units}"]),
+            wald_table(list(table.index), {k: table[k].to_numpy() for k in table}, level),
+            sentences("Note", notes),
         )
-        notes = "".join(
-            f"\nNote: {note}." for note in spherical_estimate(self.fit).covariance("observed").notes
-        )
-        top = f"{_summary.heading(self.fit)}\n{self.name} link, in {self.units}"
-        return _summary.Text(f"{top}\n\n{text}{notes}")
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
@@ -126,12 +127,13 @@ def fit_circular(
     family: str | Family = "vmf",
     weights: ArrayLike | None = None,
     missing: str = "raise",
+    groups: ArrayLike | None = None,
     **options: Any,
 ) -> CircularFit:
     """Regress the angles `theta` on the angles `theta_x`, on the real covariates `xe`, or on both.
 
     As is usual for these models, `xe` is used as given, with no intercept. `units` is "degrees" or
-    "radians", and `options` go to `SphericalRegression.fit`.
+    "radians", and `options` go to `SphericalRegression.fit`; the rest are as for that class.
 
     >>> theta_x = np.linspace(-170, 170, 30)
     >>> theta = 40 + theta_x + 5 * np.cos(17 * theta_x)
@@ -149,14 +151,21 @@ def fit_circular(
         standardize=False,
         weights=weights,
         missing=missing,
+        groups=groups,
     )
     return CircularFit(model.fit(**options), units)
 
 
-def _vectors(name: str, angles: ArrayLike, units: str) -> Array:
+def _vectors(name: str, angles: Any, units: str) -> ArrayLike:
+    """They keep the index of `angles`, if it has one."""
     radians_per(units)
     column = _checks.table(name, angles, 1)[:, 0]
     try:
-        return from_angle(column, units=units)
+        vectors = from_angle(column, units=units)
     except RowError as error:
         raise RowError(name, error.row, error.cause) from None
+    if not hasattr(angles, "iloc"):
+        return vectors
+    import pandas as pd
+
+    return pd.DataFrame(vectors, angles.index)

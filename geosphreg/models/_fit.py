@@ -1,22 +1,24 @@
 """The result of a fit."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from geosphreg import _checks
+from geosphreg._errors import InferenceWarning
 from geosphreg._typing import Array, Covariates, Seed
 from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._sphere import transport
+from geosphreg.inference._covariance import KINDS
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._information import KINDS
 from geosphreg.likelihood._parameters import Parameters, frames_at, sample_at
 from geosphreg.likelihood._residuals import residuals
 from geosphreg.links._base import Link
-from geosphreg.models import _summary
+from geosphreg.models._cautions import wald_doubt
 from geosphreg.models._fit_base import FitBase
 from geosphreg.models._regression import core_of
-from geosphreg.search._lift import on_manifold
+from geosphreg.search._identified import n_identified
 from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import Optimum
 from geosphreg.search._routes import Route, named_route
@@ -37,6 +39,7 @@ class Fit(FitBase):
     model : SphericalRegression
     loglik : float
     n_params : int
+        The number that the covariates can identify.
     status : Status
     params : Parameters
         In canonical form. They act on ``model.design()``, not on the covariates as given.
@@ -69,14 +72,13 @@ class Fit(FitBase):
         """The fitted error distribution, such as a `ScaledVonMisesFisher`."""
         return self.params.errors
 
-    @cached_property
+    @property
     def singular_distance(self) -> float:
         """Radians from the base to the nearest antipode of a fitted mean; inf if there is no base.
 
         The axes turn ever faster as this goes to zero, so distrust a fit with a small value.
         """
-        likelihood, x = on_manifold(self._estimate.spec, self.params, self._estimate.dataset.data)
-        return likelihood.singular_distance(x)
+        return self._estimate.singular_distance
 
     def axes(self, xs: Covariates = None, xe: Covariates = None) -> Array:
         """Frames (n, p, p) with the columns μ, γ2, ..., γp; covariates as for `predict`."""
@@ -100,7 +102,7 @@ class Fit(FitBase):
         self, seed: Seed = 0, *, xs: Covariates = None, xe: Covariates = None, xk: Covariates = None
     ) -> Array:
         """One new response (n, p) for each row of covariates; by default, of the model's own."""
-        data = self._estimate.dataset.new_data(xs, xe, xk, with_concentration=True)
+        data, _ = self._estimate.dataset.asked(xs, xe, xk, with_concentration=True)
         return sample_at(self.params, data, _checks.generator(seed), transport)
 
     def information(self, kind: str = "observed") -> "pd.DataFrame":
@@ -117,20 +119,68 @@ class Fit(FitBase):
     def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
         """Estimates, standard errors and Wald intervals, with a row for each quantity.
 
-        `covariance` is "observed", "expected" or "sandwich". Intervals for kappa and the error
-        scales are made on the log scale, and that for kappa reaches lower to allow for its bias.
-        What is not identified gets NaN, and ``.attrs["notes"]`` says why.
+        Parameters
+        ----------
+        level : float
+        covariance : {"observed", "expected", "sandwich", "jackknife"}
+            With few rows only the jackknife holds its level, and the others draw an
+            `InferenceWarning`. If the model has groups, all four are cluster-robust.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Intervals for kappa and the error scales are made on the log scale, and that for kappa
+            reaches lower to allow for its bias. What is not identified gets NaN, and
+            ``.attrs["notes"]`` says why.
+        """
+        table, doubts = intervals_of(self._estimate, level, covariance)
+        for doubt in doubts:
+            warnings.warn(doubt, InferenceWarning, stacklevel=2)
+        return table
+
+    def effects(self, level: float = 0.95) -> "pd.DataFrame":
+        """How far each term moves the mean direction, in degrees.
+
+        An effect is the angle between two predictions, averaged over the rows. A number is set to
+        its lower and its upper quartile; a level is set against the reference; and a spherical
+        covariate is set to its quartiles along its main axis. `anova` tests the terms.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each number and each level: ``degrees``, its interval from ``lower`` to
+            ``upper``, and the average change in each of the response's own columns, such as
+            ``delta_dec``. ``.attrs["contrasts"]`` says what each row compares.
         """
         import pandas as pd
 
-        found = self._estimate.covariance(covariance)
-        table = pd.DataFrame(found.wald(_checks.level(level)), self._estimate.quantities())
-        table.attrs["notes"] = list(found.notes)
+        from geosphreg.inference._effects import effects_of
+
+        covariance = self._estimate.trusted_covariance()
+        effects = effects_of(self._estimate, covariance, _checks.level(level))
+        changes = [f"delta_{name}" for name in effects[0].changes] if effects else []
+        table = pd.DataFrame(
+            [[each.degrees, each.lower, each.upper, *each.changes.values()] for each in effects],
+            pd.Index([each.contrast.label for each in effects], name="term"),
+            ["degrees", "lower", "upper", *changes],
+        )
+        lacking = ["an effect has no interval: " + "; ".join(covariance.notes)]
+        for trouble in covariance.troubles + lacking * int(table["lower"].isna().any()):
+            warnings.warn(trouble, InferenceWarning, stacklevel=2)
+        table.attrs["contrasts"] = {each.contrast.label: each.contrast.text for each in effects}
         return table
 
-    def summary(self, level: float = 0.95, *, covariance: str = "observed") -> str:
-        """A report of the fit as text; the arguments are those of `conf_int`."""
-        return _summary.summary(self, _checks.level(level), self._estimate.covariance(covariance))
+    def summary(
+        self, level: float = 0.95, *, covariance: str = "observed", parameters: bool = True
+    ) -> str:
+        """A report, as text that a notebook shows as tables.
+
+        It opens with the mean direction, the typical error, each term's effect and test, and any
+        cautions. With `parameters`, the search, the table of `conf_int` and the matrices follow.
+        """
+        from geosphreg.models._summary import summary
+
+        return summary(self, _checks.level(level), covariance, parameters)
 
     @cached_property
     def _estimate(self) -> SphericalEstimate:
@@ -141,6 +191,19 @@ class Fit(FitBase):
         )
 
 
+def intervals_of(
+    fit: SphericalEstimate, level: float, kind: str
+) -> tuple["pd.DataFrame", list[str]]:
+    """The table of `Fit.conf_int`, and what it would warn of."""
+    import pandas as pd
+
+    found, doubt = fit.covariance(kind), wald_doubt(fit, kind)
+    table = pd.DataFrame(found.wald(_checks.level(level)), fit.quantities())
+    doubts = [doubt] if doubt else []
+    table.attrs["notes"] = found.notes + doubts
+    return table, found.troubles + doubts
+
+
 def fit_from_search(model: "SphericalRegression", route: Route, tally: Tally) -> Fit:
     first, *others = (peak.optimum() for peak in tally.peaks)
     optima = (first, *sorted(others, key=lambda optimum: -optimum.loglik))
@@ -148,8 +211,10 @@ def fit_from_search(model: "SphericalRegression", route: Route, tally: Tally) ->
 
 
 def fit_from_climb(model: "SphericalRegression", route: Route, end: LocalFit) -> Fit:
+    core = core_of(model)
+    n_params = n_identified(core.spec, core.dataset.data, end.params.link, end.dimension)
     return Fit(
-        model, end.loglik, end.dimension, end.status, end.params,
+        model, end.loglik, n_params, end.status, end.params,
         (Optimum(end.loglik, 1, end.status, end.params),),
         route.method, route.derivatives, end.work.iterations,
     )  # fmt: skip

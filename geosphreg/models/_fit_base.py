@@ -8,7 +8,6 @@ import numpy as np
 
 from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
 from geosphreg._typing import Array, Covariates
-from geosphreg.data import _columns
 from geosphreg.data._encodings import write_direction
 from geosphreg.inference._estimate import Estimate, Fitted
 from geosphreg.models._regression import Regression
@@ -41,6 +40,11 @@ class FitBase(Fitted):
         return 2 * self.n_params - 2 * self.loglik
 
     @property
+    def aicc(self) -> float:
+        """AIC for small samples: `aic` + 2 k (k + 1) / (n_obs (p - 1) - k - 1), k = n_params."""
+        return self.aic + self._estimate.small_sample_penalty
+
+    @property
     def bic(self) -> float:
         """n_params log n_obs - 2 loglik."""
         return float(self.n_params * np.log(self.n_obs) - 2 * self.loglik)
@@ -67,18 +71,20 @@ class FitBase(Fitted):
 
         Covariates are given in their original units. A model made by ``from_frame`` takes one
         data frame as the first argument. With `coordinates`, such a model answers with a data
-        frame in the response's own columns.
+        frame in the response's own columns, under the index of the rows asked about.
+
+        Covariates far outside the fitted range draw an `ExtrapolationWarning`.
         """
         dataset = self._estimate.dataset
-        mean = self._estimate.mean(dataset.new_data(xs, xe))
+        data, labels = dataset.asked(xs, xe)
+        mean = self._estimate.mean(data)
         if not coordinates:
             return mean
         import pandas as pd
 
         if dataset.schema is None:
             raise InputError("coordinates: only a model made by from_frame knows its coordinates")
-        index = next((given.index for given in (xs, xe) if _columns.is_frame(given)), None)
-        return pd.DataFrame(write_direction(dataset.schema.response, mean), index=index)
+        return pd.DataFrame(write_direction(dataset.schema.response, mean), index=labels)
 
     def __repr__(self) -> str:
         return (

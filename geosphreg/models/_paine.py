@@ -11,11 +11,20 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.data._dataset import Dataset
 from geosphreg.data._observations import observations
-from geosphreg.models import _summary
 from geosphreg.models._fit_base import FitBase, warn_of
-from geosphreg.models._paine_estimate import PaineEstimate, best_of, climb, count_parameters, starts
+from geosphreg.models._paine_estimate import (
+    N_STARTS,
+    PaineEstimate,
+    best_of,
+    climb,
+    count_coefficients,
+    count_parameters,
+    starts,
+)
 from geosphreg.models._paine_likelihood import Structure, Structure1, Structure2
 from geosphreg.models._regression import Core, Regression, core_of
+from geosphreg.models._report import Report, Table
+from geosphreg.models._summary import overview
 
 
 @dataclass(eq=False)
@@ -37,7 +46,7 @@ class PaineRegression(Regression[PaineCore]):
 
     Parameters
     ----------
-    y, xs, xe, weights, missing
+    y, xs, xe, weights, missing, groups
         As for `SphericalRegression`.
     structure : {1, 2}
     family : {"esag", "isotropic"}
@@ -54,8 +63,9 @@ class PaineRegression(Regression[PaineCore]):
         family: str = "esag",
         weights: ArrayLike | None = None,
         missing: str = "raise",
+        groups: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, None, weights, missing, self._schema_names)
+        rows = observations(y, xs, xe, None, weights, missing, self._schema_names, groups)
         dataset, p = Dataset.learn(rows, True, True, self._schema), rows.y.shape[1]
         isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
         if structure not in (1, 2) or (structure == 2 and p != 3):
@@ -64,16 +74,16 @@ class PaineRegression(Regression[PaineCore]):
             )
         form = (Structure1 if structure == 1 else Structure2)(p, isotropic)
         self._core = PaineCore(dataset, {"structure": int(structure), "family": family}, form)
-        dataset.check_supports(self.n_params)
+        dataset.check_supports(count_coefficients(form, dataset.data))
 
     @property
     def n_params(self) -> int:
-        """The number of free coefficients."""
+        """The number of coefficients that these covariates can identify."""
         return count_parameters(self._core.structure, self._core.dataset.data)
 
     def fit(
         self,
-        n_starts: int = 24,
+        n_starts: int = N_STARTS,
         seed: Seed = 0,
         n_jobs: int | None = 1,
         progress: bool | None = None,
@@ -86,7 +96,7 @@ class PaineRegression(Regression[PaineCore]):
             best = best_of(pool.map(partial(climb, structure, dataset, frame), drawn))
         warn_of(best)
         return PaineFit(
-            self, best.loglik, best.n_params, best.status, best.coefficients, best.frame
+            self, best.loglik, self.n_params, best.status, best.coefficients, best.frame
         )
 
 
@@ -112,8 +122,8 @@ class PaineFit(FitBase):
         """A report of the fit as text."""
         names = self.model.names
         rows = [f"predictor {k + 1}" for k in range(len(self.coefficients))]
-        table = _summary.table(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)
-        return _summary.Text(f"{_summary.heading(self)}\n\n{table}")
+        table = Table.of(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)
+        return Report.of(*overview(self), table)
 
     @cached_property
     def _estimate(self) -> PaineEstimate:

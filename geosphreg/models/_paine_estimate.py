@@ -11,9 +11,12 @@ from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._estimate import Estimate
 from geosphreg.models._paine_likelihood import LinearPredictors, Structure
+from geosphreg.search._identified import probe_of, rank_of
 from geosphreg.solvers._base import Control
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.solvers._trust_region import TrustRegion
+
+N_STARTS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +48,33 @@ class PaineEstimate(Estimate):
         ]
         return best_of(climb(self.structure, dataset, frame, start) for start in drawn)
 
+    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> "PaineEstimate":
+        frame = dataset.data.y_frame
+        drawn = starts(self.structure, dataset.data, n_starts or N_STARTS, seed, frame)
+        return best_of(climb(self.structure, dataset, frame, start) for start in drawn)
+
 
 def _covariates(data: Data) -> Array:
     """(xs, xe, 1); the design of xe ends in the ones already."""
     return np.vstack([data.xs, data.xe if len(data.xe) else np.ones(data.n)])
 
 
-def count_parameters(structure: Structure, data: Data) -> int:
+def count_coefficients(structure: Structure, data: Data) -> int:
     return structure.varying * (len(data.xs) + max(len(data.xe), 1)) + structure.constant
+
+
+def count_parameters(structure: Structure, data: Data) -> int:
+    """Structure 1 has more predictors than a frame has angles, which few sites confound."""
+    count, rng = count_coefficients(structure, data), np.random.default_rng(0)
+    if (probe := probe_of(data, count)) is None:
+        return count
+    x = _covariates(probe)
+    predictors = LinearPredictors(structure, probe.y, x, probe.weights)
+    centre = 0.3 * rng.standard_normal(count)
+    return rank_of(
+        lambda step: structure.log_density(predictors.coefficients(centre + step) @ x, probe.y),
+        count,
+    )
 
 
 def starts(structure: Structure, data: Data, count: int, seed: int, frame: Array) -> list[Array]:
@@ -80,7 +102,7 @@ def climb(structure: Structure, dataset: Dataset, frame: Array, start: Array) ->
         flat = (start @ x @ orthogonal.T / data.n)[objective.free]
         end, status = TrustRegion().run(objective, flat, Control(max_iterations=300))
     coefficients = np.linalg.lstsq(x.T, (objective.coefficients(end.x) @ orthogonal).T)[0].T
-    outcome = -scale * end.cost, count_parameters(structure, data), status
+    outcome = -scale * end.cost, count_coefficients(structure, data), status
     arrays = _checks.frozen(coefficients * objective.free), _checks.frozen(frame)
     return PaineEstimate(dataset, *outcome, structure, *arrays)
 

@@ -55,6 +55,7 @@ class Regression(Generic[_Core]):
         concentration: str | Sequence[str] | None = None,
         weights: str | None = None,
         units: str | None = None,
+        groups: str | None = None,
         **options: Any,
     ) -> Self:
         """A model from the columns of a data frame.
@@ -70,14 +71,19 @@ class Regression(Generic[_Core]):
         weights : str
         units : {"degrees", "radians"}, optional
             For every direction that does not state its own; see `Direction`.
+        groups : str
+            A column that names each row's site or subject, if rows share them.
         **options
             As for the constructor.
         """
+        import pandas as pd
+
         drop = options.get("missing") == "drop"
         schema, arrays = read_frame(
-            frame, response, spherical, euclidean, concentration, weights, units, drop
+            frame, response, spherical, euclidean, concentration, weights, groups, units, drop
         )
         given = {name: values for name, values in arrays.items() if values is not None}
+        given["y"] = pd.DataFrame(given["y"], frame.index, copy=False)
         model = cls.__new__(cls)
         vars(model)["_schema"] = schema
         cls.__init__(model, **given, **options)
@@ -109,6 +115,19 @@ class Regression(Generic[_Core]):
         return self._core.dataset.rows.weights
 
     @property
+    def groups(self) -> Array | None:
+        """The group (n,) of each row, numbered from 0 in order of appearance."""
+        return self._core.dataset.rows.groups
+
+    @property
+    def index(self) -> "pd.Index":
+        """The label of each row: from the data frame that it came in, or else its position."""
+        import pandas as pd
+
+        rows = self._core.dataset.rows
+        return pd.Index(rows.rows) if rows.index is None else rows.index
+
+    @property
     def names(self) -> Names:
         """Column names, in the fields ``y``, ``xs``, ``xe`` and ``xk``."""
         return self._core.dataset.rows.names
@@ -125,5 +144,5 @@ class Regression(Generic[_Core]):
 
         The default is the model's own. Use it as ``fit.params.logpdf(y, **model.design())``.
         """
-        data = self._core.dataset.new_data(xs, xe, xk, with_concentration=True)
+        data, _ = self._core.dataset.asked(xs, xe, xk, with_concentration=True)
         return {k: getattr(data, k).T.copy() for k in ("xs", "xe", "xk") if len(getattr(data, k))}

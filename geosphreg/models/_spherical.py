@@ -19,13 +19,14 @@ from geosphreg.likelihood._parameters import AXES, Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import LinkForm, LinkModel, link_form
 from geosphreg.links._registry import as_link
+from geosphreg.models._cautions import search_doubt
 from geosphreg.models._fit import Fit, fit_from_climb, fit_from_search
 from geosphreg.models._fit_base import warn_of
 from geosphreg.models._problem import ManifoldProblem
 from geosphreg.models._regression import Core, Regression
-from geosphreg.models._summary import doubt
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import THOROUGH
+from geosphreg.search._identified import n_identified
 from geosphreg.search._local import Climber
 from geosphreg.search._proposals import papers_start
 from geosphreg.search._routes import named_route
@@ -55,7 +56,8 @@ class SphericalRegression(Regression[SphericalCore]):
     Parameters
     ----------
     y : (n, p)
-        Unit vectors. Arrays and data frames are accepted, and are copied.
+        Unit vectors. Arrays and data frames are accepted, and are copied. All the frames of one
+        model must have the same index, which then labels its results.
     xs : (n, qs), optional
         A spherical covariate.
     xe : (n, qe), optional
@@ -72,13 +74,16 @@ class SphericalRegression(Regression[SphericalCore]):
     standardize : bool
         Scale `xe` and `xk` (ddof=1), and centre them where there is an intercept.
     weights : (n,), optional
-        Frequency weights: a weight of 2 counts a row twice.
+        Frequency weights: a weight of 2 counts a row twice, and one of 0.5 half a time.
     missing : {"raise", "drop"}
         What to do about rows with NaN. Dropped rows are warned of, and listed in `dropped`.
     axes : {"transport", "gram_schmidt"}
         The rule for the error axes. Gram-Schmidt uses B0, and no `base`.
     xk : (n, qk), optional
         Covariates in which log kappa is linear.
+    groups : (n,), optional
+        A label for each row, where rows that share a site or a subject are not independent. The
+        fit is the same; its errors, regions, tests and folds then treat each group as one unit.
 
     Examples
     --------
@@ -104,8 +109,9 @@ class SphericalRegression(Regression[SphericalCore]):
         *,
         axes: str = "transport",
         xk: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, xk, weights, missing, self._schema_names)
+        rows = observations(y, xs, xe, xk, weights, missing, self._schema_names, groups)
         dataset = Dataset.learn(rows, intercept, standardize, self._schema)
         form, family = link_form(as_link(link)), as_family(family)
         _checks.choice("axes", axes, AXES)
@@ -117,7 +123,7 @@ class SphericalRegression(Regression[SphericalCore]):
         options |= {"intercept": dataset.design.intercept, "standardize": dataset.standardize}
         spec = _specification(form, family, axes, chosen, dataset.data)
         self._core = SphericalCore(dataset, options, spec)
-        dataset.check_supports(self.n_params)
+        dataset.check_supports(dimension(spec))
 
     @property
     def link(self) -> LinkModel:
@@ -131,8 +137,8 @@ class SphericalRegression(Regression[SphericalCore]):
 
     @property
     def n_params(self) -> int:
-        """The dimension of the parameter space."""
-        return dimension(self._core.spec)
+        """The number of parameters that these covariates can identify."""
+        return n_identified(self._core.spec, self._core.dataset.data)
 
     def fit(
         self,
@@ -188,7 +194,7 @@ class SphericalRegression(Regression[SphericalCore]):
                 fit = fit_from_search(self, route, search.run(data))
         warn_of(estimate_of(fit))
         # Whoever asks for a few starts knows that they prove little.
-        if (n_starts or THOROUGH) >= THOROUGH and (message := doubt(fit)):
+        if (n_starts or THOROUGH) >= THOROUGH and (message := search_doubt(fit)):
             warnings.warn(message, SearchWarning, stacklevel=2)
         return fit
 

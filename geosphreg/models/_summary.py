@@ -1,108 +1,164 @@
-"""A fit as text."""
+"""A fit as a report: what it says of the data, then cautions, then its parameters."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geosphreg._typing import Array
+from geosphreg.data._encodings import KINDS, write_direction
+from geosphreg.inference._anova import N_RESAMPLES, samples_of, term_tests, troubles_of
 from geosphreg.inference._covariance import Covariance
-from geosphreg.inference._estimate import estimate_of, spherical_estimate
+from geosphreg.inference._effects import Effect, effects_of
+from geosphreg.inference._estimate import (
+    Estimate,
+    SphericalEstimate,
+    estimate_of,
+    spherical_estimate,
+)
 from geosphreg.likelihood._reporting import estimates
-from geosphreg.models._fit_base import MULTIMODAL, FitBase
-from geosphreg.search._lift import on_manifold
+from geosphreg.models._cautions import cautions, wald_doubt
+from geosphreg.models._fit_base import FitBase
+from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.search._tally import RIVAL
-from geosphreg.solvers._status import EXPLANATIONS, Status
+from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
     from geosphreg.models._fit import Fit
 
-#: For a regular optimum that is close to a singularity.
-_CAUTIONS = {
-    Status.SINGULAR_BASE: (
-        "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
-        "optimum can rest on a few rows, and its standard errors are then too small"
-    ),
-    Status.SINGULAR_POLE: (
-        "-rs1 is near a row of xs, where the link has a narrow bump. Such an optimum can rest "
-        "on a few rows, and may predict badly; compare it with a fit without xs"
-    ),
-}
+#: The change in each of the response's columns is shown if there are at most this many.
+_COLUMNS = 3
 
 
-class Text(str):
-    """A string that shows itself as it would print, in a notebook or at the prompt."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def table(rows: Sequence[str], columns: Sequence[str], values: Array, form: str = ".4g") -> str:
-    """Aligned text, with a dash for NaN."""
-    cells = [[f"{v:{form}}" if np.isfinite(v) else "-" for v in row] for row in values]
-    left = max(map(len, rows))
-    width = 2 + max(len(cell) for row in [columns, *cells] for cell in row)
-    lines = zip(["", *rows], [columns, *cells], strict=True)
-    return "\n".join(
-        f"{name:<{left}}" + "".join(f"{c:>{width}}" for c in row) for name, row in lines
-    )
-
-
-def wald_table(rows: Sequence[str], wald: dict[str, Array], level: float) -> str:
-    header = ["estimate", "std err", f"{50 * (1 - level):g}%", f"{50 * (1 + level):g}%"]
-    return table(rows, header, np.column_stack(list(wald.values())))
-
-
-def heading(fit: FitBase) -> str:
-    return (
-        f"Spherical regression: {estimate_of(fit).label}\n"
-        f"n = {fit.n_obs:.10g}, p = {fit.model.y.shape[1]}, {fit.n_params} parameters\n"
-        f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}\n"
-        f"status: {fit.status}"
-    )
-
-
-def summary(fit: "Fit", level: float, covariance: Covariance) -> Text:
+def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
     estimate = spherical_estimate(fit)
-    likelihood, x = on_manifold(estimate.spec, fit.params, estimate.dataset.data)
-    top = f"{heading(fit)} ({fit.method} route)\n{_search(fit)}"
-    if np.isfinite(distance := likelihood.singular_distance(x)):
-        top += f"\nthe base is {distance:.3g} rad from the antipode of a fitted mean"
-    near = likelihood.nearby_singularities(x) if fit.status is Status.REGULAR else []
-    labels = estimate.quantities()
-    parts = [top, wald_table(labels, covariance.wald(level), level), *_matrices(fit)]
-    notes = (textwrap.fill(f"Note: {note}.", 88) for note in _notes(fit, covariance, near))
-    return Text("\n\n".join([*parts, "\n".join(notes)]))
+    if not parameters:
+        return Report.of(*opening(fit, level, kind, []))
+    covariance, doubt = estimate.covariance(kind), wald_doubt(estimate, kind)
+    return Report.of(
+        *opening(fit, level, kind, [doubt] if doubt else []),
+        Lines(_search(fit)),
+        wald_table(estimate.quantities(), covariance.wald(level), level),
+        *_matrices(fit),
+        sentences("Note", _notes(fit, covariance)),
+    )
 
 
-def _search(fit: "Fit") -> str:
+def opening(fit: "Fit", level: float, kind: str, doubts: list[str]) -> list[Table | Lines]:
+    """What a user needs first. `doubts` are those about a table of parameters that follows."""
+    terms, key, troubles = _terms(spherical_estimate(fit), level, kind)
+    below = [f"the parameters' {doubt}" for doubt in doubts]
+    return [*overview(fit), terms, key, sentences("Caution", [*cautions(fit), *troubles, *below])]
+
+
+def sentences(word: str, remarks: Sequence[str]) -> Lines:
+    return Lines([f"{word}: {remark}." for remark in remarks])
+
+
+def wald_table(rows: Sequence[str], wald: dict[str, Array], level: float) -> Table:
+    header = ["estimate", "std err", f"{50 * (1 - level):g}%", f"{50 * (1 + level):g}%"]
+    return Table.of(rows, header, np.column_stack(list(wald.values())))
+
+
+def overview(fit: FitBase) -> list[Lines]:
+    """The model, and how much of the response it accounts for."""
+    estimate = estimate_of(fit)
+    groups = "" if estimate.dataset.groups is None else f" in {estimate.n_units:.0f} groups"
+    if fit.model.dropped:
+        groups += f" ({len(fit.model.dropped)} rows with missing values were dropped)"
+    heading = [
+        f"Spherical regression: {estimate.label}",
+        f"n = {fit.n_obs:.10g}{groups}, p = {fit.model.y.shape[1]}, {fit.n_params} parameters, "
+        f"status: {fit.status}",
+        f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
+    ]
+    return [Lines(heading), Lines(_accuracy(estimate) if fit.status is not Status.FAILED else [])]
+
+
+def _accuracy(fit: Estimate) -> list[str]:
+    data = fit.dataset.data
+    centre, totals = data.y_frame[:, 0], np.zeros(4)
+    for block in data.blocks(16_384):
+        for j, chords in enumerate((block.y - fit.mean(block).T, block.y - centre[:, None])):
+            squares = np.einsum("ij,ij->j", chords, chords)
+            angles = 2 * np.arcsin(np.minimum(np.sqrt(squares) / 2, 1))
+            totals[j::2] += np.array([np.degrees(angles), squares]) @ block.weights
+    error, spread, left, whole = totals / data.weights.sum()
+    return [
+        f"Mean direction: {_in_coordinates(fit, centre)}",
+        f"Typical error: {error:.3g} degrees from the fitted mean, against {spread:.3g} from the "
+        "mean direction",
+        f"Dispersion explained: {round(100 * (1 - left / whole), 1) + 0:.1f}%",
+    ]
+
+
+def _in_coordinates(fit: Estimate, direction: Array) -> str:
+    schema = fit.dataset.schema
+    if schema is None:
+        values, unit = dict(zip(fit.dataset.rows.names.y, direction[:, None], strict=True)), ""
+    else:
+        values = write_direction(schema.response, direction[None])
+        unit = f" ({schema.response.units})" * bool(KINDS[schema.response.kind].hemispheres)
+    return ", ".join(f"{name} {value[0]:.4g}" for name, value in values.items()) + unit
+
+
+def _terms(fit: SphericalEstimate, level: float, kind: str) -> tuple[Table, Lines, list[str]]:
+    """The table of effects and tests, its key, and any cautions about it."""
+    if fit.status is Status.FAILED:
+        return Table([], [], []), Lines([]), []
+    covariance, tests = fit.trusted_covariance(kind), term_tests(fit, N_RESAMPLES, 0)
+    effects = effects_of(fit, covariance, level)
+    changed = list(effects[0].changes) if effects and len(effects[0].changes) <= _COLUMNS else []
+    if sum(map(len, changed)) > 18:
+        changed = []
+    rows, cells, blank = [], [], [""] * (3 + len(changed))
+    for term, ((_, df, pvalue), *_) in tests.items():
+        own = [effect for effect in effects if effect.contrast.term == term]
+        test = [str(df), "<0.001" if pvalue < 0.001 else number(pvalue, ".3f")]
+        if len(own) != 1:
+            rows.append(term.name)
+            cells.append([*blank, *test])
+        for effect in own:
+            rows.append("  " * (len(own) > 1) + effect.contrast.label)
+            cells.append([*_effect_cells(effect, changed), *(test if len(own) == 1 else ["", ""])])
+    columns = ["compares", "degrees", f"{100 * level:g}% interval", *(f"d {c}" for c in changed)]
+    key = f"degrees: how far a term moves the mean, on average ({covariance.kind} intervals)"
+    key += "; d: in one coordinate" * bool(changed)
+    samples = sentences("Note", samples_of(tests, fit.dataset.data.n)).lines
+    troubles = troubles_of(tests) + covariance.troubles
+    return (
+        Table(rows, [*columns, "df", "p-value"], cells),
+        Lines([key, *samples] if effects else []),
+        troubles,
+    )
+
+
+def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:
+    ends = [number(end, ".3g") for end in (effect.lower, effect.upper)]
+    changes = (number(effect.changes[name], "+.3g") for name in changed)
+    interval = "-" if "-" in ends else " to ".join(ends)
+    return [effect.contrast.text, number(effect.degrees, ".3g"), interval, *changes]
+
+
+def _search(fit: "Fit") -> list[str]:
+    lead = f"Search ({fit.method} route):"
     if (report := fit.search) is None:
         total = sum(optimum.count for optimum in fit.optima)
-        return f"search: {fit.optima[0].count} of {total} local fits ended here"
-    others = report.hops + report.lent
-    text = f"search: {report.hits} of {report.independent} independent starts ended here"
-    if others:
-        text += f", and {report.arrivals - report.hits} of {others} others came from elsewhere"
-    return (
-        f"{text}\nchance that another start finds a new optimum, better or within {RIVAL:g}: "
-        f"about {100 * report.chance_of_new:.2g}%"
-    )
+        lines = [f"{lead} {fit.optima[0].count} of {total} local fits ended here"]
+    else:
+        lines = [
+            f"{lead} {report.hits} of {report.independent} independent starts ended here",
+            f"Chance that another start finds a new optimum, better or within {RIVAL:g}: about "
+            f"{100 * report.chance_of_new:.2g}%",
+        ]
+        if others := report.hops + report.lent:
+            lines[0] += f", and {report.arrivals - report.hits} of {others} others"
+    if np.isfinite(distance := fit.singular_distance):
+        lines.append(f"The base is {distance:.3g} rad from the antipode of a fitted mean")
+    return lines
 
 
-def doubt(fit: "Fit") -> str | None:
-    """What to tell the user if the search ended unsure."""
-    if (report := fit.search) is None or report.sure:
-        return None
-    total = report.independent + report.hops + report.lent
-    more = int(float(f"{max(5 * total, 200):.1g}"))
-    return (
-        f"the search is not sure of its best optimum, which {report.arrivals} of {total} starts "
-        f"found; to go on from it, use model.fit(start=fit, n_starts={more})"
-    )
-
-
-def _matrices(fit: "Fit") -> list[str]:
+def _matrices(fit: "Fit") -> list[Table]:
     names, estimate = fit.model.names, spherical_estimate(fit)
     blocks = {**fit.link.arrays, "Gamma0": fit.params.Gamma0}
     rows = {"B0": names.y, "Rs": names.xs, "Re": estimate.dataset.design_names, "Gamma0": names.y}
@@ -111,29 +167,17 @@ def _matrices(fit: "Fit") -> list[str]:
         if (block := blocks.get(name)) is not None and name not in estimated:
             count, p = block.shape[1], len(names.y)
             columns = [f"{name}[{j}]" for j in range(p - count + 1, p + 1)]
-            shown.append(table(labels, columns, block.round(4) + 0, ".4f"))
+            shown.append(Table.of(labels, columns, block.round(4) + 0, ".4f"))
     return shown
 
 
-def _notes(fit: "Fit", covariance: Covariance, near: Sequence[Status]) -> list[str]:
-    model, estimate = fit.model, spherical_estimate(fit)
+def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
+    names = fit.model.names
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
-    if estimate.dataset.standardize and (model.names.xe or model.names.xk):
+    if spherical_estimate(fit).dataset.standardize and (names.xe or names.xk):
         notes.append("coefficients refer to the standardised covariates")
-    if model.family.name == "svmf" and estimate.spec.errors.options().get("a1", 1) != 1:
-        notes.append(
-            "the published density integrates to about 1 / a1, so this AIC cannot be compared "
-            "with that of another a1 or family; use normalised=True for that"
-        )
-    if model.dropped:
-        notes.append(f"{len(model.dropped)} rows with missing values were dropped (model.dropped)")
-    if fit.status is not Status.REGULAR:
-        notes.append(EXPLANATIONS[fit.status])
-    notes += [_CAUTIONS[singularity] for singularity in near]
-    if message := doubt(fit):
-        notes.append(message)
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.loglik + 0.01]
     if higher:
         best = max(higher, key=lambda optimum: optimum.loglik)
         notes.append(f"a start with status '{best.status}' reached {best.loglik:.3f} (fit.optima)")
-    return notes + [MULTIMODAL] * estimate.may_be_multimodal()
+    return notes

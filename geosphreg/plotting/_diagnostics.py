@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
+from geosphreg.data._columns import has_numbers
 from geosphreg.inference import Bootstrap, LikelihoodRatioTest, case_influence, outliers
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.likelihood._parameters import coordinates
@@ -45,10 +46,10 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def _covariates(fit: Fit) -> dict[str, Array]:
-    rows, model = spherical_estimate(fit).dataset.rows, fit.model
+    model = fit.model
     blocks = ((getattr(model.names, block), getattr(model, block)) for block in ("xe", "xs", "xk"))
     columns = {name: values[:, j] for names, values in blocks for j, name in enumerate(names)}
-    return {**columns, "row": rows.rows}
+    return {**columns, "row": _row_numbers(fit)}
 
 
 def residuals_against(fit: Fit, ax: Axes | None = None, *, covariate: str | None = None) -> Axes:
@@ -94,6 +95,24 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _row_numbers(fit: Fit) -> Array:
+    """Where rows go along an axis: at their labels if those are numbers, else in order."""
+    index = fit.model.index
+    return (
+        index.to_numpy(float) if has_numbers(index) else spherical_estimate(fit).dataset.rows.rows
+    )
+
+
+def _influence(fit: Fit, ax: Axes) -> None:
+    cook = case_influence(fit)["cook"].reset_index(drop=True).nlargest(2000).dropna()
+    places, labels = _row_numbers(fit), fit.model.index
+    ax.vlines(places[cook.index], 0, cook, color=BLUE)
+    for row, value in cook.head(3).items():
+        text = str(labels[row])
+        ax.annotate(text, (places[row], value), ha="center", va="bottom", size=7, parse_math=False)
+    ax.set(xlabel="row", ylabel="Cook's distance")
+
+
 def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     """Six panels for any fit: means, residuals, Q-Q, a covariate, sizes and influence."""
     estimate = spherical_estimate(fit)
@@ -125,11 +144,7 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
         color=BLUE,
     )
     axes[4].set(xlabel="fitted mean, along the response's main axis", ylabel="residual (degrees)")
-    cook = case_influence(fit)["cook"].nlargest(2000).dropna()
-    axes[5].vlines(cook.index, 0, cook, color=BLUE)
-    for row, value in cook.head(3).items():
-        axes[5].annotate(str(row), (row, value), ha="center", va="bottom", size=7)
-    axes[5].set(xlabel="row", ylabel="Cook's distance")
+    _influence(fit, axes[5])
     titles = (
         "Fit",
         "Rotated residuals",

@@ -1,95 +1,228 @@
-"""Coverage and size at n = 500: ``python -m tests.benchmarks.coverage [part ...]``."""
+"""Coverage and size: ``python -m tests.benchmarks.coverage [intervals terms ratios groups]``.
+
+Every sample is fitted from scratch, by the default search. ``--quick`` takes a fifth as many, from
+other seeds.
+"""
 
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 import geosphreg as gsr
+from geosphreg.inference._estimate import estimate_of
 from geosphreg.likelihood._reporting import aligned, flat_estimates
-from geosphreg.models._regression import core_of
+from tests import reference
 from tests.benchmarks.report import begin, header, row
 
-N, SAMPLES, TESTS, RESAMPLES = 500, 1000, 400, 19
-SAMPLE = gsr.datasets.simulate(N, 3, 3, 1, kappa=100, seed=0)
-TRUTH, DESIGN = SAMPLE.params, np.column_stack([SAMPLE.xe, np.ones(N)])
+QUICK = "--quick" in sys.argv
+DESIGNS = ("Earthquakes, n = 42", "Mid-Atlantic, n = 70", "Simulated, n = 500")
 
 
-def coverage(seed):
-    rng = np.random.default_rng([1, seed])
-    fit = gsr.SphericalRegression(
-        TRUTH.sample(SAMPLE.xs, DESIGN, seed=rng), SAMPLE.xs, SAMPLE.xe
-    ).fit(start=TRUTH)
-    spec = core_of(fit.model).spec
-    truth, hits = flat_estimates(spec, aligned(spec, TRUTH, fit.params)), {}
+@cache
+def truth_of(design):
+    """A fit whose parameters are taken as the truth."""
+    if design == DESIGNS[2]:
+        sample = gsr.datasets.simulate(500, 3, 3, 1, kappa=100, seed=0)
+        return gsr.SphericalRegression(sample.y, sample.xs, sample.xe).fit()
+    return (reference.earthquakes if design == DESIGNS[0] else reference.midatlantic)().fit()
+
+
+def holds(table, values):
+    return (table["lower"].to_numpy() <= values) & (values <= table["upper"].to_numpy())
+
+
+def true_values(truth, fit):
+    spec = estimate_of(fit).spec
+    return flat_estimates(spec, aligned(spec, truth.params, fit.params))
+
+
+def coverage(rng, number, truth, effects):
+    fit = gsr.SphericalRegression(truth.simulate(rng), truth.model.xs, truth.model.xe).fit()
+    mean, new, values = truth.predict(), truth.simulate(rng), true_values(truth, fit)
+    replicates = gsr.bootstrap(fit, 199, rng)
+    corrected, percentile = (
+        holds(replicates.conf_int(method=method), values) for method in ("corrected", "percentile")
+    )
+    hits = {
+        "**Confidence region**": gsr.confidence_region(fit).contains(mean),
+        "**Prediction region**": gsr.prediction_region(fit, seed=rng).contains(new),
+        "**Effects**": holds(fit.effects(), effects),
+        "**Bootstrap**": corrected,
+        "**Bootstrap**, κ alone": corrected[0],
+        "Jackknife intervals": holds(fit.conf_int(covariance="jackknife"), values),
+    }
     for kind in ("observed", "expected", "sandwich"):
-        table = fit.conf_int(covariance=kind)
-        hits |= {
-            (kind, name): hit
-            for name, hit in table["lower"].le(truth).mul(table["upper"].ge(truth)).items()
-        }
-    mean, new = TRUTH.link(SAMPLE.xs, DESIGN), TRUTH.sample(SAMPLE.xs, DESIGN, seed=rng)
-    hits["region", "confidence"] = gsr.confidence_region(fit).contains(mean).mean()
-    hits["region", "prediction"] = gsr.prediction_region(fit, seed=rng).contains(new).mean()
-    return hits
-
-
-def pvalues(seed):
-    """Under von Mises-Fisher errors, and with a covariate that has no effect."""
-    rng, truth = (
-        np.random.default_rng([2, seed]),
-        gsr.Parameters(TRUTH.link, gsr.VonMisesFisher(100)),
-    )
-    y, wider = (
-        truth.sample(SAMPLE.xs, DESIGN, seed=rng),
-        np.column_stack([SAMPLE.xe, rng.normal(size=N)]),
-    )
-    with warnings.catch_warnings(action="ignore", category=gsr.GeosphregWarning):
-        null = gsr.SphericalRegression(y, SAMPLE.xs, SAMPLE.xe, family="vmf").fit(start=truth)
-        free, fixed = (
-            gsr.SphericalRegression(y, SAMPLE.xs, SAMPLE.xe, base=b).fit(start=null)
-            for b in ("free", "mean")
+        hits[f"Wald, {kind}"] = holds(fit.conf_int(covariance=kind), values)
+    hits |= {
+        "Plug-in confidence region": gsr.confidence_region(fit, method="plugin").contains(mean),
+        "Plug-in prediction region": gsr.prediction_region(fit, method="plugin").contains(new),
+        "Percentile bootstrap": percentile,
+        "Percentile bootstrap, κ alone": percentile[0],
+    }
+    if number % 3 == 0:  # with few rows these refits are slow
+        hits["Bootstrap of cases"] = holds(
+            gsr.bootstrap(fit, 99, rng, kind="cases").conf_int(), values
         )
-        larger = gsr.SphericalRegression(y, SAMPLE.xs, wider, family="vmf").fit(n_starts=2)
-        return {
-            "vMF against a free base, bootstrap": gsr.likelihood_ratio_test(
-                null, free, RESAMPLES, rng, n_starts=1
-            ).pvalue,
-            "vMF against a fixed base, chi-squared": gsr.likelihood_ratio_test(
-                null, fixed, method="chi2"
-            ).pvalue,
-            "Dropping a covariate, chi-squared": gsr.likelihood_ratio_test(
-                null, larger, method="chi2"
-            ).pvalue,
-        }
+    return {name: np.mean(hit) for name, hit in hits.items()}
 
 
-def replicated(function, count):
-    return pd.DataFrame(Parallel(-1)(delayed(function)(seed) for seed in range(count))).astype(
-        float
+def without_each_term(truth):
+    """For each term, its name and the fit of the model without it."""
+    y, xs, xe = truth.model.y, truth.model.xs, truth.model.xe
+    fits = {} if xs is None else {"xs": gsr.SphericalRegression(y, None, xe).fit()}
+    for j in range(xe.shape[1]):
+        fits[f"xe{j + 1}"] = gsr.SphericalRegression(y, xs, np.delete(xe, j, 1)).fit()
+    return list(fits.items())
+
+
+def own_term(rng, number, model, nulls):
+    name, null = nulls[number % len(nulls)]
+    fit = gsr.SphericalRegression(null.simulate(rng), model.xs, model.xe).fit()
+    return {"A term of the design": gsr.anova(fit, seed=rng).loc[name, "pvalue"]}
+
+
+def idle_terms(rng, _, truth):
+    model = truth.model
+    blocks = {"y": truth.simulate(rng), "xs": model.xs, "xe": model.xe}
+    frames = {k: pd.DataFrame(v).add_prefix(k) for k, v in blocks.items() if v is not None}
+    frame = pd.concat(frames.values(), axis=1)
+    frame["kind"] = rng.permutation(np.resize(list("aabbc"), len(frame)))
+    fit = gsr.SphericalRegression.from_frame(
+        frame,
+        list(frames["y"]),
+        spherical=list(frames["xs"]) if "xs" in frames else None,
+        euclidean=[*frames["xe"], "kind"],
+        concentration="xe0",
+    ).fit()
+    pvalues = gsr.anova(fit, seed=rng)["pvalue"]
+    return {"An added factor": pvalues["kind"], "A covariate of κ": pvalues["kappa(xe0)"]}
+
+
+def round_errors(rng, _, truth):
+    y, xs, xe = truth.simulate(rng), truth.model.xs, truth.model.xe
+    null, fixed, free = (
+        gsr.SphericalRegression(y, xs, xe, **options).fit()
+        for options in ({"family": "vmf"}, {"base": "mean"}, {})
     )
+    return {
+        "vMF against a free base, bootstrap": gsr.likelihood_ratio_test(null, free, 19, rng).pvalue,
+        "vMF against a fixed base, chi-squared": chi2_pvalue(null, fixed),
+    }
+
+
+def chi2_pvalue(null, fit):
+    try:
+        return gsr.likelihood_ratio_test(null, fit, method="chi2").pvalue
+    except gsr.InputError:  # a fit is not regular
+        return np.nan
+
+
+def second_binary(rng, _):
+    xe = rng.integers(2, size=(300, 2))
+    means = gsr.geometry.from_latlon([10, 30], [0, 20], units="degrees")[xe[:, 0]]
+    y = gsr.geometry.exp(means, np.cross(means, 0.1 * rng.normal(size=(300, 3))))
+    null, fit = (gsr.SphericalRegression(y, xe=x, family="vmf").fit() for x in (xe[:, :1], xe))
+    return {"A second binary covariate, n = 300, chi-squared": chi2_pvalue(null, fit)}
+
+
+def sites(rng, _, count):
+    """Eight rows at each site. Half of the variance is the site's, and `idle` has no effect."""
+    design = gsr.datasets.simulate(count, 3, 0, 2, family="vmf", seed=0)
+    site, idle = np.repeat(np.arange(count), 8), np.random.default_rng(0).normal(size=count)
+    mean, xe = design.params.link(xe=np.column_stack([design.xe, np.ones(count)])), design.xe[site]
+
+    def responses():
+        noise = 0.07 * (rng.normal(size=(count, 3))[site] + rng.normal(size=(len(site), 3)))
+        return gsr.geometry.exp(mean[site], np.cross(mean[site], noise))
+
+    y, hits = responses(), {}
+    for suffix, groups in (("", site), (", ignoring the sites", None)):
+        fit, wider = (
+            gsr.SphericalRegression(y, xe=x, family="vmf", standardize=False, groups=groups).fit()
+            for x in (xe, np.column_stack([xe, idle[site]]))
+        )
+        values, of_link = true_values(design, fit), slice(1, None)
+        hits |= {
+            f"Wald intervals of the link{suffix}": holds(fit.conf_int(), values)[of_link],
+            f"Confidence region{suffix}": gsr.confidence_region(fit).contains(mean[site]),
+            f"An idle term is kept at 5%{suffix}": gsr.anova(wider).loc["xe3", "pvalue"] > 0.05,
+        }
+        if groups is not None:
+            resampled = gsr.bootstrap(fit, 199, rng, kind="clusters").conf_int()
+            hits |= {
+                "Jackknife intervals": holds(fit.conf_int(covariance="jackknife"), values)[of_link],
+                "Bootstrap of clusters": holds(resampled, values)[of_link],
+                "Prediction region, for new sites": gsr.prediction_region(fit).contains(
+                    responses()
+                ),
+            }
+    return {name: np.mean(hit) for name, hit in hits.items()}
+
+
+def quietly(function, stream, number, *arguments):
+    with warnings.catch_warnings(action="ignore", category=gsr.GeosphregWarning):
+        try:
+            return function(np.random.default_rng([stream, number]), number, *arguments)
+        except gsr.InputError as error:
+            print(f"{function.__name__}, sample {number}: {error}", file=sys.stderr)
+            return {}
+
+
+def replicated(function, count, *arguments):
+    count, stream = (count // 5, 1) if QUICK else (count, 2)
+    tasks = (delayed(quietly)(function, stream, number, *arguments) for number in range(count))
+    return pd.DataFrame(Parallel(-1)(tasks)).astype(float)
+
+
+def tabulate(title, columns):
+    """Each column's percentages, with their Monte Carlo errors."""
+    header(title, *columns)
+    for name in next(iter(columns.values())):
+        shares = (100 * table[name] for table in columns.values())
+        row(name, *(f"{share.mean():.1f} ± {share.sem():.1f}" for share in shares))
+
+
+def rejected(pvalues, level=0.05):
+    return (pvalues <= level).where(pvalues.notna()).astype(float)
 
 
 def intervals():
-    shares = 100 * replicated(coverage, SAMPLES).mean()
-    header("95% interval or region", "Coverage, %", "Lowest and highest of the quantities")
-    for kind in ("observed", "expected", "sandwich"):
-        own = shares[[key for key in shares.index if key[0] == kind]]
-        row(f"Wald, {kind}", f"{own.mean():.1f}", f"{own.min():.1f} to {own.max():.1f}")
-    for kind in ("confidence", "prediction"):
-        row(f"{kind.capitalize()} region", f"{shares[[('region', kind)]].item():.1f}", "")
+    truths = {design: truth_of(design) for design in DESIGNS}
+    tabulate(
+        "Coverage at 95%",
+        {
+            design: replicated(coverage, 300, truth, truth.effects()["degrees"].to_numpy())
+            for design, truth in truths.items()
+        },
+    )
 
 
-def tests():
-    header("Test", "Rejected at 5%, %", "Rejected at 20%, %")
-    for name, values in replicated(pvalues, TESTS).items():
-        row(name, *(f"{100 * (values <= level).mean():.1f}" for level in (0.05, 0.2)))
+def terms():
+    columns = {}
+    for design in DESIGNS:
+        truth = truth_of(design)
+        own = replicated(own_term, 600, truth.model, without_each_term(truth))
+        columns[design] = rejected(own.join(replicated(idle_terms, 400, truth)))
+    tabulate("Rejected at 5%", columns)
+
+
+def ratios():
+    pvalues = replicated(second_binary, 1000).join(
+        replicated(round_errors, 120, reference.midatlantic(family="vmf").fit())
+    )
+    tabulate("Rejected", {f"At {level:.0%}": rejected(pvalues, level) for level in (0.05, 0.2)})
+
+
+def groups():
+    tabulate("Coverage at 95%", {f"{k} sites": replicated(sites, 200, k) for k in (20, 100)})
 
 
 if __name__ == "__main__":
     begin()
-    for part in (intervals, tests):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    parts = (intervals, terms, ratios, groups)
+    for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+        part()

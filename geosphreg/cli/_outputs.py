@@ -1,0 +1,64 @@
+"""Results as plain data for JSON, and as columns for a table."""
+
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+import geosphreg as gsr
+from geosphreg import _checks
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.models._cautions import cautions
+from geosphreg.models._fit import intervals_of
+
+_CRITERIA = ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged")
+
+
+def nulled(table: Any) -> Any:
+    """With None for NaN and infinity."""
+    return table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
+
+
+def records(table: Any) -> Any:
+    return nulled(table).to_dict("index")
+
+
+def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, Any]:
+    criteria = {name: getattr(fit, name) for name in _CRITERIA}
+    if not isinstance(fit, gsr.Fit):
+        return criteria
+    intervals, _ = intervals_of(spherical_estimate(fit), level, "observed")
+    failed = fit.status is gsr.Status.FAILED
+    return {
+        **criteria,
+        "method": fit.method,
+        "link": fit.model.link.name,
+        "family": fit.model.family.name,
+        "dropped": fit.model.dropped,
+        "estimates": records(intervals),
+        "notes": intervals.attrs["notes"],
+        "search": fit.search and asdict(fit.search),
+        "effects": {} if failed else records(fit.effects(level)),
+        "terms": {} if failed else records(gsr.anova(fit)),
+        "cautions": cautions(fit),
+    }
+
+
+def uncertainty(fit: Any, table: Any, level: float) -> dict[str, Any]:
+    """The longest radius of each row's two regions, in degrees; NaN if there are none."""
+    columns, level = {}, _checks.level(level)
+    for name, region in (
+        ("confidence_degrees", gsr.confidence_region),
+        ("prediction_degrees", gsr.prediction_region),
+    ):
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                columns[name] = np.degrees(region(fit, table, level=level).radii.max(axis=1))
+            except gsr.InputError as error:
+                columns[name] = np.full(len(table), np.nan)
+                warnings.warn(f"{name} is left empty; {error}", gsr.InferenceWarning, stacklevel=1)
+        for warning in caught:
+            if warning.category is not gsr.ExtrapolationWarning:  # the prediction has said so
+                warnings.warn(warning.message, stacklevel=1)
+    return columns

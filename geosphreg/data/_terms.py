@@ -1,0 +1,36 @@
+"""A model's terms: the spherical covariate, each number, and each factor with all its levels."""
+
+from typing import Literal, NamedTuple
+
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._encodings import Covariate
+
+
+class Term(NamedTuple):
+    """It has these `columns` of its `block`. A factor has `levels`, of which the first has none."""
+
+    name: str
+    block: Literal["xs", "xe", "xk"]
+    columns: tuple[int, ...]
+    levels: tuple[str, ...] | None = None
+
+
+def terms_of(dataset: Dataset) -> list[Term]:
+    """Those of the mean, then those of the concentration, which are named ``kappa(column)``."""
+    names, schema = dataset.rows.names, dataset.schema
+    terms = []
+    if names.xs:
+        read_from = schema.spherical if schema else None
+        name = ",".join(read_from.columns) if read_from else "xs"
+        terms.append(Term(name, "xs", tuple(range(len(names.xs)))))
+    euclidean = schema.euclidean if schema else tuple(map(Covariate, names.xe))
+    concentration = schema.concentration if schema else tuple(map(Covariate, names.xk))
+    return [*terms, *_terms("xe", euclidean, "{}"), *_terms("xk", concentration, "kappa({})")]
+
+
+def _terms(block: Literal["xe", "xk"], covariates: tuple[Covariate, ...], form: str) -> list[Term]:
+    terms, first = [], 0
+    for covariate in covariates:
+        columns = tuple(range(first, first := first + len(covariate.names)))
+        terms.append(Term(form.format(covariate.column), block, columns, covariate.levels))
+    return terms

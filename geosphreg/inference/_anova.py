@@ -1,0 +1,221 @@
+"""A test for each term of a model."""
+
+import warnings
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InferenceWarning
+from geosphreg._numerics._linalg import T, unit
+from geosphreg._numerics._parallel import Pool, one_thread
+from geosphreg._typing import Array, Seed
+from geosphreg.data._data import Data
+from geosphreg.data._terms import Term, terms_of
+from geosphreg.geometry._sphere import reflect
+from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
+from geosphreg.inference._information import Neighbourhood
+from geosphreg.inference._linear_test import LinearTest, Outcome
+from geosphreg.likelihood._parameters import frames_at, kappa_at
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import Link, link_form, mean_at
+from geosphreg.links._mobius import Mobius, MobiusForm
+from geosphreg.search._lift import on_manifold
+from geosphreg.search._local import LocalFit
+from geosphreg.search._proposals import isotropic
+from geosphreg.search._routes import named_route
+from geosphreg.search._search import Search
+from geosphreg.search._starts import moment_start
+from geosphreg.solvers._status import CONVERGED, Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geosphreg.models._fit import Fit
+
+N_RESAMPLES = 1999
+#: A term that is beyond doubt in a sample of this many rows is not tested on the rest.
+_FIRST_LOOK = 5000
+#: The most slopes that are held at once: rows times p times parameters.
+_SLOPES = 40_000_000
+
+
+class TermTest(NamedTuple):
+    outcome: Outcome
+    #: Of the fit without the term.
+    status: Status
+    n_rows: int
+
+
+def anova(fit: "Fit", *, n_resamples: int = N_RESAMPLES, seed: Seed = 0) -> "pd.DataFrame":
+    """Test each term, given all the others.
+
+    The model is fitted without the term, under isotropic errors, and a score test asks whether its
+    residuals still depend on the term. The null distribution is simulated, so the test holds with
+    few rows, and where the term leaves parameters unidentified and chi-squared fails. Groups of the
+    model are allowed for.
+
+    Parameters
+    ----------
+    fit : Fit
+    n_resamples : int
+        The least p-value is 1 / (1 + n_resamples). A resample takes microseconds.
+    seed : int
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``statistic``, ``df`` and ``pvalue``, indexed by term. A factor is one term, and so is the
+        spherical covariate; a covariate of the concentration is ``kappa(column)``.
+        ``.attrs["notes"]`` lists remarks.
+    """
+    import pandas as pd
+
+    estimate, count = spherical_estimate(fit), _checks.count("n_resamples", n_resamples)
+    tests = term_tests(estimate, count, _checks.entropy(seed))
+    index = pd.Index([term.name for term in tests], name="term")
+    table = pd.DataFrame([test.outcome for test in tests.values()], index, Outcome._fields)
+    troubles = troubles_of(tests)
+    for trouble in troubles:
+        warnings.warn(trouble, InferenceWarning, stacklevel=2)
+    table.attrs["notes"] = troubles + samples_of(tests, estimate.dataset.data.n)
+    return table
+
+
+def troubles_of(tests: dict[Term, TermTest]) -> list[str]:
+    troubles = []
+    for term, (outcome, status, _) in tests.items():
+        if np.isnan(outcome.pvalue):
+            troubles.append(f"{term.name!r} has no test: there are too few rows or groups for it")
+        elif status not in CONVERGED:
+            troubles.append(
+                f"the fit without {term.name!r} has status '{status}', so its test is approximate; "
+                "check it with likelihood_ratio_test"
+            )
+    return troubles
+
+
+def samples_of(tests: dict[Term, TermTest], n: int) -> list[str]:
+    return [
+        f"{term.name!r} was tested on a random {test.n_rows:,} of the rows"
+        for term, test in tests.items()
+        if test.n_rows < n
+    ]
+
+
+def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, TermTest]:
+    data, groups = fit.dataset.data, fit.dataset.groups
+    most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
+    samples = []
+    for size in (_FIRST_LOOK, most) if most > 4 * _FIRST_LOOK else (most,):
+        rng = np.random.default_rng(seed)
+        rows = slice(None) if size == data.n else rng.choice(data.n, size, replace=False)
+        samples.append(_Tester(fit, data.take(rows), None if groups is None else groups[rows]))
+    tests = {}
+    with one_thread(), np.errstate(all="ignore"):
+        for term in terms_of(fit.dataset):
+            for sample in samples:
+                tests[term] = sample.test(term, count, seed)
+                if tests[term].outcome.pvalue <= min(1 / (1 + count), 0.001):
+                    break
+    return tests
+
+
+class _Tester:
+    """Tests on the rows `data`. Residuals are in axes that are transported from the mean of y."""
+
+    def __init__(self, fit: SphericalEstimate, data: Data, groups: Array | None) -> None:
+        self._fit, self._data, self._groups = fit, data, groups
+
+    def test(self, term: Term, count: int, seed: int) -> TermTest:
+        data, rng = self._data, np.random.default_rng(seed)
+        spec, reduced, end = self._without(term, seed)
+        axes = self._axes(mean_at(end.params.link, reduced))
+        axes = (
+            axes * np.sqrt(kappa_at(end.params, reduced) / end.params.errors.kappa)[:, None, None]
+        )
+        around = Neighbourhood(*on_manifold(spec, end.params, reduced))
+        slopes = around.parameter_slopes(
+            lambda at: np.vecdot(axes, mean_at(at.link, reduced)[:, None])
+        )
+        slopes, residuals = np.moveaxis(slopes, 0, -1), np.vecdot(axes, data.y.T[:, None])
+        columns = getattr(data, term.block)[list(term.columns)].T[:, None]
+        columns = columns / (np.abs(columns).max(axis=0) + 1e-300)
+        if term.block == "xk":
+            residuals, noise = _sizes(residuals, slopes, data.weights)
+            slopes = np.vstack([np.ones(data.n), reduced.xk]).T[:, None]
+            added = columns
+        else:
+            noise, scale = self._noise, np.linalg.norm(axes[:, :1], axis=2, keepdims=True)
+            added = scale * np.kron(columns, np.eye(len(data.y) - 1))
+        linear = LinearTest(residuals, slopes, added, data.weights)
+        if self._groups is None:
+            return TermTest(linear.independent(noise, count, rng), end.status, data.n)
+        return TermTest(linear.clustered(self._groups, count, rng), end.status, data.n)
+
+    def _axes(self, mean: Array) -> Array:
+        """As rows (n, p - 1, p)."""
+        frame = self._data.y_frame
+        # Off the mean by a hair, which no fitted mean is exactly opposite.
+        return reflect(unit(frame[:, 0] + 1e-9 * frame[:, 1]), mean[:, None], frame.T[1:])
+
+    @cached_property
+    def _noise(self) -> Array:
+        """A square root of each row's covariance: that of the residuals in the fit's own axes."""
+        fit, data = self._fit, self._data
+        mean, kappa = fit.mean(data), kappa_at(fit.params, data) / fit.params.errors.kappa
+        own = frames_at(fit.anchored, mean)[:, :, 1:]
+        z = np.vecdot(T(own), data.y.T[:, None]) * kappa[:, None] ** (
+            0.5 / fit.spec.errors.precision_power
+        )
+        variances, axes = np.linalg.eigh(z.T * data.weights @ z / data.weights.sum())
+        return (
+            self._axes(mean) @ own @ (axes * np.sqrt(np.maximum(variances, 1e-3 * variances[-1])))
+        )
+
+    def _without(self, term: Term, seed: int) -> tuple[Specification, Data, LocalFit]:
+        """The isotropic model without `term`, its data, and its fit."""
+        fit, data = self._fit, self._data
+        form, link, reduced = fit.spec.link, fit.params.link, _dropped(data, term)
+        start: Link | None = link
+        n_starts = 0 if term.block == "xk" else 12 if fit.n_params < 100 else 1
+        if not any(reduced.shape[1:]):
+            form, start, n_starts = link_form(Mobius()), None, 1
+        elif isinstance(form, MobiusForm):
+            form = MobiusForm(form.model, form.rs1 if len(reduced.xs) else None)
+            start = form.embedded(link, reduced, np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T)
+        elif term.block != "xk":  # another link may need all its columns
+            reduced, n_starts = _held_constant(data, term), 0
+        spec = isotropic(replace(fit.spec, link=form, shape=reduced.shape, qk=len(reduced.xk)))
+        warm = [] if start is None else [moment_start(spec, reduced, start)]
+        search = Search(spec, named_route(spec), seed, Pool(), n_starts, warm)
+        return spec, reduced, search.run(reduced).best
+
+
+def _dropped(data: Data, term: Term) -> Data:
+    """An intercept with nothing beside it goes too."""
+    data = replace(data, **{term.block: np.delete(getattr(data, term.block), term.columns, 0)})
+    is_constant = not len(data.xs) and not np.ptp(data.xe, axis=1).any()
+    return replace(data, xe=data.xe[:0]) if is_constant else data
+
+
+def _held_constant(data: Data, term: Term) -> Data:
+    block, columns = getattr(data, term.block).copy(), list(term.columns)
+    centre = data.xs_frame[:, 0] if term.block == "xs" else block[columns].mean(axis=1)
+    block[columns] = centre[:, None]
+    return replace(data, **{term.block: block})
+
+
+def _sizes(residuals: Array, slopes: Array, weights: Array) -> tuple[Array, Array]:
+    """Each residual's size (n, 1), allowing for its leverage; and their spread (n, 1, 1).
+
+    The cube root of a squared length is close to normal (Wilson and Hilferty, 1931).
+    """
+    information = np.tensordot(slopes * weights[:, None, None], slopes, ([0, 1], [0, 1]))
+    hats = slopes @ np.linalg.pinv(information, 1e-12, hermitian=True) @ T(slopes)
+    leverage = np.trace(hats, axis1=1, axis2=2) / residuals.shape[1]
+    precision = np.linalg.pinv(residuals.T * weights @ residuals, hermitian=True)
+    sizes = np.cbrt(np.vecdot(residuals @ precision, residuals) / np.maximum(1 - leverage, 0.05))
+    return sizes[:, None], np.full((len(sizes), 1, 1), sizes.std())

@@ -1,0 +1,71 @@
+"""Two simple predictors that a regression should beat."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array
+from geosphreg.data._data import Data
+from geosphreg.data._dataset import Dataset
+from geosphreg.families._vmf_normaliser import log_normaliser
+from geosphreg.inference._estimate import Estimate
+from geosphreg.solvers._status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline(Estimate):
+    """Least squares on the coordinates of y, normalised, with von Mises-Fisher errors around it."""
+
+    needs_rows = False
+
+    uses_covariates: bool
+    coefficients: Array
+    kappa: float
+
+    @classmethod
+    def of(cls, dataset: Dataset, uses_covariates: bool) -> Self:
+        data = dataset.data
+        x, roots, p = _columns(data, uses_covariates), np.sqrt(data.weights), len(data.y)
+        coefficients, _, rank, _ = np.linalg.lstsq((x * roots).T, (data.y * roots).T)
+        gap = np.average(_gaps(data, x.T @ coefficients), weights=data.weights)
+
+        def cost(log_kappa: float) -> float:
+            kappa = np.exp([log_kappa])
+            return (kappa * gap + log_normaliser(kappa, p)).item()
+
+        best = minimize_scalar(cost, bounds=(-10, 30), method="bounded")
+        outcome = -best.fun * data.weights.sum(), int(p * rank), Status.REGULAR
+        return cls(dataset, *outcome, uses_covariates, coefficients, float(np.exp(best.x)))
+
+    @property
+    def label(self) -> str:
+        return "least squares" if self.uses_covariates else "constant mean"
+
+    @property
+    def is_quick(self) -> bool:
+        return True
+
+    def mean(self, data: Data) -> Array:
+        return unit(_columns(data, self.uses_covariates).T @ self.coefficients)
+
+    def logpdf(self, data: Data) -> Array:
+        kappa = np.array([self.kappa])
+        return -kappa * _gaps(data, self.mean(data)) - log_normaliser(kappa, len(data.y))
+
+    def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
+        return self.of(dataset, self.uses_covariates)
+
+    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
+        return self.refit(dataset)
+
+
+def _columns(data: Data, uses_covariates: bool) -> Array:
+    return np.vstack([np.ones(data.n), *((data.xs, data.xe) if uses_covariates else ())])
+
+
+def _gaps(data: Data, towards: Array) -> Array:
+    """One minus the cosine between each response and the direction of its row of `towards`."""
+    return np.sum((data.y.T - unit(towards)) ** 2, axis=1) / 2

@@ -1,0 +1,94 @@
+"""Prediction regions whose size is set by rows that were held out.
+
+A region is an ellipsoid in the tangent space, shaped by the residuals and by the error of the mean.
+Each of the jackknife's refits scores the rows that it left out, and the region reaches as far as
+the share `level` of those scores (cross-conformal prediction; Vovk, 2015).
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtri
+
+from geosphreg._numerics._linalg import T
+from geosphreg._typing import Array
+from geosphreg.data._data import Data
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._jackknife import Jackknife
+from geosphreg.likelihood._parameters import Parameters, coordinates, frames_at, kappa_at
+from geosphreg.links._base import mean_at
+
+#: Each refit is judged on this many of its rows at most, and its residuals on this many.
+_HELD_OUT, _KEPT = 200, 5000
+
+
+class Conformal:
+    def __init__(self, fit: SphericalEstimate, jackknife: Jackknife) -> None:
+        self._fit, self._jackknife, scores, weights = fit, jackknife, [], []
+        data, rng = fit.dataset.all_data, np.random.default_rng(0)
+        kept = rng.permutation(data.n)[:_KEPT]
+        self._variances = self._variances_of(fit.params, data.take(kept))
+        for number, refit in enumerate(jackknife.refits):
+            held_out, left = data.take(rng.permutation(refit.rows)[:_HELD_OUT]), data.weights.copy()
+            left[refit.rows] -= refit.removed
+            training = data.take(kept).with_weights(left[kept])
+            frames = frames_at(refit.params, mean_at(refit.params.link, held_out))
+            variances = self._variances_of(refit.params, training)
+            spread = self._spread(refit.params, variances, held_out, frames, without=number)
+            errors = _log(np.einsum("ijk,ji->ik", frames, held_out.y))
+            scores.append(np.vecdot(errors, np.linalg.solve(spread, errors[..., None])[..., 0]))
+            weights.append(held_out.weights * len(refit.rows) / held_out.n)
+        order = np.concatenate(scores).argsort()
+        self._scores, counts = np.concatenate(scores)[order], np.concatenate(weights)[order]
+        counts = counts.cumsum() * max(1, len(counts) / counts.sum())
+        self._levels = counts / (counts[-1] + 1)
+
+    @property
+    def highest_level(self) -> float:
+        """Above this there are too few scores, and a normal tail is assumed."""
+        return float(self._levels[-1])
+
+    def ellipsoids(self, data: Data, frames: Array, level: float) -> Array:
+        """Matrices (n, p - 1, p - 1) of the regions, whose eigenvalues are their squared radii."""
+        known, d = min(level, self.highest_level), frames.shape[1] - 1
+        beyond = chdtri(d, 1 - level) / chdtri(d, 1 - known)
+        size = np.interp(known, self._levels, self._scores) * beyond
+        return size * self._spread(self._fit.params, self._variances, data, frames)
+
+    def _variances_of(self, params: Parameters, data: Data) -> Array:
+        """Along each axis, at the concentration of an average row."""
+        squares = _log(coordinates(params, data)) ** 2 / self._looseness(params, data)[:, None]
+        variances = data.weights @ squares / (data.weights.sum() + 1e-300) + 1e-30
+        return np.full_like(variances, variances.mean()) if params.Gamma0 is None else variances
+
+    def _looseness(self, params: Parameters, data: Data) -> Array:
+        power = 1 / self._fit.spec.errors.precision_power
+        return (params.errors.kappa / kappa_at(params, data)) ** power * np.ones(data.n)
+
+    def _spread(
+        self, params: Parameters, variances: Array, data: Data, frames: Array, without: int = -1
+    ) -> Array:
+        """The covariance of a new error. A row's own refit has no say in its score."""
+        moves = self._jackknife.deviations(partial(tangent_part, frames, data))
+        moves = np.moveaxis(moves[np.arange(len(moves)) != without], 0, -1)
+        own = self._looseness(params, data)[:, None, None] * np.diag(variances)
+        return rounded(own + moves @ T(moves), 1 / self._fit.richness)
+
+
+def tangent_part(frames: Array, data: Data, params: Parameters) -> Array:
+    """The means under `params`, along the axes of `frames`."""
+    return np.einsum("ijk,ij->ik", frames[:, :, 1:], mean_at(params.link, data))
+
+
+def rounded(covariances: Array, share: float) -> Array:
+    """Moved by that share towards round ones. From few rows, the narrowest axis is too narrow."""
+    d, share = covariances.shape[-1], min(share, 1)
+    variance = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / d
+    return (1 - share) * covariances + share * variance * np.eye(d)
+
+
+def _log(z: Array) -> Array:
+    """The tangent vectors (n, p - 1) whose geodesics reach `z` from the first axis."""
+    tangent = z[:, 1:] + 1e-150
+    length = np.linalg.norm(tangent, axis=1, keepdims=True)
+    return tangent * (np.arctan2(length, z[:, :1]) / length)
