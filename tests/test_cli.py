@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -74,13 +75,42 @@ def test_fit_save_and_predict(run):
     )
 
 
+def test_a_saved_fit_has_a_summary_and_predictions_have_uncertainty(run):
+    sites().assign(site=[f"s{k // 2}" for k in range(40)]).to_csv("sites.csv", index=False)
+    printed = run("fit", *QUICK, "--groups", "site", "--save", "model.json")[1]
+    assert "in 20 groups" in printed
+    assert run("summary", "model.json") == (0, printed, "")
+    assert "Omega" not in run("summary", "model.json", "--brief")[1]
+    described = json.loads(run("summary", "model.json", "--json")[1])
+    assert described["terms"]["age"]["pvalue"] < 0.01 < described["effects"]["age"]["lower"]
+
+    result = json.loads(run("predict", "model.json", "sites.csv", "--json", "--level", "0.9")[1])
+    for name, make in (
+        ("confidence", gsr.confidence_region),
+        ("prediction", gsr.prediction_region),
+    ):
+        radii = make(gsr.load("model.json"), level=0.9).radii
+        assert_allclose(result[f"{name}_degrees"], np.degrees(radii[:, 0]))
+    sites().assign(age=9000.5).to_csv("far.csv", index=False)
+    assert run("predict", "model.json", "far.csv")[2].count("far outside") == 1
+
+
+def test_a_prediction_without_a_region_is_still_made(run):
+    saved = Path(__file__).parent / "saved/v1-paine.json"
+    status, out, err = run("predict", saved, "sites.csv", "--json")
+    assert (status, set(json.loads(out)["prediction_degrees"])) == (0, {None})
+    assert "prediction_degrees is left empty" in err
+    assert "Typical error" in run("summary", saved)[1]
+
+
 def test_compare(run):
     assert list(json.loads(run("compare", *QUICK, "--json")[1])) == [
         "manifold",
         "omega",
         "omega-tr",
     ]
-    assert "cv_mse" in run("compare", *QUICK, "--families", "vmf,kent", "--cv", "5")[1]
+    out = run("compare", *QUICK, "--families", "vmf,svmf", "--cv", "5")[1]
+    assert all(word in out for word in ("cv_mse", "least squares", "does not integrate"))
 
 
 def test_demo(run):
@@ -88,6 +118,8 @@ def test_demo(run):
     assert (status, err) == (0, "")
     assert "vmf errors" in out
     assert "svmf errors" in out
+    assert out.count("\n") <= 30
+    assert max(map(len, out.splitlines())) <= 100
     assert Path("geosphreg-demo.png").stat().st_size > 10_000
 
 
@@ -120,6 +152,6 @@ def test_errors_take_one_line(run, arguments, message):
     assert message in err
 
 
-@pytest.mark.parametrize("command", [[], ["fit"], ["predict"], ["compare"], ["demo"]])
+@pytest.mark.parametrize("command", [[], ["fit"], ["predict"], ["summary"], ["compare"], ["demo"]])
 def test_help_has_examples(run, command):
     assert "examples:" in run(*command, "--help")[1]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import roots_legendre
-from scipy.stats import vonmises_fisher
+from scipy.stats import kstest, vonmises_fisher
 
 import geosphreg as gsr
 from geosphreg.families._base import family_form
@@ -81,9 +81,17 @@ def test_general_class_contains_kent_and_the_scaled_family(p):
 
 @pytest.mark.parametrize("name", ["vmf", "svmf", "kent", "tangent_elliptical", "esag"])
 def test_samplers_at_extreme_concentration(name):
-    errors = draws.errors(name, 4, 1e10)
-    levels = errors.logpdf(errors.sample(4000, seed=0))
-    assert levels.var() == pytest.approx(1.5, rel=0.45)  # half a chi-squared with 3 degrees
+    """In the limit each is known in closed form, and has errors of about 1e-5 radians."""
+    errors, scales = draws.errors(name, 4, 1e10), np.array([1.5, 1, 1 / 1.5])
+    tangent = 1e5 * errors.sample(4000, seed=0)[:, 1:]
+    if name == "tangent_elliptical":  # a normal vector's length, in another one's direction
+        assert kstest(np.sum(tangent**2, axis=1), "chi2", (3,)).pvalue > 0.001
+        directions = tangent / scales / np.linalg.norm(tangent / scales, axis=1, keepdims=True)
+        assert all(kstest(u, "uniform", (-1, 2)).pvalue > 0.001 for u in directions.T)
+        return
+    deviations = {"vmf": 1, "kent": np.array([0.4, 1, 1.6]) ** -0.5}.get(name, scales)
+    assert all(kstest(z, "norm").pvalue > 0.001 for z in (tangent / deviations).T)
+    assert_allclose(tangent.std(axis=0), deviations, rtol=0.04)
 
 
 @pytest.mark.parametrize("p", [2, 3, 5])
@@ -96,6 +104,9 @@ def test_published_scaled_density_lacks_one_factor_of_the_jacobian(p, a1):
     assert_allclose(published - exact, np.log(np.linalg.norm(z / scales, axis=1)), atol=1e-10)
     documented = (1 - np.sum(scales**2 / a1**2 - 1) / 120) / a1
     assert weights @ np.exp(published) == pytest.approx(documented, abs=1e-3)
+    u = gsr.VonMisesFisher(2, p).sample(100_000, seed=0)
+    diffuse = weights @ np.exp(gsr.ScaledVonMisesFisher(2, scales).logpdf(z))
+    assert diffuse == pytest.approx(np.mean(1 / np.linalg.norm(scales * u, axis=1)), rel=0.005)
 
 
 def test_multimodality_follows_the_known_conditions():

@@ -84,10 +84,13 @@ def test_confidence_regions_cover():
 
 @pytest.mark.parametrize("family", ["vmf", "svmf", "kent", "esag", "tangent_elliptical"])
 def test_prediction_regions_cover(family):
-    fit = large_fit(family, 3000, (3, 3, 0))
-    assert gsr.prediction_region(fit, level=0.9).contains(fit.simulate()).mean() == pytest.approx(
-        0.9, abs=0.02
-    )
+    """New responses come from the truth, which the fit has not seen."""
+    sample = gsr.datasets.simulate(6000, 3, 3, 0, family=family, kappa=30, seed=4)
+    model = gsr.SphericalRegression(sample.y[:2000], sample.xs[:2000], family=family)
+    fit = model.fit(start=sample.params)
+    for method in ("plugin", "inflated", "conformal")[: 3 if family == "svmf" else 2]:
+        region = gsr.prediction_region(fit, sample.xs[2000:], level=0.9, method=method)
+        assert region.contains(sample.y[2000:]).mean() == pytest.approx(0.9, abs=0.02)
 
 
 @pytest.mark.parametrize("make", [gsr.confidence_region, gsr.prediction_region])
@@ -96,6 +99,8 @@ def test_boundary_separates_inside_from_outside(fit, make):
     outwards = gsr.geometry.log(region.centre, region.boundary(n_points=12))
     assert region.contains(gsr.geometry.exp(region.centre, 0.99 * outwards)).all()
     assert not region.contains(gsr.geometry.exp(region.centre, 1.01 * outwards)).any()
+    on_axes = gsr.geometry.distance(region.centre, region.boundary(n_points=5)[:2])
+    assert_allclose(region.radii[0], on_axes, atol=1e-6)
     assert region.contains([region.centre[0], -region.centre[0]]).tolist() == [True, False]
 
 

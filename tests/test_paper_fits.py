@@ -75,7 +75,7 @@ def test_routes_stay_at_each_others_optima(request, data, first):
 
 
 def test_leave_one_out_error(ridge):
-    result = gsr.cross_validate(ridge)
+    result = gsr.cross_validate(ridge, start="fit")
     assert round(result.mse, 4) == 0.0107
     assert (result.table["status"] == "regular").all()
 
@@ -87,10 +87,10 @@ def test_likelihood_ratio(ridge):
     assert (round(test.statistic, 2), test.pvalue, test.df) == (116.55, 1 / 20, 4)
 
 
-@pytest.mark.filterwarnings("ignore::geosphreg.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 def test_earthquake_intervals(quakes):
     result = gsr.bootstrap(quakes, n_resamples=120)
-    intervals = result.conf_int().loc[["a[2]", "a[3]", "a[4]", "a[5]"], ["lower", "upper"]]
+    intervals = result.conf_int(method="percentile").loc["a[2]":"a[5]", ["lower", "upper"]]
     assert_allclose(
         np.log(intervals),
         np.log([[1.95, 3.04], [1.17, 1.94], [0.75, 1.31], [0.19, 0.40]]),

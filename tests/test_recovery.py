@@ -25,8 +25,15 @@ def assert_recovers(truth, xs=None, xe=None, n_starts=8, method="manifold", **op
 @pytest.mark.parametrize("p", [2, 3, 5])
 @pytest.mark.parametrize("family", draws.FAMILIES)
 def test_families(family, p):
-    sample = gsr.datasets.simulate(120, p, p, 0, family=family, seed=p)
-    assert_recovers(sample.params, sample.xs, family=family)
+    """Of 800 rows, kappa has a standard error of 5% at most, and each scale one of 4%."""
+    sample = gsr.datasets.simulate(800, p, p, 0, family=family, seed=p)
+    found = assert_recovers(sample.params, sample.xs, n_starts=4, family=family).errors
+    truth = sample.params.errors
+    assert found.kappa == pytest.approx(truth.kappa, rel=0.15)
+    if family == "kent":
+        assert_allclose(found.lambdas / found.kappa, truth.lambdas / truth.kappa, atol=0.08)
+    elif family != "vmf":
+        assert_allclose(found.scales, truth.scales, rtol=0.1)
 
 
 @pytest.mark.parametrize("method", draws.ROUTES[1:])

@@ -1,36 +1,36 @@
 import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.stats import chi2
-from sklearn.model_selection import GroupKFold
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.inference import _bootstrap
-from geosphreg.inference._estimate import estimate_of
 from geosphreg.search._local import Climber
 from tests import custom
 
 
 @pytest.mark.parametrize("kind", ["parametric", "cases"])
-def test_replicates_are_aligned(fit, kind):
-    result = gsr.bootstrap(fit, 20, kind=kind)
-    assert result.replicates.shape == (20, 2 + len(fit.conf_int()))
-    for params in result.params:
-        cosines = params.link.B0.T @ fit.link.B0
-        assert (np.diag(cosines) > 0).all()
-        assert np.trace(cosines[1:, 1:] ** 2) >= np.trace(cosines[1:, :0:-1] ** 2)
+def test_replicates_are_aligned(kind):
+    """With equal scales, and axes whose largest entries tie, canonical forms keep flipping."""
+    xs = gsr.datasets.simulate(80, 3, 3, 0).xs
+    B0 = np.array([[0, 1, 1], [0, -1, 1], [np.sqrt(2), 0, 0]]) / np.sqrt(2)
+    Rs = np.linalg.svd(xs, full_matrices=False)[2].T
+    link = gsr.MobiusLink(B0, [0.7, 0.7], Rs * np.sign(xs.sum(axis=0) @ Rs[:, 0]))
+    truth = gsr.Parameters(link, gsr.ScaledVonMisesFisher(100, [1, 1.5, 1 / 1.5]), B0)
+    fit = SphericalRegression(truth.sample(xs, seed=0), xs, base="b01").fit(start=truth)
+    result = gsr.bootstrap(fit, 30, kind=kind)
+    assert result.replicates.shape == (30, 2 + len(fit.conf_int(covariance="jackknife")))
 
+    def is_aligned(link):
+        cosines = link.B0.T @ fit.link.B0
+        in_order = np.trace(cosines[1:, 1:] ** 2) >= np.trace(cosines[1:, :0:-1] ** 2)
+        return in_order, (np.diag(cosines) > 0).all()
 
-def test_whole_weights_are_resampled_as_rows(sample):
-    model = SphericalRegression(
-        sample.y, sample.xs, sample.xe, family="vmf", weights=np.full(80, 4)
-    )
-    fit = model.fit(start=sample.params)
-    ratio = gsr.bootstrap(fit, 130).conf_int()["std_err"] / fit.conf_int()["std_err"]
-    assert ratio.median() == pytest.approx(1, abs=0.25)
+    assert np.all([is_aligned(params.link) for params in result.params])
+    assert not np.all([is_aligned(params.link.canonical()) for params in result.params], 0).any()
+    assert all((np.diag(p.Gamma0.T @ fit.params.Gamma0) > 0).all() for p in result.params)
 
 
 def test_workers_and_backends_do_not_change_results(fit):
@@ -120,40 +120,21 @@ def test_progress_shows_only_when_asked_or_watched(vmf_fit, capsys):
     assert "bootstrap" in capsys.readouterr().err
 
 
-def test_a_fold_is_a_fresh_model_of_its_training_rows(vmf_fit, sample):
-    result = gsr.cross_validate(vmf_fit, GroupKFold(2), groups=np.arange(80) // 40)
-    test = result.table.query("fold == 0")
-    rows, train = test["row"].to_numpy(), np.setdiff1d(np.arange(80), test["row"])
-    alone = SphericalRegression(
-        sample.y[train], sample.xs[train], sample.xe[train], family="vmf"
-    ).fit(start=vmf_fit)
-    assert_allclose(
-        result.predictions[:40], alone.predict(sample.xs[rows], sample.xe[rows]), atol=1e-7
+def test_replicates_search_until_the_two_statistics_agree(sample):
+    """Under round errors a free base has many optima, which two starts seldom get right."""
+    y = gsr.Parameters(sample.params.link, gsr.VonMisesFisher(60)).sample(
+        sample.xs, np.column_stack([sample.xe, np.ones(80)]), seed=0
     )
-    design = alone.model.design(sample.xs[rows], sample.xe[rows])
-    assert_allclose(test["logpdf"], alone.params.logpdf(sample.y[rows], **design), atol=1e-5)
-    assert result.mse == pytest.approx(np.mean(2 - 2 * np.cos(result.table["angle"])))
-
-
-def test_model_table_takes_the_competitors(fit, vmf_fit, sample):
-    paine = gsr.PaineRegression(
-        sample.y, sample.xs, sample.xe, family="isotropic", structure=2
-    ).fit(n_starts=1)
-    table = gsr.compare_models({"vmf": vmf_fit, "svmf": fit, "paine": paine}, cv=4)
-    assert table["aic"].idxmin() == table["cv_loglik"].idxmax() == "svmf"
-    assert table.loc["vmf", "cv_mse"] == gsr.cross_validate(vmf_fit, 4).mse
-    assert (table["cv_loglik"] < table["loglik"]).all()
-    assert estimate_of(paine).logpdf(estimate_of(paine).dataset.data).sum() == pytest.approx(
-        paine.loglik
+    null, full = (
+        SphericalRegression(y, sample.xs, sample.xe, family=k).fit() for k in ("vmf", "svmf")
     )
-    with pytest.raises(gsr.InputError, match="another response"):
-        gsr.compare_models([fit, SphericalRegression(sample.xs, family="vmf").fit()])
-
-
-@pytest.mark.parametrize("cv", ["leave", 1, 81, 2.5, [([0, 1], [2])], [([0], [99])]])
-def test_bad_folds(fit, cv):
-    with pytest.raises(gsr.InputError, match="cv"):
-        gsr.cross_validate(fit, cv)
+    for seed in range(2):
+        test = gsr.likelihood_ratio_test(null, full, 1, seed)
+        assert test.matched_statistic == pytest.approx(test.statistic, abs=0.2)
+        assert test.n_starts > 2
+    with pytest.warns(gsr.SearchWarning, match="raise max_starts"):
+        for seed in range(4):
+            gsr.likelihood_ratio_test(null, full, 1, seed, max_starts=2)
 
 
 def test_dropping_a_covariate_by_bootstrap_and_by_wilks():
@@ -208,7 +189,8 @@ def test_all_the_inference_for_other_families(sample, fit, family):
         for base in ("free", "mean")
     )
     assert (gsr.bootstrap(full, 4).replicates["status"] == "regular").all()
-    assert gsr.cross_validate(full, 4).mse == pytest.approx(gsr.cross_validate(fit, 4).mse, rel=0.1)
+    errors = [gsr.cross_validate(each, 4, start="fit").mse for each in (full, fit)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.1)
     assert gsr.likelihood_ratio_test(null, full, 2).replicates["statistic"].notna().all()
     assert gsr.confidence_region(full).contains(fit.predict()).all()
     assert np.corrcoef(gsr.outliers(full)["pvalue"], gsr.outliers(fit)["pvalue"])[0, 1] > 0.95

@@ -68,7 +68,7 @@ def test_files_of_every_version_still_open(path):
         estimate_of(fit).dataset.data
     ) @ fit.model.weights == pytest.approx(fit.loglik)
     assert "rock[tuff]" in fit.summary()
-    assert gsr.cross_validate(fit, 10).mse < 0.2
+    assert gsr.cross_validate(fit, 10, start="fit").mse < 0.2
 
 
 def test_a_link_of_ones_own_must_be_given_again(tmp_path):
@@ -99,7 +99,7 @@ def resealed(text, change):
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: "9" * 10**4, "damaged"),
         (lambda text: '{"a": 1}', "not a fit"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "newer"),
         (lambda text: text.replace('"n_params": 16', '"n_params": 15'), "checksum"),
         (lambda text: resealed(text, lambda fit: fit.pop("data")), "damaged"),
         (
@@ -143,7 +143,7 @@ def resampled(kind, path):
     if kind == "bootstrap":
         return gsr.bootstrap(fit, 4, seed=3, checkpoint=path).replicates
     if kind == "cross-validation":
-        return gsr.cross_validate(fit, 4, checkpoint=path).table
+        return gsr.cross_validate(fit, 4, checkpoint=path, start="fit").table
     model = fit.model
     null = gsr.SphericalRegression(model.y, model.xs, model.xe, family="vmf").fit()
     full = gsr.SphericalRegression(model.y, model.xs, model.xe, base="mean").fit()
@@ -161,3 +161,19 @@ def test_checkpoints_of_every_version_resume(kind, tmp_path):
     path.write_bytes(b"".join(lines[:3]))
     assert_frame_equal(resampled(kind, path), whole, rtol=1e-3, atol=1e-4)
     assert path.read_bytes().startswith(b"".join(lines[:3]))
+
+
+def test_folds_from_the_fit_are_never_resumed_as_fresh_ones(tmp_path):
+    path, content = tmp_path / "run.jsonl", (SAVED / "v1-cross-validation.jsonl").read_bytes()
+    path.write_bytes(content)
+    with pytest.raises(gsr.InputError, match="start='fit'"):
+        gsr.cross_validate(gsr.load(SAVED / "v1-spherical.json"), 4, checkpoint=path)
+    assert path.read_bytes() == content
+
+
+def test_an_older_count_of_parameters_is_corrected(sample, tmp_path):
+    fit = gsr.SphericalRegression(sample.y, xe=sample.xe > 0, family="vmf").fit(n_starts=1)
+    gsr.save(fit, path := tmp_path / "fit.json")
+    text = resealed(path.read_text(), lambda plain: (plain.update(n_params=7), plain.pop("index")))
+    path.write_text(text.replace('"version": 3', '"version": 1'))
+    assert gsr.load(path).n_params == fit.n_params == 5

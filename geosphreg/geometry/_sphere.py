@@ -64,6 +64,11 @@ def chord_angle(a: Array, b: Array) -> Array:
     return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
 
 
+def arcs(chords: Array) -> Array:
+    """The angle of each of `chords` (n, p). It is quicker than `chord_angle`, but rough near π."""
+    return 2 * np.arcsin(np.minimum(np.sqrt(np.einsum("ij,ij->i", chords, chords)) / 2, 1))
+
+
 def _is_near(angle: Array) -> Array:
     return (angle < _NEAR) | (angle > np.pi - _NEAR)
 

@@ -1,12 +1,13 @@
 """An interval for the average angle between two sets of predictions.
 
-An angle is a length, so noise makes it too long, and the delta method fails near zero. Instead,
-the estimated chords are scaled by a multiple and given simulated noise. The interval holds each
-multiple under which the observed angle would be no surprise.
+The upper end is by the delta method. That fails for the lower end: an angle is a length, which
+noise alone makes positive. So the estimated chords are scaled down and given simulated noise, until
+the observed angle would be a surprise.
 """
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import stdtrit
 
 from geosphreg._typing import Array
 
@@ -24,20 +25,16 @@ def angle_interval(
     if not np.isfinite(roots[0]).all() or not lengths.any():
         return np.full(2, np.nan)
     gradient = chords * (shares / (lengths + 1e-300))[:, None]
-    root = max(roots, key=lambda root: np.linalg.norm(np.tensordot(root, gradient)))
-    noisy = _Noisy(chords, _noise(root, df), shares)
+    errors = [np.linalg.norm(np.tensordot(root, gradient)) for root in roots]
+    noisy = _Noisy(chords, _noise(roots[np.argmax(errors)], df), shares)
     observed, tail = noisy.true_angle(1), (1 - level) / 2
-
-    # An angle smaller than noise usually gives is no evidence of a smaller effect still. So the
-    # multiples up to `weak` are never too large, and can spend both tails on being too small.
-    typical = noisy.quantile(0, 0.5)
-    weak = noisy.multiple(typical, tail)
-    upper = noisy.multiple(observed, tail) if observed > typical else weak
-    if observed < noisy.quantile(weak, level):
+    margin = stdtrit(df, 1 - tail) * max(errors) / (shares @ lengths)
+    # No upper end is below `margin`, so such small effects can spend both tails on the lower end.
+    if observed < noisy.quantile(margin, level):
         lower = noisy.multiple(observed, level)
     else:
-        lower = max(weak, noisy.multiple(observed, 1 - tail))
-    return np.array([noisy.true_angle(min(lower, 1)), noisy.true_angle(max(upper, 1))]) / observed
+        lower = max(min(margin, 1), noisy.multiple(observed, 1 - tail))
+    return np.array([noisy.true_angle(lower), noisy.true_angle(1 + margin)]) / observed
 
 
 def _noise(root: Array, df: float) -> Array:
@@ -56,7 +53,6 @@ class _Noisy:
         self._squares, self._shares = np.vecdot(chords, chords), shares
         self._cross = 2 * np.einsum("ijk,jk->ij", noise, chords)
         self._noise = np.einsum("ijk,ijk->ij", noise, noise)
-        self._reach = 3 * np.sqrt(self._noise.mean(axis=1).max() / self._squares.mean()) + 1e-9
 
     def _angle(self, squared_chords: Array) -> Array:
         return 2 * np.arcsin(np.sqrt(np.clip(squared_chords / 4, 0, 1))) @ self._shares
@@ -69,10 +65,9 @@ class _Noisy:
         return float(np.quantile(self._angle(squares), share))
 
     def multiple(self, angle: float, share: float) -> float:
-        """The one that has `angle` as that quantile, or the nearest that there is."""
+        """The one from 0 to 1 that has `angle` as that quantile, or comes nearest."""
         if self.quantile(0, share) >= angle:
             return 0.0
-        if self.quantile(most := 1 + self._reach, share) <= angle:
-            return most
-        tolerance = 1e-4 * self._reach
-        return brentq(lambda m: self.quantile(m, share) - angle, 0, most, xtol=tolerance)
+        if self.quantile(1, share) <= angle:
+            return 1.0
+        return brentq(lambda multiple: self.quantile(multiple, share) - angle, 0, 1, xtol=1e-6)

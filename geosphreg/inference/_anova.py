@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from geosphreg.geometry._sphere import reflect
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._information import Neighbourhood
 from geosphreg.inference._linear_test import LinearTest, Outcome
-from geosphreg.likelihood._parameters import frames_at, kappa_at
+from geosphreg.inference._working import Working
+from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, link_form, mean_at
 from geosphreg.links._mobius import Mobius, MobiusForm
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 N_RESAMPLES = 1999
 #: A term that is beyond doubt in a sample of this many rows is not tested on the rest.
-_FIRST_LOOK = 5000
+_FIRST_LOOK = 2000
 #: The most slopes that are held at once: rows times p times parameters.
 _SLOPES = 40_000_000
 
@@ -108,19 +109,26 @@ def samples_of(tests: dict[Term, TermTest], n: int) -> list[str]:
 def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, TermTest]:
     data, groups = fit.dataset.data, fit.dataset.groups
     most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
-    samples = []
-    for size in (_FIRST_LOOK, most) if most > 4 * _FIRST_LOOK else (most,):
+    sizes, tests = (_FIRST_LOOK, most) if most > 10 * _FIRST_LOOK else (most,), {}
+
+    @cache
+    def tester(size: int) -> _Tester:
         rng = np.random.default_rng(seed)
-        rows = slice(None) if size == data.n else rng.choice(data.n, size, replace=False)
-        samples.append(_Tester(fit, data.take(rows), None if groups is None else groups[rows]))
-    tests = {}
+        rows = slice(None) if size == data.n else np.sort(rng.choice(data.n, size, replace=False))
+        return _Tester(fit, data.take(rows), None if groups is None else groups[rows])
+
     with one_thread(), np.errstate(all="ignore"):
         for term in terms_of(fit.dataset):
-            for sample in samples:
-                tests[term] = sample.test(term, count, seed)
-                if tests[term].outcome.pvalue <= min(1 / (1 + count), 0.001):
+            for size in sizes:
+                tests[term] = tester(size).test(term, count, seed)
+                if _is_decided(tests[term].outcome, count):
                     break
     return tests
+
+
+def _is_decided(outcome: Outcome, count: int) -> bool:
+    """Whether a second look, which adds this chance to the test's size, is needless."""
+    return outcome.pvalue <= min(1 / (1 + count), 0.001)
 
 
 class _Tester:
@@ -132,28 +140,33 @@ class _Tester:
     def test(self, term: Term, count: int, seed: int) -> TermTest:
         data, rng = self._data, np.random.default_rng(seed)
         spec, reduced, end = self._without(term, seed)
-        axes = self._axes(mean_at(end.params.link, reduced))
-        axes = (
-            axes * np.sqrt(kappa_at(end.params, reduced) / end.params.errors.kappa)[:, None, None]
-        )
-        around = Neighbourhood(*on_manifold(spec, end.params, reduced))
-        slopes = around.parameter_slopes(
-            lambda at: np.vecdot(axes, mean_at(at.link, reduced)[:, None])
-        )
-        slopes, residuals = np.moveaxis(slopes, 0, -1), np.vecdot(axes, data.y.T[:, None])
         columns = getattr(data, term.block)[list(term.columns)].T[:, None]
         columns = columns / (np.abs(columns).max(axis=0) + 1e-300)
+
+        def tested(working: Working) -> Outcome:
+            added = working.scale * np.kron(columns, np.eye(working.residuals.shape[1]))
+            linear = LinearTest(working.residuals, working.slopes, added, data.weights)
+            if self._groups is None:
+                return linear.independent(working.noise, count, rng)
+            return linear.clustered(self._groups, count, rng)
+
+        working = self._linearised(spec, reduced, end.params)
         if term.block == "xk":
-            residuals, noise = _sizes(residuals, slopes, data.weights)
-            slopes = np.vstack([np.ones(data.n), reduced.xk]).T[:, None]
-            added = columns
-        else:
-            noise, scale = self._noise, np.linalg.norm(axes[:, :1], axis=2, keepdims=True)
-            added = scale * np.kron(columns, np.eye(len(data.y) - 1))
-        linear = LinearTest(residuals, slopes, added, data.weights)
-        if self._groups is None:
-            return TermTest(linear.independent(noise, count, rng), end.status, data.n)
-        return TermTest(linear.clustered(self._groups, count, rng), end.status, data.n)
+            return TermTest(tested(working.sizes(reduced)), end.status, data.n)
+        outcome = tested(working)
+        cosines = np.vecdot(mean_at(end.params.link, reduced), data.y.T)
+        if not _is_decided(outcome, count) and np.mean(cosines < -0.7) > 0.02:
+            outcome = tested(working.with_cosines(cosines, reduced))
+        return TermTest(outcome, end.status, data.n)
+
+    def _linearised(self, spec: Specification, data: Data, params: Parameters) -> Working:
+        scale = np.sqrt(kappa_at(params, data) / params.errors.kappa)[:, None, None]
+        axes = scale * self._axes(mean_at(params.link, data))
+        slopes = Neighbourhood(*on_manifold(spec, params, data)).parameter_slopes(
+            lambda at: np.einsum("ijk,ik->ij", axes, mean_at(at.link, data))
+        )
+        residuals = np.einsum("ijk,ki->ij", axes, data.y)
+        return Working(residuals, np.moveaxis(slopes, 0, -1), scale, self._noise)
 
     def _axes(self, mean: Array) -> Array:
         """As rows (n, p - 1, p)."""
@@ -180,18 +193,29 @@ class _Tester:
         fit, data = self._fit, self._data
         form, link, reduced = fit.spec.link, fit.params.link, _dropped(data, term)
         start: Link | None = link
-        n_starts = 0 if term.block == "xk" else 12 if fit.n_params < 100 else 1
+        n_starts = _effort(fit, reduced)
         if not any(reduced.shape[1:]):
             form, start, n_starts = link_form(Mobius()), None, 1
         elif isinstance(form, MobiusForm):
             form = MobiusForm(form.model, form.rs1 if len(reduced.xs) else None)
             start = form.embedded(link, reduced, np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T)
-        elif term.block != "xk":  # another link may need all its columns
-            reduced, n_starts = _held_constant(data, term), 0
+        else:  # another link may need all its columns
+            reduced, n_starts = reduced if term.block == "xk" else _held_constant(data, term), 0
         spec = isotropic(replace(fit.spec, link=form, shape=reduced.shape, qk=len(reduced.xk)))
         warm = [] if start is None else [moment_start(spec, reduced, start)]
         search = Search(spec, named_route(spec), seed, Pool(), n_starts, warm)
         return spec, reduced, search.run(reduced).best
+
+
+def _effort(fit: SphericalEstimate, reduced: Data) -> int | None:
+    """The number of starts for a fit without a term; None for the default search.
+
+    A poor optimum would leave a pattern for the term to explain. With ample rows the link of `fit`
+    leads to the right one. Beside xs, the default search spends most of its time on spikes.
+    """
+    if fit.n_params > 100 or fit.has_ample_rows:
+        return 1 if fit.n_params > 100 else 4
+    return 48 if len(reduced.xs) else None
 
 
 def _dropped(data: Data, term: Term) -> Data:
@@ -206,16 +230,3 @@ def _held_constant(data: Data, term: Term) -> Data:
     centre = data.xs_frame[:, 0] if term.block == "xs" else block[columns].mean(axis=1)
     block[columns] = centre[:, None]
     return replace(data, **{term.block: block})
-
-
-def _sizes(residuals: Array, slopes: Array, weights: Array) -> tuple[Array, Array]:
-    """Each residual's size (n, 1), allowing for its leverage; and their spread (n, 1, 1).
-
-    The cube root of a squared length is close to normal (Wilson and Hilferty, 1931).
-    """
-    information = np.tensordot(slopes * weights[:, None, None], slopes, ([0, 1], [0, 1]))
-    hats = slopes @ np.linalg.pinv(information, 1e-12, hermitian=True) @ T(slopes)
-    leverage = np.trace(hats, axis1=1, axis2=2) / residuals.shape[1]
-    precision = np.linalg.pinv(residuals.T * weights @ residuals, hermitian=True)
-    sizes = np.cbrt(np.vecdot(residuals @ precision, residuals) / np.maximum(1 - leverage, 0.05))
-    return sizes[:, None], np.full((len(sizes), 1, 1), sizes.std())

@@ -13,7 +13,7 @@ from geosphreg.data._dataset import Dataset
 from geosphreg.data._encodings import coordinate_changes
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.data._weights import quartiles
-from geosphreg.geometry._sphere import chord_angle
+from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._angle_interval import angle_interval
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._estimate import SphericalEstimate
@@ -61,7 +61,7 @@ def effects_of(fit: SphericalEstimate, covariance: Covariance, level: float) -> 
     few, many = _thinned(data, _FEW), _thinned(data, _MANY)
     response, effects = dataset.schema.response if dataset.schema else None, []
     for contrast in _contrasts(dataset):
-        angles = (chord_angle(*contrast.means(b, params)) @ b.weights for b in data.blocks(16_384))
+        angles = (arcs(contrast.chords(b, params)) @ b.weights for b in data.blocks(8192))
         degrees = float(np.degrees(sum(angles) / data.weights.sum()))
         chords = partial(contrast.chords, few)
         shares = angle_interval(

@@ -113,6 +113,11 @@ class Estimate(ABC):
         return self.richness < _ENOUGH
 
     @property
+    def has_ample_rows(self) -> bool:
+        """Whether they are so many that no few of them can carry the fit."""
+        return self.richness >= 3 * _ENOUGH
+
+    @property
     def small_sample_penalty(self) -> float:
         """What AICc adds to AIC."""
         k, spare = self.n_params, self.n_numbers - self.n_params - 1
@@ -229,13 +234,14 @@ class SphericalEstimate(Estimate):
 
     def why_not_wald(self) -> str | None:
         """Why errors from the information are too small here, if they are."""
-        if self.has_few_rows:
+        # A sandwich is itself a rough estimate, so groups need to be more than rows.
+        if self.has_few_rows or (self.dataset.groups is not None and not self.has_ample_rows):
             unit = "observations" if self.dataset.groups is None else "groups"
             return f"{self.n_units:.4g} {unit} are few for {self.n_params} parameters"
         if not self.spec.errors.smooth:
             return "the likelihood is not smooth"
         # Among very many rows, some are near a singularity without the fit resting on them.
-        if self.richness < 3 * _ENOUGH and self.nearby_singularities:
+        if not self.has_ample_rows and self.nearby_singularities:
             return "the optimum is near a singularity"
         return None
 

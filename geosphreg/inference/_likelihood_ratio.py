@@ -43,15 +43,15 @@ class LikelihoodRatioTest:
     Attributes
     ----------
     statistic : float
-        Twice the difference between the log-likelihoods of the two fits. A chi-squared test of
-        one family against another takes those of the normalised densities.
+        Twice the difference between the log-likelihoods of the two fits.
     pvalue : float
     df : int
         The difference between their numbers of parameters.
     method : {"bootstrap", "chi2"}
     matched_statistic : float
-        The statistic of the observed data under the search that each replicate gets. It is this
-        that the bootstrap compares with the replicates. A warning says if the two differ.
+        What the p-value ranks. For the bootstrap it is the statistic of the observed data under
+        the replicates' search, and a warning says if that is not `statistic`. For chi-squared
+        between two families it is that of their normalised densities.
     replicates : pandas.DataFrame or None
         The ``statistic`` and ``status`` of every replicate.
     better : dict of Parameters
@@ -117,15 +117,16 @@ def likelihood_ratio_test(
     if not simulates:
         if cause := nesting.why_not_wilks():
             raise InputError(f"method: 'chi2' is not valid here, since {cause}; use 'bootstrap'")
+        matched = statistic
         if null.spec.family.name != full.spec.family.name:
-            statistic = 2 * (full.normalised_loglik() - null.normalised_loglik())
+            matched = 2 * (full.normalised_loglik() - null.normalised_loglik())
         if full.has_few_rows:
             message = (
                 "with so few rows for each parameter, 'chi2' rejects too often; use 'bootstrap'"
             )
             warnings.warn(message, InferenceWarning, stacklevel=2)
-        pvalue, better = float(chdtrc(df, max(statistic, 0))), better_optima(fits, {}, _WHERE)
-        return LikelihoodRatioTest(statistic, pvalue, df, method, statistic, None, better)
+        pvalue, better = float(chdtrc(df, max(matched, 0))), better_optima(fits, {}, _WHERE)
+        return LikelihoodRatioTest(statistic, pvalue, df, method, matched, None, better)
 
     import pandas as pd
 

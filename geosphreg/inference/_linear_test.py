@@ -65,6 +65,8 @@ class LinearTest:
         if weights.sum() > _MANY:
             spread = self._inner(T(noise) @ g, T(noise) @ g)
             scores = rng.multivariate_normal(np.zeros(self.df), spread, count, check_valid="ignore")
+            average = np.average(noise @ T(noise), axis=0, weights=weights)
+            pooled = np.tensordot(average, products, ([0, 1], [0, 2]))
             return self._ranked(observed, _quadratic(scores, pooled))
         rows, simulated = copies(weights, rng), []
         g, basis, noise = g[rows], self._basis[rows], noise[rows]

@@ -55,7 +55,7 @@ def cautions(fit: "Fit") -> list[str]:
         found.append(
             f"the weights count as only {fit.n_obs:.4g} rows; scale them up if they are relative"
         )
-    if abs(gain := _normalising(estimate)) > 1:
+    if abs(gain := _normalising(estimate)) > 2:
         found.append(
             f"the published density does not integrate to 1, which leaves this AIC about "
             f"{abs(2 * gain):.0f} too {'high' if gain > 0 else 'low'}; compare families by "

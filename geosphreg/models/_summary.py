@@ -7,6 +7,7 @@ import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.data._encodings import KINDS, write_direction
+from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._anova import N_RESAMPLES, samples_of, term_tests, troubles_of
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._effects import Effect, effects_of
@@ -78,11 +79,10 @@ def overview(fit: FitBase) -> list[Lines]:
 def _accuracy(fit: Estimate) -> list[str]:
     data = fit.dataset.data
     centre, totals = data.y_frame[:, 0], np.zeros(4)
-    for block in data.blocks(16_384):
-        for j, chords in enumerate((block.y - fit.mean(block).T, block.y - centre[:, None])):
-            squares = np.einsum("ij,ij->j", chords, chords)
-            angles = 2 * np.arcsin(np.minimum(np.sqrt(squares) / 2, 1))
-            totals[j::2] += np.array([np.degrees(angles), squares]) @ block.weights
+    for block in data.blocks(8192):
+        for j, chords in enumerate((block.y.T - fit.mean(block), block.y.T - centre)):
+            totals[j] += np.degrees(arcs(chords) @ block.weights)
+            totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
     error, spread, left, whole = totals / data.weights.sum()
     return [
         f"Mean direction: {_in_coordinates(fit, centre)}",
@@ -134,10 +134,13 @@ def _terms(fit: SphericalEstimate, level: float, kind: str) -> tuple[Table, Line
 
 
 def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:
-    ends = [number(end, ".3g") for end in (effect.lower, effect.upper)]
+    """With enough digits to tell the interval's ends apart."""
+    width = (effect.upper - effect.lower) / (effect.upper + 1e-300)
+    form = ".3g" if not width < 0.02 else ".4g" if width > 0.002 else ".5g"
+    ends = [number(end, form) for end in (effect.lower, effect.upper)]
     changes = (number(effect.changes[name], "+.3g") for name in changed)
     interval = "-" if "-" in ends else " to ".join(ends)
-    return [effect.contrast.text, number(effect.degrees, ".3g"), interval, *changes]
+    return [effect.contrast.text, number(effect.degrees, form), interval, *changes]
 
 
 def _search(fit: "Fit") -> list[str]:

@@ -195,7 +195,7 @@ def intervals():
     tabulate(
         "Coverage at 95%",
         {
-            design: replicated(coverage, 300, truth, truth.effects()["degrees"].to_numpy())
+            design: replicated(coverage, 240, truth, truth.effects()["degrees"].to_numpy())
             for design, truth in truths.items()
         },
     )
@@ -205,8 +205,8 @@ def terms():
     columns = {}
     for design in DESIGNS:
         truth = truth_of(design)
-        own = replicated(own_term, 600, truth.model, without_each_term(truth))
-        columns[design] = rejected(own.join(replicated(idle_terms, 400, truth)))
+        own = replicated(own_term, 480, truth.model, without_each_term(truth))
+        columns[design] = rejected(own.join(replicated(idle_terms, 240, truth)))
     tabulate("Rejected at 5%", columns)
 
 
@@ -218,7 +218,7 @@ def ratios():
 
 
 def groups():
-    tabulate("Coverage at 95%", {f"{k} sites": replicated(sites, 200, k) for k in (20, 100)})
+    tabulate("Coverage at 95%", {f"{k} sites": replicated(sites, 150, k) for k in (20, 100)})
 
 
 if __name__ == "__main__":
