@@ -1,5 +1,7 @@
 """Counting parameters, testing terms, and their effects in degrees."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -218,6 +220,20 @@ def test_the_summary_opens_with_what_a_user_needs(table_fit):
     places = [text.index(piece) for piece in expected]
     assert places == sorted(places)
     assert "Omega" not in table_fit.summary(parameters=False)
+
+
+def test_the_summary_of_a_large_model_leaves_out_its_refits():
+    wide = gsr.datasets.simulate(n=120, p=9, qs=0, qe=9, seed=0)
+    fit = SphericalRegression(wide.y, xe=wide.xe).fit(start=wide.params)
+    text = " ".join(fit.summary(parameters=False).split())
+    assert "geosphreg.anova(fit)" in text
+    assert "fit.effects()" in text
+
+
+def test_a_circular_summary_is_in_angles():
+    theta_x = np.linspace(-60, 60, 30)
+    text = gsr.fit_circular(40 + theta_x + np.cos(17 * theta_x), theta_x, units="degrees").summary()
+    assert re.search(r"theta 40\S* \(degrees\).*\+(59|60|61|62)", text, re.DOTALL)
 
 
 def test_the_summary_is_html_in_a_notebook(sample):

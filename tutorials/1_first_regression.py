@@ -48,17 +48,20 @@ fit = fits["svmf"]
 fit.summary()
 
 # %% [markdown]
-# `beta_s` says how strongly the bone follows its neighbour along each of two axes: scales of 1
-# would be a rigid rotation. `kappa` is the concentration of the errors, and `a` their spread along
-# each error axis.
+# The first table answers the first question: how many degrees each term moves the bone, and whether
+# that could be chance. `fit.effects()` and `gsr.anova(fit)` give the same as data frames.
+#
+# Among the parameters below it, `beta_s` says how strongly the bone follows its neighbour along
+# each of two axes: scales of 1 would be a rigid rotation. `kappa` is the concentration of the
+# errors, and `a` their spread along each error axis.
 #
 # ## Is it a good fit?
 #
 # Von Mises-Fisher errors (`vmf`) have round contours, and the scaled family (`svmf`) oval ones. AIC
-# and leave-one-out cross-validation compare the two.
+# and cross-validation compare the two with each other, and with two simple baselines.
 
 # %%
-comparison = gsr.compare_models(fits, cv="loo")
+comparison = gsr.compare_models(fits, cv=5)
 comparison.round(3)
 
 # %%

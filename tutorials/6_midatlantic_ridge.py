@@ -63,13 +63,21 @@ for ax, (name, each) in zip(panels.flat[1:], {"Möbius": fit, **paine}.items(), 
 # %% [markdown]
 # ## All the error families, side by side
 #
-# The other families start from the fit that we have. Every model is scored on the same ten folds.
+# The other families start from the fit that we have. The table uses normalised densities, under
+# which the two forms of SvMF are one model.
 
 # %%
 families = ("vmf", "svmf", "svmf_normalised", "kent", "esag", "tangent_elliptical")
 fits = {name: gsr.SphericalRegression(y, xs, xe, family=name).fit(start=fit) for name in families}
-table = gsr.compare_models({**fits, **paine}, cv=10, n_jobs=2)
-table.round(4)
+table = gsr.compare_models({**fits, **paine})
+table.round(2)
+
+# %% [markdown]
+# Three of them are now scored on the same ten folds, each of which is fitted from scratch.
+
+# %%
+held_out = gsr.compare_models({k: fits[k] for k in ("vmf", "svmf", "esag")}, cv=10, n_jobs=2)
+held_out.filter(like="cv_").round(4)
 
 # %%
 _, panels = plt.subplots(2, 3, figsize=(11, 7), layout="constrained")
@@ -89,14 +97,15 @@ plotting.bootstrap_distribution(test)
 # ## Conclusion
 
 # %%
-print(f"Leave-one-out squared chord error: {gsr.cross_validate(fit).mse:.4f}.")
+error = gsr.cross_validate(fit, start="fit").mse
+print(f"Leave-one-out squared chord error, by the paper's refits from the full fit: {error:.4f}.")
 print(f"Likelihood ratio: {test.statistic:.2f}.")
 print(f"The largest of 99 null replicates: {test.replicates['statistic'].max():.1f}.")
 oval = table.loc[list(families[1:]), "aic"]
 print(f"The oval families are within {oval.max() - oval.min():.1f} of each other in AIC.")
 print(f"vMF is {table.loc['vmf', 'aic'] - oval.max():.0f} behind the worst of them.")
 print(f"Lowest AIC: {table['aic'].idxmin()}.")
-print(f"Highest held-out likelihood: {table['cv_loglik'].idxmax()}.")
+print(f"Highest held-out likelihood: {held_out['cv_loglik'].idxmax()}.")
 
 # %% [markdown]
 # That the errors are oval matters a great deal, and which oval family describes them hardly at all.

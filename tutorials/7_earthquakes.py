@@ -65,11 +65,18 @@ pd.concat(
 # %% [markdown]
 # The paper's intervals come from 1,000 resamples; 100 show the same picture. Some refits run into
 # an antipode. They are kept, and counted under their own status.
+#
+# The paper takes percentiles of the replicates. With so few rows, kappa and the spread of the
+# scales are overestimated, and the replicates overestimate them once more. The default intervals
+# correct for that, and the percentiles draw a warning.
 
 # %%
 replicates = gsr.bootstrap(published, n_resamples=100, n_jobs=2)
 print(replicates)
-replicates.conf_int().head(5).round(2)
+methods = ("percentile", "corrected")
+pd.concat({m: replicates.conf_int(method=m)[["lower", "upper"]] for m in methods}, axis=1).head(
+    5
+).round(2)
 
 # %%
 plotting.pairs(published, coordinates=[(0, 1), (2, 3), (3, 4)], colour=data["longitude"])
@@ -96,15 +103,26 @@ for fit, name in ((published, "published"), (best, "best")):
 ax.set(xlabel="radians from the row's mean to the antipode", ylabel="turn of its axis (degrees)")
 ax.legend()
 # %% [markdown]
-# Cross-validation puts a price on this. A base tied to b01 stays far from every antipode. The table
-# warns, as it should, that the published fit is not at the best optimum of its model.
+# Cross-validation puts a price on this. Each fold is fitted from scratch, as if its training rows
+# were all the data. A base tied to b01 stays far from every antipode. The last two rows are
+# baselines that any model should beat.
 
 # %%
-tied = gsr.SphericalRegression(model.y, xe=model.xe, base="b01").fit(start=published)
-round_errors = gsr.SphericalRegression(model.y, xe=model.xe, family="vmf").fit()
-candidates = {"best": best, "published": published, "base b01": tied, "vmf": round_errors}
+candidates = {
+    "free base": best,
+    "base b01": gsr.SphericalRegression(model.y, xe=model.xe, base="b01").fit(),
+    "vmf": gsr.SphericalRegression(model.y, xe=model.xe, family="vmf").fit(),
+}
 table = gsr.compare_models(candidates, cv="loo", n_jobs=2)
-table.round(2)
+table[["aic", "aicc", "cv_mse", "cv_loglik", "delta_cv_loglik", "delta_cv_loglik_se"]].round(2)
+
+# %% [markdown]
+# Starting each fold from the full fit is quicker, and is what the paper does for its other data
+# set. But that fit chose its optimum with the held-out row in sight.
+
+# %%
+leaky = gsr.cross_validate(best, start="fit")
+leaky
 
 # %% [markdown]
 # ## Conclusion
@@ -114,8 +132,10 @@ print(f"The search met {len(regular)} regular optima.")
 print(f"The best has AIC {best.aic:.2f}, against {published.aic:.2f} at the published one.")
 near = (landscape["radians from an antipode"].head(10) < 0.2).sum()
 print(f"{near} of the ten best have their base within 0.2 radians of an antipode.")
-for name, row in table.iterrows():
+for name, row in table.loc[list(candidates)].iterrows():
     print(f"{name}: log-likelihood {row['loglik']:.1f} fitted, {row['cv_loglik']:.1f} held out.")
+print(f"Folds that start from the full fit would give the free base {leaky.loglik:.1f}.")
+print(f"Highest held-out likelihood: {table['cv_loglik'].idxmax()}.")
 
 # %% [markdown]
 # AIC assumes that fitting flatters a model by about its number of parameters. Here it flatters by

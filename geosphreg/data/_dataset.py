@@ -12,6 +12,7 @@ from geosphreg._typing import Array, Covariates
 from geosphreg.data import _columns
 from geosphreg.data._data import Data
 from geosphreg.data._design import Design, check_identifiable
+from geosphreg.data._encodings import Direction
 from geosphreg.data._extent import Extent
 from geosphreg.data._labels import common_index
 from geosphreg.data._observations import Observations
@@ -59,6 +60,11 @@ class Dataset:
     @cached_property
     def extent(self) -> Extent:
         return Extent(self.data, self.design, self.rows.names)
+
+    @property
+    def response(self) -> Direction | None:
+        """The user's own coordinates of y, if they are known."""
+        return self.schema.response if self.schema else None
 
     @property
     def design_names(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 A region is an ellipsoid in the tangent space, shaped by the residuals and by the error of the mean.
 Each of the jackknife's refits scores the rows that it left out, and the region reaches as far as
-the share `level` of those scores (cross-conformal prediction; Vovk, 2015).
+the share `level` of those scores.
 """
 
 from functools import partial

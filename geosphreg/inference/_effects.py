@@ -10,7 +10,7 @@ import numpy as np
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._encodings import coordinate_changes
+from geosphreg.data._encodings import Direction, coordinate_changes, write_direction
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.data._weights import quartiles
 from geosphreg.geometry._sphere import arcs
@@ -56,10 +56,13 @@ class Effect(NamedTuple):
     changes: dict[str, float]
 
 
-def effects_of(fit: SphericalEstimate, covariance: Covariance, level: float) -> list[Effect]:
+def effects_of(
+    fit: SphericalEstimate, covariance: Covariance, level: float, response: Direction | None
+) -> list[Effect]:
+    """`response` gives the coordinates of the changes; without it they are Cartesian."""
     dataset, data, params = fit.dataset, fit.dataset.data, fit.params
     few, many = _thinned(data, _FEW), _thinned(data, _MANY)
-    response, effects = dataset.schema.response if dataset.schema else None, []
+    effects = []
     for contrast in _contrasts(dataset):
         angles = (arcs(contrast.chords(b, params)) @ b.weights for b in data.blocks(8192))
         degrees = float(np.degrees(sum(angles) / data.weights.sum()))
@@ -85,7 +88,7 @@ def _contrasts(dataset: Dataset) -> Iterator[Contrast]:
     for term in terms_of(dataset):
         columns = list(term.columns)
         if term.block == "xs":
-            yield _along_main_axis(term, data)
+            yield _along_main_axis(term, data, dataset.schema.spherical if dataset.schema else None)
         elif term.block == "xe" and scaling is not None:
             centre, scale = scaling.centre[columns], scaling.scale[columns]
             if term.levels is None:
@@ -109,10 +112,18 @@ def _typical_pair(values: Array, weights: Array) -> tuple[float, float]:
     return (low, high) if low < high else (least, most)
 
 
-def _along_main_axis(term: Term, data: Data) -> Contrast:
-    """On the great circle through the mean of xs along which it spreads most."""
-    plane = data.xs_frame[:, :2]
-    low, high = _typical_pair(np.arctan2(*(plane.T @ data.xs)[::-1]), data.weights)
-    before, after = (plane @ [np.cos(angle), np.sin(angle)] for angle in (low, high))
+def _along_main_axis(term: Term, data: Data, encoding: Direction | None) -> Contrast:
+    """On the great circle through the mean of xs along which it spreads most.
+
+    It runs anticlockwise on a circle, and otherwise so that the coordinate that changes most rises.
+    """
+    centre, axis = data.xs_frame.T[:2]
+    sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
+    plane = np.array([centre, np.sign(sense) * axis])
+    low, high = _typical_pair(np.arctan2(*(plane @ data.xs)[::-1]), data.weights)
+    ends = np.array([[np.cos(low), np.sin(low)], [np.cos(high), np.sin(high)]]) @ plane
     text = f"{np.degrees(high - low):.3g} degrees apart"
-    return Contrast(term.name, term, before, after, text)
+    if encoding is not None and len(encoding.columns) <= 2:
+        points = zip(*write_direction(encoding, ends).values(), strict=True)
+        text = " to ".join(",".join(f"{value:.3g}" for value in point) for point in points)
+    return Contrast(term.name, term, ends[0], ends[1], text)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError, RowError
 from geosphreg._typing import Array
+from geosphreg.data._encodings import Direction
 from geosphreg.families._base import Family
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
 from geosphreg.inference._estimate import spherical_estimate
@@ -107,7 +108,9 @@ class CircularFit:
         table, doubts = self._intervals(level, "observed")
         notes = spherical_estimate(self.fit).covariance("observed").notes
         return Report.of(
-            *opening(self.fit, level, "observed", doubts),
+            *opening(
+                self.fit, level, "observed", doubts, Direction("angle", ["theta"], self.units)
+            ),
             Lines([f"{self.name} link, in {self.units}"]),
             wald_table(list(table.index), {k: table[k].to_numpy() for k in table}, level),
             sentences("Note", notes),

@@ -156,8 +156,9 @@ class Fit(FitBase):
 
         from geosphreg.inference._effects import effects_of
 
-        covariance = self._estimate.trusted_covariance()
-        effects = effects_of(self._estimate, covariance, _checks.level(level))
+        estimate, level = self._estimate, _checks.level(level)
+        covariance = estimate.trusted_covariance()
+        effects = effects_of(estimate, covariance, level, estimate.dataset.response)
         changes = [f"delta_{name}" for name in effects[0].changes] if effects else []
         table = pd.DataFrame(
             [[each.degrees, each.lower, each.upper, *each.changes.values()] for each in effects],

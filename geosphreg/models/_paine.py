@@ -123,7 +123,7 @@ class PaineFit(FitBase):
         names = self.model.names
         rows = [f"predictor {k + 1}" for k in range(len(self.coefficients))]
         table = Table.of(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)
-        return Report.of(*overview(self), table)
+        return Report.of(*overview(self, self._estimate.dataset.response), table)
 
     @cached_property
     def _estimate(self) -> PaineEstimate:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.data._encodings import KINDS, write_direction
+from geosphreg.data._encodings import KINDS, Direction, write_direction
+from geosphreg.data._terms import Term, terms_of
 from geosphreg.geometry._sphere import arcs
-from geosphreg.inference._anova import N_RESAMPLES, samples_of, term_tests, troubles_of
+from geosphreg.inference._anova import N_RESAMPLES, TermTest, samples_of, term_tests, troubles_of
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._effects import Effect, effects_of
 from geosphreg.inference._estimate import (
@@ -17,6 +18,7 @@ from geosphreg.inference._estimate import (
     estimate_of,
     spherical_estimate,
 )
+from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.models._cautions import cautions, wald_doubt
 from geosphreg.models._fit_base import FitBase
@@ -27,8 +29,10 @@ from geosphreg.solvers._status import Status
 if TYPE_CHECKING:
     from geosphreg.models._fit import Fit
 
-#: The change in each of the response's columns is shown if there are at most this many.
-_COLUMNS = 3
+#: The change in each of the response's columns is shown if they and their names are this few.
+_COLUMNS, _LETTERS = 3, 18
+#: With more parameters than this, refits take too long for a summary.
+_LARGE = 120
 
 
 def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
@@ -45,11 +49,20 @@ def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
     )
 
 
-def opening(fit: "Fit", level: float, kind: str, doubts: list[str]) -> list[Table | Lines]:
+def opening(
+    fit: "Fit", level: float, kind: str, doubts: list[str], response: Direction | None = None
+) -> list[Table | Lines]:
     """What a user needs first. `doubts` are those about a table of parameters that follows."""
-    terms, key, troubles = _terms(spherical_estimate(fit), level, kind)
+    estimate = spherical_estimate(fit)
+    response = response or estimate.dataset.response
+    terms, key, troubles = _terms(estimate, level, kind, response)
     below = [f"the parameters' {doubt}" for doubt in doubts]
-    return [*overview(fit), terms, key, sentences("Caution", [*cautions(fit), *troubles, *below])]
+    return [
+        *overview(fit, response),
+        terms,
+        key,
+        sentences("Caution", [*cautions(fit), *troubles, *below]),
+    ]
 
 
 def sentences(word: str, remarks: Sequence[str]) -> Lines:
@@ -61,7 +74,7 @@ def wald_table(rows: Sequence[str], wald: dict[str, Array], level: float) -> Tab
     return Table.of(rows, header, np.column_stack(list(wald.values())))
 
 
-def overview(fit: FitBase) -> list[Lines]:
+def overview(fit: FitBase, response: Direction | None) -> list[Lines]:
     """The model, and how much of the response it accounts for."""
     estimate = estimate_of(fit)
     groups = "" if estimate.dataset.groups is None else f" in {estimate.n_units:.0f} groups"
@@ -73,10 +86,13 @@ def overview(fit: FitBase) -> list[Lines]:
         f"status: {fit.status}",
         f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
     ]
-    return [Lines(heading), Lines(_accuracy(estimate) if fit.status is not Status.FAILED else [])]
+    return [
+        Lines(heading),
+        Lines(_accuracy(estimate, response) if fit.status is not Status.FAILED else []),
+    ]
 
 
-def _accuracy(fit: Estimate) -> list[str]:
+def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
     data = fit.dataset.data
     centre, totals = data.y_frame[:, 0], np.zeros(4)
     for block in data.blocks(8192):
@@ -85,52 +101,76 @@ def _accuracy(fit: Estimate) -> list[str]:
             totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
     error, spread, left, whole = totals / data.weights.sum()
     return [
-        f"Mean direction: {_in_coordinates(fit, centre)}",
+        f"Mean direction: {_in_coordinates(centre, response, fit.dataset.rows.names.y)}",
         f"Typical error: {error:.3g} degrees from the fitted mean, against {spread:.3g} from the "
         "mean direction",
         f"Dispersion explained: {round(100 * (1 - left / whole), 1) + 0:.1f}%",
     ]
 
 
-def _in_coordinates(fit: Estimate, direction: Array) -> str:
-    schema = fit.dataset.schema
-    if schema is None:
-        values, unit = dict(zip(fit.dataset.rows.names.y, direction[:, None], strict=True)), ""
+def _in_coordinates(direction: Array, response: Direction | None, names: Sequence[str]) -> str:
+    if response is None:
+        values, unit = dict(zip(names, direction[:, None], strict=True)), ""
     else:
-        values = write_direction(schema.response, direction[None])
-        unit = f" ({schema.response.units})" * bool(KINDS[schema.response.kind].hemispheres)
+        values = write_direction(response, direction[None])
+        unit = f" ({response.units})" * bool(KINDS[response.kind].hemispheres)
     return ", ".join(f"{name} {value[0]:.4g}" for name, value in values.items()) + unit
 
 
-def _terms(fit: SphericalEstimate, level: float, kind: str) -> tuple[Table, Lines, list[str]]:
+def _terms(
+    fit: SphericalEstimate, level: float, kind: str, response: Direction | None
+) -> tuple[Table, Lines, list[str]]:
     """The table of effects and tests, its key, and any cautions about it."""
-    if fit.status is Status.FAILED:
+    if fit.status is Status.FAILED or not terms_of(fit.dataset):
         return Table([], [], []), Lines([]), []
-    covariance, tests = fit.trusted_covariance(kind), term_tests(fit, N_RESAMPLES, 0)
-    effects = effects_of(fit, covariance, level)
-    changed = list(effects[0].changes) if effects and len(effects[0].changes) <= _COLUMNS else []
-    if sum(map(len, changed)) > 18:
-        changed = []
-    rows, cells, blank = [], [], [""] * (3 + len(changed))
-    for term, ((_, df, pvalue), *_) in tests.items():
-        own = [effect for effect in effects if effect.contrast.term == term]
-        test = [str(df), "<0.001" if pvalue < 0.001 else number(pvalue, ".3f")]
+    is_large, doubts = fit.n_params > _LARGE, []
+    if (is_large or not has_kernel(fit.spec)) and (cause := fit.why_not_wald()):
+        covariance = fit.covariance(kind)
+        if kind != "jackknife":
+            doubts.append(
+                f"these intervals are too narrow, since {cause}; fit.effects() takes the time for "
+                "better ones"
+            )
+    else:
+        covariance = fit.trusted_covariance(kind)
+    tests = {} if is_large else term_tests(fit, N_RESAMPLES, 0)
+    effects = effects_of(fit, covariance, level, response)
+    changed = list(effects[0].changes) if effects else []
+    changed = changed if len(changed) <= _COLUMNS and len("".join(changed)) <= _LETTERS else []
+
+    key = f"degrees: how far a term moves the mean, on average ({covariance.kind} intervals)"
+    lines = [key + "; d: in one coordinate" * bool(changed)] if effects else []
+    notes = samples_of(tests, fit.dataset.data.n)
+    notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * is_large
+    return (
+        _table(terms_of(fit.dataset), effects, tests, changed, level),
+        Lines([*lines, *sentences("Note", notes).lines]),
+        doubts + troubles_of(tests) + covariance.troubles,
+    )
+
+
+def _table(
+    terms: list[Term],
+    effects: list[Effect],
+    tests: dict[Term, TermTest],
+    changed: list[str],
+    level: float,
+) -> Table:
+    """A factor with several levels has a row for its test, and under that one for each effect."""
+    rows, cells = [], []
+    for term in terms:
+        own, test = [effect for effect in effects if effect.contrast.term == term], ["-", "-"]
+        if term in tests:
+            _, df, pvalue = tests[term].outcome
+            test = [str(df), "<0.001" if pvalue < 0.001 else number(pvalue, ".3f")]
         if len(own) != 1:
             rows.append(term.name)
-            cells.append([*blank, *test])
+            cells.append([""] * (3 + len(changed)) + test)
         for effect in own:
             rows.append("  " * (len(own) > 1) + effect.contrast.label)
-            cells.append([*_effect_cells(effect, changed), *(test if len(own) == 1 else ["", ""])])
+            cells.append(_effect_cells(effect, changed) + (test if len(own) == 1 else ["", ""]))
     columns = ["compares", "degrees", f"{100 * level:g}% interval", *(f"d {c}" for c in changed)]
-    key = f"degrees: how far a term moves the mean, on average ({covariance.kind} intervals)"
-    key += "; d: in one coordinate" * bool(changed)
-    samples = sentences("Note", samples_of(tests, fit.dataset.data.n)).lines
-    troubles = troubles_of(tests) + covariance.troubles
-    return (
-        Table(rows, [*columns, "df", "p-value"], cells),
-        Lines([key, *samples] if effects else []),
-        troubles,
-    )
+    return Table(rows, [*columns, "df", "p-value"], cells)
 
 
 def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:

@@ -49,12 +49,13 @@ def midatlantic():
         "583.35; 2.38, 0.42",
         f"{fit.errors.kappa:.2f}; {listed(fit.errors.scales[1:])}",
     )
-    row("Leave-one-out error", "0.0107", f"{gsr.cross_validate(fit).mse:.4f}")
+    warm, fresh = (gsr.cross_validate(fit, start=s, n_jobs=-1).mse for s in ("fit", "fresh"))
+    row("Leave-one-out error, from the fit", "0.0107", f"{warm:.4f} (from scratch: {fresh:.4f})")
     projective = gsr.SphericalRegression(model.y, model.xs, link="projective", family="vmf").fit()
     row(
         "The same for Rosenthal's link, vMF",
         "0.074, quoted",
-        f"{gsr.cross_validate(projective).mse:.3f}",
+        f"{gsr.cross_validate(projective, start='fit').mse:.3f}",
     )
     test = gsr.likelihood_ratio_test(null, fit, n_jobs=-1)
     row("Likelihood ratio against vMF", "116.55", f"{test.statistic:.2f}, p = {test.pvalue:.3f}")
@@ -100,10 +101,10 @@ def earthquakes():
         f"{fit.errors.kappa:.0f}; {listed(fit.errors.scales[1:])}",
     )
     results = [gsr.bootstrap(model.fit(route, start=fit), n_jobs=-1) for route in ROUTES[:2]]
-    intervals = [result.conf_int()[["lower", "upper"]] for result in results]
+    intervals = [result.conf_int(method="percentile")[["lower", "upper"]] for result in results]
     for j, theirs in enumerate(("1.95, 3.04", "1.17, 1.94", "0.75, 1.31", "0.19, 0.40"), 2):
         manifold, omega = (listed(table.loc[f"a[{j}]"]) for table in intervals)
-        row(f"95% interval for a{j}", theirs, f"{manifold} (by `omega`: {omega})")
+        row(f"95% percentile interval for a{j}", theirs, f"{manifold} (by `omega`: {omega})")
     for route, result in zip(ROUTES[:2], results, strict=True):
         row(f"Its 1,000 refits by `{route}`", "", counts(result.replicates["status"]))
     test = gsr.likelihood_ratio_test(null, fit, n_jobs=-1)

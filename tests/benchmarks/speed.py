@@ -131,11 +131,14 @@ def inference():
     header("Mid-Atlantic", "Time", "Compared with", "Ratio")
     models = folds(ridge)
     bare, whole = np.mean(
-        [(70 * mean_time(models, ridge), timed(gsr.cross_validate, ridge)[0]) for _ in range(5)],
+        [
+            (70 * mean_time(models, ridge), timed(gsr.cross_validate, ridge, start="fit")[0])
+            for _ in range(5)
+        ],
         axis=0,
     )
     row(
-        "Leave one out",
+        "Leave one out, from the fit",
         duration(whole),
         f"its bare refits, {duration(bare)}",
         f"{whole / bare:.2f}",
