@@ -23,7 +23,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber, LocalFit
-from geosphreg.search._routes import Route
+from geosphreg.search._routes import Route, named_route
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED, Status
@@ -169,7 +169,8 @@ class SphericalEstimate(Estimate):
             return self
         spec, errors = replace(self.spec, family=family), self.params.errors
         exact = spec.errors.build(errors.kappa, dict(errors.shape), errors.p)
-        return replace(self, spec=spec, params=changed(self.params, errors=exact))
+        params = changed(self.params, errors=exact)
+        return replace(self, spec=spec, params=params, route=named_route(spec))
 
     def climb(self, dataset: Dataset, n_starts: int | None, seed: int) -> LocalFit:
         """Where `refit` ends."""

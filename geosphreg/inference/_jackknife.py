@@ -15,6 +15,7 @@ from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
 from geosphreg.inference._covariance import Covariance
 from geosphreg.likelihood._parameters import Parameters
+from geosphreg.search._routes import named_route
 from geosphreg.solvers._status import CONVERGED, Status
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ class Jackknife(Covariance):
         self.refits: list[Refit] = []
         if fit.status not in CONVERGED:
             return
-        rows, statuses = fit.dataset.rows, []
+        # The optimum is the same by any route, and the default is the quickest.
+        fit, rows, statuses = replace(fit, route=named_route(fit.spec)), fit.dataset.rows, []
         with one_thread():
             for removed, size in _removals(rows.weights, rows.groups):
                 fewer = replace(rows, weights=rows.weights - removed)

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import starmap
+from itertools import chain, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -121,9 +121,7 @@ def likelihood_ratio_test(
         if null.spec.family.name != full.spec.family.name:
             matched = 2 * (full.normalised_loglik() - null.normalised_loglik())
         if full.has_few_rows:
-            message = (
-                "with so few rows for each parameter, 'chi2' rejects too often; use 'bootstrap'"
-            )
+            message = "with so few rows, 'chi2' may not hold its level; use 'bootstrap'"
             warnings.warn(message, InferenceWarning, stacklevel=2)
         pvalue, better = float(chdtrc(df, max(matched, 0))), better_optima(fits, {}, _WHERE)
         return LikelihoodRatioTest(statistic, pvalue, df, method, matched, None, better)
@@ -143,9 +141,9 @@ def likelihood_ratio_test(
     better = better_optima(fits, {"null_fit": [small], "fit": [large]}, _WHERE)
     if abs(matched - statistic) > 2 * _CLOSE and not better:
         message = (
-            f"the p-value ranks a statistic of {matched:.2f}, not the fits' {statistic:.2f}, which "
-            f"the replicates' {pair.n_starts} starts do not reach. It is valid, but varies with "
-            "the seed; raise max_starts" + ", and give a new checkpoint" * (checkpoint is not None)
+            f"the replicates' search, of {pair.n_starts} starts, gives the statistic {matched:.2f} "
+            f"and the fits give {statistic:.2f}, so the p-value varies with the seed; raise "
+            "max_starts" + ", and give a new checkpoint" * (checkpoint is not None)
         )
         warnings.warn(message, SearchWarning, stacklevel=2)
     task, run = partial(_replicate, pair, rounds, seed), run if fixed else [*run, most]
@@ -173,9 +171,7 @@ class _Pair(NamedTuple):
         while True:
             first = pair.refitted(y, seed)
             others = (pair.refitted(y, seed + trial) for trial in range(1, _TRIALS))
-            if pair.n_starts >= most or (
-                pair.reaches(*first) and all(starmap(pair.reaches, others))
-            ):
+            if pair.n_starts >= most or all(starmap(pair.reaches, chain([first], others))):
                 return pair, *first
             pair = pair._replace(n_starts=min(2 * pair.n_starts, most))
 

@@ -1,4 +1,4 @@
-"""Coverage and size: ``python -m tests.benchmarks.coverage [intervals terms ratios groups]``.
+"""Coverage and size: ``python -m tests.benchmarks.coverage [part ...]``.
 
 Every sample is fitted from scratch, by the default search. ``--quick`` takes a fifth as many, from
 other seeds.
@@ -163,6 +163,18 @@ def sites(rng, _, count):
     return {name: np.mean(hit) for name, hit in hits.items()}
 
 
+def left_out(_, number, model):
+    """One real row, against the regions of a fit that has not seen it."""
+    blocks = (model.y, model.xs, model.xe)
+    y, xs, xe = (None if block is None else block[[number]] for block in blocks)
+    others = (None if block is None else np.delete(block, number, 0) for block in blocks)
+    fit = gsr.SphericalRegression(*others).fit()
+    return {
+        name: gsr.prediction_region(fit, xs, xe, method=method).contains(y).item()
+        for name, method in (("**Default**", "auto"), ("Plug-in", "plugin"))
+    }
+
+
 def quietly(function, stream, number, *arguments):
     with warnings.catch_warnings(action="ignore", category=gsr.GeosphregWarning):
         try:
@@ -201,6 +213,14 @@ def intervals():
     )
 
 
+def real_rows():
+    models = {design: truth_of(design).model for design in DESIGNS[:2]}
+    tabulate(
+        "Held-out rows in their 95% prediction regions",
+        {design: replicated(left_out, len(model.y), model) for design, model in models.items()},
+    )
+
+
 def terms():
     columns = {}
     for design in DESIGNS:
@@ -223,6 +243,6 @@ def groups():
 
 if __name__ == "__main__":
     begin()
-    parts = (intervals, terms, ratios, groups)
+    parts = (intervals, real_rows, terms, ratios, groups)
     for part in [part for part in parts if part.__name__ in sys.argv] or parts:
         part()
