@@ -121,7 +121,7 @@ class Bootstrap:
             )
         if self.kind != "parametric" and fit.richness < _RESAMPLED:
             return (
-                f"intervals from resampled {self.kind} are unreliable here, since "
+                f"intervals from resampled {self.kind} are rough here, since "
                 f"{fit.why_not_wald()}; use fit.conf_int(covariance='jackknife')"
             )
         return None
