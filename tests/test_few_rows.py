@@ -5,9 +5,12 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.model_selection import RepeatedKFold
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
+from geosphreg.inference._conformal import _fresh_folds
+from geosphreg.inference._estimate import estimate_of
 
 quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
@@ -32,10 +35,37 @@ def test_coverage_at_the_earthquakes_design(quakes):
         )
     confidence, wald, prediction, corrected, percentile = np.mean(hits, axis=0)
     assert 0.85 < confidence < 0.99
-    assert 0.9 < prediction < 0.985
+    assert 0.92 < prediction < 0.99
     assert corrected > 0.8
     assert wald < 0.75
     assert percentile < 0.3
+
+
+@quiet
+def test_prediction_regions_hold_real_earthquakes_that_the_fit_has_not_seen(quakes):
+    """One split of so few rows is too rough a measure, so two are pooled."""
+    y, xe, hits = quakes.model.y, quakes.model.xe, []
+    for train, test in RepeatedKFold(n_splits=7, n_repeats=2, random_state=0).split(y):
+        fit = SphericalRegression(y[train], xe=xe[train]).fit(n_starts=8)
+        regions = (gsr.prediction_region(fit, xe=xe[test], method=k) for k in ("auto", "plugin"))
+        hits.append([region.contains(y[test]).mean() for region in regions])
+    default, plugin = np.mean(hits, axis=0)
+    assert default > 0.91
+    assert plugin < 0.6
+
+
+@quiet
+def test_a_fresh_fold_of_a_region_owes_nothing_to_the_rows_that_it_scores(sample):
+    def first_fold(y):
+        fit = estimate_of(SphericalRegression(y, xe=sample.xe[:30]).fit(n_starts=2))
+        jackknife = fit.covariance("jackknife")
+        params, members = next(_fresh_folds(fit, jackknife))
+        return params.errors.kappa, jackknife.weights_without(members) == 0
+
+    y = sample.y[:30].copy()
+    kappa, held_out = first_fold(y)
+    y[held_out] = sample.y[-3:]
+    assert first_fold(y)[0] == kappa
 
 
 def test_what_cannot_be_trusted_warns_and_names_the_remedy(fit):

@@ -105,7 +105,7 @@ ax.legend()
 # %% [markdown]
 # Cross-validation puts a price on this. Each fold is fitted from scratch, as if its training rows
 # were all the data. A base tied to b01 stays far from every antipode. The last two rows are
-# baselines that any model should beat.
+# baselines: a model that does not beat them has more parameters than these rows can support.
 
 # %%
 candidates = {

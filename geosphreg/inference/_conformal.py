@@ -1,46 +1,63 @@
 """Prediction regions whose size is set by rows that were held out.
 
 A region is an ellipsoid in the tangent space, shaped by the residuals and by the error of the mean.
-Each of the jackknife's refits scores the rows that it left out, and the region reaches as far as
-the share `level` of those scores.
+Each row is scored by a fit that left it out, and the region reaches as far as the share `level` of
+those scores.
 """
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from scipy.special import chdtri
 
 from geosphreg._numerics._linalg import T
+from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
-from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._parameters import Parameters, coordinates, frames_at, kappa_at
 from geosphreg.links._base import mean_at
+from geosphreg.search._routes import named_route
+from geosphreg.solvers._status import Status
 
-#: Each refit is judged on this many of its rows at most, and its residuals on this many.
+if TYPE_CHECKING:
+    from geosphreg.inference._estimate import SphericalEstimate
+
+#: Each fold is judged on this many of its rows at most, and its residuals on this many.
 _HELD_OUT, _KEPT = 200, 5000
+#: With few rows there are also this many fresh folds, each searched from this many starts.
+_FOLDS, _STARTS = 10, 8
+
+#: Parameters, and the numbers of the jackknife's refits whose rows they have not seen.
+_Fold: TypeAlias = tuple[Parameters, list[int]]
 
 
 class Conformal:
-    def __init__(self, fit: SphericalEstimate, jackknife: Jackknife) -> None:
+    def __init__(self, fit: "SphericalEstimate", jackknife: Jackknife) -> None:
         self._fit, self._jackknife, scores, weights = fit, jackknife, [], []
         data, rng = fit.dataset.all_data, np.random.default_rng(0)
         kept = rng.permutation(data.n)[:_KEPT]
         self._variances = self._variances_of(fit.params, data.take(kept))
-        for number, refit in enumerate(jackknife.refits):
-            held_out, left = data.take(rng.permutation(refit.rows)[:_HELD_OUT]), data.weights.copy()
-            left[refit.rows] -= refit.removed
-            training = data.take(kept).with_weights(left[kept])
-            frames = frames_at(refit.params, mean_at(refit.params.link, held_out))
-            variances = self._variances_of(refit.params, training)
-            spread = self._spread(refit.params, variances, held_out, frames, without=number)
+        folds = [(refit.params, [number]) for number, refit in enumerate(jackknife.refits)]
+        if fit.has_few_rows:
+            folds += _fresh_folds(fit, jackknife)
+        for params, members in folds:
+            left = jackknife.weights_without(members)
+            rows = np.flatnonzero(left < data.weights)
+            held_out = data.take(rng.permutation(rows)[:_HELD_OUT])
+            frames = frames_at(params, mean_at(params.link, held_out))
+            variances = self._variances_of(params, data.take(kept).with_weights(left[kept]))
+            spread = self._spread(params, variances, held_out, frames, without=members)
             errors = _log(np.einsum("ijk,ji->ik", frames, held_out.y))
             scores.append(np.vecdot(errors, np.linalg.solve(spread, errors[..., None])[..., 0]))
-            weights.append(held_out.weights * len(refit.rows) / held_out.n)
+            weights.append(held_out.weights * len(rows) / held_out.n)
         order = np.concatenate(scores).argsort()
         self._scores, counts = np.concatenate(scores)[order], np.concatenate(weights)[order]
-        counts = counts.cumsum() * max(1, len(counts) / counts.sum())
+        repeats = sum(len(members) for _, members in folds) / len(jackknife.refits)
+        counts = counts.cumsum() * max(1, len(counts) / counts.sum()) / repeats
         self._levels = counts / (counts[-1] + 1)
 
     @property
@@ -66,13 +83,34 @@ class Conformal:
         return (params.errors.kappa / kappa_at(params, data)) ** power * np.ones(data.n)
 
     def _spread(
-        self, params: Parameters, variances: Array, data: Data, frames: Array, without: int = -1
+        self,
+        params: Parameters,
+        variances: Array,
+        data: Data,
+        frames: Array,
+        without: Sequence[int] = (),
     ) -> Array:
-        """The covariance of a new error. A row's own refit has no say in its score."""
+        """The covariance of a new error. A fold's own refits have no say in its scores."""
         moves = self._jackknife.deviations(partial(tangent_part, frames, data))
-        moves = np.moveaxis(moves[np.arange(len(moves)) != without], 0, -1)
+        moves = np.moveaxis(np.delete(moves, list(without), axis=0), 0, -1)
         own = self._looseness(params, data)[:, None, None] * np.diag(variances)
         return rounded(own + moves @ T(moves), 1 / self._fit.richness)
+
+
+def _fresh_folds(fit: "SphericalEstimate", jackknife: Jackknife) -> Iterator[_Fold]:
+    """Fits from scratch, each without the rows of several of the jackknife's refits.
+
+    A few rows can decide which optimum is best. A refit stays by the one that they chose, and so
+    predicts them too well. A short search on fewer rows errs the other way, so both are pooled.
+    """
+    fit, count = replace(fit, route=named_route(fit.spec)), len(jackknife.refits)
+    for first in range(min(_FOLDS, count)):
+        members = list(range(first, count, _FOLDS))
+        fewer = replace(fit.dataset.rows, weights=jackknife.weights_without(members))
+        with one_thread():
+            end = fit.fresh(fit.dataset.with_rows(fewer), _STARTS, seed=0)
+        if end.status is not Status.FAILED:
+            yield end.params, members
 
 
 def tangent_part(frames: Array, data: Data, params: Parameters) -> Array:

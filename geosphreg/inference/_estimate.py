@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
+from geosphreg.inference._conformal import Conformal
 from geosphreg.inference._covariance import KINDS, Covariance
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._compiled import has_kernel
@@ -217,6 +218,13 @@ class SphericalEstimate(Estimate):
         if _checks.choice("covariance", kind, KINDS) not in known:
             known[kind] = Jackknife(self) if kind == "jackknife" else Covariance(self, kind)
         return known[kind]
+
+    def conformal(self) -> Conformal | None:
+        """What sizes prediction regions by held-out rows, if the fit has converged."""
+        jackknife = cast(Jackknife, self.covariance("jackknife"))
+        if jackknife.refits and "_conformal" not in vars(self):
+            vars(self)["_conformal"] = Conformal(self, jackknife)
+        return vars(self).get("_conformal")
 
     @cached_property
     def _singularities(self) -> tuple[float, list[Status]]:

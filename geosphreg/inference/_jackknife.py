@@ -4,7 +4,7 @@ With few rows for each parameter a fit overstates what it knows, and so does any
 it. Leaving rows out shows how much it rests on each.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -40,6 +40,7 @@ class Jackknife(Covariance):
     def __init__(self, fit: "SphericalEstimate") -> None:
         super().__init__(fit, "jackknife")
         self.refits: list[Refit] = []
+        self._weights = fit.dataset.rows.weights
         if fit.status not in CONVERGED:
             return
         # The optimum is the same by any route, and the default is the quickest.
@@ -59,6 +60,13 @@ class Jackknife(Covariance):
             self.troubles.append(
                 f"{self.notes[-1]}, so its intervals are rough; simplify the model"
             )
+
+    def weights_without(self, numbers: Sequence[int]) -> Array:
+        """The rows' weights, less what each of those refits removes."""
+        weights = self._weights.copy()
+        for number in numbers:
+            weights[self.refits[number].rows] -= self.refits[number].removed
+        return weights
 
     def deviations(self, function: Callable[[Parameters], Array]) -> Array:
         """Values (refits, ...) whose products, summed over the refits, are the covariance."""

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,7 +166,8 @@ def prediction_region(
         "plugin" gives the smallest regions under the fit, as if it were the truth. "inflated"
         first lowers kappa to allow for the error of the estimates. "conformal" sizes ellipsoids by
         rows that were held out, so it holds even if the family is wrong; it costs up to 100
-        refits, once for each fit. "auto" is "conformal" with few rows, and else "inflated".
+        refits, and with few rows ten short searches, once for each fit. "auto" is "conformal" with
+        few rows, and else "inflated".
 
     Returns
     -------
@@ -204,10 +205,8 @@ def _warn_of_plugin(doubt: str | None) -> None:
 
 
 def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
-    jackknife = cast(Jackknife, fit.covariance("jackknife"))
-    if not jackknife.refits:
+    if (conformal := fit.conformal()) is None:
         raise InputError("method: 'conformal' needs a fit that has converged")
-    conformal = Conformal(fit, jackknife)
     if level > conformal.highest_level + 1e-9:
         message = (
             f"level: so few rows can vouch for {conformal.highest_level:.1%} at most; beyond that "
