@@ -89,6 +89,18 @@ def test_what_cannot_be_trusted_warns_and_names_the_remedy(fit):
     assert "Caution" not in large.summary()
 
 
+def test_percentiles_warn_of_a_biased_kappa_with_many_rows_too():
+    def percentiles(n, family):
+        sample = gsr.datasets.simulate(n, 3, 3, 1, family=family)
+        model = SphericalRegression(sample.y, sample.xs, sample.xe, family=family)
+        return gsr.bootstrap(model.fit(start=sample.params), 200).conf_int(method="percentile")
+
+    with pytest.warns(gsr.InferenceWarning, match="kappa covers too little.*method='corrected'"):
+        percentiles(300, "svmf")
+    with warnings.catch_warnings(action="error"):
+        percentiles(4000, "vmf")
+
+
 @quiet
 def test_the_jackknife_is_that_of_refits_made_by_hand(sample):
     y, xe = sample.y[:20], sample.xe[:20]

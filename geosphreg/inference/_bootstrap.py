@@ -119,12 +119,26 @@ class Bootstrap:
                 f"percentile intervals cover too little here, since {fit.why_not_wald()}; "
                 "use method='corrected'"
             )
+        if method == "percentile" and (bias := self._bias_of_kappa()):
+            return (
+                f"the percentile interval for kappa covers too little here, since its bias is "
+                f"{bias:.1f} standard errors; use method='corrected'"
+            )
         if self.kind != "parametric" and fit.richness < _RESAMPLED:
             return (
                 f"intervals from resampled {self.kind} are rough here, since "
                 f"{fit.why_not_wald()}; use fit.conf_int(covariance='jackknife')"
             )
         return None
+
+    def _bias_of_kappa(self) -> float:
+        """In standard errors; 0 if it is within the replicates' noise, or too small to matter.
+
+        Carried twice, a bias of 0.3 brings a 95% interval down to 91%.
+        """
+        logs = np.log(self.replicates["kappa"].dropna() / self.fit.errors.kappa)
+        bias = logs.mean() / (logs.std() + 1e-300)
+        return float(bias) if abs(bias) > 0.3 and bias**2 * len(logs) > 4 else 0.0
 
     def __repr__(self) -> str:
         return f"Bootstrap({self.kind}, {self.replicates['status'].value_counts().to_dict()})"
