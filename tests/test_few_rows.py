@@ -35,7 +35,7 @@ def test_coverage_at_the_earthquakes_design(quakes):
         )
     confidence, wald, prediction, corrected, percentile = np.mean(hits, axis=0)
     assert 0.85 < confidence < 0.99
-    assert 0.92 < prediction < 0.99
+    assert 0.92 < prediction < 0.985
     assert corrected > 0.8
     assert wald < 0.75
     assert percentile < 0.3
@@ -59,7 +59,7 @@ def test_a_fresh_fold_of_a_region_owes_nothing_to_the_rows_that_it_scores(sample
     def first_fold(y):
         fit = estimate_of(SphericalRegression(y, xe=sample.xe[:30]).fit(n_starts=2))
         jackknife = fit.covariance("jackknife")
-        params, members = next(_fresh_folds(fit, jackknife))
+        params, members = next(_fresh_folds(jackknife))
         return params.errors.kappa, jackknife.weights_without(members) == 0
 
     y = sample.y[:30].copy()

@@ -6,7 +6,6 @@ those scores.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -14,13 +13,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from geosphreg._numerics._linalg import T
-from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._parameters import Parameters, coordinates, frames_at, kappa_at
 from geosphreg.links._base import mean_at
-from geosphreg.search._routes import named_route
 from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
@@ -40,16 +37,17 @@ class Conformal:
         self._fit, self._jackknife, scores, weights = fit, jackknife, [], []
         data, rng = fit.dataset.all_data, np.random.default_rng(0)
         kept = rng.permutation(data.n)[:_KEPT]
-        self._variances = self._variances_of(fit.params, data.take(kept))
+        training = data.take(kept)
+        self._variances = self._variances_of(fit.params, training)
         folds = [(refit.params, [number]) for number, refit in enumerate(jackknife.refits)]
         if fit.has_few_rows:
-            folds += _fresh_folds(fit, jackknife)
+            folds += _fresh_folds(jackknife)
         for params, members in folds:
             left = jackknife.weights_without(members)
             rows = np.flatnonzero(left < data.weights)
             held_out = data.take(rng.permutation(rows)[:_HELD_OUT])
             frames = frames_at(params, mean_at(params.link, held_out))
-            variances = self._variances_of(params, data.take(kept).with_weights(left[kept]))
+            variances = self._variances_of(params, training.with_weights(left[kept]))
             spread = self._spread(params, variances, held_out, frames, without=members)
             errors = _log(np.einsum("ijk,ji->ik", frames, held_out.y))
             scores.append(np.vecdot(errors, np.linalg.solve(spread, errors[..., None])[..., 0]))
@@ -97,18 +95,16 @@ class Conformal:
         return rounded(own + moves @ T(moves), 1 / self._fit.richness)
 
 
-def _fresh_folds(fit: "SphericalEstimate", jackknife: Jackknife) -> Iterator[_Fold]:
+def _fresh_folds(jackknife: Jackknife) -> Iterator[_Fold]:
     """Fits from scratch, each without the rows of several of the jackknife's refits.
 
     A few rows can decide which optimum is best. A refit stays by the one that they chose, and so
     predicts them too well. A short search on fewer rows errs the other way, so both are pooled.
     """
-    fit, count = replace(fit, route=named_route(fit.spec)), len(jackknife.refits)
+    count = len(jackknife.refits)
     for first in range(min(_FOLDS, count)):
         members = list(range(first, count, _FOLDS))
-        fewer = replace(fit.dataset.rows, weights=jackknife.weights_without(members))
-        with one_thread():
-            end = fit.fresh(fit.dataset.with_rows(fewer), _STARTS, seed=0)
+        end = jackknife.fresh_without(members, _STARTS)
         if end.status is not Status.FAILED:
             yield end.params, members
 

@@ -13,6 +13,7 @@ import numpy as np
 from geosphreg._numerics._linalg import T
 from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
+from geosphreg.data._dataset import Dataset
 from geosphreg.inference._covariance import Covariance
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.search._routes import named_route
@@ -40,15 +41,14 @@ class Jackknife(Covariance):
     def __init__(self, fit: "SphericalEstimate") -> None:
         super().__init__(fit, "jackknife")
         self.refits: list[Refit] = []
-        self._weights = fit.dataset.rows.weights
+        # The optimum is the same by any route, and the default is the quickest.
+        self._fit = replace(fit, route=named_route(fit.spec))
         if fit.status not in CONVERGED:
             return
-        # The optimum is the same by any route, and the default is the quickest.
-        fit, rows, statuses = replace(fit, route=named_route(fit.spec)), fit.dataset.rows, []
+        rows, statuses = fit.dataset.rows, []
         with one_thread():
             for removed, size in _removals(rows.weights, rows.groups):
-                fewer = replace(rows, weights=rows.weights - removed)
-                end = fit.climb(fit.dataset.with_rows(fewer), None, 0)
+                end = self._fit.climb(self._weighted(rows.weights - removed), None, 0)
                 statuses.append(end.status)
                 if end.status is not Status.FAILED:
                     members = np.flatnonzero(removed)
@@ -63,10 +63,19 @@ class Jackknife(Covariance):
 
     def weights_without(self, numbers: Sequence[int]) -> Array:
         """The rows' weights, less what each of those refits removes."""
-        weights = self._weights.copy()
+        weights = self._fit.dataset.rows.weights.copy()
         for number in numbers:
             weights[self.refits[number].rows] -= self.refits[number].removed
         return weights
+
+    def fresh_without(self, numbers: Sequence[int], n_starts: int) -> "SphericalEstimate":
+        """A fit from scratch, without what each of those refits removes."""
+        with one_thread():
+            return self._fit.fresh(self._weighted(self.weights_without(numbers)), n_starts, seed=0)
+
+    def _weighted(self, weights: Array) -> Dataset:
+        dataset = self._fit.dataset
+        return dataset.with_rows(replace(dataset.rows, weights=weights))
 
     def deviations(self, function: Callable[[Parameters], Array]) -> Array:
         """Values (refits, ...) whose products, summed over the refits, are the covariance."""
