@@ -5,7 +5,7 @@ What is public is what ``__all__`` lists, here and in the submodules without an 
 
 from typing import TYPE_CHECKING
 
-from geosphreg import datasets, families, geometry, inference, links
+from geosphreg import datasets, families, geometry, inference, links, parameterisations, solvers
 from geosphreg._errors import (
     ConvergenceWarning,
     DataWarning,
@@ -35,15 +35,24 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links import FittedLink, Link, LinkModel, Mobius, MobiusLink, OmegaLink
 from geosphreg.model import SphericalRegression
 from geosphreg.models._problem import ManifoldProblem
+from geosphreg.parameterisations import Parameterisation
 from geosphreg.results import Fit
 from geosphreg.search._optima import Optimum
+from geosphreg.search._steps import Step, Trace
 from geosphreg.search._tally import SearchReport
+from geosphreg.solvers import Solver
 from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
     from geosphreg import plotting
     from geosphreg.circular import CircularFit, fit_circular
-    from geosphreg.comparison import Comparison, compare_parameterisations, likelihood_path
+    from geosphreg.comparison import (
+        Comparison,
+        ParameterisationCheck,
+        check_parameterisation,
+        compare_parameterisations,
+        likelihood_path,
+    )
     from geosphreg.competitors import PaineFit, PaineRegression
     from geosphreg.estimator import SphericalRegressor
     from geosphreg.inference import (
@@ -97,22 +106,28 @@ __all__ = [
     "Optimum",
     "PaineFit",
     "PaineRegression",
+    "Parameterisation",
+    "ParameterisationCheck",
     "Parameters",
     "Region",
     "ScaledVonMisesFisher",
     "ScaledVonMisesFisherFamily",
     "SearchReport",
     "SearchWarning",
+    "Solver",
     "SphericalRegression",
     "SphericalRegressor",
     "Status",
+    "Step",
     "TangentElliptical",
+    "Trace",
     "VonMisesFisher",
     "__version__",
     "anova",
     "bootstrap",
     "case_influence",
     "check_axes",
+    "check_parameterisation",
     "compare_models",
     "compare_parameterisations",
     "confidence_region",
@@ -126,10 +141,12 @@ __all__ = [
     "links",
     "load",
     "outliers",
+    "parameterisations",
     "plotting",
     "prediction_region",
     "read_table",
     "save",
+    "solvers",
     "write_table",
 ]
 
@@ -138,7 +155,13 @@ __getattr__ = on_first_use(
     __name__,
     {
         "circular": ("CircularFit", "fit_circular"),
-        "comparison": ("Comparison", "compare_parameterisations", "likelihood_path"),
+        "comparison": (
+            "Comparison",
+            "ParameterisationCheck",
+            "check_parameterisation",
+            "compare_parameterisations",
+            "likelihood_path",
+        ),
         "competitors": ("PaineFit", "PaineRegression"),
         "estimator": ("SphericalRegressor",),
         "inference": inference.__all__,

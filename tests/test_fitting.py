@@ -12,7 +12,7 @@ from geosphreg.likelihood._parameters import logpdf_at
 from geosphreg.models._regression import core_of
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import pair_of, route_for
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._iterate import Iterate
 from tests.custom import Linear
@@ -21,7 +21,7 @@ from tests.draws import ROUTES, directions, frame
 
 def local_fit(model, start, method="manifold"):
     core = core_of(model)
-    return Climber(core.spec, core.dataset.data, named_route(core.spec, method)).climb(start)
+    return Climber(core.spec, core.dataset.data, route_for(core.spec, pair_of(method))).climb(start)
 
 
 def stationarity(fit):

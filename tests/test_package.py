@@ -14,6 +14,7 @@ import geosphreg as gsr
 
 ROOT = Path(__file__).parents[1]
 MODULES = ["", ".geometry", ".links", ".families", ".datasets", ".plotting"]
+MODULES += [".parameterisations", ".solvers"]
 #: Dataclasses that are not results.
 BUILT_BY_USERS = ("Direction", "CircularFit")
 

@@ -12,11 +12,14 @@ from numpy.testing import assert_allclose
 from pymanopt.manifolds import Euclidean as FlatSpace
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from scipy.linalg import polar
+from scipy.optimize import minimize
 
-from geosphreg.geometry import Euclidean, Stiefel
+from geosphreg.geometry import Euclidean, Positive, Stiefel
 from geosphreg.geometry._space import Space
-from geosphreg.solvers import _dense
-from geosphreg.solvers._base import Control
+from geosphreg.solvers import LBFGS, _dense
+from geosphreg.solvers._arc import CubicRegularisation, cubic_minimum
+from geosphreg.solvers._base import Monitored
+from geosphreg.solvers._control import Control
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Objective
 from geosphreg.solvers._stock import Stock
@@ -95,20 +98,72 @@ class Brockett(Objective):
         return self.gradient(x), hessian(self.cost)(x) @ directions
 
 
-@pytest.mark.parametrize(
-    "solver", [TrustRegion(), Stock(TrustRegions, 500), Stock(ConjugateGradient, 2000)]
-)
+SOLVERS = [
+    TrustRegion(),
+    CubicRegularisation(),
+    LBFGS(),
+    LBFGS(memory=3, refresh=None),
+    Stock(TrustRegions()),
+    Stock(ConjugateGradient()),
+]
+
+
+@pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
 def test_every_solver_stops_on_the_same_test(solver):
     seen, control = [], Control(tolerance=1e-5)
-    control.callback = lambda objective, x: seen.append(Iterate(objective, x).stationarity)
-    end, status = solver.run(
-        Brockett(), np.append(frame(np.random.default_rng(0), 5, 2), 1), control
-    )
+    control.callback = lambda point, *_: seen.append(Iterate(point.objective, point.x).stationarity)
+    start = np.append(frame(np.random.default_rng(0), 5, 2), 1)
+    end, status = Monitored(solver).minimise(Brockett(), start, control)
     assert status == "regular"
     assert end.cost == pytest.approx(4, abs=1e-4)
     assert seen[-1] < 1e-5 < min(seen[:-1])
 
 
-def test_the_trust_region_leaves_a_saddle():
-    end, status = TrustRegion().run(Brockett(), np.append(np.eye(5)[:, [3, 1]], 0), Control())
+@pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
+def test_every_solver_leaves_a_saddle(solver):
+    saddle = np.append(np.eye(5)[:, [3, 1]], 0)
+    end, status = Monitored(solver).minimise(Brockett(), saddle, Control())
     assert (end.cost, status) == (pytest.approx(4), "regular")
+
+
+@given(generators, st.integers(1, 6), st.floats(-3, 2), st.booleans())
+def test_the_cubic_step_is_the_global_minimum(rng, size, exponent, is_hard):
+    slopes, curvatures = rng.normal(size=size), np.sort(rng.uniform(-1, 1, size))
+    slopes[0] *= not is_hard
+    sigma, step = 10.0**exponent, np.empty(size)
+
+    def model(s):
+        return slopes @ s + curvatures @ s**2 / 2 + sigma * np.linalg.norm(s) ** 3 / 3
+
+    fall = cubic_minimum(slopes, curvatures, sigma, step)
+    assert -fall == pytest.approx(model(step))
+    assert -fall <= minimize(model, rng.normal(size=size)).fun + 1e-8 * (1 + fall)
+
+
+@given(generators, st.integers(1, 5), st.integers(1, 9))
+def test_two_loops_apply_the_bfgs_matrix(rng, memory, count):
+    steps = rng.normal(size=(count, 6))
+    changes, vector = steps @ symmetric(rng, 6, 1), rng.normal(size=6)
+    inverse = np.eye(6) * (steps[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
+    for s, y in zip(steps[-memory:], changes[-memory:], strict=True):
+        V = np.eye(6) - np.outer(y, s) / (s @ y)
+        inverse = V.T @ inverse @ V + np.outer(s, s) / (s @ y)
+    kept = np.empty((2, memory, 6))
+    for k in range(count):
+        kept[:, k % memory] = steps[k], changes[k]
+    expected = inverse @ vector
+    _dense.two_loops(*kept, count, vector)
+    assert_allclose(vector, expected, rtol=1e-7, atol=1e-12)
+
+
+def test_transport_projects_and_distance_measures_steps():
+    rng, space = np.random.default_rng(0), Space({"X": Stiefel(5, 2), "t": Positive(1)})
+    here = Iterate(SimpleNamespace(space=space), np.append(frame(rng, 5, 2), 3))
+    step, vector = rng.normal(size=(2, space.dim))
+    there = here.moved(step)
+    X, V = there.x[:10].reshape(5, 2), (here.basis @ vector)[:10].reshape(5, 2)
+    carried = here.transported(vector, there)
+    assert_allclose((there.basis @ carried)[:10], (V - X @ (X.T @ V + V.T @ X) / 2).ravel())
+    assert carried[-1] == vector[-1]
+    length = space.distance(here.x, here.moved(1e-5 * step).x)
+    assert length == pytest.approx(1e-5 * np.linalg.norm(step))

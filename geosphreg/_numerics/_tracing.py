@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosphreg._numerics._programs import EXP, LOG, PRODUCT, RECIPROCAL, SQRT, Program
+from geosphreg._numerics._rational import PADE
 from geosphreg._typing import Boxed
 
 #: constant · left · right, the last two being nodes. Node 0 is the number one.
@@ -17,7 +18,7 @@ _Term: TypeAlias = tuple[float, int, int]
 
 
 def trace(function: Callable[[Boxed], Boxed], inputs: int) -> Program:
-    """`function` takes a vector to a vector by +, -, *, /, squares, sqrt, exp and log alone."""
+    """`function` takes a vector to a vector by arithmetic and the methods of `_Symbol` alone."""
     tape = _Tape(inputs)
     x = np.array([_Symbol(tape, ((1.0, 1 + k, 0),)) for k in range(inputs)], dtype=object)
     outputs = [tape.symbol(entry) for entry in function(x)]
@@ -50,10 +51,11 @@ class _Tape:
 class _Symbol:
     """A sum of terms. It gets a node only when it is multiplied, so a dot product is one node."""
 
-    __slots__ = ("tape", "terms")
+    __slots__ = ("_reciprocal", "tape", "terms")
 
     def __init__(self, tape: _Tape, terms: tuple[_Term, ...]) -> None:
         self.tape, self.terms = tape, terms
+        self._reciprocal: _Symbol | None = None
 
     def store(self) -> int:
         """Write the sum to a new node, which stands for it from now on."""
@@ -102,13 +104,24 @@ class _Symbol:
         return self * (1 / other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return self._applied(RECIPROCAL) * other
+        if self._reciprocal is None:
+            self._reciprocal = self._applied(RECIPROCAL)
+        return self._reciprocal * other
 
     def __pow__(self, exponent: float) -> Any:
-        return self * self if exponent == 2 else NotImplemented
+        if exponent < 0:
+            return 1 / self**-exponent
+        if exponent % 1:
+            return self.sqrt() if exponent == 0.5 else (exponent * self.log()).exp()
+        return self ** (exponent - 1) * self if exponent else 1.0
 
-    def __bool__(self) -> bool:
+    def __bool__(self, *_: Any) -> bool:
         raise TypeError("a traced function cannot branch on its arguments")
+
+    __eq__ = __lt__ = __le__ = __gt__ = __ge__ = __bool__
+
+    def conjugate(self) -> Any:
+        return self
 
     def sqrt(self) -> Any:
         return self._applied(SQRT)
@@ -118,3 +131,33 @@ class _Symbol:
 
     def log(self) -> Any:
         return self._applied(LOG)
+
+    def log1p(self) -> Any:
+        return (1 + self).log()
+
+    def sinh(self) -> Any:
+        return (self.exp() - (-self).exp()) / 2
+
+    def cosh(self) -> Any:
+        return (self.exp() + (-self).exp()) / 2
+
+    def tanh(self) -> Any:
+        return 1 - 2 / ((2 * self).exp() + 1)
+
+    def cos(self) -> Any:
+        return self._on_circle()[0]
+
+    def sin(self) -> Any:
+        return self._on_circle()[1]
+
+    def _on_circle(self) -> tuple[Any, Any]:
+        """exp(ix), from Padé's approximation to its 64th root. Right to 1e-12 for |x| < 25."""
+        x = self / 64
+        real, imaginary = (
+            sum(c * (-x * x) ** j for j, c in enumerate(PADE[k::2])) * x**k for k in (0, 1)
+        )
+        length = (real * real + imaginary * imaginary).sqrt()
+        cos, sin = real / length, imaginary / length
+        for _ in range(7):
+            cos, sin = cos * cos - sin * sin, 2 * cos * sin
+        return cos, sin

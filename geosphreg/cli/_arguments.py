@@ -6,7 +6,6 @@ from typing import NoReturn
 from geosphreg._version import __version__
 from geosphreg.families._registry import FAMILIES
 from geosphreg.links._registry import LINKS
-from geosphreg.search._routes import METHODS
 
 _DIRECTIONS = """
 directions are written kind:columns
@@ -34,6 +33,8 @@ _SUMMARY = """examples:
 """
 _COMPARE = """examples:
   geosphreg compare sites.csv --response decinc:dec,inc --euclidean age --n-starts 20
+  geosphreg compare sites.csv --response decinc:dec,inc --euclidean age \\
+      --routes manifold,manifold/lbfgs,cayley/trust-regions,cayley/lbfgs
   geosphreg compare sites.csv --response decinc:dec,inc --euclidean age \\
       --families vmf,svmf,kent --cv 10
 """
@@ -77,7 +78,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a model to a table", _FIT + _DIRECTIONS)
     _add_model(fit)
-    fit.add_argument("--method", default="manifold", choices=METHODS, help="default: manifold")
+    for flag, default, purpose in (
+        ("--parameterisation", None, "manifold (default), omega, exponential, cayley or polar"),
+        ("--solver", None, "trust-regions (default), arc, lbfgs, slsqp, or a first-order one"),
+        ("--method", "manifold", "both at once: manifold, omega, omega-tr, or as in cayley/lbfgs"),
+    ):
+        fit.add_argument(flag, default=default, metavar="NAME", help=purpose)
     fit.add_argument("--max-iterations", type=int, metavar="N", help="limit on each local fit")
     fit.add_argument("--save", metavar="FILE", help="write the fit, for predict or geosphreg.load")
     fit.add_argument("--figure", metavar="FILE", help="write the diagnostic panel")
@@ -101,6 +107,9 @@ def build_parser() -> argparse.ArgumentParser:
         "compare", "compare the fitting routes, or error families", _COMPARE + _DIRECTIONS
     )
     _add_model(compare)
+    compare.add_argument(
+        "--routes", type=_names, metavar="A,B", help="default: manifold,omega,omega-tr"
+    )
     compare.add_argument(
         "--families", type=_names, metavar="A,B", help="compare these, not the routes"
     )

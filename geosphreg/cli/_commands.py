@@ -19,6 +19,7 @@ from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._write import csv_text
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
+from geosphreg.search._routes import METHODS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -102,8 +103,10 @@ def _fit(args: Namespace) -> int:
     _check_outputs(args, args.save, args.figure)
     [model] = _models(args, [args.family])
     fit = model.fit(
-        args.method, None, args.n_starts, args.seed, args.n_jobs, max_iterations=args.max_iterations
-    )
+        args.method, None, args.n_starts, args.seed, args.n_jobs,
+        max_iterations=args.max_iterations, parameterisation=args.parameterisation,
+        solver=args.solver,
+    )  # fmt: skip
     if args.save:
         gsr.save(fit, args.save)
     print(json.dumps(described(fit)) if args.json else fit.summary())
@@ -151,16 +154,20 @@ def _summary(args: Namespace) -> int:
 def _compare(args: Namespace) -> int:
     if args.cv and not args.families:
         raise gsr.InputError("--cv: it scores the models of --families, which is missing")
+    if args.routes and args.families:
+        raise gsr.InputError("--routes: compare either routes or --families")
     models = _models(args, args.families or [args.family])
     options = {"seed": args.seed, "n_jobs": args.n_jobs}
-    if args.families:
-        fits = {model.family.name: model.fit(n_starts=args.n_starts, **options) for model in models}
-        cv = int(args.cv) if str(args.cv).isdigit() else args.cv
-        n_starts = args.n_starts if args.cv_start == "fresh" else None
-        table = gsr.compare_models(fits, cv, start=args.cv_start, n_starts=n_starts, **options)
-    else:
+    if not args.families:
         n_starts = 20 if args.n_starts is None else args.n_starts
-        table = gsr.compare_parameterisations(models[0], n_starts, **options).table
+        routes = METHODS if args.routes is None else args.routes
+        comparison = gsr.compare_parameterisations(models[0], n_starts, routes=routes, **options)
+        print(json.dumps(records(comparison.table)) if args.json else comparison)
+        return 0
+    fits = {model.family.name: model.fit(n_starts=args.n_starts, **options) for model in models}
+    cv = int(args.cv) if str(args.cv).isdigit() else args.cv
+    n_starts = args.n_starts if args.cv_start == "fresh" else None
+    table = gsr.compare_models(fits, cv, start=args.cv_start, n_starts=n_starts, **options)
     print(json.dumps(records(table)) if args.json else table.map(_short).T.to_string())
     if not args.json and (notes := table.attrs.get("notes")):
         print(f"\n{sentences('Note', notes).text()}")

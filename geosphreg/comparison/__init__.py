@@ -1,6 +1,14 @@
 """Comparing the routes to one optimum. All of these are also in `geosphreg` itself."""
 
-from geosphreg.comparison._compare import Comparison, compare_parameterisations
+from geosphreg.comparison._check import ParameterisationCheck, check_parameterisation
+from geosphreg.comparison._compare import compare_parameterisations
 from geosphreg.comparison._paths import likelihood_path
+from geosphreg.comparison._result import Comparison
 
-__all__ = ["Comparison", "compare_parameterisations", "likelihood_path"]
+__all__ = [
+    "Comparison",
+    "ParameterisationCheck",
+    "check_parameterisation",
+    "compare_parameterisations",
+    "likelihood_path",
+]

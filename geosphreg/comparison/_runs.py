@@ -1,8 +1,6 @@
 """One local fit under observation: its trace, its cost, and the curvature where it ends."""
 
-import time
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
@@ -11,53 +9,46 @@ from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import Lift
 from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._routes import Route
+from geosphreg.search._steps import Observer, Step
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import Lagrangian
-from geosphreg.solvers._objective import Objective
-from geosphreg.solvers._status import Work
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     fit: LocalFit
     seconds: float
-    #: Rows of seconds and log-likelihood: the start, then each iterate.
-    trace: Array
+    steps: list[Step]
     stationarity: float
     spectrum: Array
 
 
 def observed_run(spec: Specification, data: Data, job: tuple[Route, Parameters]) -> Run:
     route, start = job
-    control, seen = route.control(), []
-
-    def watch(objective: Objective, x: Array) -> None:
-        seen.append((time.perf_counter() - began, objective, x))  # evaluated off the clock
-
-    climber = Climber(spec, data, route)
-    # What is compiled or traced on first use is not the route's cost.
-    climber.climb(start, replace(control, max_iterations=1, work=Work()))
-    control.callback, began = watch, time.perf_counter()
-    fit = climber.climb(start, control)
-    seconds = time.perf_counter() - began
+    steps: list[Step] = []
+    observer = Observer(steps.append)
+    climber = Climber(spec, data, replace(route, observer=observer))
     with np.errstate(all="ignore"):
-        trace = [(0.0, float(logpdf_at(start, data) @ data.weights))]
-        trace += [(at, climber.scale * _likelihood(f).loglik(x)) for at, f, x in seen]
+        # What is compiled or traced on first use is not the route's cost.
+        climber.climb(start, replace(route.control(), max_iterations=2))
+        _ = observer.last.stationarity
+        steps.clear()
+        fit = climber.climb(start)
+        seconds = observer.seconds
+        steps[0] = replace(steps[0], loglik=float(logpdf_at(start, data) @ data.weights))
         params = climber.conditioned(fit.params)
         end = Iterate(*climber.lifted(ProductManifold(), params))
-        if route.parameterisation.redundant:
-            own = Iterate(*climber.lifted(route.parameterisation, params))
+        if route.atlas.constrained:
+            own = Iterate(*climber.lifted(route.atlas, params))
             spectrum = _constrained_spectrum(own, fit.dimension)
-        else:
+        elif isinstance(route.atlas, ProductManifold):
             spectrum = end.spectrum[0]
-        return Run(fit, seconds, np.array(trace), end.stationarity, spectrum)
-
-
-def _likelihood(objective: Objective) -> Lift:
-    return cast(Lift, objective.plain if isinstance(objective, Lagrangian) else objective)
+        else:  # any further dimensions are flat ones
+            values = observer.last.spectrum[0]
+            spectrum = np.sort(values[np.abs(values).argsort()[-fit.dimension :]])
+        return Run(fit, seconds, steps, end.stationarity, spectrum)
 
 
 def _constrained_spectrum(point: Iterate, dimension: int) -> Array:

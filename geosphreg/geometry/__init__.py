@@ -16,7 +16,15 @@ from geosphreg.geometry._coordinates import (
     to_polar,
     to_trendplunge,
 )
-from geosphreg.geometry._factors import Euclidean, Factor, Positive, Rotation, Sphere, Stiefel
+from geosphreg.geometry._factors import (
+    Euclidean,
+    Factor,
+    Fixed,
+    Positive,
+    Rotation,
+    Sphere,
+    Stiefel,
+)
 from geosphreg.geometry._mobius_maps import EuclideanMobius, SphereMobius
 from geosphreg.geometry._sphere import distance, exp, log, transport, transport_matrix
 from geosphreg.geometry._stereographic import inverse_stereographic, stereographic
@@ -25,6 +33,7 @@ __all__ = [
     "Euclidean",
     "EuclideanMobius",
     "Factor",
+    "Fixed",
     "Positive",
     "Rotation",
     "Sphere",

@@ -11,7 +11,7 @@ import numpy as np
 from pymanopt import manifolds
 from pymanopt.manifolds.manifold import Manifold
 
-from geosphreg._numerics._linalg import random_frame
+from geosphreg._numerics._linalg import orientation, polar, random_frame
 from geosphreg._typing import Array
 
 FLAT, ORTHONORMAL, POSITIVE, SCALES, FIXED = range(5)
@@ -92,11 +92,15 @@ class LinkScales(Positive):
 
 
 class Fixed(Factor):
-    """A single point: an array that a map needs, and that no solver moves."""
+    """A single point: an array that no solver moves, such as the centre of a chart."""
 
     def __init__(self, *shape: int) -> None:
         self.shape, self.dim = shape, 0
         self._geometry = Geometry(FIXED, math.prod(shape))
+
+
+def is_orthonormal(factor: Factor) -> bool:
+    return isinstance(factor, Stiefel | Sphere)
 
 
 def geometry_of(factor: Factor) -> Geometry:
@@ -122,6 +126,25 @@ def random_point(factor: Factor, rng: np.random.Generator) -> Array:
     if isinstance(factor, Rotation):
         point[:, -1] *= np.sign(np.linalg.det(point))
     return point.reshape(factor.shape)
+
+
+def nearest_point(factor: Factor, block: Array) -> Array:
+    """`block` made positive or orthonormal, if it should be. A rotation is no reflection."""
+    if geometry_of(factor).kind == POSITIVE:
+        return np.abs(block)
+    if not is_orthonormal(factor) or not np.isfinite(block).all():
+        return block
+    point = polar(block.reshape(len(block), -1))
+    if isinstance(factor, Rotation):
+        point[:, -1] *= orientation(point)
+    return point.reshape(factor.shape)
+
+
+def distance(factor: Factor, a: Array, b: Array) -> float:
+    kind, _, _, unit = geometry_of(factor)
+    if kind == SCALES:
+        return math.dist(np.arcsinh(a / unit), np.arcsinh(b / unit))
+    return math.dist(np.log(a), np.log(b)) if kind == POSITIVE else math.dist(a, b)
 
 
 def on_boundary(factor: Factor, entries: Array, flat: bool) -> bool:

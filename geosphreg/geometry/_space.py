@@ -1,11 +1,22 @@
 """A product of factors, with its points packed into one flat vector."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry import _space_kernels as kernels
-from geosphreg.geometry._factors import Factor, Positive, geometry_of, on_boundary
+from geosphreg.geometry._factors import (
+    ORTHONORMAL,
+    Factor,
+    Positive,
+    distance,
+    geometry_of,
+    nearest_point,
+    on_boundary,
+)
 
 
 class Space:
@@ -33,11 +44,26 @@ class Space:
         self._table = np.array(rows, np.int64).reshape(-1, 6)
         self._constants = np.array(constants, float)
 
+    @cached_property
+    def _curved(self) -> Array:
+        """Which coordinates belong to spheres, rotations and Stiefel factors."""
+        return np.repeat(self._table[:, 0] == ORTHONORMAL, self._table[:, 5])
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether `retract` is a translation, in coordinates that serve at every point."""
+        return not self._curved.any()
+
     def pack(self, point: Point) -> Array:
         return np.concatenate([point[name] for name in self.factors], axis=None, dtype=float)
 
     def unpack(self, x: Boxed) -> Point:
         return {k: shaped(x[self.entries[k]], *factor.shape) for k, factor in self.factors.items()}
+
+    def nearest(self, x: Array) -> Array:
+        """A point of the manifold: `x` itself, if it is one."""
+        point = self.unpack(x)
+        return self.pack({k: nearest_point(factor, point[k]) for k, factor in self.factors.items()})
 
     def basis(self, x: Array) -> Array:
         """Columns (size, dim) that span the tangent space at `x`."""
@@ -50,6 +76,18 @@ class Space:
         moved = x.copy()
         kernels.retract(self._table, self._constants, basis, step, moved)
         return moved
+
+    def transport(self, basis: Array, other: Array) -> Array:
+        """The matrix that projects a row of coordinates in `basis` on the basis `other`.
+
+        Coordinates on the flat factors stay as they are.
+        """
+        return np.where(self._curved, basis.T @ other, np.eye(self.dim))
+
+    def distance(self, x: Array, y: Array) -> float:
+        """In the metric, but along chords on the curved factors."""
+        parts = ((f, self.entries[name]) for name, f in self.factors.items() if f.dim)
+        return math.hypot(*(distance(factor, x[at], y[at]) for factor, at in parts))
 
     def in_coordinates(
         self, x: Array, basis: Array, gradient: Array, products: Array

@@ -26,7 +26,7 @@ from geosphreg.links._mobius import Mobius, MobiusForm
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import LocalFit
 from geosphreg.search._proposals import isotropic
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import CONVERGED, Status
@@ -203,7 +203,7 @@ class _Tester:
             reduced, n_starts = reduced if term.block == "xk" else _held_constant(data, term), 0
         spec = isotropic(replace(fit.spec, link=form, shape=reduced.shape, qk=len(reduced.xk)))
         warm = [] if start is None else [moment_start(spec, reduced, start)]
-        search = Search(spec, named_route(spec), seed, Pool(), n_starts, warm)
+        search = Search(spec, route_for(spec), seed, Pool(), n_starts, warm)
         return spec, reduced, search.run(reduced).best
 
 

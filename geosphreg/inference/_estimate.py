@@ -24,7 +24,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber, LocalFit
-from geosphreg.search._routes import Route, named_route
+from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED, Status
@@ -171,7 +171,7 @@ class SphericalEstimate(Estimate):
         spec, errors = replace(self.spec, family=family), self.params.errors
         exact = spec.errors.build(errors.kappa, dict(errors.shape), errors.p)
         params = changed(self.params, errors=exact)
-        return replace(self, spec=spec, params=params, route=named_route(spec))
+        return replace(self, spec=spec, params=params, route=route_for(spec))
 
     def climb(self, dataset: Dataset, n_starts: int | None, seed: int) -> LocalFit:
         """Where `refit` ends."""

@@ -16,7 +16,7 @@ from geosphreg._typing import Array
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._covariance import Covariance
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import route_for
 from geosphreg.solvers._status import CONVERGED, Status
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Jackknife(Covariance):
         super().__init__(fit, "jackknife")
         self.refits: list[Refit] = []
         # The optimum is the same by any route, and the default is the quickest.
-        self._fit = replace(fit, route=named_route(fit.spec))
+        self._fit = replace(fit, route=route_for(fit.spec))
         if fit.status not in CONVERGED:
             return
         rows, statuses = fit.dataset.rows, []

@@ -13,7 +13,7 @@ from geosphreg.links._base import Link
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import betters
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 
@@ -46,7 +46,7 @@ def best_offer(fit: SphericalEstimate, others: Iterable[SphericalEstimate]) -> L
     if not starts:
         return None
     with Pool() as pool:
-        return Search(spec, named_route(spec), 0, pool, 0, starts).run(data).best
+        return Search(spec, route_for(spec), 0, pool, 0, starts).run(data).best
 
 
 def better_optima(

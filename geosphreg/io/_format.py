@@ -23,7 +23,7 @@ from geosphreg.models._regression import Core, Regression, core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import route_for, stored_pair
 from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
 
@@ -96,7 +96,7 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         SphericalRegression(**arrays, link=link, family=family, **plain["options"]), plain
     )
     spec = core_of(model).spec
-    route = named_route(spec, plain["method"], plain["derivatives"])
+    route = route_for(spec, stored_pair(plain["method"]), plain["derivatives"])
     optima = tuple(_optimum(each, spec) for each in plain["optima"])
     best, iterations = optima[0], _checks.count("n_iterations", plain["n_iterations"], 0)
     return Fit(
@@ -106,10 +106,11 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         best.status,
         best.params,
         optima,
-        route.method,
+        plain["method"],
         route.derivatives,
         iterations,
         _report(plain["search"]) if plain.get("search") else None,
+        route.pair,
     )
 
 

@@ -21,7 +21,7 @@ from geosphreg.models._regression import core_of
 from geosphreg.search._identified import n_identified
 from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import Optimum
-from geosphreg.search._routes import Route, named_route
+from geosphreg.search._routes import Pair, Route, pair_of, route_for
 from geosphreg.search._tally import SearchReport, Tally
 
 if TYPE_CHECKING:
@@ -45,13 +45,18 @@ class Fit(FitBase):
         In canonical form. They act on ``model.design()``, not on the covariates as given.
     optima : tuple of Optimum
         The distinct optima that the search met. The first is this fit; the rest descend.
-    method, derivatives : str
+    method : str
+        The name of its route, such as "manifold" or "cayley/lbfgs".
+    derivatives : str
         As passed to `SphericalRegression.fit`.
     n_iterations : int
         Of the local fit that gave `params`.
     search : SearchReport or None
         How sure the search is of this optimum. None for one local fit from a given start, and for a
         fit that was saved without it.
+    route : tuple
+        The parameterisation and the solver, which refits take too. A saved fit holds no code, so
+        after `load` the default stands in for one of your own.
     """
 
     model: "SphericalRegression"
@@ -61,6 +66,7 @@ class Fit(FitBase):
     derivatives: str
     n_iterations: int
     search: SearchReport | None = None
+    route: Pair | None = None
 
     @property
     def link(self) -> Link:
@@ -186,7 +192,7 @@ class Fit(FitBase):
     @cached_property
     def _estimate(self) -> SphericalEstimate:
         core = core_of(self.model)
-        route = named_route(core.spec, self.method)
+        route = route_for(core.spec, self.route or pair_of(self.method))
         return SphericalEstimate(
             core.dataset, self.loglik, self.n_params, self.status, core.spec, self.params, route
         )
@@ -217,5 +223,5 @@ def fit_from_climb(model: "SphericalRegression", route: Route, end: LocalFit) ->
     return Fit(
         model, end.loglik, n_params, end.status, end.params,
         (Optimum(end.loglik, 1, end.status, end.params),),
-        route.method, route.derivatives, end.work.iterations,
+        route.method, route.derivatives, end.work.iterations, None, route.pair,
     )  # fmt: skip

@@ -12,7 +12,8 @@ from geosphreg.data._dataset import Dataset
 from geosphreg.inference._estimate import Estimate
 from geosphreg.models._paine_likelihood import LinearPredictors, Structure
 from geosphreg.search._identified import probe_of, rank_of
-from geosphreg.solvers._base import Control
+from geosphreg.solvers._base import Monitored
+from geosphreg.solvers._control import Control
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.solvers._trust_region import TrustRegion
 
@@ -100,7 +101,7 @@ def climb(structure: Structure, dataset: Dataset, frame: Array, start: Array) ->
     objective = LinearPredictors(structure, frame.T @ data.y, orthogonal, data.weights / scale)
     with np.errstate(all="ignore"):
         flat = (start @ x @ orthogonal.T / data.n)[objective.free]
-        end, status = TrustRegion().run(objective, flat, Control(max_iterations=300))
+        end, status = Monitored(TrustRegion()).minimise(objective, flat, Control(300))
     coefficients = np.linalg.lstsq(x.T, (objective.coefficients(end.x) @ orthogonal).T)[0].T
     outcome = -scale * end.cost, count_coefficients(structure, data), status
     arrays = _checks.frozen(coefficients * objective.free), _checks.frozen(frame)

@@ -1,7 +1,8 @@
 """The model that the user builds and fits."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
@@ -23,15 +24,21 @@ from geosphreg.models._cautions import search_doubt
 from geosphreg.models._fit import Fit, fit_from_climb, fit_from_search
 from geosphreg.models._fit_base import warn_of
 from geosphreg.models._problem import ManifoldProblem
-from geosphreg.models._regression import Core, Regression
+from geosphreg.models._regression import Core, Regression, core_of
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import THOROUGH
 from geosphreg.search._identified import n_identified
 from geosphreg.search._local import Climber
 from geosphreg.search._proposals import papers_start
-from geosphreg.search._routes import named_route
+from geosphreg.search._routes import (
+    ParameterisationLike,
+    SolverLike,
+    chosen_pair,
+    route_for,
+)
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
+from geosphreg.search._steps import Observer, Step
 from geosphreg.search._subsamples import refit
 
 
@@ -152,6 +159,9 @@ class SphericalRegression(Regression[SphericalCore]):
         *,
         max_iterations: int | None = None,
         max_time: float | None = None,
+        parameterisation: ParameterisationLike | None = None,
+        solver: SolverLike | None = None,
+        callback: Callable[[Step], object] | None = None,
     ) -> Fit:
         """Maximise the likelihood.
 
@@ -159,8 +169,7 @@ class SphericalRegression(Regression[SphericalCore]):
         ----------
         method : {"manifold", "omega", "omega-tr"}
             The trust region on the product manifold, the paper's Omega form under SLSQP, or that
-            form under the trust region. "conjugate-gradient" and "steepest-descent" run those
-            pymanopt solvers on the product manifold, for comparison.
+            form under the trust region. Any other pair of names can be written as "cayley/lbfgs".
         start : Parameters, Fit or "paper", optional
             Make one local fit from here. A start from another family lends its link.
         n_starts : int, optional
@@ -177,9 +186,21 @@ class SphericalRegression(Regression[SphericalCore]):
             Show a progress bar. By default only on a terminal or in a notebook.
         max_iterations, max_time : optional
             Limits on each local fit; the time is in seconds.
+        parameterisation : str or Parameterisation, optional
+            In place of `method`: "manifold" (the default), "omega", "exponential", "cayley" or
+            "polar". `geosphreg.parameterisations` has their options.
+        solver : str, Solver or pymanopt Optimizer, optional
+            In place of `method`: "trust-regions" (the default), "arc", "lbfgs", "slsqp",
+            "conjugate-gradient" or "steepest-descent".
+        callback : callable, optional
+            Is given a `Step` at the start of each local fit and after each iteration; a `Trace`
+            keeps them. It may raise `StopIteration` to end that local fit. It needs ``n_jobs=1``.
         """
         core, spec, data = self._core, self._core.spec, self._core.dataset.data
-        route = named_route(spec, method, derivatives, max_iterations, max_time)
+        pair = chosen_pair(method, parameterisation, solver)
+        route = route_for(spec, pair, derivatives, max_iterations, max_time)
+        if callback is not None:
+            route = replace(route, observer=_observer(callback, n_jobs))
         n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
         seed = _checks.entropy(seed)
         with Pool(n_jobs, progress, "search") as pool:
@@ -199,18 +220,34 @@ class SphericalRegression(Regression[SphericalCore]):
         return fit
 
     def problem(self, start: Parameters | Fit | None = None) -> ManifoldProblem:
-        """Minus the log-likelihood, as a `pymanopt.Problem` for any pymanopt solver.
+        """Minus the log-likelihood, as a `pymanopt.Problem` for the solvers that use derivatives.
 
-        Its `initial_point` is `start` or, by default, one drawn from the data.
+        Its `initial_point` is `start` or, by default, one drawn from the data. `NelderMead` and
+        `ParticleSwarm` cannot run on its manifold; pass them to `fit` as the ``solver``.
         """
         core, spec, data = self._core, self._core.spec, self._core.dataset.data
         if start is None:
             with Pool() as pool:
-                start = Search(spec, named_route(spec), 0, pool).first_start(data)
+                start = Search(spec, route_for(spec), 0, pool).first_start(data)
         return ManifoldProblem(spec, data, core.start(start))
 
     def __repr__(self) -> str:
         return f"SphericalRegression({self._core.spec.label}, n={len(self.y)}, p={self.y.shape[1]})"
+
+
+def spherical_core(model: object) -> SphericalCore:
+    """That of a user's argument `model`."""
+    if not isinstance(model, SphericalRegression):
+        raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
+    return core_of(model)
+
+
+def _observer(callback: Callable[[Step], object], n_jobs: int | None) -> Observer:
+    if not callable(callback) or isinstance(callback, type):
+        raise InputError(f"callback: expected a function of one Step; got {callback!r:.60}")
+    if n_jobs != 1:
+        raise InputError("callback: it cannot see the steps of other workers, so use n_jobs=1")
+    return Observer(callback)
 
 
 def _specification(

@@ -1,122 +1,62 @@
-"""What a parameterisation is: a way to choose a `Chart` that holds given parameters."""
+"""What a user's parameterisation is: a smooth map onto the model's manifold, and a way back."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import ClassVar
+from geosphreg._typing import Point
+from geosphreg.geometry._factors import Factor
 
-import numpy as np
-
-from geosphreg import _checks
-from geosphreg._errors import InputError
-from geosphreg._typing import Array, Boxed, Point
-from geosphreg.geometry._factors import Euclidean, Factor, Positive
-from geosphreg.geometry._space import Space
-from geosphreg.likelihood._parameters import Parameters, unchecked
-from geosphreg.likelihood._reporting import canonical
-from geosphreg.likelihood._specification import Ambient, Specification
-from geosphreg.links._base import Link
-from geosphreg.parameterisations._frames import FRAMES
+SCALES = ("asinh", "log")
 
 
-class Chart(ABC):
-    """A manifold, `space`, with a map from its flat points to the ambient parameters.
+class Parameterisation:
+    """Other parameters for the same model. Subclass it to fit with your own.
 
-    A subclass gives the link's part. The axes, the concentration and the shape of the errors are
-    parameterised alike in all.
+    The model's parameters are named *blocks*, each on a manifold: B0, beta_s, Rs, beta_e, Re,
+    Gamma0 and kappa, for the default model. Say which blocks you have instead, and give the map
+    from yours to the model's and a way back. Every method is given the model's `blocks`, a dict of
+    the manifolds in `geosphreg.geometry`. By default each method changes nothing.
+
+    The likelihood stays compiled. So does your map, if it is made of indexing, matrix products,
+    arithmetic, norms and elementary functions; otherwise autograd differentiates it.
+    `check_parameterisation` tests all of this.
+
+    Examples
+    --------
+    Here the solver moves the square root of kappa, on the whole line.
+
+    >>> from geosphreg import geometry
+    >>> class RootOfKappa(Parameterisation):
+    ...     name = "root-of-kappa"
+    ...
+    ...     def manifolds(self, blocks):
+    ...         return blocks | {"kappa": geometry.Euclidean(1)}
+    ...
+    ...     def to_model(self, own, blocks):
+    ...         return own | {"kappa": own["kappa"] ** 2}
+    ...
+    ...     def from_model(self, point, blocks):
+    ...         return point | {"kappa": point["kappa"] ** 0.5}
     """
 
-    #: How many of the first `residuals` are constraints, and how many of those are independent.
-    equalities = 0
-    rank = 0
+    #: Shown in summaries and comparisons, and stored in saved fits.
+    name: str = "custom"
+    #: The metric on the link's scales. Under "asinh", dβ² / (β² + 1), a scale can pass through
+    #: zero, which flips its column. Under "log", dβ² / β², zero is infinitely far away.
+    scales: str = "asinh"
 
-    def __init__(self, spec: Specification, link_factors: dict[str, Factor]) -> None:
-        self.spec, self._frame = spec, FRAMES[spec.rule]
-        self._link, self._shape = link_factors, spec.family.manifolds(spec.shape.p)
-        concentration: dict[str, Factor] = {"kappa": Positive(1, limit=1e13)}
-        if spec.qk:
-            concentration["kappa_slopes"] = Euclidean(spec.qk)
-        parts = [link_factors, self._frame.factors(spec.shape.p), concentration, self._shape]
-        factors = {name: factor for part in parts for name, factor in part.items()}
-        if len(factors) < sum(map(len, parts)):
-            names = [name for part in parts for name in part]
-            raise InputError(f"link, family: two parameter blocks share a name, among {names}")
-        self.space = Space(factors)
+    def manifolds(self, blocks: dict[str, Factor]) -> dict[str, Factor]:
+        """The manifold of each of your own blocks, with those of the model's that you keep.
 
-    @property
-    @abstractmethod
-    def key(self) -> Hashable:
-        """Charts with equal keys, for one likelihood, have the same `ambient` and `residuals`."""
-
-    @abstractmethod
-    def link_ambient(self, point: Point) -> Point:
-        """The link's ambient blocks, in ``autograd.numpy``."""
-
-    @abstractmethod
-    def link_at(self, point: Point) -> Link:
-        """The link at `point`, column for column."""
-
-    def residuals(self, x: Boxed) -> Boxed:
-        """What is zero at a feasible point: the constraints, then any gauge.
-
-        The likelihood does not depend on a gauge, which only picks one of the points that give the
-        same parameters.
+        Whatever depends on the start, such as the centre of a chart, is a `geometry.Fixed` block.
         """
-        return np.empty(0)
+        return blocks
 
-    def violation(self, x: Array) -> float:
-        """The largest amount by which `x` breaks a constraint, in the model's own units."""
-        return 0.0
+    def to_model(self, own: Point, blocks: dict[str, Factor]) -> Point:
+        """The model's blocks, from the dict of your `own`, in ``autograd.numpy``."""
+        return own
 
-    def ambient(self, x: Boxed) -> Ambient:
-        """φ."""
-        point = self.space.unpack(x)
-        link = self.link_ambient({name: point[name] for name in self._link})
-        return Ambient(
-            link,
-            self._frame.Gamma0(point),
-            point["kappa"],
-            point.get("kappa_slopes", np.empty(0)),
-            {name: point[name] for name in self._shape},
-        )
+    def from_model(self, point: Point, blocks: dict[str, Factor]) -> Point:
+        """Your own blocks, which `to_model` takes to `point`. Plain NumPy will do."""
+        return point
 
-    def point(self, link_point: Point, params: Parameters) -> Array:
-        """The flat point with this link, and with the errors and axes of `params`."""
-        point = {**link_point, **params.errors.shape, "kappa": params.errors.kappa}
-        if self.spec.qk:
-            slopes = params.kappa_slopes
-            point["kappa_slopes"] = np.zeros(self.spec.qk) if slopes is None else slopes
-        return self.space.pack(point | self._frame.locate(self.spec, params))
-
-    def parameters(self, x: Array) -> Parameters:
-        """The parameters at `x`, column for column."""
-        spec, point = self.spec, self.space.unpack(x)
-        Gamma0 = self._frame.Gamma0(point)
-        return unchecked(
-            self.link_at(point),
-            spec.errors.build(float(point["kappa"][0]), point, spec.shape.p),
-            None if Gamma0 is None else _checks.frozen(Gamma0),
-            spec.axes,
-            _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
-        )
-
-    def canonical(self, x: Array) -> Parameters:
-        """The parameters at `x`, as they are reported."""
-        return canonical(self.spec, self.parameters(x))
-
-
-class Parameterisation(ABC):
-    """A family of charts that cover the parameters of a model."""
-
-    #: Whether its charts have more dimensions than the model, and so have `residuals`.
-    redundant: ClassVar[bool] = False
-
-    def refusal(self, spec: Specification) -> str | None:
-        """Why it cannot hold this model, if it cannot."""
-        return None
-
-    @abstractmethod
-    def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
-        """A chart that holds `params`, and their point in it.
-
-        `unit` is the size of a Euclidean slope that moves the mean by about a radian.
-        """
+    def has_drifted(self, own: Point, blocks: dict[str, Factor]) -> bool:
+        """Whether a solver that has got to `own` should start afresh, from `from_model`."""
+        return False

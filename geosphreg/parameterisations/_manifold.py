@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable
 
+from geosphreg import _checks
 from geosphreg._typing import Array, Point
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, LinkForm
-from geosphreg.parameterisations._base import Chart, Parameterisation
+from geosphreg.parameterisations._base import SCALES, Parameterisation
+from geosphreg.parameterisations._charts import Atlas, LinkChart
 
 
-class ManifoldChart(Chart):
+class ManifoldChart(LinkChart):
     """The component of the product manifold on which the link has the form `link`."""
 
     def __init__(self, spec: Specification, link: LinkForm, unit: float = 1.0) -> None:
@@ -27,10 +29,28 @@ class ManifoldChart(Chart):
         return self._form.build(point, self.spec.shape)
 
 
-class ProductManifold(Parameterisation):
+class Manifold(Parameterisation):
+    """The default, ``"manifold"``: every block stays on its own manifold.
+
+    Parameters
+    ----------
+    scales : {"asinh", "log"}
+        The metric on the link's scales; see `Parameterisation`.
+    """
+
+    def __init__(self, *, scales: str = "asinh") -> None:
+        self.scales = _checks.choice("scales", scales, SCALES)
+        self.name = "manifold" + "-log" * (scales == "log")
+
+
+class ProductManifold(Atlas):
     """It needs no constraints, and every other parameterisation's results are judged on it."""
 
-    def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
+    name = "manifold"
+
+    def chart(
+        self, spec: Specification, params: Parameters, unit: float
+    ) -> tuple[ManifoldChart, Array]:
         link, point = spec.link.locate(params.link)
         chart = ManifoldChart(spec, link, unit)
         return chart, chart.point(point, params)

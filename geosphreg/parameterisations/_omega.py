@@ -12,13 +12,13 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link
-from geosphreg.parameterisations._base import Chart, Parameterisation
+from geosphreg.parameterisations._charts import Atlas, Chart, LinkChart
 
 #: `Me` is in multiples of this block, so that its entries are of order one.
 _UNIT = "(unit)"
 
 
-class OmegaChart(Chart):
+class OmegaChart(LinkChart):
     """M is held as its two blocks, `Ms` and `Me`. The solver must make them commute."""
 
     def __init__(self, spec: Specification) -> None:
@@ -62,8 +62,9 @@ class OmegaChart(Chart):
         return link["b01"], link.get("rs1"), np.hstack(blocks)
 
 
-class Omega(Parameterisation):
-    redundant = True
+class Omega(Atlas):
+    name = "omega"
+    constrained = True
 
     def refusal(self, spec: Specification) -> str | None:
         if not isinstance(spec.link, MobiusForm):

@@ -13,6 +13,7 @@ from geosphreg.plotting._diagnostics import (
 )
 from geosphreg.plotting._fits import circular, globe, pairs
 from geosphreg.plotting._shapes import density, link_grid
+from geosphreg.plotting._trace import trace
 
 __all__ = [
     "bootstrap_distribution",
@@ -30,4 +31,5 @@ __all__ = [
     "residuals",
     "residuals_against",
     "spectra",
+    "trace",
 ]

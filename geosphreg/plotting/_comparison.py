@@ -1,7 +1,7 @@
 """How the routes get there, and what the landscape looks like."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,8 +69,10 @@ def optima(result: Comparison | Fit, ax: Axes | None = None, *, depth: float = 3
     low = min(max(everything.min(), everything.max() - depth), everything.max() - 1)
     high = everything.max()
     clipped = [np.maximum(logliks, low) for logliks in values.values()]
-    bins = np.linspace(low - 0.01, high + 0.01, 60 // len(values) + 1)
-    ax.hist(clipped, list(bins), color=COLOURS[: len(values)], label=list(values))
+    bins = np.linspace(low - 0.01, high + 0.01, max(60 // len(values), 6) + 1)
+    ax.hist(
+        clipped, list(bins), color=list(islice(cycle(COLOURS), len(values))), label=list(values)
+    )
     ax.set(xlabel="log-likelihood at the end of a local fit", ylabel="starts")
     if len(values) > 1:
         ax.legend(fontsize=8)

@@ -74,6 +74,6 @@ class Tariff:
         d = dimension(spec)
         self._price = 1 + data.n * d / 4000 + d * d / 3000
 
-    def charge(self, iterations: int) -> float:
+    def charge(self, iterations: float) -> float:
         """For drawing a start and climbing from it."""
         return (8 + iterations * self._price) / math.sqrt(self._price)

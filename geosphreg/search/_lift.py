@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from autograd import grad, make_vjp
 
+from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
@@ -17,8 +18,9 @@ from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Ambient, Specification
-from geosphreg.parameterisations._base import Chart
+from geosphreg.parameterisations._charts import Chart
 from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._mapped import MappedChart
 from geosphreg.search._spikes import Pole
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._status import Status
@@ -42,6 +44,9 @@ class Lift(Objective):
         chart, size = self.chart, self.space.size
         program = program_for((chart.key, chart.spec.shape, size), chart.residuals, size)
         return Constraints(chart.residuals, program, chart.equalities, chart.rank, self.data.n)
+
+    def recentred(self, x: Array) -> Array | None:
+        return self.chart.recentred(x)
 
     def _least_normal(self, x: Array) -> float:
         return _readable.least_normal(self.chart.spec, self.chart.ambient(x), self.data)
@@ -150,6 +155,10 @@ class TextbookLift(Lift):
         return _second_order(self._term, self.data, x, directions)
 
     def quickest(self) -> Lift:
+        return self._quickest
+
+    @cached_property
+    def _quickest(self) -> Lift:
         return lift(self.chart, self.data)
 
 
@@ -192,25 +201,78 @@ class ReadableLift(Lift):
         return share * gradient, share * (bending + jacobian.T @ rates)
 
 
+class ComposedLift(Lift):
+    """For a map ψ that cannot be traced: autograd through ψ alone, and then the lift `model`."""
+
+    chart: MappedChart
+
+    def __init__(self, chart: MappedChart, model: Lift) -> None:
+        super().__init__(chart, model.data)
+        self._model, self.exact = model, model.exact
+        self._x: Array | None = None
+
+    def _image(self, x: Array) -> Array:
+        if x is not self._x:
+            try:
+                self._x, self._y = x, packed(self.chart.psi(x))
+            except np.linalg.LinAlgError:  # a trial step may end anywhere
+                self._x, self._y = x, np.full(self._model.space.size, np.nan)
+        return self._y
+
+    def cost(self, x: Array) -> float:
+        return self._model.cost(self._image(x))
+
+    def gradient(self, x: Array) -> Array:
+        if not np.isfinite(y := self._image(x)).all():
+            return np.full(len(x), np.nan)
+        return make_vjp(self.chart.psi)(x)[0](self._model.gradient(y))
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        if not np.isfinite(y := self._image(x)).all():
+            return np.full(len(x), np.nan), np.full(directions.shape, np.nan)
+        outer, hessian = self._model.second_order(y, np.eye(len(y)))
+
+        def taylor_model(x: Boxed) -> Boxed:
+            change = self.chart.psi(x) - y
+            return (outer + change @ hessian / 2) @ change
+
+        return _hessian_products(taylor_model, x, directions)
+
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        return self._model.singularity(self._image(x), stuck)
+
+
 def _gradient(term: _Term, data: Data, v: Array) -> Array:
     return np.sum([grad(partial(term, block))(v) for block in data.blocks(_readable.BLOCK)], axis=0)
 
 
 def _second_order(term: _Term, data: Data, v: Array, directions: Array) -> tuple[Array, Array]:
     """The gradient, and the Hessian times each direction."""
-    gradient, products = np.zeros(len(v)), np.zeros(directions.shape)
-    for block in data.blocks(_readable.BLOCK):
-        product, more = make_vjp(grad(partial(term, block)))(v)
-        gradient += more
-        products += np.column_stack([product(direction) for direction in directions.T])
+    blocks = data.blocks(_readable.BLOCK)
+    parts = [_hessian_products(partial(term, block), v, directions) for block in blocks]
+    gradient, products = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
     return gradient, products
 
 
-def lift(chart: Chart, data: Data) -> Lift:
-    """The compiled form, if the model has one."""
-    if has_kernel(chart.spec):
-        return CompiledLift(chart, data, CompiledLikelihood(chart.spec, data))
-    return ReadableLift(chart, data)
+def _hessian_products(
+    function: Callable[[Boxed], Boxed], v: Array, directions: Array
+) -> tuple[Array, Array]:
+    product, gradient = make_vjp(grad(function))(v)
+    return gradient, packed(np.column_stack([product(direction) for direction in directions.T]))
+
+
+def lift(
+    chart: Chart,
+    data: Data,
+    compiled: CompiledLikelihood | None = None,
+    sample: Data | None = None,
+) -> Lift:
+    """The quickest form: on the kernel, which may be given; or else with Hessians on `sample`."""
+    if isinstance(chart, MappedChart) and chart.program is None:
+        return ComposedLift(chart, lift(chart.model, data, compiled, sample))
+    if compiled or has_kernel(chart.spec):
+        return CompiledLift(chart, data, compiled or CompiledLikelihood(chart.spec, data))
+    return ReadableLift(chart, data, sample)
 
 
 def on_manifold(spec: Specification, params: Parameters, data: Data) -> tuple[Lift, Array]:

@@ -12,11 +12,11 @@ from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._base import Chart, Parameterisation
+from geosphreg.parameterisations._charts import Atlas, Chart
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import CompiledLift, Lift, ReadableLift, TextbookLift
+from geosphreg.search._lift import Lift, TextbookLift, lift
 from geosphreg.search._routes import Route
-from geosphreg.solvers._base import Control
+from geosphreg.solvers._control import Control
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._status import CONVERGED, Status, Work
 
@@ -34,6 +34,8 @@ class LocalFit:
     dimension: int
     #: The largest constraint residual where the solver stopped, before the last projection.
     violation: float = 0.0
+    #: Whether the solver converged in its own parameters, at a point not stationary for the model.
+    spurious: bool = False
 
     @cached_property
     def params(self) -> Parameters:
@@ -86,9 +88,9 @@ class Climber:
             return params
         return changed(params, link=self.spec.link.composed(params.link, self._colouring))
 
-    def lifted(self, parameterisation: Parameterisation, params: Parameters) -> tuple[Lift, Array]:
+    def lifted(self, atlas: Atlas, params: Parameters) -> tuple[Lift, Array]:
         """The likelihood on a chart that holds the conditioned `params`, and their point."""
-        chart, x = parameterisation.chart(self.spec, params, self.data.slope_unit)
+        chart, x = atlas.chart(self.spec, params, self.data.slope_unit)
         return self._lift(chart), x
 
     def climb(
@@ -97,16 +99,21 @@ class Climber:
         """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
-            return self._climb(chart, x, control or self.route.control(), sample)
+            control = control or self.route.control()
+            if observer := self.route.observer:
+                first, control.callback = Iterate(self._lift(chart), x), observer
+                observer.begin(first, control.work, self.scale)
+                control.show(first, x, {})
+            return self._climb(chart, x, control, sample)
 
     def _chart(self, params: Parameters) -> tuple[Chart, Array]:
-        return self.route.parameterisation.chart(self.spec, params, self.data.slope_unit)
+        return self.route.atlas.chart(self.spec, params, self.data.slope_unit)
 
     def _climb(self, chart: Chart, x: Array, control: Control, sample: int | None) -> LocalFit:
         textbook = self.route.textbook
         objective = TextbookLift(chart, self.data) if textbook else self._lift(chart, sample)
-        end, status = self.route.solver.run(objective, x, control)
-        if not self.route.parameterisation.redundant:
+        end, status = self.route.minimiser.minimise(objective, x, control)
+        if isinstance(self.route.atlas, ProductManifold):
             loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
             return self._ended(chart, end.x, loglik, status, control)
         if not np.isfinite(end.x).all():
@@ -115,16 +122,18 @@ class Climber:
 
         # What is returned meets the constraints exactly, and is judged on the product manifold.
         judge, x = self.lifted(ProductManifold(), chart.parameters(end.x))
-        if status in (*CONVERGED, Status.STALLED):
+        has_converged = status in CONVERGED
+        if has_converged or status is Status.STALLED:
             point = Iterate(judge, x)
             status = point.last_verdict(control.tolerance)
-            # A solver that sees no curvature can stop at a saddle: step off it and go on.
+            # Other parameters can hide the curvature of a saddle: step off it and go on.
             at_saddle = status is Status.REGULAR and point.is_saddle and control.remaining > 0
             if at_saddle and (lower := point.off_the_saddle()):
                 control.work.iterations += 1
                 return self._climb(*self._chart(judge.chart.parameters(lower.x)), control, sample)
         fit = self._ended(judge.chart, x, judge.loglik(x), status, control)
-        return replace(fit, violation=chart.violation(end.x))
+        spurious = has_converged and status is Status.STALLED
+        return replace(fit, violation=chart.violation(end.x), spurious=spurious)
 
     def _ended(
         self, chart: Chart, x: Array, loglik: float, status: Status, control: Control
@@ -134,7 +143,5 @@ class Climber:
 
     def _lift(self, chart: Chart, sample: int | None = None) -> Lift:
         data = self.data
-        if self._compiled is not None:
-            return CompiledLift(chart, data, self._compiled)
         rows = sample and np.random.default_rng(0).choice(data.n, sample, replace=False)
-        return ReadableLift(chart, data, None if rows is None else data.take(rows))
+        return lift(chart, data, self._compiled, None if rows is None else data.take(rows))

@@ -104,7 +104,8 @@ class Multistart:
         ends = self._pool.map(partial(paced_climb, self.climber, bars), [s.params for s in starts])
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
-            self.tally.spent += self._tariff.charge(fit.work.iterations)
+            iterations = fit.work.iterations / self._route.minimiser.stride
+            self.tally.spent += self._tariff.charge(iterations)
 
     def _bars(self) -> Bars:
         heights = [peak.fit.loglik for peak in self.tally.within(np.inf)[:_LEADERS]]

@@ -25,23 +25,25 @@ class Bars(NamedTuple):
 class _Pace:
     """Says when a climb is not on course. Its cost is minus the log-likelihood over `scale`."""
 
-    def __init__(self, bars: Bars, scale: float) -> None:
+    def __init__(self, bars: Bars, scale: float, stride: int) -> None:
         self._bars, self._scale = bars, scale
+        self._window, self._late = stride * _WINDOW, stride * _LATE
         self._heights: dict[int, float] = {}
         self.hopeless = False
 
     def __call__(self, iteration: int, cost: float) -> bool:
         height = self._heights[iteration] = -self._scale * cost
-        earlier = next((i for i in reversed(self._heights) if i <= iteration - _WINDOW), None)
+        earlier = next((i for i in reversed(self._heights) if i <= iteration - self._window), None)
         if earlier is not None:
-            bar = self._bars.early if iteration < _LATE else self._bars.late
+            bar = self._bars.early if iteration < self._late else self._bars.late
             self.hopeless = height + _HORIZON * abs(height - self._heights[earlier]) < bar
         return self.hopeless
 
 
 def paced_climb(climber: Climber, bars: Bars, start: Parameters) -> tuple[LocalFit, bool]:
     """A local fit, with half the usual iterations at most; and whether it was given up."""
-    route, pace = climber.route, _Pace(bars, climber.scale)
+    route = climber.route
+    pace = _Pace(bars, climber.scale, route.minimiser.stride)
     allowance = route.max_iterations or route.limit // 2
     fit = climber.climb(start, replace(route.control(), max_iterations=allowance, give_up=pace))
     return fit, pace.hopeless and fit.status is Status.ITERATION_LIMIT

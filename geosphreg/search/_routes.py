@@ -1,47 +1,103 @@
-"""A route is a parameterisation with a solver. Here alone does a method's name mean anything."""
+"""A route is a parameterisation with a solver. Here alone do their names mean anything."""
 
+import math
+import time
 from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any, TypeAlias
+from uuid import uuid4
 
-import numpy as np
 from pymanopt.optimizers import ConjugateGradient, SteepestDescent, TrustRegions
+from pymanopt.optimizers.optimizer import Optimizer
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._base import Parameterisation
+from geosphreg.parameterisations import Cayley, Exponential, Manifold, Parameterisation, Polar
+from geosphreg.parameterisations._base import SCALES
+from geosphreg.parameterisations._charts import Atlas
 from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._mapped import Mapped
 from geosphreg.parameterisations._omega import Omega
-from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._arc import CubicRegularisation
+from geosphreg.solvers._base import Monitored, Solver
+from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._lagrangian import Multipliers
+from geosphreg.solvers._lbfgs import LBFGS
 from geosphreg.solvers._slsqp import SLSQP
 from geosphreg.solvers._stock import Stock
 from geosphreg.solvers._trust_region import TrustRegion
 
-_TEXTBOOK = Stock(TrustRegions, 500)
-#: Each method's parameterisation and solver, and the solver that it has with autograd if another.
-_PAIRS: dict[str, tuple[Parameterisation, Solver, Solver | None]] = {
-    "manifold": (ProductManifold(), TrustRegion(), _TEXTBOOK),
-    "omega": (Omega(), SLSQP(), None),
-    "omega-tr": (Omega(), Multipliers(TrustRegion()), Multipliers(_TEXTBOOK)),
-    "conjugate-gradient": (ProductManifold(), Stock(ConjugateGradient, 2000), None),
-    "steepest-descent": (ProductManifold(), Stock(SteepestDescent, 2000), None),
+if TYPE_CHECKING:
+    from geosphreg.search._steps import Observer
+
+ParameterisationLike: TypeAlias = str | Parameterisation
+SolverLike: TypeAlias = str | Solver | Optimizer
+Pair: TypeAlias = tuple[ParameterisationLike, SolverLike]
+
+
+def _unlimited(optimizer: type[Optimizer], name: str) -> Stock:
+    limits = dict.fromkeys(("max_time", "max_iterations", "max_cost_evaluations"), math.inf)
+    return Stock(optimizer(min_gradient_norm=0, **limits), name)
+
+
+_FORMS = [
+    Manifold(scales="log"),
+    *(
+        kind(recentre=recentre, scales=scales)
+        for kind, recentre, scales in product((Exponential, Cayley, Polar), (True, False), SCALES)
+    ),
+]
+_BUILT_IN = (Manifold, Exponential, Cayley, Polar)
+_ATLASES: dict[str, Atlas] = {
+    atlas.name: atlas
+    for atlas in (ProductManifold(), Omega(), *(Mapped(form, form.name) for form in _FORMS))
 }
+_SOLVERS: dict[str, Solver | SLSQP] = {
+    solver.name: solver
+    for solver in (
+        TrustRegion(),
+        CubicRegularisation(),
+        LBFGS(),
+        SLSQP(),
+        _unlimited(ConjugateGradient, "conjugate-gradient"),
+        _unlimited(SteepestDescent, "steepest-descent"),
+    )
+}
+#: What stands in for the tuned trust region when the derivatives are autograd's.
+_TEXTBOOK = _unlimited(TrustRegions, TrustRegion.name)
 METHODS = ("manifold", "omega", "omega-tr")
 #: pymanopt's first-order solvers, on the manifold route's parameterisation.
 FIRST_ORDER = ("conjugate-gradient", "steepest-descent")
+#: The pairs that have a name of their own. Any other is called "parameterisation/solver".
+_PAIRS = {
+    "manifold": ("manifold", "trust-regions"),
+    "omega": ("omega", "slsqp"),
+    "omega-tr": ("omega", "trust-regions"),
+    **{name: ("manifold", name) for name in FIRST_ORDER},
+}
+_NAMES = {pair: name for name, pair in _PAIRS.items()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Route:
-    """How a local fit is made. `method` is only a label, for results."""
+    """How a local fit is made. `pair` is what the user chose, and `names` are only labels."""
 
-    method: str
-    parameterisation: Parameterisation
-    solver: Solver
+    pair: Pair
+    names: tuple[str, str]
+    atlas: Atlas
+    minimiser: Minimiser
     #: Whether autograd differentiates the readable likelihood, even if there is a compiled one.
     textbook: bool = False
+    #: Whether a local fit takes so long that a search can afford few.
+    is_slow: bool = False
     max_iterations: int | None = None
-    max_time: float = np.inf
+    max_time: float = math.inf
+    observer: "Observer | None" = None
+
+    @property
+    def method(self) -> str:
+        return _NAMES.get(self.names, "/".join(self.names))
 
     @property
     def derivatives(self) -> str:
@@ -49,29 +105,116 @@ class Route:
 
     @property
     def limit(self) -> int:
-        return self.max_iterations or self.solver.max_iterations
+        return self.max_iterations or self.minimiser.max_iterations
 
     def control(self) -> Control:
-        return Control(self.limit, self.max_time)
+        return Control(self.limit, time.perf_counter() + self.max_time)
 
 
-def named_route(
+def pair_of(method: Any, argument: str = "method") -> Pair:
+    """The pair that a user's `method` names. A half that is left out is the default."""
+    halves = method.split("/") if isinstance(method, str) else method
+    if isinstance(halves, list | tuple) and len(halves) == 2:
+        return halves[0], halves[1]
+    if isinstance(method, str) and method in _ATLASES:
+        return _PAIRS.get(method, (method, TrustRegion.name))
+    if isinstance(method, Parameterisation):
+        return method, TrustRegion.name
+    if isinstance(method, Solver | Optimizer):
+        return ProductManifold.name, method
+    if not isinstance(method, str) or method not in _PAIRS:
+        raise InputError(
+            f"{argument}: expected one of {list(_PAIRS)}, or a pair such as 'cayley/lbfgs'; "
+            f"got {method!r:.60}"
+        )
+    return _PAIRS[method]
+
+
+def chosen_pair(method: Any, parameterisation: Any, solver: Any) -> Pair:
+    """From the three arguments of a fit."""
+    if parameterisation is None and solver is None:
+        return pair_of(method)
+    if not isinstance(method, str) or method != "manifold":
+        raise InputError("method: it names a pair, so give it or parameterisation and solver")
+    return (
+        ProductManifold.name if parameterisation is None else parameterisation,
+        TrustRegion.name if solver is None else solver,
+    )
+
+
+def stored_pair(method: str) -> Pair:
+    """Of a saved fit, which holds no code: the default stands in for a half that was the user's."""
+    parameterisation, solver = pair_of(method)
+    return (
+        parameterisation if parameterisation in _ATLASES else ProductManifold.name,
+        solver if solver in _SOLVERS else TrustRegion.name,
+    )
+
+
+def route_for(
     spec: Specification,
-    method: str = "manifold",
+    pair: Pair = _PAIRS["manifold"],
     derivatives: str = "analytic",
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> Route:
     """From a user's arguments."""
-    parameterisation, solver, plain = _PAIRS[_checks.choice("method", method, _PAIRS)]
     textbook = _checks.choice("derivatives", derivatives, ("analytic", "autograd")) == "autograd"
-    if cause := parameterisation.refusal(spec):
+    atlas, solver = atlas_of(pair[0]), _solver(pair[1], textbook)
+    if cause := atlas.refusal(spec):
         raise InputError(f"method: {cause}; use method='manifold'")
+    has_population = isinstance(solver, Stock) and solver.has_population
+    if has_population and atlas.constrained:
+        raise InputError(
+            f"solver: {solver.name} takes no derivatives, so it cannot meet the constraints of "
+            f"{atlas.name!r}; choose a parameterisation that has none, such as 'manifold'"
+        )
+    minimiser: Minimiser = solver if isinstance(solver, SLSQP) else Monitored(solver)
+    if atlas.constrained and minimiser is not solver:
+        minimiser = Multipliers(minimiser)
+    if max_iterations is not None:
+        max_iterations = _checks.count("max_iterations", max_iterations)
+    elif isinstance(solver, Stock):
+        max_iterations = solver.limit
     return Route(
-        method,
-        parameterisation,
-        plain if textbook and plain else solver,
+        pair,
+        (_label(atlas.name, "parameterisation"), _label(solver.name, "solver")),
+        atlas,
+        minimiser,
         textbook,
-        None if max_iterations is None else _checks.count("max_iterations", max_iterations),
-        np.inf if max_time is None else _checks.positive("max_time", max_time),
+        textbook or has_population,
+        max_iterations,
+        math.inf if max_time is None else _checks.positive("max_time", max_time),
     )
+
+
+def atlas_of(given: Any) -> Atlas:
+    if type(given) in _BUILT_IN:
+        given = given.name
+    if isinstance(given, Parameterisation):
+        # The user may have changed it since the last fit, so no earlier trace of it is trusted.
+        return Mapped(given, uuid4())
+    return _ATLASES[_known("parameterisation", given, _ATLASES, "a Parameterisation")]
+
+
+def _solver(given: Any, textbook: bool) -> Solver | SLSQP:
+    if isinstance(given, Solver | Optimizer):
+        return given if isinstance(given, Solver) else Stock(given)
+    name = _known("solver", given, _SOLVERS, "a Solver or a pymanopt Optimizer")
+    return _TEXTBOOK if textbook and name == _TEXTBOOK.name else _SOLVERS[name]
+
+
+def _known(argument: str, given: Any, names: dict[str, Any], kinds: str) -> str:
+    if isinstance(given, type):
+        raise InputError(f"{argument}: expected an instance, as in {given.__name__}(), not a class")
+    if not isinstance(given, str) or given not in names:
+        raise InputError(
+            f"{argument}: expected {kinds}, or one of {list(names)}; got {given!r:.60}"
+        )
+    return given
+
+
+def _label(name: Any, argument: str) -> str:
+    if not isinstance(name, str) or not name or "/" in name:
+        raise InputError(f"{argument}: its name must be a string without '/'; got {name!r:.60}")
+    return name

@@ -60,7 +60,7 @@ class Search:
     links: Sequence[Link] = ()
 
     def __post_init__(self) -> None:
-        self._is_quick = has_kernel(self.spec) and not self.route.textbook
+        self._is_quick = has_kernel(self.spec) and not self.route.is_slow
         self._is_thorough = self._is_quick and self._efforts()[0].most >= THOROUGH
         self._interrupted, self._stages = False, list[Multistart]()
 

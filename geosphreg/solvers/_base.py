@@ -1,51 +1,75 @@
-"""What a solver is, and the limits under which it runs."""
-
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
-import numpy as np
+"""What a solver is, and how one is run."""
 
 from geosphreg._typing import Array
+from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._monitor import Monitor
 from geosphreg.solvers._objective import Objective
-from geosphreg.solvers._status import Status, Work
-
-#: A point is stationary when Newton's method expects to gain less log-likelihood than this.
-TOLERANCE = 1e-9
+from geosphreg.solvers._status import Status
 
 
-@dataclass
-class Control:
-    """The limits of one local fit, its counters, and a callback that sees each iterate."""
+class Solver:
+    """A rule for taking steps downhill. Subclass it, and give `run`, to fit with your own.
 
-    max_iterations: int = 500
-    max_time: float = np.inf
-    tolerance: float = TOLERANCE
-    callback: Callable[[Objective, Array], None] | None = None
-    work: Work = field(default_factory=Work)
-    #: Is told the iterations so far and the cost, and may end the fit as a limit would.
-    give_up: Callable[[int, float], bool] | None = None
+    The library decides when to stop, records the iterates, steps off saddles, re-centres charts and
+    meets the constraints of the Omega form, in the same way for every solver.
 
-    def step(self, objective: Objective, x: Array) -> None:
-        self.work.iterations += 1
-        if self.callback is not None:
-            self.callback(objective, x)
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class DampedNewton(Solver):
+    ...     name = "damped-newton"
+    ...
+    ...     def run(self, point, monitor):
+    ...         damping = 1.0
+    ...         while monitor.running:
+    ...             values, vectors = np.linalg.eigh(point.hessian)
+    ...             step = vectors @ (point.gradient @ vectors / (abs(values) + damping))
+    ...             trial = point.moved(-step)
+    ...             point, change = (trial, 1 / 3) if trial.cost < point.cost else (point, 10)
+    ...             monitor.report(point, damping=damping)
+    ...             damping *= change
+    """
 
-    @property
-    def remaining(self) -> int:
-        return self.max_iterations - self.work.iterations
+    #: Shown in summaries and comparisons, and stored in saved fits.
+    name: str = "custom"
+    #: Whether it takes the Hessian at every iterate. If not, it is allowed four times the steps.
+    second_order: bool = True
+    #: It has stalled after so many iterations without a lower cost.
+    patience: int = 25
 
-    def is_spent(self, cost: float) -> bool:
-        """Whether a fit that has got down to `cost` may take no further step."""
-        hopeless = self.give_up is not None and self.give_up(self.work.iterations, cost)
-        return hopeless or self.remaining <= 0
+    def run(self, point: Iterate, monitor: Monitor) -> None:
+        """Take steps from `point` for as long as ``monitor.running``, or until none helps.
+
+        One instance serves many fits, so keep the state of a run in local variables.
+
+        Parameters
+        ----------
+        point
+            Where to start. Its ``cost``, Riemannian ``gradient`` (d,) and ``hessian`` (d, d) are
+            computed when first read; a cost that is not finite reads as infinity. Tangent vectors
+            are coordinates in an orthonormal basis, so their inner product is the dot product.
+            ``point.moved(step)`` is the point to which a second-order retraction leads, and
+            ``point.transported(vectors, other)`` carries tangent vectors (..., d) to another point.
+        monitor
+            Call ``monitor.report(point, **details)`` after each iteration, with the point at which
+            you then stand. Each of the `details` becomes a column of the trace.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define run(point, monitor)")
 
 
-class Solver(ABC):
-    #: The default limit. It is higher for a solver whose iterations need no Hessian.
-    max_iterations = 500
+class Monitored(Minimiser):
+    """`solver`, run again whenever its chart is re-centred or it stops at a saddle."""
 
-    @abstractmethod
-    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
-        """A local minimum of `objective`, from the flat point `x`."""
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self.stride = solver, 1 if solver.second_order else 4
+        self.max_iterations = self.stride * Minimiser.max_iterations
+
+    def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        point: Iterate | None = Iterate(objective, x, control.work)
+        while point is not None:
+            monitor = Monitor(point, control, self._solver.patience)
+            if monitor.running:
+                self._solver.run(point, monitor)
+            point = monitor.sequel()
+        return monitor.outcome()

@@ -1,4 +1,4 @@
-"""Compiled linear algebra for one iteration: a shifted Cholesky factor, and truncated CG."""
+"""Compiled linear algebra for one iteration: a shifted Cholesky factor, truncated CG and L-BFGS."""
 
 import math
 
@@ -157,3 +157,24 @@ def truncated_cg(
         if math.sqrt(_dot(residual, residual)) <= first * min(first**theta, kappa):
             return iteration, _LINEAR if kappa < first**theta else _SUPERLINEAR
     return most - 1, _MAX_INNER
+
+
+@kernel
+def two_loops(steps: Matrix, changes: Matrix, count: int, vector: Vector) -> None:
+    """Multiply `vector` by the L-BFGS estimate of the inverse Hessian.
+
+    Of `count` steps so far, with the changes of the gradient along them, the rows hold the latest
+    in turn.
+    """
+    memory, shares = len(steps), np.empty(len(steps))
+    oldest, newest = max(0, count - memory), (count - 1) % memory
+    for k in range(count - 1, oldest - 1, -1):
+        j = k % memory
+        shares[j] = _dot(steps[j], vector) / _dot(steps[j], changes[j])
+        _add(vector, -shares[j], changes[j])
+    scale = _dot(steps[newest], changes[newest]) / _dot(changes[newest], changes[newest])
+    for i in range(len(vector)):
+        vector[i] *= scale
+    for k in range(oldest, count):
+        j = k % memory
+        _add(vector, shares[j] - _dot(changes[j], vector) / _dot(steps[j], changes[j]), steps[j])

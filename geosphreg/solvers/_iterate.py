@@ -78,6 +78,14 @@ class Iterate:
             self.gradient = gradient
         return hessian
 
+    @property
+    def has_gradient(self) -> bool:
+        return "gradient" in self.__dict__
+
+    @property
+    def has_hessian(self) -> bool:
+        return "hessian" in self.__dict__
+
     def borrow_hessian(self, near: "Iterate") -> None:
         self.hessian, self.borrowed = near.hessian, True
 
@@ -116,9 +124,13 @@ class Iterate:
         x = self.objective.space.retract(self.x, self.basis, packed(step))
         return Iterate(self.objective, x, self.work, shift)
 
-    def newton_step(self) -> Array:
+    def transported(self, vectors: Array, other: "Iterate") -> Array:
+        """Tangent `vectors` (..., dim) here, projected on the tangent space at `other`."""
+        return vectors @ self.objective.space.transport(self.basis, other.basis)
+
+    def newton_step(self, gradient: Array) -> Array:
         """For the shifted Hessian of the preconditioner."""
-        step = -self.gradient
+        step = -gradient
         _dense.solve(self.preconditioner.factor, step)
         return step
 

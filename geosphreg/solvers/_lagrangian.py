@@ -9,7 +9,7 @@ import numpy as np
 from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion
 from geosphreg._typing import Array, Boxed
-from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._status import CONVERGED, Status
@@ -82,21 +82,23 @@ class Lagrangian(Objective):
         return self.plain.singularity(x, stuck)
 
     def quickest(self) -> "Lagrangian":
-        quick = Lagrangian(self.plain.quickest())
+        if (plain := self.plain.quickest()) is self.plain:
+            return self
+        quick = Lagrangian(plain)
         quick.multipliers, quick.penalty = self.multipliers, self.penalty
         return quick
 
 
-class Multipliers(Solver):
+class Multipliers(Minimiser):
     """The augmented Lagrangian method, with the solver `inner` for each subproblem."""
 
-    def __init__(self, inner: Solver) -> None:
-        self._inner, self.max_iterations = inner, inner.max_iterations
+    def __init__(self, inner: Minimiser) -> None:
+        self._inner, self.max_iterations, self.stride = inner, inner.max_iterations, inner.stride
 
-    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+    def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         augmented = Lagrangian(objective)
         if not augmented.equalities:
-            return self._inner.run(augmented, x, control)
+            return self._inner.minimise(augmented, x, control)
         end = Iterate(objective, x, control.work)
         augmented.penalty = PENALTY * augmented.scale
         if np.isfinite(end.gradient).all():  # at an optimum these multipliers keep us there
@@ -105,7 +107,7 @@ class Multipliers(Solver):
         violation, tolerance = np.inf, 1e-3
         for _ in range(40):
             loose = replace(control, tolerance=max(tolerance, control.tolerance))
-            end, status = self._inner.run(augmented, end.x, loose)
+            end, status = self._inner.minimise(augmented, end.x, loose)
             C = augmented.constraint(end.x)
             previous, violation = violation, np.abs(C).max()
             final = tolerance <= control.tolerance

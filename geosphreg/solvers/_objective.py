@@ -56,6 +56,10 @@ class Objective(ABC):
         """
         return None
 
+    def recentred(self, x: Array) -> Array | None:
+        """A point of equal cost from which a solver would do better, if `x` has drifted."""
+        return None
+
     def quickest(self) -> "Objective":
         """The same function, in the form that is quickest to differentiate."""
         return self

@@ -1,6 +1,5 @@
 """The paper's solver: SciPy's SLSQP, with Cayley coordinates for rotations."""
 
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +9,7 @@ from geosphreg._numerics._linalg import complete
 from geosphreg._typing import Array
 from geosphreg.geometry._factors import Positive, Sphere, Stiefel
 from geosphreg.geometry._space import Space
-from geosphreg.solvers._base import Control, Solver
+from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import FEASIBLE, PENALTY, Lagrangian
 from geosphreg.solvers._objective import Objective
@@ -26,7 +25,7 @@ class _Chart:
     """Real coordinates around `centre`: those of its tangent basis, then a radius per sphere.
 
     Unit vectors are ambient, so SLSQP holds their norms. Rotations have Cayley coordinates, and
-    positive numbers logarithmic ones.
+    positive numbers logarithmic ones, but for scales that may cross zero.
     """
 
     def __init__(self, space: Space, centre: Array) -> None:
@@ -39,7 +38,7 @@ class _Chart:
         self.positive = np.zeros(space.size, bool)
         self.rotations = []
         for name, factor in space.factors.items():
-            self.positive[space.entries[name]] = isinstance(factor, Positive)
+            self.positive[space.entries[name]] = type(factor) is Positive
             if isinstance(factor, Stiefel) and factor.dim:
                 n, k = factor.shape
                 frame = complete(centre[space.entries[name]].reshape(n, k))
@@ -94,7 +93,7 @@ class _Round:
         self.scaling[:dim, :dim] = vectors / np.sqrt(np.abs(values) + max(-values[0], 0) + floor)
         self.selection = objective.independent(centre)[2] if objective.equalities else None
         self._cached: tuple[bytes, Any] = (b"", None)
-        self.last = np.zeros(count)
+        self.last, self._shown = np.zeros(count), centre.x
 
     def _at(self, v: Array) -> tuple[Array, Array, Array]:
         if v.tobytes() != self._cached[0]:
@@ -133,14 +132,16 @@ class _Round:
         uphill = self._value > self._lowest + allowed
         if not uphill:
             self.last, self._lowest = v.copy(), min(self._lowest, self._value)
-        self.control.step(self.objective, self._at(self.last)[0])
-        if uphill or self.chart.drifted(self.scaling @ v):
+        previous, self._shown = self._shown, self._at(self.last)[0]
+        self.control.step(Iterate(self.objective, self._shown), previous, {})
+        if uphill or self.chart.drifted(self.scaling @ v) or self.control.remaining <= 0:
             raise StopIteration
 
     def run(self) -> Array:
         from scipy.optimize import minimize
 
         equalities = {"type": "eq", "fun": self.constraints, "jac": self.constraint_jacobian}
+        is_constrained = self.chart.spheres or self.selection is not None
         options = {
             "maxiter": min(_ROUND, self.control.remaining),
             "ftol": 1e-3 * self.control.tolerance,
@@ -148,21 +149,22 @@ class _Round:
         with suppress(StopIteration):  # older versions of SciPy let it through
             end = minimize(
                 self.cost, self.last, jac=self.gradient, method="SLSQP",
-                constraints=equalities, callback=self.watch, options=options,
+                constraints=[equalities] if is_constrained else [], callback=self.watch,
+                options=options,
             )  # fmt: skip
             if end.success or end.fun <= self._lowest:
                 self.last = end.x
         return self._at(self.last)[0]
 
 
-class SLSQP(Solver):
+class SLSQP(Minimiser):
     """Rounds of SLSQP, each from a fresh centre, until that centre is feasible and stationary."""
 
+    name = "slsqp"
     max_iterations = 2000
 
-    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
-        augmented, deadline = Lagrangian(objective), time.perf_counter() + control.max_time
-        best, idle = np.inf, 0
+    def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        augmented, best, idle = Lagrangian(objective), np.inf, 0
         while True:
             plain = Iterate(objective, x, control.work)
             if not np.isfinite(plain.cost + plain.gradient.sum()):
@@ -177,9 +179,10 @@ class SLSQP(Solver):
             feasible = violation < max(FEASIBLE, control.tolerance)
             if status and (feasible or status in SINGULAR):
                 return plain, status
-            if control.is_spent(plain.cost) or time.perf_counter() > deadline:
+            if control.is_spent(plain.cost):
                 return plain, Status.ITERATION_LIMIT
             best, idle = (centre.cost, 0) if centre.cost < best - 1e-10 else (best, idle + 1)
             if idle > 6:
                 return plain, Status.STALLED
             x = _Round(augmented, centre, control, floor=3 * 10.0**idle).run()
+            x = x if (recentred := objective.recentred(x)) is None else recentred

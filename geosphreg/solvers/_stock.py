@@ -1,19 +1,57 @@
-"""The textbook form: pymanopt's solvers with their default settings, and our stopping test."""
+"""Any of pymanopt's optimizers as a solver: on its own manifolds, but with our stopping test."""
 
-import time
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pymanopt
+from pymanopt.optimizers import NelderMead, ParticleSwarm, TrustRegions
 from pymanopt.optimizers.optimizer import Optimizer
 
 from geosphreg._typing import Array
-from geosphreg.solvers._base import Control, Solver
-from geosphreg.solvers._blocks import Blocks, is_scale
+from geosphreg.geometry._space import Space
+from geosphreg.solvers._base import Solver
+from geosphreg.solvers._blocks import Blocks, TangentPlane, is_scale
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.solvers._objective import Objective
-from geosphreg.solvers._status import Status
-from geosphreg.solvers._trust_region import PATIENCE
+from geosphreg.solvers._monitor import Monitor
+from geosphreg.solvers._trials import gain_ratio
+from geosphreg.solvers._trust_region import step_details
+
+
+class Stock(Solver):
+    """A copy of `optimizer` makes each run, in silence. Its own reasons to stop hold too."""
+
+    def __init__(self, optimizer: Optimizer, name: str | None = None) -> None:
+        self._optimizer, self.name = optimizer, name or type(optimizer).__name__
+        self.second_order = isinstance(optimizer, TrustRegions)
+        self.has_population = isinstance(optimizer, NelderMead | ParticleSwarm)
+        self.patience = 500 if self.has_population else Solver.patience
+
+    @property
+    def limit(self) -> int | None:
+        """The optimizer's own limit on iterations, if it has one."""
+        limit = vars(self._optimizer).get("_max_iterations")
+        return None if limit in (None, math.inf) else int(limit)
+
+    def run(self, point: Iterate, monitor: Monitor) -> None:
+        x: Array | None = point.x
+        while x is not None and monitor.running:
+            optimizer = copy.deepcopy(self._optimizer)
+            view = _view(optimizer, point.objective.space, x)
+            x = _crossed(_Descent(optimizer, view, point, monitor).run())
+
+
+def _view(optimizer: Optimizer, space: Space, x: Array) -> Blocks | TangentPlane:
+    if isinstance(optimizer, ParticleSwarm):
+        size = vars(optimizer)["_population_size"] or 40
+        vars(optimizer).update(_population_size=size)
+        return TangentPlane(space, x, size)
+    if isinstance(optimizer, NelderMead):  # in pymanopt 2.2 it refuses a simplex of dim + 1 points
+        return TangentPlane(space, x, space.dim + 2)
+    return Blocks(space, x)
 
 
 def _crossed(point: Iterate) -> Array | None:
@@ -22,96 +60,104 @@ def _crossed(point: Iterate) -> Array | None:
     Under pymanopt's metric they would creep towards zero for ever.
     """
     vanished = is_scale(point.objective.space) & (np.abs(point.x) < 1e-5)
+    if not vanished.any():
+        return None
     x = np.where(vanished, -np.copysign(1e-3, point.x), point.x)
-    return x if vanished.any() and point.objective.cost(x) < point.cost else None
+    return x if point.objective.cost(x) < point.cost else None
 
 
-class _Counted:
-    """A problem that counts its evaluations, and remembers where the last gradient was taken."""
+class _Counted(pymanopt.Problem):
+    """A problem that counts its evaluations, and remembers where they were made."""
 
-    def __init__(self, problem: pymanopt.Problem, start: Any, control: Control) -> None:
-        self._problem, self._work = problem, control.work
-        self.manifold, self.preconditioner = problem.manifold, problem.preconditioner
-        self.current = start
+    def __init__(self, view: Blocks | TangentPlane, start: Iterate) -> None:
+        super().__init__(view.manifold, **view.functions(start.objective))
+        self._work, self._lowest = start.work, math.inf
+        #: Where the last gradient was taken; or, until one is, where the cost was lowest.
+        self.current, self._takes_gradients = view.start, False
+        self.last_cost = math.nan
 
     def cost(self, point: Any) -> float:
         self._work.costs += 1
-        value = self._problem.cost(point)
-        return value if np.isfinite(value) else np.inf
+        value = super().cost(point)
+        self.last_cost = value if np.isfinite(value) else math.inf
+        if self.last_cost < self._lowest and not self._takes_gradients:
+            self.current, self._lowest = point, self.last_cost
+        return self.last_cost
 
     def riemannian_gradient(self, point: Any) -> Any:
         self._work.gradients += 1
-        self.current = point
-        return self._problem.riemannian_gradient(point)
+        self.current, self._takes_gradients = point, True
+        return super().riemannian_gradient(point)
 
     def riemannian_hessian(self, point: Any, tangent_vector: Any) -> Any:
         self._work.hessians += 1
-        return self._problem.riemannian_hessian(point, tangent_vector)
+        return super().riemannian_hessian(point, tangent_vector)
 
 
-class _Judge:
-    """The tuned solver's stopping test, applied to another solver's iterates.
+class _Descent:
+    """One run of `optimizer`, on a `view` of the objective of `start`.
 
-    It needs a Hessian, which is not counted as the solver's work, and is not taken while the
-    gradient is too large for the test to pass.
+    pymanopt has no callback, so the optimizer's own methods are wrapped.
     """
 
-    def __init__(self, objective: Objective, control: Control, deadline: float) -> None:
-        self._objective, self._control, self._deadline = objective.quickest(), control, deadline
-        self._last, self._idle, self._size = np.empty(0), 0, np.inf
+    def __init__(
+        self, optimizer: Optimizer, view: Blocks | TangentPlane, start: Iterate, monitor: Monitor
+    ) -> None:
+        self._optimizer, self._view, self._monitor = optimizer, view, monitor
+        self._problem, self._iteration = _Counted(view, start), None
+        self._point = Iterate(start.objective.quickest(), start.x)
+        self._attempt: tuple[Any, ...] = ()
+        self._own_test = optimizer._check_stopping_criterion  # noqa: SLF001
+        vars(optimizer).update(_verbosity=0, _check_stopping_criterion=self._test)
+        if isinstance(optimizer, TrustRegions) and monitor.is_watched:
+            self._own_inner = optimizer._truncated_conjugate_gradient  # noqa: SLF001
+            vars(optimizer).update(_truncated_conjugate_gradient=self._inner)
 
-    def __call__(self, x: Array, gradient_norm: float) -> Status | None:
-        point, control = Iterate(self._objective, x), self._control
-        self._idle, self._last = self._idle + 1 if np.array_equal(x, self._last) else 0, x
-        if self._idle >= PATIENCE:
-            return point.last_verdict(control.tolerance)
-        irregular = point.objective.space.ran_away(x) or point.objective.singularity(x)
-        if not self._idle and (
-            irregular or not gradient_norm**2 > 1e2 * control.tolerance * self._size
-        ):
-            self._size = point.preconditioner.size + 1
-            if status := point.verdict(control.tolerance):
-                return status
-        out_of_budget = control.remaining <= 0 or time.perf_counter() > self._deadline
-        if out_of_budget:
-            return Status.ITERATION_LIMIT
-        return None if _crossed(point) is None else Status.STALLED
+    def run(self) -> Iterate:
+        with _seeded():
+            result = self._optimizer.run(self._problem, initial_point=self._view.start)
+        if self._iteration is None:  # it never asked whether to stop
+            self._report(result.point)
+        if self._monitor.running and "max" in str(result.stopping_criterion):
+            self._monitor.stop_at_limit()
+        return self._point
+
+    def _inner(self, problem: Any, point: Any, gradient: Any, *rest: Any) -> Any:
+        found = step, H_step, *ended = self._own_inner(problem, point, gradient, *rest)
+        promised = -problem.manifold.inner_product(point, step, gradient + H_step / 2)
+        self._attempt = point, promised, rest[1], ended
+        return found
+
+    def _test(self, **state: Any) -> str | None:
+        """Conjugate gradients also ask before their first step, and a swarm for each particle."""
+        iteration = state.get("iteration", -1)
+        is_new = iteration != self._iteration or iteration < 0
+        if is_new and not math.isnan(state.get("step_size", 0)):
+            self._report(self._problem.current, **self._details())
+        self._iteration = iteration
+        if not self._monitor.running or _crossed(self._point) is not None:
+            return "stopped by the library"
+        return self._own_test(**state)
+
+    def _details(self) -> dict[str, Any]:
+        if not self._attempt:
+            return {}
+        point, promised, radius, ended = self._attempt
+        rho = gain_ratio(self._point.cost, self._problem.last_cost, promised)
+        return step_details(radius, rho, self._problem.current is not point, *ended)
+
+    def _report(self, point: Any, **details: Any) -> None:
+        if not np.array_equal(x := self._view.flat_point(point), self._point.x):
+            self._point = Iterate(self._point.objective, x)
+        self._monitor.report(self._point, **details)
 
 
-class Stock(Solver):
-    """One of pymanopt's solvers, unchanged but for when it stops."""
-
-    def __init__(self, optimizer: type[Optimizer], max_iterations: int) -> None:
-        self._optimizer, self.max_iterations = optimizer, max_iterations
-
-    def run(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
-        deadline = time.perf_counter() + control.max_time
-        while True:
-            end, status = self._descend(objective, x, control, deadline)
-            crossed = None if status is Status.ITERATION_LIMIT else _crossed(end)
-            if crossed is None:
-                return end, status
-            x = crossed
-
-    def _descend(
-        self, objective: Objective, x: Array, control: Control, deadline: float
-    ) -> tuple[Iterate, Status]:
-        blocks, judge = Blocks(objective.space, x), _Judge(objective, control, deadline)
-        problem = pymanopt.Problem(blocks.manifold, **blocks.functions(objective))
-        counted = _Counted(problem, blocks.start, control)
-
-        class Watched(self._optimizer):  # type: ignore[name-defined]
-            def _check_stopping_criterion(self, **state: Any) -> Status | None:
-                x = blocks.flat(counted.current)
-                control.step(objective, x)
-                status = judge(x, state["gradient_norm"])
-                stuck = state.get("step_size", np.inf) < self._min_step_size
-                return status or (Status.STALLED if stuck else None)
-
-        result = Watched(verbosity=0).run(counted, initial_point=blocks.start)
-        # Not `result.point`: steepest descent has by then left the point that was judged.
-        end = Iterate(objective.quickest(), blocks.flat(counted.current))
-        status = result.stopping_criterion
-        if status is Status.ITERATION_LIMIT:
-            return end, end.verdict(1e3 * control.tolerance) or status
-        return end, end.last_verdict(control.tolerance) if status is Status.STALLED else status
+@contextmanager
+def _seeded() -> Iterator[None]:
+    """pymanopt draws from NumPy's global generator, which is left as it was found."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

@@ -1,0 +1,138 @@
+"""A parameterisation as the library sees it: an `Atlas`, which gives a `Chart` for any start."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import ClassVar
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.geometry._factors import Euclidean, Factor, Positive
+from geosphreg.geometry._space import Space
+from geosphreg.likelihood._parameters import Parameters, unchecked
+from geosphreg.likelihood._reporting import canonical
+from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.links._base import Link
+from geosphreg.parameterisations._frames import FRAMES
+
+
+class Chart(ABC):
+    """A manifold, `space`, with a map from its flat points to the ambient parameters."""
+
+    spec: Specification
+    space: Space
+    #: How many of the first `residuals` are constraints, and how many of those are independent.
+    equalities = 0
+    rank = 0
+
+    @property
+    @abstractmethod
+    def key(self) -> Hashable:
+        """Charts with equal keys, for one likelihood, have the same `ambient` and `residuals`."""
+
+    @abstractmethod
+    def ambient(self, x: Boxed) -> Ambient:
+        """φ."""
+
+    @abstractmethod
+    def parameters(self, x: Array) -> Parameters:
+        """The parameters at `x`, column for column."""
+
+    def canonical(self, x: Array) -> Parameters:
+        """The parameters at `x`, as they are reported."""
+        return canonical(self.spec, self.parameters(x))
+
+    def recentred(self, x: Array) -> Array | None:
+        """A better point for the same parameters, if `x` has drifted."""
+        return None
+
+    def residuals(self, x: Boxed) -> Boxed:
+        """What is zero at a feasible point: the constraints, then any gauge.
+
+        The likelihood does not depend on a gauge, which only picks one of the points that give the
+        same parameters.
+        """
+        return np.empty(0)
+
+    def violation(self, x: Array) -> float:
+        """The largest amount by which `x` breaks a constraint, in the model's own units."""
+        return 0.0
+
+
+class LinkChart(Chart):
+    """A chart whose subclass gives the link's part.
+
+    The axes, the concentration and the shape of the errors are on their own manifolds.
+    """
+
+    def __init__(self, spec: Specification, link_factors: dict[str, Factor]) -> None:
+        self.spec, self._frame = spec, FRAMES[spec.rule]
+        self._link, self._shape = link_factors, spec.family.manifolds(spec.shape.p)
+        concentration: dict[str, Factor] = {"kappa": Positive(1, limit=1e13)}
+        if spec.qk:
+            concentration["kappa_slopes"] = Euclidean(spec.qk)
+        parts = [link_factors, self._frame.factors(spec.shape.p), concentration, self._shape]
+        factors = {name: factor for part in parts for name, factor in part.items()}
+        if len(factors) < sum(map(len, parts)):
+            names = [name for part in parts for name in part]
+            raise InputError(f"link, family: two parameter blocks share a name, among {names}")
+        self.space = Space(factors)
+
+    @abstractmethod
+    def link_ambient(self, point: Point) -> Point:
+        """The link's ambient blocks, in ``autograd.numpy``."""
+
+    @abstractmethod
+    def link_at(self, point: Point) -> Link:
+        """The link at `point`, column for column."""
+
+    def ambient(self, x: Boxed) -> Ambient:
+        point = self.space.unpack(x)
+        link = self.link_ambient({name: point[name] for name in self._link})
+        return Ambient(
+            link,
+            self._frame.Gamma0(point),
+            point["kappa"],
+            point.get("kappa_slopes", np.empty(0)),
+            {name: point[name] for name in self._shape},
+        )
+
+    def point(self, link_point: Point, params: Parameters) -> Array:
+        """The flat point with this link, and with the errors and axes of `params`."""
+        point = {**link_point, **params.errors.shape, "kappa": params.errors.kappa}
+        if self.spec.qk:
+            slopes = params.kappa_slopes
+            point["kappa_slopes"] = np.zeros(self.spec.qk) if slopes is None else slopes
+        return self.space.pack(point | self._frame.locate(self.spec, params))
+
+    def parameters(self, x: Array) -> Parameters:
+        spec, point = self.spec, self.space.unpack(x)
+        Gamma0 = self._frame.Gamma0(point)
+        return unchecked(
+            self.link_at(point),
+            spec.errors.build(float(point["kappa"][0]), point, spec.shape.p),
+            None if Gamma0 is None else _checks.frozen(Gamma0),
+            spec.axes,
+            _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
+        )
+
+
+class Atlas(ABC):
+    """A family of charts that cover the parameters of a model."""
+
+    name: str
+    #: Whether its charts have `residuals`, which a solver must bring to zero.
+    constrained: ClassVar[bool] = False
+
+    def refusal(self, spec: Specification) -> str | None:
+        """Why it cannot hold this model, if it cannot."""
+        return None
+
+    @abstractmethod
+    def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
+        """A chart that holds `params`, and their point in it.
+
+        `unit` is the size of a Euclidean slope that moves the mean by about a radian.
+        """

@@ -1,0 +1,132 @@
+"""The charts of a `Parameterisation`: its own blocks, mapped onto the product manifold."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._programs import Program
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.geometry._factors import Factor, Fixed, LinkScales, Positive
+from geosphreg.geometry._space import Space
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.parameterisations._base import SCALES, Parameterisation
+from geosphreg.parameterisations._charts import Atlas, Chart
+from geosphreg.parameterisations._manifold import ManifoldChart, ProductManifold
+
+#: Under the logarithmic metric, a scale that is zero starts at this many of its units.
+_LEAST_SCALE = 1e-9
+
+
+class MappedChart(Chart):
+    """φ is the map ψ of `form`, followed by that of the chart `model`.
+
+    The model's blocks that have no freedom are hidden from `form`.
+    """
+
+    #: ψ, if it could be traced; and if not, why.
+    program: Program | None = None
+    obstacle = ""
+
+    def __init__(self, form: Parameterisation, key: Hashable, model: ManifoldChart) -> None:
+        self._form, self._key, self.model, self.spec = form, key, model, model.spec
+        factors = model.space.factors
+        self._held = {name: Fixed(*f.shape) for name, f in factors.items() if not f.dim}
+        self._blocks = {name: f for name, f in factors.items() if f.dim}
+        self._units: dict[str, float] = {}
+        if form.scales == "log":
+            self._units = {k: f.unit for k, f in factors.items() if isinstance(f, LinkScales)}
+        for name, unit in self._units.items():
+            self._blocks[name] = Positive(factors[name].dim, limit=1e12 * max(unit, 1 / unit))
+        self._own = form.manifolds(dict(self._blocks))
+        if not isinstance(self._own, dict) or not all(
+            isinstance(factor, Factor) for factor in self._own.values()
+        ):
+            raise InputError("parameterisation: manifolds() must return a dict of manifolds")
+        self.space = Space(self._own | self._held)
+
+    @property
+    def key(self) -> Hashable:
+        return self._key, self.model.key
+
+    def locate(self, y: Array) -> Array:
+        """The flat point that ψ takes to the model's flat point `y`."""
+        point = self.model.space.unpack(y)
+        for name, unit in self._units.items():
+            point[name] = np.maximum(point[name], _LEAST_SCALE * unit)
+        given = {name: point[name].copy() for name in self._blocks}
+        own = self._form.from_model(given, dict(self._blocks))
+        return self.space.pack(point | _checked("from_model", own, self._own))
+
+    def psi(self, x: Boxed) -> Boxed:
+        """The model's flat point, in ``autograd.numpy``."""
+        own = self.space.unpack(x)
+        point = self._form.to_model({name: own[name] for name in self._own}, dict(self._blocks))
+        point = own | _checked("to_model", point, self._blocks)
+        return anp.concatenate([anp.ravel(point[name]) for name in self.model.space.factors])
+
+    def compile(self, x: Array) -> None:
+        """Trace ψ if it can be, and if the result agrees with it at `x`."""
+        expected, key = self.psi(x), ("psi", self.key, self.spec.shape, self.space.size)
+        try:
+            program = program_for(key, self.psi, self.space.size)
+        except Exception as error:  # a user's code can refuse symbols in any way
+            self.obstacle = f"{type(error).__name__}: {error}"
+            return
+        if np.allclose(Expansion(program, x).value, expected, rtol=1e-9, atol=1e-9, equal_nan=True):
+            self.program = program
+        else:
+            self.obstacle = "it gave other values when it was traced"
+
+    def on_model(self, x: Array) -> Array:
+        """ψ, with any error that takes it off the model's manifold removed."""
+        y = self.psi(x) if self.program is None else Expansion(self.program, x).value
+        return self.model.space.nearest(y)
+
+    def ambient(self, x: Boxed) -> Ambient:
+        return self.model.ambient(self.psi(x))
+
+    def parameters(self, x: Array) -> Parameters:
+        return self.model.parameters(self.on_model(x))
+
+    def recentred(self, x: Array) -> Array | None:
+        has_drifted = self._form.has_drifted(self.space.unpack(x), self._blocks)
+        return self.locate(self.on_model(x)) if has_drifted else None
+
+
+def _checked(method: str, point: Any, factors: dict[str, Factor]) -> Point:
+    for name, factor in factors.items():
+        found = point.get(name) if isinstance(point, dict) else None
+        if getattr(found, "shape", None) != factor.shape:
+            raise InputError(
+                f"parameterisation: {method}() must return a dict in which {name!r} is an array of "
+                f"shape {factor.shape}; got {getattr(found, 'shape', found)!r:.60}"
+            )
+    return {name: point[name] for name in factors}
+
+
+class Mapped(Atlas):
+    """The charts of `form`. Atlases with equal `key` share the traces of their maps."""
+
+    def __init__(self, form: Parameterisation, key: Hashable) -> None:
+        _checks.choice("parameterisation.scales", form.scales, SCALES)
+        self._form, self._key, self.name = form, key, form.name
+        self._charts: dict[Hashable, MappedChart] = {}
+
+    def chart(
+        self, spec: Specification, params: Parameters, unit: float
+    ) -> tuple[MappedChart, Array]:
+        model, y = ProductManifold().chart(spec, params, unit)
+        chart, key = MappedChart(self._form, self._key, model), (model.key, spec.shape, len(y))
+        x = chart.locate(y)
+        if known := self._charts.get(key):
+            chart.program, chart.obstacle = known.program, known.obstacle
+        else:
+            chart.compile(x)
+            self._charts[key] = chart
+        return chart, x

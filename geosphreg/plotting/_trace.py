@@ -1,0 +1,101 @@
+"""What a solver did at each iteration of one local fit."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, RED, Panels, panels
+from geosphreg.search._steps import Trace, steps_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The columns that get no panel of their own.
+_UNDRAWN = {"run", "model", "iteration", "seconds", "loglik", "cost", "accepted"}
+_LABELS = {"gain": "cost above the last iterate's", "rho": "ρ: actual / promised gain"}
+
+
+def trace(trace: Trace, ax: Panels = None, *, run: int | None = None) -> Array:
+    """A panel for the cost, the gradient's norm, the step, and each number that the solver adds.
+
+    A trust region has six, with its radius, ρ and inner iterations. Rejected steps are crosses.
+
+    Parameters
+    ----------
+    trace : Trace
+        One that was the `callback` of a fit.
+    ax : list of Axes, optional
+    run : int, optional
+        Which local fit to draw. By default, the one that ended highest among those of the model
+        itself.
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    steps = _one_run(trace, run)
+    steps.insert(0, "gain", (steps["cost"] - steps["cost"].iloc[-1]).abs())
+    names = [name for name in steps.select_dtypes("number") if name not in _UNDRAWN]
+    special: dict[str, Callable[[Axes, pd.DataFrame], None]] = {"rho": _ratios}
+    if "inner_stop" in steps:
+        special["inner_iterations"] = _inner_iterations
+    axes = panels(ax, len(names), 3, (3.8, 2.9))
+    for panel, name in zip(axes, names, strict=True):
+        special.get(name, partial(_values, name=name))(panel, steps)
+        panel.set(xlabel="iteration", ylabel=_LABELS.get(name, name.replace("_", " ")))
+        panel.set_xlim(-0.5, steps["iteration"].max() + 0.5)
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if axes[0].get_legend_handles_labels()[0]:
+        axes[0].legend(fontsize=8, loc="lower left")
+    return axes
+
+
+def _one_run(trace: Trace, run: int | None) -> "pd.DataFrame":
+    if not isinstance(trace, Trace) or not trace.steps:
+        raise InputError(f"trace: expected a Trace that was a fit's callback; got {trace!r:.60}")
+    ends = {step.run: step for step in trace.steps}
+    if run is None:  # a search ends with the model itself, on all the rows
+        own = [end for end in ends.values() if end.model == trace.steps[-1].model]
+        run = max(own, key=lambda end: (round(end.loglik, 6), end.iteration > 1, -end.run)).run
+    if run not in ends:
+        raise InputError(f"run: expected a number from 0 to {max(ends)}; got {run!r:.60}")
+    return steps_table(step for step in trace.steps if step.run == run)
+
+
+def _values(ax: Axes, steps: "pd.DataFrame", name: str) -> None:
+    """On a logarithmic axis, which leaves out zeros, unless some are negative."""
+    values = steps[name]
+    is_logarithmic = (values > 0).any() and not (values < 0).any()
+    _marked(ax, steps, values.where(values > 0) if is_logarithmic else values)
+    ax.set_yscale("log" if is_logarithmic else "linear")
+
+
+def _marked(ax: Axes, steps: "pd.DataFrame", values: "pd.Series") -> None:
+    shown = values.notna()
+    rejected = shown & (steps["accepted"].eq(False) if "accepted" in steps else False)
+    ax.plot(steps["iteration"][shown], values[shown], color=BLUE, linewidth=1)
+    ax.plot(steps["iteration"][~rejected], values[~rejected], ".", color=BLUE)
+    if rejected.any():
+        ax.plot(steps["iteration"][rejected], values[rejected], "x", color=RED, label="rejected")
+
+
+def _ratios(ax: Axes, steps: "pd.DataFrame") -> None:
+    """Values beyond the axis are drawn at its ends. The band is where a radius is kept."""
+    ax.axhspan(0.25, 0.75, color=FAINT)
+    _marked(ax, steps, np.clip(steps["rho"], -1, 2))
+    ax.set_ylim(-1.1, 2.1)
+
+
+def _inner_iterations(ax: Axes, steps: "pd.DataFrame") -> None:
+    for (why, own), colour in zip(steps.groupby("inner_stop"), cycle(COLOURS)):
+        ax.bar(own["iteration"], own["inner_iterations"], color=colour, label=why)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize=8, loc="upper left")
+    ax.margins(y=0.8)

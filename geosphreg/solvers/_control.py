@@ -1,0 +1,65 @@
+"""The limits of one local fit, and what carries it out."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._objective import Objective
+from geosphreg.solvers._status import Status, Work
+
+#: A point is stationary when Newton's method expects to gain less log-likelihood than this.
+TOLERANCE = 1e-9
+
+
+@dataclass
+class Control:
+    """The limits of one local fit, its counters, and a callback that sees each iterate."""
+
+    max_iterations: int = 500
+    #: On the clock of `time.perf_counter`.
+    deadline: float = np.inf
+    tolerance: float = TOLERANCE
+    #: Is given the iterate, the flat point before it, and what the solver says of the step.
+    callback: Callable[[Iterate, Array, dict[str, Any]], None] | None = None
+    work: Work = field(default_factory=Work)
+    #: Is told the iterations so far and the cost, and may end the fit as a limit would.
+    give_up: Callable[[int, float], bool] | None = None
+
+    def step(self, point: Iterate, previous: Array, details: dict[str, Any]) -> None:
+        self.work.iterations += 1
+        self.show(point, previous, details)
+
+    def show(self, point: Iterate, previous: Array, details: dict[str, Any]) -> None:
+        if self.callback is not None:
+            try:
+                self.callback(point, previous, details)
+            except StopIteration:
+                self.max_iterations = self.work.iterations
+
+    @property
+    def remaining(self) -> int:
+        return self.max_iterations - self.work.iterations
+
+    def is_spent(self, cost: float) -> bool:
+        """Whether a fit that has got down to `cost` may take no further step."""
+        hopeless = self.give_up is not None and self.give_up(self.work.iterations, cost)
+        return hopeless or self.remaining <= 0 or time.perf_counter() > self.deadline
+
+
+class Minimiser(ABC):
+    """A solver together with its stopping test, and with its way of meeting any constraints."""
+
+    #: The default limit.
+    max_iterations = 500
+    #: About how many of its iterations gain as much as one of Newton's method.
+    stride = 1
+
+    @abstractmethod
+    def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
+        """A local minimum of `objective`, from the flat point `x`."""
