@@ -51,7 +51,12 @@ def problem(number):
 def search_problem(name):
     """A model with many optima, and the best log-likelihood known for it."""
     entry = values("search/problems")[name]
-    data = pd.read_csv(SHARED / "reference/search" / entry["data"])
-    y, xs, xe = (data.filter(regex=rf"^{block}\d") for block in ("y", "xs", "xe"))
+    if entry["data"].startswith("hands:"):
+        hands, bones = gsr.datasets.load_hands(), entry["data"].split(":")[1:]
+        y, xs = (hands.filter(regex=f"^{bone}_[xyz]$") for bone in bones)
+        xe = (hands[["pose"]] == "grab").astype(float)
+    else:
+        data = pd.read_csv(SHARED / "reference/search" / entry["data"])
+        y, xs, xe = (data.filter(regex=rf"^{block}\d") for block in ("y", "xs", "xe"))
     xs = xs if entry.get("spherical", True) and xs.size else None
     return gsr.SphericalRegression(y, xs, xe, family=entry["family"]), entry["best_known"]

@@ -109,6 +109,10 @@ def test_compare(run):
         "omega",
         "omega-tr",
     ]
+    out = run("compare", *QUICK, "--routes", "manifold,manifold/arc")[1]
+    assert all(word in out for word in ("arc against trust-regions", "Verdict", "Key"))
+    out = run("fit", *QUICK, "--parameterisation", "cayley", "--solver", "lbfgs", "--json")[1]
+    assert json.loads(out)["method"] == "cayley/lbfgs"
     out = run("compare", *QUICK, "--families", "vmf,svmf", "--cv", "5")[1]
     assert all(word in out for word in ("cv_mse", "least squares", "does not integrate"))
 

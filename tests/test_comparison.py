@@ -1,9 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
+from pymanopt.optimizers import SteepestDescent
+from scipy.stats import binomtest
 
 import geosphreg as gsr
 from geosphreg.comparison._paths import _geodesic
+from geosphreg.comparison._statistics import effects, share
 from geosphreg.geometry import Stiefel
 from geosphreg.geometry._sphere import load_geomstats
 from tests.draws import ROUTES, frame
@@ -34,6 +39,47 @@ def test_first_order_solvers_climb_but_are_not_called_converged(vmf_fit):
     for _, trace in result.traces.groupby("route"):
         assert (np.diff(trace["loglik"]) > -1e-9).all()
         assert trace["loglik"].iloc[-1] > trace["loglik"].iloc[0]
+
+
+def test_any_pairs_are_compared_and_their_halves_told_apart(vmf_fit):
+    pairs = [("cayley", "lbfgs"), "cayley/trust-regions", ["manifold", "lbfgs"], "manifold"]
+    optimizers = [("polar", SteepestDescent(max_iterations=count)) for count in (2, 3)]
+    result = gsr.compare_parameterisations(vmf_fit.model, 3, routes=pairs + pairs + optimizers)
+    assert list(result.table.index[3:]) == [
+        "manifold",
+        "polar/SteepestDescent",
+        "polar/SteepestDescent #2",
+    ]
+    assert list(result.effects["against"]) == ["cayley", "lbfgs", "SteepestDescent"]
+    assert list(result.effects["pairs"]) == [2, 2, 1]
+    assert result.effects["iterations"].iloc[-1] == pytest.approx(1.5)
+    assert {len(values) for values in result.spectra.values()} == {vmf_fit.n_params}
+    assert result.traces.query("route == 'manifold' and iteration > 0")["rho"].notna().all()
+    for text in (repr(result), result._repr_html_()):
+        assert all(word in text for word in ("Verdict", "Key", "manifold against cayley"))
+    for draw in (gsr.plotting.optima, gsr.plotting.convergence):
+        plt.close(draw(result).figure)
+
+
+def test_effects_recover_what_was_put_in():
+    rng, runs = np.random.default_rng(0), []
+    for start, hardness in enumerate(rng.uniform(size=2000)):
+        for chart, solver in ("ax", "ay", "bx", "by", "cy"):
+            seconds = np.exp(3 * hardness) * {"a": 1, "b": 2, "c": 5}[chart] * 3 ** (solver == "y")
+            reached = hardness < 0.5 + 0.2 * (chart == "b")
+            runs.append((start, chart, solver, reached, 10, seconds))
+    columns = ["start", "parameterisation", "solver", "reached_best", "iterations", "seconds"]
+    found = effects(pd.DataFrame(runs, columns=columns))
+    assert_allclose(found["seconds"], [2, 5, 3])
+    assert (found["share_best_lower"] < [0.2, 0, 0]).all()
+    assert (found["share_best_upper"] > [0.2, 0, 0]).all()
+    assert found["share_best_lower"].iloc[0] > 0.15
+
+
+@pytest.mark.parametrize(("hits", "count"), [(0, 5), (7, 20), (288, 288)])
+def test_shares_have_wilsons_interval(hits, count):
+    expected = binomtest(hits, count).proportion_ci(method="wilson")
+    assert_allclose(share(np.arange(count) < hits), [hits / count, *expected], atol=1e-12)
 
 
 @pytest.mark.parametrize(

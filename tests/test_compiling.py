@@ -54,7 +54,20 @@ def test_a_traced_map_has_autograds_derivatives(rng, count):
     assert_allclose(products, curvature @ directions, atol=1e-8)
 
 
-@pytest.mark.parametrize("function", [lambda x: x if x[0] else -x, np.abs, lambda x: x**3])
+@given(generators)
+def test_elementary_functions_are_traced(rng):
+    def elementary(x):
+        size = anp.linalg.norm(x.reshape(1, 3), axis=1)
+        waves = [anp.sin(8 * x), anp.cos(8 * x), anp.sinh(x), anp.cosh(x), anp.tanh(x)]
+        return anp.concatenate([*waves, x**3, size**-2, size**0.5, size**1.7, anp.log1p(size)])
+
+    x = rng.uniform(-3, 3, 3)
+    ours = Expansion(trace(elementary, 3), x)
+    assert_allclose(ours.value, elementary(x), atol=1e-11)
+    assert_allclose(ours.slopes(np.eye(3)), autograd.jacobian(elementary)(x), atol=1e-10)
+
+
+@pytest.mark.parametrize("function", [lambda x: x if x[0] else -x, np.abs, lambda x: x * (x == 0)])
 def test_what_cannot_be_traced_is_refused(function):
     with pytest.raises(TypeError):
         trace(function, 2)

@@ -66,3 +66,16 @@ def test_views_keep_north_up_and_areas_equal():
         View([1, 0, 0], "equal_area")(east_and_north), [[np.sqrt(2), 0], [0, 1]], atol=1e-12
     )
     assert np.isnan(View([1, 0, 0], "orthographic")(np.array([-1.0, 0, 0]))).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "last"), [("manifold", "inner iterations"), ("polar/arc", "ρ"), ("omega", "step")]
+)
+def test_trace_draws_the_best_run_with_what_its_solver_reports(vmf_fit, method, last):
+    trace = gsr.Trace()
+    fit = vmf_fit.model.fit(method, n_starts=3, callback=trace)
+    axes = gsr.plotting.trace(trace)
+    assert axes[-1].get_ylabel().startswith(last)
+    assert len(axes[1].lines[0].get_xdata()) == 1 + fit.n_iterations
+    with pytest.raises(gsr.InputError, match="run: expected a number from 0 to 2"):
+        gsr.plotting.trace(trace, run=3)

@@ -36,9 +36,7 @@ class ManifoldProblem(pymanopt.Problem):
     def __init__(self, spec: Specification, data: Data, start: Parameters) -> None:
         self._chart, x = ProductManifold().chart(spec, start, data.slope_unit)
         self._blocks = Blocks(self._chart.space, x)
-        super().__init__(
-            self._blocks.manifold, **self._blocks.functions(TextbookLift(self._chart, data))
-        )
+        super().__init__(self._blocks.manifold, self._blocks.cost(TextbookLift(self._chart, data)))
         self.names, self.initial_point = self._blocks.names, self._blocks.start
 
     def parameters(self, point: Sequence[Array]) -> Parameters:

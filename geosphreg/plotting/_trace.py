@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, RED, Panels, panels
+from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, GREY, RED, Panels, panels
 from geosphreg.search._steps import Trace, steps_table
+from geosphreg.solvers._trust_region import INNER_STOPS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,8 +94,10 @@ def _ratios(ax: Axes, steps: "pd.DataFrame") -> None:
 
 
 def _inner_iterations(ax: Axes, steps: "pd.DataFrame") -> None:
-    for (why, own), colour in zip(steps.groupby("inner_stop"), cycle(COLOURS)):
-        ax.bar(own["iteration"], own["inner_iterations"], color=colour, label=why)
+    """A reason to stop has the same colour in every figure, and a user's own reasons are grey."""
+    colours = dict(zip(INNER_STOPS.values(), COLOURS, strict=True))
+    for why, own in steps.groupby("inner_stop"):
+        ax.bar(own["iteration"], own["inner_iterations"], color=colours.get(why, GREY), label=why)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(fontsize=8, loc="upper left")
     ax.margins(y=0.8)

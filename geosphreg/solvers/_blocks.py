@@ -1,21 +1,17 @@
-"""A `Space` as pymanopt's own product manifold, and an `Objective` as functions on it."""
+"""A `Space` as pymanopt's own product manifold, and an `Objective` as a function on it."""
 
 from typing import Any, NoReturn
 
 import autograd.numpy as anp
 import numpy as np
 import pymanopt
-from pymanopt.manifolds import Euclidean, Product
+from pymanopt.manifolds import Product
 
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import packed
-from geosphreg._typing import Array, Boxed, Point
+from geosphreg._typing import Array, Boxed
 from geosphreg.geometry._factors import LinkScales, Positive, stock_manifold
 from geosphreg.geometry._space import Space
 from geosphreg.solvers._objective import Objective
-
-#: About how far from its first point the rest of a population starts.
-_SPREAD = 0.1
 
 
 class _Product(Product):
@@ -46,23 +42,17 @@ class Blocks:
     """
 
     def __init__(self, space: Space, x: Array) -> None:
-        self._space, self._fixed, self._last = space, space.unpack(x), x
+        self._space, self._fixed = space, space.unpack(x)
         self.names = tuple(name for name, factor in space.factors.items() if factor.dim)
         self.manifold = _Product([stock_manifold(space.factors[name]) for name in self.names])
         scales = is_scale(space)
         self._signs = np.where(scales & (x < 0), -1.0, 1.0)
         self.start = self.split(np.where(scales & (np.abs(x) < 1e-8), 1e-8 * self._signs, x))
 
-    def flat(self, blocks: Any, fixed: Point | None = None) -> Boxed:
-        point = {**(fixed or self._fixed), **dict(zip(self.names, blocks, strict=True))}
+    def flat(self, blocks: Any) -> Boxed:
+        point = {**self._fixed, **dict(zip(self.names, blocks, strict=True))}
         x = anp.concatenate([anp.ravel(block) for block in point.values()])
         return x * self._signs if -1 in self._signs else x
-
-    def flat_point(self, blocks: Any) -> Array:
-        """`flat`, but the same array for the same point, by which an objective knows it again."""
-        if not np.array_equal(x := self.flat(blocks), self._last):
-            self._last = x
-        return self._last
 
     def split(self, x: Array) -> list[Array]:
         point, factors = self._space.unpack(self._signs * x), self._space.factors
@@ -70,47 +60,10 @@ class Blocks:
             point[k][:, None] if isinstance(factors[k], Positive) else point[k] for k in self.names
         ]
 
-    def functions(self, objective: Objective) -> dict[str, Any]:
-        """The arguments of a `pymanopt.Problem`. Autograd supplies the derivatives if it can."""
-
-        if objective.boxed:
-            boxed = pymanopt.function.autograd(self.manifold)
-            return {"cost": boxed(lambda *blocks: objective.cost(self.flat(blocks)))}
-        count, held = len(self.names), self._space.unpack(np.zeros(self._space.size))
-
-        def cost(*blocks: Array) -> float:
-            return objective.cost(self.flat_point(blocks))
-
-        def gradient(*blocks: Array) -> list[Array]:
-            return self.split(objective.gradient(self.flat_point(blocks)))
-
-        def hessian(*blocks: Array) -> list[Array]:
-            x, direction = self.flat_point(blocks[:count]), self.flat(blocks[count:], held)
-            return self.split(objective.second_order(x, packed(direction[:, None]))[1][:, 0])
-
-        plain = pymanopt.function.numpy(self.manifold)
-        derivatives = {"euclidean_gradient": plain(gradient), "euclidean_hessian": plain(hessian)}
-        return {"cost": plain(cost), **derivatives}
-
-
-class TangentPlane:
-    """As `Blocks`, for the optimizers that move a population of `size` points, with no derivatives.
-
-    They need logarithms and means, so they are given the flat tangent space at `x`.
-    """
-
-    def __init__(self, space: Space, x: Array, size: int) -> None:
-        self._space, self._x, self._basis = space, x, space.basis(x)
-        self.manifold = Euclidean(space.dim)
-        steps = np.random.default_rng(0).standard_normal((size - 1, space.dim))
-        self.start = [np.zeros(space.dim), *_SPREAD / np.sqrt(space.dim) * steps]
-
-    def flat_point(self, step: Array) -> Array:
-        return self._space.retract(self._x, self._basis, packed(step))
-
-    def functions(self, objective: Objective) -> dict[str, Any]:
-        plain = pymanopt.function.numpy(self.manifold)
-        return {"cost": plain(lambda step: objective.cost(self.flat_point(step)))}
+    def cost(self, objective: Objective) -> Any:
+        """That of a `pymanopt.Problem`, for an objective that autograd can follow."""
+        differentiated = pymanopt.function.autograd(self.manifold)
+        return differentiated(lambda *blocks: objective.cost(self.flat(blocks)))
 
 
 def is_scale(space: Space) -> Array:

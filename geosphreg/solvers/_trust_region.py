@@ -11,8 +11,9 @@ from geosphreg.solvers._dense import truncated_cg
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._monitor import Monitor
 from geosphreg.solvers._trials import Trials, gain_ratio
+from geosphreg.solvers._views import Coordinates
 
-_INNER_STOPS = {
+INNER_STOPS = {
     TrustRegions.NEGATIVE_CURVATURE: "negative curvature",
     TrustRegions.EXCEEDED_TR: "edge of the region",
     TrustRegions.REACHED_TARGET_LINEAR: "linear target",
@@ -32,7 +33,7 @@ class TrustRegion(Solver):
     name = "trust-regions"
 
     def run(self, point: Iterate, monitor: Monitor) -> None:
-        problem = _Coordinates(point)
+        problem = _Tuned(point)
         _Driver(problem, monitor).run(
             problem, initial_point=point, Delta0=3.0, Delta_bar=1e4, maxinner=4
         )
@@ -40,51 +41,36 @@ class TrustRegion(Solver):
 
 def step_details(radius: float, rho: float, accepted: bool, last: int, why: int) -> dict[str, Any]:
     """What the trace shows of a step whose inner solver stopped in iteration `last`, from 0."""
-    inner = {"inner_iterations": last + 1, "inner_stop": _INNER_STOPS[why]}
+    inner = {"inner_iterations": last + 1, "inner_stop": INNER_STOPS[why]}
     return {"radius": radius, "rho": rho, "accepted": accepted, **inner}
 
 
-class _Coordinates(Trials):
-    """The problem and its manifold, as `TrustRegions` sees them.
+class _Tuned(Coordinates):
+    """The problem as `TrustRegions` sees it, with its steps made through `trials`."""
 
-    A point is an `Iterate`, and a tangent vector is an array of coordinates.
-    """
-
-    @property
-    def manifold(self) -> "_Coordinates":
-        return self
+    def __init__(self, start: Iterate) -> None:
+        super().__init__(start)
+        self.trials = Trials(start)
 
     def retraction(self, point: Iterate, tangent_vector: Array) -> Iterate:
-        return self.propose(tangent_vector)
-
-    def cost(self, point: Iterate) -> float:
-        return point.cost
+        return self.trials.propose(tangent_vector)
 
     def riemannian_gradient(self, point: Iterate) -> Array:
         """Called once for each accepted point."""
-        return self.accept().gradient
-
-    def riemannian_hessian(self, point: Iterate, tangent_vector: Array) -> Array:
-        return point.hessian.dot(tangent_vector)
-
-    def inner_product(self, point: Iterate, a: Array, b: Array) -> float:
-        return float(a.dot(b))
+        return self.trials.accept().gradient
 
     def norm(self, point: Iterate, tangent_vector: Array) -> float:
         """It only goes to the stopping test, and ours does not ask for it."""
         return math.nan
 
-    def zero_vector(self, point: Iterate) -> None:
-        """It only goes to the inner solver, which always starts from zero."""
-
 
 class _Driver(TrustRegions):
-    def __init__(self, problem: _Coordinates, monitor: Monitor) -> None:
+    def __init__(self, problem: _Tuned, monitor: Monitor) -> None:
         super().__init__(verbosity=0)
-        self._problem, self._monitor, self._is_watched = problem, monitor, monitor.is_watched
+        self._trials, self._monitor, self._is_watched = problem.trials, monitor, monitor.is_watched
 
     def _truncated_conjugate_gradient(
-        self, problem: _Coordinates, point: Iterate, gradient: Array, start: None, radius: float,
+        self, problem: _Tuned, point: Iterate, gradient: Array, start: None, radius: float,
         theta: float, kappa: float, least: int, most: int,
     ) -> tuple[Array, Array, int, int]:  # fmt: skip
         factor, step, H_step = point.preconditioner.factor, gradient.copy(), gradient.copy()
@@ -95,11 +81,11 @@ class _Driver(TrustRegions):
         return step, H_step, *ended
 
     def _check_stopping_criterion(self, **_: Any) -> bool:
-        self._monitor.report(self._problem.current, **self._details() if self._is_watched else {})
+        self._monitor.report(self._trials.current, **self._details() if self._is_watched else {})
         return not self._monitor.running
 
     def _details(self) -> dict[str, Any]:
-        (point, step, radius, ended), trial = self._attempt, self._problem.trial
+        (point, step, radius, ended), trial = self._attempt, self._trials.trial
         promised = -step.dot(point.gradient + point.hessian.dot(step) / 2)
         rho = gain_ratio(point.cost, trial.cost, promised)
-        return step_details(radius, rho, trial is self._problem.current, *ended)
+        return step_details(radius, rho, trial is self._trials.current, *ended)

@@ -1,13 +1,41 @@
-"""The study of the three routes: ``python -m tests.benchmarks.routes``."""
+"""The study of routes: ``python -m tests.benchmarks.routes [starts] [searches] [own]``.
+
+With no argument it runs all three parts.
+"""
+
+import sys
+import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import geosphreg as gsr
-from tests.benchmarks.report import begin, header, row
+from geosphreg.comparison._result import REACHED
+from geosphreg.comparison._statistics import Interval, effects
+from geosphreg.models._report import number
+from geosphreg.solvers._status import CONVERGED
+from tests import reference
+from tests.benchmarks.report import begin, duration, header, row, timed
+from tests.tutorials import defined
 
-DATA_SETS, STARTS = 3, 10
-ROUTES = ["manifold", "omega", "omega-tr"]
+#: For each group of problems. A share of so many has a standard error under 0.03.
+STARTS = 288
+PARAMETERISATIONS = ["manifold", "omega", "exponential", "cayley", "polar"]
+SOLVERS = ["trust-regions", "arc", "lbfgs", "slsqp", "conjugate-gradient", "steepest-descent"]
+VARIANTS = ["manifold-log", "exponential-fixed", "cayley-fixed", "polar-fixed"]
+TUNED = list(product(PARAMETERISATIONS, SOLVERS[:3]))
+ROUTES = [
+    *product(PARAMETERISATIONS, SOLVERS[:4]),
+    *product(VARIANTS, SOLVERS[:1]),
+    ("manifold", gsr.solvers.LBFGS(refresh=None)),
+]
+#: These take so many iterations that they are run on the simulated problems alone.
+SLOW = list(product(PARAMETERISATIONS, SOLVERS[4:]))
+#: Their best optima have b01 opposite the data, and a scale above 100.
+LARGE_SCALES = ("loop", "eifel")
 
 #: n, p, qs, qe, kappa, and scales that replace those of the simulated link.
 CASES = {
@@ -40,33 +68,137 @@ def model(n, p, qs, qe, kappa, scales, seed):
     return gsr.SphericalRegression(y, sample.xs, sample.xe)
 
 
-def report(name, runs):
-    runs = runs.assign(converged=runs["status"].isin(["regular", "boundary"]))
-    routes = runs.groupby("route")
-    columns = (
-        (100 * routes["reached_best"].mean(), ".0f"),
-        (100 * routes["converged"].mean(), ".0f"),
-        (routes["iterations"].median(), ".0f"),
-        (1000 * routes["seconds"].median(), ".1f"),
-        (np.log10(routes["condition"].median()), ".1f"),
+def simulated(case, seed):
+    """A model, and the best log-likelihood known for it."""
+    made = model(*case, seed)
+    return made, made.fit().loglik
+
+
+def paper(maker):
+    made = maker()
+    return made, made.fit().loglik
+
+
+def small(index):
+    made, expected = reference.problem(index)
+    return made, expected["loglik_best_known"]
+
+
+def groups():
+    names = list(reference.values("search/problems"))
+    listed = {name: partial(reference.search_problem, name) for name in names}
+    large = [listed.pop(name) for name in names if name.startswith(LARGE_SCALES)]
+    hard = [listed.pop(name) for name in names if name.startswith("sim")]
+    papers = [partial(paper, made) for made in (reference.midatlantic, reference.earthquakes)]
+    return {
+        "Simulated": [partial(simulated, *each) for each in product(CASES.values(), range(3))],
+        "Many optima": hard,
+        "Real": [*papers, *listed.values()],
+        "Large scales": large,
+    }
+
+
+def in_parallel(function, jobs):
+    def quietly(job):
+        warnings.simplefilter("ignore", gsr.GeosphregWarning)
+        return function(*job)
+
+    return Parallel(-1)(delayed(quietly)(job) for job in jobs)
+
+
+def single_starts(group, seed, problem, count):
+    made, best = problem()
+    routes = ROUTES + SLOW * (group == "Simulated")
+    result = gsr.compare_parameterisations(made, count, seed, routes=routes)
+    runs = result.runs.assign(group=group, converged=result.runs["status"].isin(CONVERGED))
+    best = max(best, runs["loglik"][runs["converged"]].max())
+    return runs.assign(
+        reached_best=runs["converged"] & (runs["loglik"] > best - 2 * REACHED),
+        start=[f"{group} {seed} {start}" for start in runs["start"]],
     )
-    row(
-        name,
-        *(" / ".join(f"{value:{form}}" for value in column[ROUTES]) for column, form in columns),
-    )
+
+
+def starts():
+    """Every route from the same independent starts."""
+    jobs = [
+        (group, seed, problem, -(-STARTS // len(problems)))
+        for group, problems in groups().items()
+        for seed, problem in enumerate(problems)
+    ]
+    runs = pd.concat(in_parallel(single_starts, jobs))
+    sizes = runs.groupby("group", sort=False)["start"].nunique()
+    print(f"\nStarts: {sizes.to_dict()}")
+    more = "Converged, %", "Spurious, %", "Iterations", "Milliseconds"
+    header("Parameterisation", "Solver", *sizes.index, *more)
+    for names, own in runs.groupby(["parameterisation", "solver"], sort=False):
+        reached = own.groupby("group")["reached_best"].mean().reindex(sizes.index)
+        row(
+            *names,
+            *(number(100 * share, ".0f") for share in (*reached, own["converged"].mean())),
+            f"{100 * own['spurious'].mean():.1f}",
+            f"{own['iterations'].median():.0f}",
+            f"{1000 * own['seconds'].median():.1f}",
+        )
+    header("Choice", "Against", "At the best, points", "Iterations", "Time")
+    tuned = runs[runs["solver"].isin(SOLVERS[:3])]
+    found = [effects(tuned).loc["parameterisation"], effects(runs).loc["solver"]]
+    for name, effect in pd.concat(found).iterrows():
+        change = 100 * np.array(Interval.of(effect, "share_best"))
+        ratios = (Interval.of(effect, ratio) for ratio in ("iterations", "seconds"))
+        cells = ("{:.2f} ({:.2f} to {:.2f})".format(*ratio) for ratio in ratios)
+        row(name, effect["against"], "{:+.1f} ({:+.1f} to {:+.1f})".format(*change), *cells)
+
+
+def default_searches(group, problem):
+    made, best = problem()
+    made.fit(n_starts=1)  # loads the compiled code
+    found = [timed(made.fit, parameterisation=p, solver=s) for p, s in TUNED]
+    moves = [np.nan] * len(TUNED)
+    if group == "Small":
+        moves = [max(moved(fit, pair) for pair in TUNED) for _, fit in found]
+    return [
+        {"group": group, "route": " | ".join(pair), "seconds": seconds, "moved": move}
+        | {"reached": fit.converged and fit.loglik > best - 2 * REACHED}
+        for pair, (seconds, fit), move in zip(TUNED, found, moves, strict=True)
+    ]
+
+
+def moved(fit, pair):
+    """How much the log-likelihood changes when another route sets out from `fit`."""
+    again = fit.model.fit(start=fit, parameterisation=pair[0], solver=pair[1])
+    return abs(again.loglik - fit.loglik) if again.converged else np.inf
+
+
+def searches():
+    """The default search by each route, on problems whose best optimum is known."""
+    problems = {"Small": [partial(small, index) for index in range(1, 11)], **groups()}
+    del problems["Simulated"]
+    jobs = [(group, problem) for group, own in problems.items() for problem in own]
+    runs = pd.DataFrame([run for each in in_parallel(default_searches, jobs) for run in each])
+    counts = (f"{group}, of {len(own)}" for group, own in problems.items())
+    header("Parameterisation", "Solver", *counts, "Median time")
+    for route, own in runs.groupby("route", sort=False):
+        reached = own.groupby("group", sort=False)["reached"].sum()
+        row(route, *reached, duration(own["seconds"].median()))
+    print(f"\nFrom one route's optimum, another moved by at most {runs['moved'].max():.1e}.")
+
+
+def own():
+    """The parameterisation of tutorial 9: one local fit, with all that is done to prepare it."""
+    gram_schmidt = defined(9, "GramSchmidt")()
+    header("Case", "Compiled", "Autograd", "Ratio")
+    for name in ("p = 3, both", "p = 5, both", "n = 1,000"):
+        made = model(*CASES[name], seed=0)
+        start = made.fit(n_starts=1, max_iterations=3)
+        fit = partial(made.fit, start=start, parameterisation=gram_schmidt)
+        quick, found = min((timed(fit) for _ in range(3)), key=lambda each: each[0])
+        slow, textbook = timed(fit, derivatives="autograd")
+        assert abs(found.loglik - textbook.loglik) < REACHED
+        row(name, duration(quick), duration(slow), f"{slow / quick:.0f}")
 
 
 if __name__ == "__main__":
     begin()
-    header(
-        "Case", "At the best, %", "Converged, %", "Iterations", "Milliseconds", "log₁₀ condition"
-    )
-    everything = []
-    for name, case in CASES.items():
-        results = (
-            gsr.compare_parameterisations(model(*case, seed), STARTS, seed)
-            for seed in range(DATA_SETS)
-        )
-        everything.append(pd.concat(result.runs for result in results))
-        report(name, everything[-1])
-    report("**All**", pd.concat(everything))
+    for part in (starts, searches, own):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
