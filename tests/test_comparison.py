@@ -43,7 +43,7 @@ def test_first_order_solvers_climb_but_are_not_called_converged(vmf_fit):
 
 def test_any_pairs_are_compared_and_their_halves_told_apart(vmf_fit):
     pairs = [("cayley", "lbfgs"), "cayley/trust-regions", ["manifold", "lbfgs"], "manifold"]
-    optimizers = [("polar", SteepestDescent(max_iterations=count)) for count in (2, 3)]
+    optimizers = [("polar", SteepestDescent(max_iterations=count)) for count in (2, 3, 2)]
     result = gsr.compare_parameterisations(vmf_fit.model, 3, routes=pairs + pairs + optimizers)
     assert list(result.table.index[3:]) == [
         "manifold",

@@ -140,6 +140,17 @@ def test_a_faulty_map_gives_a_true_likelihood_and_no_false_convergence(form, sam
     assert fit.loglik == pytest.approx(fit.params.logpdf(sample.y, **fit.model.design()).sum())
 
 
+def test_a_start_that_a_map_cannot_hold_fails_alone(vmf_fit):
+    lost = Kappa(anp.exp, lambda kappa: np.where(kappa > 50, np.log(kappa), np.nan))
+    start = gsr.Parameters(vmf_fit.link, gsr.VonMisesFisher(5))
+    with pytest.warns(gsr.ConvergenceWarning, match="not finite at the start"):
+        failed = vmf_fit.model.fit(start=start, parameterisation=lost)
+    assert failed.errors.kappa == 5
+    routes = [(lost, "arc"), "manifold"]
+    result = gsr.compare_parameterisations(vmf_fit.model, starts=[start, vmf_fit], routes=routes)
+    assert list(result.runs["status"]) == ["failed", "regular", "regular", "regular"]
+
+
 def test_a_map_is_traced_anew_when_it_has_changed(sample, vmf_fit):
     class Power(gsr.Parameterisation):
         def to_model(self, own, blocks):

@@ -19,7 +19,7 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression, spherical_core
 from geosphreg.search._optima import betters
 from geosphreg.search._proposals import independent_start
-from geosphreg.search._routes import FIRST_ORDER, METHODS, Pair, Route, pair_of, route_for
+from geosphreg.search._routes import FIRST_ORDER, METHODS, Pair, Route, identity, pair_of, route_for
 
 
 def compare_parameterisations(
@@ -102,12 +102,12 @@ def _pairs(routes: Any, first_order: bool) -> list[Pair]:
 
 
 def _distinct(routes: Iterable[Route]) -> Iterator[Route]:
-    """Without repeats. Different objects with one name are numbered."""
+    """Without repeats. Halves that share a name but differ are numbered."""
     namesakes: dict[tuple[int, str], list[object]] = {}
     seen = set()
 
     def numbered(half: int, route: Route) -> str:
-        given, name = route.pair[half], route.names[half]
+        given, name = identity(route.pair[half]), route.names[half]
         known = namesakes.setdefault((half, name), [])
         if given not in known:
             known.append(given)

@@ -63,7 +63,7 @@ class Comparison:
     traces: "pd.DataFrame"
     fits: dict[str, Fit]
     spectra: dict[str, Array]
-    effects: "pd.DataFrame | None" = None
+    effects: "pd.DataFrame"
 
     @property
     def verdict(self) -> str:

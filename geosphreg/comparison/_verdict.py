@@ -32,7 +32,7 @@ _DETAILS = {
 }
 
 
-def report(table: "pd.DataFrame", runs: "pd.DataFrame", effects: "pd.DataFrame | None") -> Report:
+def report(table: "pd.DataFrame", runs: "pd.DataFrame", effects: "pd.DataFrame") -> Report:
     routes, rows = list(table.index), [row for _, row in table.iterrows()]
     shares = ("share_best", "share_converged", "share_spurious")
     main = [
@@ -47,7 +47,7 @@ def report(table: "pd.DataFrame", runs: "pd.DataFrame", effects: "pd.DataFrame |
         Table(routes, [*shares, "iterations", "seconds"], main),
         Table(routes, list(_DETAILS), details),
     ]
-    if effects is not None and len(effects):
+    if len(effects):
         forms = {"share_best": "+.0%", "iterations": ".2f", "seconds": ".2f"}
         labels = [f"{name} against {row['against']}" for (_, name), row in effects.iterrows()]
         cells = [
@@ -63,14 +63,14 @@ def _cell(found: Interval, form: str) -> str:
     return f"{value} [{lower}, {upper}]" if np.isfinite(found.lower) else value
 
 
-def verdict(runs: "pd.DataFrame", effects: "pd.DataFrame | None") -> Iterator[str]:
+def verdict(runs: "pd.DataFrame", effects: "pd.DataFrame") -> Iterator[str]:
     routes = runs.groupby("route", sort=False)
     if routes.ngroups > 1:
         yield _cheapest(routes["seconds"].sum() / routes["reached_best"].sum())
         yield _surest(runs.pivot(index="start", columns="route", values="reached_best"))
-    for part, own in () if effects is None else effects.groupby("part", sort=False):
+    for part, own in effects.groupby("part", sort=False):
         yield _largest_effect(str(part), own.droplevel("part"))
-    if routes.ngroups > 1 and (effects is None or not len(effects)):
+    if routes.ngroups > 1 and not len(effects):
         yield "No two routes share a half, so the effects of the halves cannot be told apart."
     spurious = routes["spurious"].sum()
     if spurious.any():

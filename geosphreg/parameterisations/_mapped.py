@@ -8,8 +8,9 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._maps import Expansion
 from geosphreg._numerics._programs import Program
+from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Factor, Fixed, LinkScales, Positive
 from geosphreg.geometry._space import Space
@@ -21,6 +22,8 @@ from geosphreg.parameterisations._manifold import ManifoldChart, ProductManifold
 
 #: Under the logarithmic metric, a scale that is zero starts at this many of its units.
 _LEAST_SCALE = 1e-9
+_TRACED: dict[Hashable, tuple[Program | None, str]] = {}
+_MOST_TRACED = 256
 
 
 class MappedChart(Chart):
@@ -71,17 +74,24 @@ class MappedChart(Chart):
         return anp.concatenate([anp.ravel(point[name]) for name in self.model.space.factors])
 
     def compile(self, x: Array) -> None:
-        """Trace ψ if it can be, and if the result agrees with it at `x`."""
-        expected, key = self.psi(x), ("psi", self.key, self.spec.shape, self.space.size)
+        """Trace ψ, unless that has been tried for a model with the same blocks."""
+        factors = self.model.space.factors
+        key = self._key, *((name, type(factor), factor.shape) for name, factor in factors.items())
+        if (known := _TRACED.get(key)) is None:
+            if len(_TRACED) >= _MOST_TRACED:
+                _TRACED.clear()
+            known = _TRACED[key] = self._traced(x)
+        self.program, self.obstacle = known
+
+    def _traced(self, x: Array) -> tuple[Program | None, str]:
+        expected = self.psi(x)
         try:
-            program = program_for(key, self.psi, self.space.size)
+            program = trace(self.psi, self.space.size)
         except Exception as error:  # a user's code can refuse symbols in any way
-            self.obstacle = f"{type(error).__name__}: {error}"
-            return
+            return None, f"{type(error).__name__}: {error}"
         if np.allclose(Expansion(program, x).value, expected, rtol=1e-9, atol=1e-9, equal_nan=True):
-            self.program = program
-        else:
-            self.obstacle = "it gave other values when it was traced"
+            return program, ""
+        return None, "it gave other values when it was traced"
 
     def on_model(self, x: Array) -> Array:
         """ψ, with any error that takes it off the model's manifold removed."""
@@ -116,17 +126,11 @@ class Mapped(Atlas):
     def __init__(self, form: Parameterisation, key: Hashable) -> None:
         _checks.choice("parameterisation.scales", form.scales, SCALES)
         self._form, self._key, self.name = form, key, form.name
-        self._charts: dict[Hashable, MappedChart] = {}
 
     def chart(
         self, spec: Specification, params: Parameters, unit: float
     ) -> tuple[MappedChart, Array]:
         model, y = ProductManifold().chart(spec, params, unit)
-        chart, key = MappedChart(self._form, self._key, model), (model.key, spec.shape, len(y))
-        x = chart.locate(y)
-        if known := self._charts.get(key):
-            chart.program, chart.obstacle = known.program, known.obstacle
-        else:
-            chart.compile(x)
-            self._charts[key] = chart
+        chart = MappedChart(self._form, self._key, model)
+        chart.compile(x := chart.locate(y))
         return chart, x

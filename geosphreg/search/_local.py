@@ -104,21 +104,23 @@ class Climber:
                 first, control.callback = Iterate(self._lift(chart), x), observer
                 observer.begin(first, control.work, self.scale)
                 control.show(first, x, {})
-            return self._climb(chart, x, control, sample)
+            return self._climb(chart, x, control, sample) or self._failed(start, control)
 
     def _chart(self, params: Parameters) -> tuple[Chart, Array]:
         return self.route.atlas.chart(self.spec, params, self.data.slope_unit)
 
-    def _climb(self, chart: Chart, x: Array, control: Control, sample: int | None) -> LocalFit:
+    def _climb(
+        self, chart: Chart, x: Array, control: Control, sample: int | None
+    ) -> LocalFit | None:
+        """None if it ends at a point of the chart that gives no parameters."""
         textbook = self.route.textbook
         objective = TextbookLift(chart, self.data) if textbook else self._lift(chart, sample)
         end, status = self.route.minimiser.minimise(objective, x, control)
         if isinstance(self.route.atlas, ProductManifold):
             loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
             return self._ended(chart, end.x, loglik, status, control)
-        if not np.isfinite(end.x).all():
-            start, x = self.lifted(ProductManifold(), chart.parameters(x))
-            return self._ended(start.chart, x, -np.inf, Status.FAILED, control)
+        if status is Status.FAILED or not np.isfinite(end.x).all():
+            return None
 
         # What is returned meets the constraints exactly, and is judged on the product manifold.
         judge, x = self.lifted(ProductManifold(), chart.parameters(end.x))
@@ -134,6 +136,10 @@ class Climber:
         fit = self._ended(judge.chart, x, judge.loglik(x), status, control)
         spurious = has_converged and status is Status.STALLED
         return replace(fit, violation=chart.violation(end.x), spurious=spurious)
+
+    def _failed(self, start: Parameters, control: Control) -> LocalFit:
+        lifted, x = self.lifted(ProductManifold(), self.conditioned(start))
+        return self._ended(lifted.chart, x, -np.inf, Status.FAILED, control)
 
     def _ended(
         self, chart: Chart, x: Array, loglik: float, status: Status, control: Control

@@ -1,6 +1,7 @@
 """A route is a parameterisation with a solver. Here alone do their names mean anything."""
 
 import math
+import pickle
 import time
 from dataclasses import dataclass
 from itertools import product
@@ -41,17 +42,15 @@ def _unlimited(optimizer: type[Optimizer], name: str) -> Stock:
     return Stock(optimizer(min_gradient_norm=0, **limits), name)
 
 
-_FORMS = [
-    Manifold(scales="log"),
-    *(
-        kind(recentre=recentre, scales=scales)
-        for kind, recentre, scales in product((Exponential, Cayley, Polar), (True, False), SCALES)
-    ),
-]
-_BUILT_IN = (Manifold, Exponential, Cayley, Polar)
-_ATLASES: dict[str, Atlas] = {
-    atlas.name: atlas
-    for atlas in (ProductManifold(), Omega(), *(Mapped(form, form.name) for form in _FORMS))
+_FLAT = (Exponential, Cayley, Polar)
+_PARAMETERISATIONS: dict[str, Parameterisation | Omega] = {
+    form.name: form
+    for form in (
+        Manifold(),
+        Omega(),
+        Manifold(scales="log"),
+        *(kind(recentre=r, scales=s) for kind, r, s in product(_FLAT, (True, False), SCALES)),
+    )
 }
 _SOLVERS: dict[str, Solver | SLSQP] = {
     solver.name: solver
@@ -116,7 +115,7 @@ def pair_of(method: Any, argument: str = "method") -> Pair:
     halves = method.split("/") if isinstance(method, str) else method
     if isinstance(halves, list | tuple) and len(halves) == 2:
         return halves[0], halves[1]
-    if isinstance(method, str) and method in _ATLASES:
+    if isinstance(method, str) and method in _PARAMETERISATIONS:
         return _PAIRS.get(method, (method, TrustRegion.name))
     if isinstance(method, Parameterisation):
         return method, TrustRegion.name
@@ -146,7 +145,7 @@ def stored_pair(method: str) -> Pair:
     """Of a saved fit, which holds no code: the default stands in for a half that was the user's."""
     parameterisation, solver = pair_of(method)
     return (
-        parameterisation if parameterisation in _ATLASES else ProductManifold.name,
+        parameterisation if parameterisation in _PARAMETERISATIONS else ProductManifold.name,
         solver if solver in _SOLVERS else TrustRegion.name,
     )
 
@@ -162,7 +161,7 @@ def route_for(
     textbook = _checks.choice("derivatives", derivatives, ("analytic", "autograd")) == "autograd"
     atlas, solver = atlas_of(pair[0]), _solver(pair[1], textbook)
     if cause := atlas.refusal(spec):
-        raise InputError(f"method: {cause}; use method='manifold'")
+        raise InputError(f"method or parameterisation: {cause}; use 'manifold'")
     has_population = isinstance(solver, Stock) and solver.has_population
     if has_population and atlas.constrained:
         raise InputError(
@@ -189,12 +188,27 @@ def route_for(
 
 
 def atlas_of(given: Any) -> Atlas:
-    if type(given) in _BUILT_IN:
-        given = given.name
-    if isinstance(given, Parameterisation):
-        # The user may have changed it since the last fit, so no earlier trace of it is trusted.
-        return Mapped(given, uuid4())
-    return _ATLASES[_known("parameterisation", given, _ATLASES, "a Parameterisation")]
+    if not isinstance(given, Parameterisation):
+        name = _known("parameterisation", given, _PARAMETERISATIONS, "a Parameterisation")
+        given = _PARAMETERISATIONS[name]
+    if isinstance(given, Omega):
+        return given
+    if type(given) is Manifold and given.scales == "asinh":
+        return ProductManifold()
+    if type(given) in (Manifold, *_FLAT):
+        return Mapped(given, (type(given), given.scales))
+    # A user's own may have changed since the last fit, so no earlier trace of it is trusted.
+    return Mapped(given, uuid4())
+
+
+def identity(half: ParameterisationLike | SolverLike) -> object:
+    """Halves with one name are the same if this is equal."""
+    if isinstance(half, str) or type(half) in (Manifold, *_FLAT, LBFGS):
+        return None
+    try:
+        return type(half), pickle.dumps(vars(half))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return half
 
 
 def _solver(given: Any, textbook: bool) -> Solver | SLSQP:
