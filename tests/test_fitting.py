@@ -12,7 +12,8 @@ from geosphreg.likelihood._parameters import logpdf_at
 from geosphreg.models._regression import core_of
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber
-from geosphreg.search._routes import pair_of, route_for
+from geosphreg.search._pairs import pair_of
+from geosphreg.search._routes import route_for
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._iterate import Iterate
 from tests.custom import Linear

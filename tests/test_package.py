@@ -103,7 +103,10 @@ assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), 
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/extending.md", "docs/inference.md", "docs/comparing.md", "docs/data.md"],
+    [
+        "README.md",
+        *map("docs/{}.md".format, ["fitting", "extending", "inference", "comparing", "data"]),
+    ],
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

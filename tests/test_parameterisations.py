@@ -140,6 +140,11 @@ def test_a_faulty_map_gives_a_true_likelihood_and_no_false_convergence(form, sam
     assert fit.loglik == pytest.approx(fit.params.logpdf(sample.y, **fit.model.design()).sum())
 
 
+def test_a_map_need_not_know_the_simpler_models_of_a_search(fit):
+    found = fit.model.fit(n_starts=30, parameterisation=Squares())
+    assert found.loglik > fit.loglik - 1e-6
+
+
 def test_a_start_that_a_map_cannot_hold_fails_alone(vmf_fit):
     lost = Kappa(anp.exp, lambda kappa: np.where(kappa > 50, np.log(kappa), np.nan))
     start = gsr.Parameters(vmf_fit.link, gsr.VonMisesFisher(5))
@@ -190,6 +195,7 @@ def test_the_metric_decides_whether_a_scale_crosses_zero(sample):
         ((3, 0, 1), {"link": Linear(), "family": Stretched(), "base": [0, 0, 1]}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::geosphreg.MultimodalWarning")
 def test_charts_hold_every_kind_of_model(shape, options):
     sample = gsr.datasets.simulate(60, *shape, seed=1)
     model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, **options)

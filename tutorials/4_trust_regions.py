@@ -167,3 +167,4 @@ print(f"Tuned: {fit.n_iterations} iterations, {by_hand.time / seconds:.0f} times
 # %% [markdown]
 # Second-order information is what copes with the conditioning, and the slopes are how to know that
 # it is right. `model.problem()` returns the plain problem for any model, to try other solvers on.
+# Tutorial 8 opens up the trust region itself.

@@ -89,4 +89,5 @@ print(f"Near a tie the manifold is {np.divide(*conditions[-1]):.0f} times worse 
 
 # %% [markdown]
 # With both kinds of covariate, the manifold gets the commutation constraint for nothing, and that
-# saves time. Ω is the smoother description near ties. Neither replaces many starts.
+# saves time. Ω is the smoother description near ties. Neither replaces many starts. Tutorial 9
+# races other parameterisations, and one of your own.

@@ -19,7 +19,7 @@ from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._write import csv_text
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
-from geosphreg.search._routes import METHODS
+from geosphreg.search._pairs import METHODS
 
 
 def main(argv: Sequence[str] | None = None) -> int:

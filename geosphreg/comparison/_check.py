@@ -15,8 +15,8 @@ from geosphreg.parameterisations._base import Parameterisation
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.parameterisations._mapped import Mapped, MappedChart
 from geosphreg.search._lift import lift
+from geosphreg.search._pairs import atlas_of
 from geosphreg.search._proposals import independent_start
-from geosphreg.search._routes import atlas_of
 from geosphreg.solvers._iterate import Iterate
 
 if TYPE_CHECKING:
@@ -89,7 +89,8 @@ def check_parameterisation(
     """
     import pandas as pd
 
-    core, atlas = spherical_core(model), atlas_of(parameterisation)
+    core = spherical_core(model)
+    atlas = atlas_of(parameterisation, core.spec)
     if not isinstance(atlas, Mapped):
         raise InputError(f"parameterisation: {atlas.name!r} has no map onto the manifold to check")
     spec, data, rng = core.spec, core.dataset.data, _checks.generator(seed)
@@ -97,8 +98,8 @@ def check_parameterisation(
     for index in range(_POINTS):
         start = core.start(independent_start(spec, data, rng, index))
         with np.errstate(all="ignore"):
-            chart, x = atlas.chart(spec, start, data.slope_unit)
-            y = ProductManifold().chart(spec, start, data.slope_unit)[1]
+            plain, y = ProductManifold().chart(spec, start, data.slope_unit)
+            chart, x = atlas.over(plain, y)
             near = Iterate(lift(chart, data), x).moved(0.2 * _direction(chart, rng))
             slopes = [_taylor_slopes(near, _direction(chart, rng)) for _ in range(3)]
             errors = _error(chart.psi(x), y), _off_manifold(chart, near.x)

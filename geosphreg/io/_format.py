@@ -23,7 +23,8 @@ from geosphreg.models._regression import Core, Regression, core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
-from geosphreg.search._routes import route_for, stored_pair
+from geosphreg.search._pairs import stored_pair
+from geosphreg.search._routes import route_for
 from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
 

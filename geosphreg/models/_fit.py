@@ -21,7 +21,8 @@ from geosphreg.models._regression import core_of
 from geosphreg.search._identified import n_identified
 from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import Optimum
-from geosphreg.search._routes import Pair, Route, pair_of, route_for
+from geosphreg.search._pairs import Pair, pair_of
+from geosphreg.search._routes import Route, route_for
 from geosphreg.search._tally import SearchReport, Tally
 
 if TYPE_CHECKING:

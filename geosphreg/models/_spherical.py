@@ -29,13 +29,9 @@ from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import THOROUGH
 from geosphreg.search._identified import n_identified
 from geosphreg.search._local import Climber
+from geosphreg.search._pairs import ParameterisationLike, SolverLike, chosen_pair
 from geosphreg.search._proposals import papers_start
-from geosphreg.search._routes import (
-    ParameterisationLike,
-    SolverLike,
-    chosen_pair,
-    route_for,
-)
+from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._steps import Observer, Step

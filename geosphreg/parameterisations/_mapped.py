@@ -121,16 +121,28 @@ def _checked(method: str, point: Any, factors: dict[str, Factor]) -> Point:
 
 
 class Mapped(Atlas):
-    """The charts of `form`. Atlases with equal `key` share the traces of their maps."""
+    """The charts of `form`. Atlases with equal `key` share the traces of their maps.
 
-    def __init__(self, form: Parameterisation, key: Hashable) -> None:
+    A search also fits related models, whose blocks differ. A user's form need not know of those: it
+    is kept for the model `home`, and they stay on the product manifold.
+    """
+
+    def __init__(
+        self, form: Parameterisation, key: Hashable, home: Specification | None = None
+    ) -> None:
         _checks.choice("parameterisation.scales", form.scales, SCALES)
-        self._form, self._key, self.name = form, key, form.name
+        self._form, self._key, self._home, self.name = form, key, home and _kind(home), form.name
 
-    def chart(
-        self, spec: Specification, params: Parameters, unit: float
-    ) -> tuple[MappedChart, Array]:
-        model, y = ProductManifold().chart(spec, params, unit)
+    def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
+        plain = ProductManifold().chart(spec, params, unit)
+        return self.over(*plain) if self._home in (None, _kind(spec)) else plain
+
+    def over(self, model: ManifoldChart, y: Array) -> tuple[MappedChart, Array]:
+        """The chart that is mapped onto `model`, and the point that goes to `y`."""
         chart = MappedChart(self._form, self._key, model)
         chart.compile(x := chart.locate(y))
         return chart, x
+
+
+def _kind(spec: Specification) -> tuple[object, ...]:
+    return spec.link.name, spec.family.name, spec.shape, spec.qk, spec.rule

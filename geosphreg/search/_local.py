@@ -122,7 +122,7 @@ class Climber:
         if status is Status.FAILED or not np.isfinite(end.x).all():
             return None
 
-        # What is returned meets the constraints exactly, and is judged on the product manifold.
+        # What is returned is exactly a member of the model, and is judged on the product manifold.
         judge, x = self.lifted(ProductManifold(), chart.parameters(end.x))
         has_converged = status in CONVERGED
         if has_converged or status is Status.STALLED:

@@ -1,81 +1,23 @@
-"""A route is a parameterisation with a solver. Here alone do their names mean anything."""
+"""A route is a parameterisation with a solver, and the limits of its local fits."""
 
 import math
-import pickle
 import time
 from dataclasses import dataclass
-from itertools import product
-from typing import TYPE_CHECKING, Any, TypeAlias
-from uuid import uuid4
-
-from pymanopt.optimizers import ConjugateGradient, SteepestDescent, TrustRegions
-from pymanopt.optimizers.optimizer import Optimizer
+from typing import TYPE_CHECKING, Any
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations import Cayley, Exponential, Manifold, Parameterisation, Polar
-from geosphreg.parameterisations._base import SCALES
 from geosphreg.parameterisations._charts import Atlas
-from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.parameterisations._mapped import Mapped
-from geosphreg.parameterisations._omega import Omega
-from geosphreg.solvers._arc import CubicRegularisation
-from geosphreg.solvers._base import Monitored, Solver
+from geosphreg.search._pairs import DEFAULT, Pair, atlas_of, method_of, solver_of
+from geosphreg.solvers._base import Monitored
 from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._lagrangian import Multipliers
-from geosphreg.solvers._lbfgs import LBFGS
 from geosphreg.solvers._slsqp import SLSQP
 from geosphreg.solvers._stock import Stock
-from geosphreg.solvers._trust_region import TrustRegion
 
 if TYPE_CHECKING:
     from geosphreg.search._steps import Observer
-
-ParameterisationLike: TypeAlias = str | Parameterisation
-SolverLike: TypeAlias = str | Solver | Optimizer
-Pair: TypeAlias = tuple[ParameterisationLike, SolverLike]
-
-
-def _unlimited(optimizer: type[Optimizer], name: str) -> Stock:
-    limits = dict.fromkeys(("max_time", "max_iterations", "max_cost_evaluations"), math.inf)
-    return Stock(optimizer(min_gradient_norm=0, **limits), name)
-
-
-_FLAT = (Exponential, Cayley, Polar)
-_PARAMETERISATIONS: dict[str, Parameterisation | Omega] = {
-    form.name: form
-    for form in (
-        Manifold(),
-        Omega(),
-        Manifold(scales="log"),
-        *(kind(recentre=r, scales=s) for kind, r, s in product(_FLAT, (True, False), SCALES)),
-    )
-}
-_SOLVERS: dict[str, Solver | SLSQP] = {
-    solver.name: solver
-    for solver in (
-        TrustRegion(),
-        CubicRegularisation(),
-        LBFGS(),
-        SLSQP(),
-        _unlimited(ConjugateGradient, "conjugate-gradient"),
-        _unlimited(SteepestDescent, "steepest-descent"),
-    )
-}
-#: What stands in for the tuned trust region when the derivatives are autograd's.
-_TEXTBOOK = _unlimited(TrustRegions, TrustRegion.name)
-METHODS = ("manifold", "omega", "omega-tr")
-#: pymanopt's first-order solvers, on the manifold route's parameterisation.
-FIRST_ORDER = ("conjugate-gradient", "steepest-descent")
-#: The pairs that have a name of their own. Any other is called "parameterisation/solver".
-_PAIRS = {
-    "manifold": ("manifold", "trust-regions"),
-    "omega": ("omega", "slsqp"),
-    "omega-tr": ("omega", "trust-regions"),
-    **{name: ("manifold", name) for name in FIRST_ORDER},
-}
-_NAMES = {pair: name for name, pair in _PAIRS.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +38,7 @@ class Route:
 
     @property
     def method(self) -> str:
-        return _NAMES.get(self.names, "/".join(self.names))
+        return method_of(self.names)
 
     @property
     def derivatives(self) -> str:
@@ -110,56 +52,16 @@ class Route:
         return Control(self.limit, time.perf_counter() + self.max_time)
 
 
-def pair_of(method: Any, argument: str = "method") -> Pair:
-    """The pair that a user's `method` names. A half that is left out is the default."""
-    halves = method.split("/") if isinstance(method, str) else method
-    if isinstance(halves, list | tuple) and len(halves) == 2:
-        return halves[0], halves[1]
-    if isinstance(method, str) and method in _PARAMETERISATIONS:
-        return _PAIRS.get(method, (method, TrustRegion.name))
-    if isinstance(method, Parameterisation):
-        return method, TrustRegion.name
-    if isinstance(method, Solver | Optimizer):
-        return ProductManifold.name, method
-    if not isinstance(method, str) or method not in _PAIRS:
-        raise InputError(
-            f"{argument}: expected one of {list(_PAIRS)}, or a pair such as 'cayley/lbfgs'; "
-            f"got {method!r:.60}"
-        )
-    return _PAIRS[method]
-
-
-def chosen_pair(method: Any, parameterisation: Any, solver: Any) -> Pair:
-    """From the three arguments of a fit."""
-    if parameterisation is None and solver is None:
-        return pair_of(method)
-    if not isinstance(method, str) or method != "manifold":
-        raise InputError("method: it names a pair, so give it or parameterisation and solver")
-    return (
-        ProductManifold.name if parameterisation is None else parameterisation,
-        TrustRegion.name if solver is None else solver,
-    )
-
-
-def stored_pair(method: str) -> Pair:
-    """Of a saved fit, which holds no code: the default stands in for a half that was the user's."""
-    parameterisation, solver = pair_of(method)
-    return (
-        parameterisation if parameterisation in _PARAMETERISATIONS else ProductManifold.name,
-        solver if solver in _SOLVERS else TrustRegion.name,
-    )
-
-
 def route_for(
     spec: Specification,
-    pair: Pair = _PAIRS["manifold"],
+    pair: Pair = DEFAULT,
     derivatives: str = "analytic",
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> Route:
     """From a user's arguments."""
     textbook = _checks.choice("derivatives", derivatives, ("analytic", "autograd")) == "autograd"
-    atlas, solver = atlas_of(pair[0]), _solver(pair[1], textbook)
+    atlas, solver = atlas_of(pair[0], spec), solver_of(pair[1], textbook)
     if cause := atlas.refusal(spec):
         raise InputError(f"method or parameterisation: {cause}; use 'manifold'")
     has_population = isinstance(solver, Stock) and solver.has_population
@@ -185,47 +87,6 @@ def route_for(
         max_iterations,
         math.inf if max_time is None else _checks.positive("max_time", max_time),
     )
-
-
-def atlas_of(given: Any) -> Atlas:
-    if not isinstance(given, Parameterisation):
-        name = _known("parameterisation", given, _PARAMETERISATIONS, "a Parameterisation")
-        given = _PARAMETERISATIONS[name]
-    if isinstance(given, Omega):
-        return given
-    if type(given) is Manifold and given.scales == "asinh":
-        return ProductManifold()
-    if type(given) in (Manifold, *_FLAT):
-        return Mapped(given, (type(given), given.scales))
-    # A user's own may have changed since the last fit, so no earlier trace of it is trusted.
-    return Mapped(given, uuid4())
-
-
-def identity(half: ParameterisationLike | SolverLike) -> object:
-    """Halves with one name are the same if this is equal."""
-    if isinstance(half, str) or type(half) in (Manifold, *_FLAT, LBFGS):
-        return None
-    try:
-        return type(half), pickle.dumps(vars(half))
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return half
-
-
-def _solver(given: Any, textbook: bool) -> Solver | SLSQP:
-    if isinstance(given, Solver | Optimizer):
-        return given if isinstance(given, Solver) else Stock(given)
-    name = _known("solver", given, _SOLVERS, "a Solver or a pymanopt Optimizer")
-    return _TEXTBOOK if textbook and name == _TEXTBOOK.name else _SOLVERS[name]
-
-
-def _known(argument: str, given: Any, names: dict[str, Any], kinds: str) -> str:
-    if isinstance(given, type):
-        raise InputError(f"{argument}: expected an instance, as in {given.__name__}(), not a class")
-    if not isinstance(given, str) or given not in names:
-        raise InputError(
-            f"{argument}: expected {kinds}, or one of {list(names)}; got {given!r:.60}"
-        )
-    return given
 
 
 def _label(name: Any, argument: str) -> str:

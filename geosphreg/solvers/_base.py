@@ -12,23 +12,8 @@ class Solver:
     """A rule for taking steps downhill. Subclass it, and give `run`, to fit with your own.
 
     The library decides when to stop, records the iterates, steps off saddles, re-centres charts and
-    meets the constraints of the Omega form, in the same way for every solver.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> class DampedNewton(Solver):
-    ...     name = "damped-newton"
-    ...
-    ...     def run(self, point, monitor):
-    ...         damping = 1.0
-    ...         while monitor.running:
-    ...             values, vectors = np.linalg.eigh(point.hessian)
-    ...             step = vectors @ (point.gradient @ vectors / (abs(values) + damping))
-    ...             trial = point.moved(-step)
-    ...             point, change = (trial, 1 / 3) if trial.cost < point.cost else (point, 10)
-    ...             monitor.report(point, damping=damping)
-    ...             damping *= change
+    meets the constraints of the Omega form, in the same way for every solver. The manual's page on
+    extending has an example.
     """
 
     #: Shown in summaries and comparisons, and stored in saved fits.
