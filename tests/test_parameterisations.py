@@ -65,7 +65,7 @@ class BySolving(gsr.Parameterisation):
 
 
 @pytest.mark.parametrize(
-    "form", [Exponential(), Cayley(scales="log"), Polar(), GramSchmidt(), BySolving()]
+    "form", [Manifold(), Exponential(), Cayley(scales="log"), Polar(), GramSchmidt(), BySolving()]
 )
 def test_sound_parameterisations_pass_and_fit(form, sample, fit):
     check = gsr.check_parameterisation(form, fit.model)

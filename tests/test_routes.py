@@ -109,6 +109,20 @@ def test_a_callback_sees_the_whole_search_and_can_stop_a_fit(method, fit, sample
         assert fit.model.fit(method, sample.params, callback=impatient).n_iterations == 2
 
 
+@pytest.mark.parametrize("rate", [1e-2, 1e3, np.nan])
+@pytest.mark.parametrize("parameterisation", ["manifold", "cayley"])
+def test_a_solver_that_diverges_ends_at_its_best_point(rate, parameterisation, sample, fit):
+    class Reckless(gsr.Solver):
+        def run(self, point, monitor):
+            while monitor.running:
+                monitor.report(point := point.moved(-rate * point.gradient))
+
+    trace, route = gsr.Trace(), {"parameterisation": parameterisation, "solver": Reckless()}
+    with pytest.warns(gsr.ConvergenceWarning, match="no more progress"):
+        end = fit.model.fit(start=sample.params, callback=trace, **route)
+    assert end.loglik == pytest.approx(trace.table["loglik"].max())
+
+
 class OneStep(Optimizer):
     """It never asks whether to stop."""
 

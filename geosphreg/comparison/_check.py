@@ -12,7 +12,7 @@ from geosphreg._typing import Array, Seed
 from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.models._spherical import SphericalRegression, spherical_core
 from geosphreg.parameterisations._base import Parameterisation
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._manifold import Manifold, ProductManifold
 from geosphreg.parameterisations._mapped import Mapped, MappedChart
 from geosphreg.search._lift import lift
 from geosphreg.search._pairs import atlas_of
@@ -91,6 +91,8 @@ def check_parameterisation(
 
     core = spherical_core(model)
     atlas = atlas_of(parameterisation, core.spec)
+    if isinstance(atlas, ProductManifold):
+        atlas = Mapped(Manifold(), Manifold.__name__)
     if not isinstance(atlas, Mapped):
         raise InputError(f"parameterisation: {atlas.name!r} has no map onto the manifold to check")
     spec, data, rng = core.spec, core.dataset.data, _checks.generator(seed)

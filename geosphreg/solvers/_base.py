@@ -38,7 +38,8 @@ class Solver:
             ``point.transported(vectors, other)`` carries tangent vectors (..., d) to another point.
         monitor
             Call ``monitor.report(point, **details)`` after each iteration, with the point at which
-            you then stand. Each of the `details` becomes a column of the trace.
+            you then stand. Each of the `details` becomes a column of the trace. The fit ends at
+            the best point reported.
         """
         raise NotImplementedError(f"{type(self).__name__} must define run(point, monitor)")
 

@@ -12,12 +12,15 @@ _INTERVAL = 25
 
 
 class Monitor:
-    """One run of a solver, from `start`. It is `running` until there is a reason to stop."""
+    """One run of a solver, from `start`. It is `running` until there is a reason to stop.
+
+    A solver may go uphill, or diverge. Only its best iterates are tested, and the run ends at one.
+    """
 
     def __init__(self, start: Iterate, control: Control, patience: int) -> None:
         self._control, self._patience, self._objective = control, patience, start.objective
         self._quick = start.objective.quickest()
-        self._point, self._idle, self._untested = start, 0, 0
+        self._last, self._best, self._idle, self._untested = start, start, 0, 0
         self._recentred: Array | None = None
         self._status = self._verdict(start)
         self._lowest = self._tested.cost
@@ -32,26 +35,29 @@ class Monitor:
 
     def report(self, point: Iterate, **details: Any) -> None:
         """An iteration has ended at `point`, which is the last one again if it was rejected."""
-        control, last = self._control, self._point
+        control, last, self._last = self._control, self._last, point
         control.step(point, last.x, details)
-        self._point, self._untested = point, self._untested + 1
+        self._untested += 1
         self._idle = 0 if point.cost < self._lowest else self._idle + 1
         self._lowest = min(self._lowest, point.cost)
+        rounding = 1e-6 + 1e-12 * abs(self._lowest)
+        if is_new_best := point is not last and point.cost < self._lowest + rounding:
+            self._best = point
         if self._idle >= self._patience:
             self.running = False
             return
-        is_spent = control.is_spent(point.cost)
-        if point is not last and (point.has_hessian or self._may_have_ended(point)):
+        is_spent = control.is_spent(self._best.cost)
+        if is_new_best and (point.has_hessian or self._may_have_ended(point)):
             self._status = self._verdict(point)
         if self._status is None and is_spent:
             self.stop_at_limit()
-        elif self._status is None and point is not last:
+        elif self._status is None and is_new_best:
             self._recentred = self._objective.recentred(point.x)
         self.running = self._status is None and self._recentred is None
 
     def stop_at_limit(self) -> None:
         """A solver with no Hessian may have come near enough since it was last tested."""
-        near = None if self._tested.x is self._point.x else self._verdict(self._point, 1e3)
+        near = None if self._tested.x is self._best.x else self._verdict(self._best, 1e3)
         self._status, self.running = near or Status.ITERATION_LIMIT, False
 
     def sequel(self) -> Iterate | None:
@@ -66,7 +72,7 @@ class Monitor:
         return Iterate(self._objective, x, self._control.work)
 
     def outcome(self) -> tuple[Iterate, Status]:
-        end = self._testable(self._point)
+        end = self._testable(self._best)
         return end, self._status or end.last_verdict(self._control.tolerance)
 
     def _verdict(self, point: Iterate, leniency: float = 1.0) -> Status | None:
