@@ -3,6 +3,7 @@ import os
 import matplotlib
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot as plt
 from threadpoolctl import threadpool_limits
 
 import geosphreg as gsr
@@ -14,6 +15,12 @@ threadpool_limits(1)
 _compile.check_arguments = True
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def figures_closed():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 from pymanopt.optimizers import SteepestDescent
 from scipy.stats import binomtest
@@ -58,7 +57,7 @@ def test_any_pairs_are_compared_and_their_halves_told_apart(vmf_fit):
     for text in (repr(result), result._repr_html_()):
         assert all(word in text for word in ("Verdict", "Key", "manifold against cayley"))
     for draw in (gsr.plotting.optima, gsr.plotting.convergence):
-        plt.close(draw(result).figure)
+        assert draw(result).has_data()
 
 
 def test_effects_recover_what_was_put_in():

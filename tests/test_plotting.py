@@ -11,8 +11,6 @@ from geosphreg.plotting._canvas import View
 @pytest.fixture(autouse=True)
 def never_shown(monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("a plot called show"))
-    yield
-    plt.close("all")
 
 
 def test_each_plot_draws_on_the_axes_it_is_given(fit, vmf_fit):
