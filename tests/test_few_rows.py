@@ -16,6 +16,7 @@ quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
 
 @quiet
+@pytest.mark.slow
 def test_coverage_at_the_earthquakes_design(quakes):
     """The benchmark does the same with more samples, and with the whole search."""
     rng, mean, hits = np.random.default_rng(0), quakes.predict(), []
@@ -42,6 +43,7 @@ def test_coverage_at_the_earthquakes_design(quakes):
 
 
 @quiet
+@pytest.mark.slow
 def test_prediction_regions_hold_real_earthquakes_that_the_fit_has_not_seen(quakes):
     """One split of so few rows is too rough a measure, so two are pooled."""
     y, xe, hits = quakes.model.y, quakes.model.xe, []

@@ -103,6 +103,7 @@ def test_earthquake_intervals(quakes):
     ("options", "n_params", "loglik"),
     [({}, 22, 251.797), ({"family": "isotropic"}, 16, 202.363), ({"structure": 2}, 25, 243.143)],
 )
+@pytest.mark.slow
 def test_paine_structures_reach_the_papers_likelihoods(ridge, options, n_params, loglik):
     model = ridge.model
     fit = gsr.PaineRegression(model.y, model.xs, model.xe, **options).fit()

@@ -23,6 +23,7 @@ quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
 
 @quiet
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(2000, 10**6))
 def test_no_model_fits_worse_than_one_nested_in_it(number):
