@@ -19,7 +19,7 @@ from geosphreg._errors import (
 )
 from geosphreg._lazy import on_first_use
 from geosphreg._version import __version__
-from geosphreg.data._encodings import Direction
+from geosphreg.data._direction import Direction
 from geosphreg.families import (
     ESAG,
     EllipticalFamily,

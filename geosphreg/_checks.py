@@ -11,6 +11,7 @@ from geosphreg._typing import Array, Seed
 
 #: Rounding to two decimals moves each coordinate by at most this.
 _ROUNDING = 0.005
+MAX_REPEATS = 1_000_000
 
 
 def frozen(values: Any) -> Array:
@@ -144,6 +145,13 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def repeats(name: str, value: Any) -> int:
+    """A number of resamples or starts, each of which leaves a record in memory."""
+    if count(name, value) > MAX_REPEATS:
+        raise InputError(f"{name}: {value:,} is past the limit of {MAX_REPEATS:,}")
+    return int(value)
+
+
 def level(value: Any) -> float:
     """A confidence level."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
@@ -160,6 +168,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def entropy(seed: Seed) -> int:
     """The whole number from which every random stream of one call is derived."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**63, dtype=np.int64))
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**63))
     return count("seed", seed, least=0)

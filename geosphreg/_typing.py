@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 #: A block of covariates, or a data frame that holds them all, or None for a block that is absent.
 Covariates: TypeAlias = ArrayLike | None
 PathLike: TypeAlias = str | os.PathLike[str]

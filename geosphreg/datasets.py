@@ -115,7 +115,7 @@ def load_hands() -> "pd.DataFrame":
     """
     import pandas as pd
 
-    joints, labels, bones = load_geomstats().datasets.utils.load_hands()
+    joints, labels, bones = map(np.asarray, load_geomstats().datasets.utils.load_hands())
     columns: dict[str, Any] = {"pose": np.array(["grab", "expand"])[labels.astype(int)]}
     for start, end in bones:
         direction = unit(joints[:, end] - joints[:, start])

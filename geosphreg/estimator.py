@@ -3,12 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Seed
+from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
 
 __all__ = ["SphericalRegressor"]
@@ -26,13 +28,16 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         As for `SphericalRegression`.
     method, n_starts, n_jobs
         As for `SphericalRegression.fit`.
-    random_state : int
+    random_state : int, RandomState or Generator
         The seed of the search.
 
     Attributes
     ----------
     fit_ : Fit
+        Its covariates bear the column names of X.
     """
+
+    fit_: Fit
 
     def __init__(
         self,
@@ -66,7 +71,10 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         tags.target_tags.multi_output, tags.target_tags.single_output = True, False
         return tags
 
-    def _split(self, X: Any, reset: bool) -> tuple[Any, Any]:
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "fit_")
+
+    def _split(self, X: Any, reset: bool, index: Any = None) -> tuple[Any, Any]:
         X = validate_data(self, X, reset=reset)
         names, wanted = list(getattr(self, "feature_names_in_", [])), self.spherical
         wanted = range(_checks.count("spherical", wanted, 0)) if np.isscalar(wanted) else wanted
@@ -74,13 +82,21 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         for column in columns:
             if column not in range(X.shape[1]):
                 raise InputError(f"spherical: X has no column {column!r}")
-        blocks = X[:, columns], np.delete(X, columns, axis=1)
+        others = np.delete(np.arange(X.shape[1]), columns)
+        blocks = [X[:, columns], X[:, others]]
+        if names and reset:
+            table = pd.DataFrame(X, index if np.shape(index)[:1] == X.shape[:1] else None, names)
+            blocks = [table.iloc[:, columns], table.iloc[:, others]]
         xs, xe = (block if block.shape[1] else None for block in blocks)
         return xs, xe
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the table `X` and the unit vectors `y`."""
-        xs, xe = self._split(X, reset=True)
+        if hasattr(self, "fit_"):
+            del self.fit_  # if this fit fails, the last one must not answer for it
+        # scikit-learn pairs X with y by position, so X takes whatever labels y has.
+        labelled = [values for values in (y, sample_weight, X) if hasattr(values, "iloc")]
+        xs, xe = self._split(X, reset=True, index=labelled[0].index if labelled else None)
         form = self.link, self.family, self.base, self.intercept, self.standardize
         model = SphericalRegression(y, xs, xe, *form, sample_weight, axes=self.axes)
         self.fit_ = model.fit(
@@ -96,5 +112,14 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2."""
         mean = self.predict(X)
-        cosines = np.vecdot(mean, _checks.directions("y", y, mean.shape[1]))
-        return float(np.average(cosines, weights=sample_weight))
+        y = _checks.directions("y", y, mean.shape[1])
+        weights = np.ones(len(mean)) if sample_weight is None else sample_weight
+        weights = _checks.vector("sample_weight", weights)
+        for name, values in (("y", y), ("sample_weight", weights)):
+            if len(values) != len(mean):
+                raise InputError(
+                    f"{name}: it has {len(values)} rows but X has {len(mean)}; lengths must match"
+                )
+        if (weights < 0).any() or not weights.any():
+            raise InputError("sample_weight: expected no negative weight, and not all zero")
+        return float(np.average(np.vecdot(mean, y), weights=weights))

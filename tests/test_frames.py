@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -47,6 +48,8 @@ def test_prediction_matches_columns_by_name_and_answers_in_them(table_fit):
 )
 def test_other_encodings_round_trip(kind, width):
     table = pd.DataFrame(np.random.default_rng(0).uniform(10, 80, (30, width))).add_prefix("c")
+    if kind == "moment":
+        table["c2"] = -table["c0"] - table["c1"]
     direction = gsr.Direction(kind, list(table))
     fit = SphericalRegression.from_frame(table, direction, family="vmf").fit()
     assert_allclose(
@@ -115,3 +118,19 @@ def test_scikit_learn_estimator(sample, vmf_fit):
     assert cross_val_score(pipeline, X, sample.y, cv=3).min() > 0.8
     with pytest.raises(gsr.InputError, match="no column 'z'"):
         gsr.SphericalRegressor(["a", "z"]).fit(X, sample.y)
+
+
+def test_estimator_keeps_the_conventions_of_scikit_learn(sample):
+    X = pd.DataFrame(np.hstack([sample.xe, sample.xs]), range(80, 0, -1), ["age", "a", "b", "c"])
+    state = np.random.RandomState(0)
+    estimator = gsr.SphericalRegressor(list("abc"), family="vmf", n_starts=1, random_state=state)
+    names = estimator.fit(X, pd.DataFrame(sample.y)).fit_.model.names
+    assert (names.xs, names.xe) == (("a", "b", "c"), ("age",))
+    with pytest.raises(gsr.InputError, match="y: it has 1 rows but X has 80"):
+        estimator.score(X, sample.y[0])
+    with pytest.raises(gsr.InputError, match="sample_weight: it has 2 rows"):
+        estimator.score(X, sample.y, [1, 2])
+    with pytest.raises(gsr.InputError, match="not unit length"):
+        estimator.fit(X, 2 * sample.y)
+    with pytest.raises(NotFittedError):
+        estimator.predict(X)

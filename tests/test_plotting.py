@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
@@ -77,3 +78,13 @@ def test_trace_draws_the_best_run_with_what_its_solver_reports(vmf_fit, method, 
     assert len(axes[1].lines[0].get_xdata()) == 1 + fit.n_iterations
     with pytest.raises(gsr.InputError, match="run: expected a number from 0 to 2"):
         gsr.plotting.trace(trace, run=3)
+
+
+def test_dollars_in_column_names_are_not_formulas():
+    sample, name = gsr.datasets.simulate(30, 2, 0, 1), "cost_$_per_$^"
+    y, xe = pd.DataFrame(sample.y, columns=["$^$", "$_$"]), pd.Series(sample.xe[:, 0], name=name)
+    fit = gsr.SphericalRegression(y, xe=xe, family="vmf").fit(n_starts=1)
+    ax = plotting.residuals_against(fit, covariate=name)
+    assert ax.get_xlabel() == name
+    for each in (ax, plotting.circular(fit), plotting.pairs(fit, colour=xe)[0]):
+        each.figure.canvas.draw()

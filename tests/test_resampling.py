@@ -56,6 +56,23 @@ def test_workers_and_backends_do_not_change_results(fit):
     assert not gsr.bootstrap(fit, 8, seed=6).replicates.equals(serial)
 
 
+def test_a_backend_that_cannot_stream_its_results(vmf_fit):
+    serial = gsr.bootstrap(vmf_fit, 200, seed=5).replicates
+    with joblib.parallel_config(backend="multiprocessing"):
+        parallel = gsr.bootstrap(vmf_fit, 200, seed=5, n_jobs=2).replicates
+    assert_frame_equal(parallel, serial, check_exact=True)
+
+
+def test_absurd_counts_are_refused_at_once(fit, vmf_fit):
+    for call in (
+        lambda n: gsr.bootstrap(fit, n),
+        lambda n: gsr.likelihood_ratio_test(vmf_fit, fit, n),
+        lambda n: gsr.compare_parameterisations(fit.model, n),
+    ):
+        with pytest.raises(gsr.InputError, match="1,000,000,000 is past the limit of 1,000,000"):
+            call(10**9)
+
+
 def raising_at(monkeypatch, index, error):
     original, calls = _bootstrap._resample, []
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,6 +39,26 @@ def test_accurate_beside_the_point_and_its_antipode(angle):
     assert geo.distance(a, b) == pytest.approx(angle, rel=1e-12, abs=0)
     assert_allclose(geo.log(a, b), [0, angle, 0], rtol=1e-9, atol=1e-15)
     assert_allclose(geo.transport(a, b, [0, 1, 0]), [-np.sin(angle), np.cos(angle), 0], atol=1e-7)
+
+
+def test_vectors_that_are_not_tangent_are_refused():
+    for call in (geo.exp, lambda point, vector: geo.transport(point, [0, 1, 0], vector)):
+        with pytest.raises(InputError, match="tangent_vector: row 1 is not tangent"):
+            call([1, 0, 0], [[0, 1, 0], [1, 1, 0]])
+        assert_allclose(call([1, 0, 0], [0.005, 0, 1]), call([1, 0, 0], [0, 0, 1]))
+
+
+def test_any_backend_of_geomstats_gives_numpy_arrays():
+    """Where PyTorch is not installed, this tests the fall back to NumPy."""
+    code = """
+import numpy as np, geosphreg as gsr
+sample = gsr.datasets.simulate(9)
+residuals = sample.params.rotated_residuals(sample.y, sample.xs, np.c_[sample.xe, np.ones(9)])
+print(type(residuals).__name__, residuals.dtype, gsr.datasets.load_hands().shape[0])
+"""
+    environment = os.environ | {"GEOMSTATS_BACKEND": "pytorch"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.split() == ["ndarray", "float64", "52"]
 
 
 def test_transport_to_the_antipode_is_refused():

@@ -83,6 +83,23 @@ def _call(function: Callable[[Any], Any], item: Any) -> Any:
         return function(item)
 
 
+def _in_workers(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], n_jobs: int | None
+) -> Iterator[_Result]:
+    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
+
+    if get_active_backend()[0].supports_return_generator:
+        tasks = (delayed(_call)(function, item) for item in items)
+        yield from Parallel(n_jobs, return_as="generator")(tasks)
+        return
+    # This backend returns all its results at once. Short rounds keep bars and checkpoints current.
+    size = 8 * effective_n_jobs(n_jobs)
+    with Parallel(n_jobs) as parallel:
+        for first in range(0, len(items), size):
+            yield from parallel(delayed(_call)(function, i) for i in items[first : first + size])
+
+
 class Pool:
     """A context in which `map` runs tasks.
 
@@ -126,10 +143,7 @@ class Pool:
         """``function(item)`` for each item, in order, as they finish. Each is `size` fits."""
         results: Iterable[_Result] = map(function, items)
         if self._n_jobs != 1 and len(items) > 1:
-            from joblib import Parallel, delayed
-
-            parallel = Parallel(self._n_jobs, return_as="generator")
-            results = parallel(delayed(_call)(function, item) for item in items)
+            results = _in_workers(function, items, self._n_jobs)
         for result in results:
             if self._bar is not None:
                 self._bar.update(size(result))

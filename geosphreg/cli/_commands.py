@@ -14,7 +14,7 @@ import geosphreg as gsr
 from geosphreg.cli import _demo
 from geosphreg.cli._arguments import build_parser
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
-from geosphreg.data._encodings import as_direction
+from geosphreg.data._direction import as_direction
 from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._write import csv_text
 from geosphreg.models._report import number

@@ -65,7 +65,7 @@ def compare_parameterisations(
     pairs = _pairs(routes, first_order)
     chosen = list(_distinct(route_for(spec, pair, derivatives, max_iterations) for pair in pairs))
     if starts is None:
-        indices = range(_checks.count("n_starts", n_starts))
+        indices = range(_checks.repeats("n_starts", n_starts))
         starts = [
             independent_start(spec, data, np.random.default_rng([seed, i]), i) for i in indices
         ]

@@ -9,11 +9,11 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.data import _columns
 from geosphreg.data._data import Data
 from geosphreg.data._design import Design, check_identifiable
-from geosphreg.data._encodings import Direction
+from geosphreg.data._direction import Direction
 from geosphreg.data._extent import Extent
+from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.data._labels import common_index
 from geosphreg.data._observations import Observations
 from geosphreg.data._schema import Schema
@@ -122,9 +122,9 @@ class Dataset:
         if xs is None and xe is None and xk is None:
             return self.all_data
         first, *others = (values for values in (xs, xe, xk) if values is not None)
-        if self.schema is not None and _columns.is_frame(first) and not others:
-            blocks = self.schema.covariates(first, with_concentration)
-            return self.design.data(len(first), **blocks)
+        if self.schema is not None and not others and is_frame(frame := as_pandas(first)):
+            blocks = self.schema.covariates(frame, with_concentration)
+            return self.design.data(len(frame), **blocks)
         given = {"xs": xs, "xe": xe, **({"xk": xk} if with_concentration else {})}
         blocks = {name: self.rows.new_block(name, values) for name, values in given.items()}
         lengths = {name: len(block) for name, block in blocks.items() if block is not None}

@@ -10,7 +10,9 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.data import _columns
+from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.data._labels import common_index, group_codes
+from geosphreg.data._sentinels import suspect
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
 DROP_ADVICE = "; missing='drop' (--missing drop) leaves such rows out"
@@ -44,6 +46,8 @@ class Observations:
     index: Any = None
     #: The number of each row's group, if rows that share one are not independent.
     groups: Array | None = None
+    #: The lines of the dropped rows, if the table came from a file.
+    dropped_lines: tuple[int, ...] = ()
 
     @property
     def rows(self) -> Array:
@@ -59,7 +63,7 @@ class Observations:
         """Some of the rows, for a refit. They have no labels."""
         blocks = {name: getattr(self, name) for name in (*_BLOCKS, "weights", "groups")}
         taken = {name: block[rows] for name, block in blocks.items() if block is not None}
-        return replace(self, dropped=(), index=None, **taken)
+        return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
 
     def new_block(self, name: str, values: Any) -> Array | None:
         """New values of xs, xe or xk, checked against the block that was fitted."""
@@ -69,7 +73,8 @@ class Observations:
             raise InputError(f"{name}: {cause if names else 'the model has no such covariate'}")
         if values is None:
             return None
-        if name in self.named and _columns.is_frame(values):
+        values = as_pandas(values)
+        if name in self.named and is_frame(values):
             values = np.column_stack(
                 [_checks.numbers(name, _columns.find(values, n)) for n in names]
             )
@@ -91,13 +96,14 @@ def observations(
     drop = _checks.choice("missing", missing, ("raise", "drop")) == "drop"
     if y is None:
         raise InputError("y: missing; expected unit vectors (n, p)")
-    given = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights}
+    original = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights, "groups": groups}
+    given = {name: as_pandas(values) for name, values in original.items() if name != "groups"}
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
     if groups is not None:
-        given["groups"], tables["groups"] = groups, group_codes(groups)[:, None]
+        tables["groups"] = group_codes(as_pandas(groups))[:, None]
     n = _common_length(tables)
-    index = common_index({name: given[name] for name in tables})
+    index = common_index({name: original[name] for name in tables})
     kept = np.ones(n, bool)
     for name, table in tables.items():
         gaps = np.isnan(table)
@@ -110,9 +116,10 @@ def observations(
             tables[name] = _checks.unit_rows(name, table, "F")  # so that `Data` needs no copy
     tables["weights"] = _weights(tables.get("weights", np.ones((n, 1))))
     dropped = tuple(np.flatnonzero(~kept).tolist())
+    has_lines = index is not None and index.name == "line" and index.dtype.kind in "iu"
+    lines = tuple(index[~kept].tolist()) if index is not None and has_lines else ()
     if dropped:
-        listed = ", ".join(map(str, dropped[:10])) + ", ..." * (len(dropped) > 10)
-        message = f"dropped {len(dropped)} of {n} rows with missing values: rows {listed}, from 0"
+        message = f"dropped {len(dropped)} of {n} rows with missing values: {_listed(~kept, index)}"
         warnings.warn(message, DataWarning, stacklevel=4)
         tables = {name: table[kept] for name, table in tables.items()}
         index = None if index is None else index[kept]
@@ -128,12 +135,34 @@ def observations(
     default = {
         k: found[k] or tuple(f"{k}{j + 1}" for j in range(tables[k].shape[1])) for k in found
     }
+    if names is None:  # otherwise `from_frame` has checked the columns
+        _doubt_sentinels(tables, default, np.flatnonzero(kept))
     return Observations(
         tables["y"], tables.get("xs"), tables.get("xe"), tables.get("xk"), tables["weights"],
         names or Names(*(default.get(name, ()) for name in _BLOCKS)),
         tuple(name for name in found if found[name]),
-        dropped, index, tables.get("groups"),
+        dropped, index, tables.get("groups"), lines,
     )  # fmt: skip
+
+
+def _listed(rows: Array, index: Any) -> str:
+    """The rows in a mask, as errors name them: by line, by label, or by position."""
+    labels = np.flatnonzero(rows) if index is None else index[rows]
+    listed = ", ".join(map(str, labels[:10])) + ", ..." * (len(labels) > 10)
+    if index is None:
+        return f"rows {listed}, from 0"
+    return f"{'line' if index.name == 'line' else 'row'}{'s' * (len(labels) > 1)} {listed}"
+
+
+def _doubt_sentinels(tables: dict[str, Array], names: dict[str, Any], rows: Array) -> None:
+    for block in ("xe", "xk"):
+        for j, name in enumerate(names.get(block, ())):
+            if (row := suspect(tables[block][:, j])) is not None:
+                message = (
+                    f"{block}: column {name!r}, row {rows[row]} holds {tables[block][row, j]:g}, "
+                    "which looks like a mark for a missing value; if so, make it NaN"
+                )
+                warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def _table(name: str, values: Any) -> Array:
@@ -174,5 +203,5 @@ def _weights(table: Array) -> Array:
 
 
 def _names(values: Any) -> tuple[str, ...]:
-    names = list(values.columns) if _columns.is_frame(values) else [getattr(values, "name", None)]
+    names = list(values.columns) if is_frame(values) else [getattr(values, "name", None)]
     return tuple(map(str, names)) if all(isinstance(name, str) for name in names) else ()

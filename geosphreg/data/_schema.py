@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._encodings import Covariate, Direction, as_direction, axis_names, read_direction
+from geosphreg.data import _cells, _columns, _dates
+from geosphreg.data._covariates import Covariate
+from geosphreg.data._direction import Direction, as_direction, axis_names
+from geosphreg.data._encodings import read_direction
 from geosphreg.data._labels import group_codes
 from geosphreg.data._observations import DROP_ADVICE, Names
+from geosphreg.data._sentinels import refuse_sentinels
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,24 @@ class Schema:
     def from_plain(cls, plain: dict[str, Any]) -> "Schema":
         """The inverse of `dataclasses.asdict`."""
         euclidean, concentration = (
-            tuple(Covariate(c["column"], c["levels"] and tuple(c["levels"])) for c in plain[block])
-            for block in ("euclidean", "concentration")
+            tuple(map(_covariate, plain[block])) for block in ("euclidean", "concentration")
         )
         spherical = plain["spherical"] and Direction(**plain["spherical"])
         return cls(Direction(**plain["response"]), spherical, euclidean, concentration)
+
+
+def _covariate(plain: dict[str, Any]) -> Covariate:
+    dates = plain.get("dates") and _checks.choice("dates", plain["dates"], _dates.ORDERS)
+    return Covariate(plain["column"], plain["levels"] and tuple(plain["levels"]), dates)
+
+
+def column_names(names: str | Sequence[str] | None, known: Sequence[Any] = ()) -> list[str]:
+    """A list of names, or one text that has commas between them and is not itself `known`."""
+    if not isinstance(names, str):
+        return [] if names is None else list(names)
+    if _cells.key(names) in map(_cells.key, known):
+        return [names]
+    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 def read_frame(
@@ -70,35 +87,35 @@ def read_frame(
     drop: bool,
 ) -> tuple[Schema, dict[str, Any]]:
     """A schema learnt from `frame`, and the arrays y, xs, xe, xk, weights and groups."""
-    if not _columns.is_frame(frame):
-        raise InputError(f"frame: expected a pandas DataFrame, got {type(frame).__name__}")
     if not len(frame):
         raise InputError("frame: the table has no rows")
     arrays: dict[str, Any] = {"xs": None, "weights": None}
     arrays["y"], response = read_direction(
-        as_direction("response", response, units), frame, DROP_ADVICE, drop
+        as_direction("response", response, units), frame, DROP_ADVICE, drop, is_new=True
     )
     if spherical is not None:
         spherical = as_direction("spherical", spherical, units)
-        arrays["xs"], spherical = read_direction(spherical, frame, DROP_ADVICE, drop)
+        arrays["xs"], spherical = read_direction(spherical, frame, DROP_ADVICE, drop, is_new=True)
     if weights is not None:
         arrays["weights"] = Covariate(weights).read(frame, DROP_ADVICE, drop)[:, 0]
+        refuse_sentinels(_columns.find(frame, weights), arrays["weights"], (0, 100))
     if groups is not None:
         column = _columns.find(frame, groups)
         arrays["groups"] = group_codes(column)
         _columns.refuse_gaps([column], arrays["groups"][:, None], DROP_ADVICE, drop)
     blocks = []
     for block, names in (("xe", euclidean), ("xk", concentration)):
-        names = [names] if isinstance(names, str) else [] if names is None else names
+        names = column_names(names, frame.columns)
         blocks.append(tuple(Covariate.learn(frame, name) for name in names))
         arrays[block] = _design(blocks[-1], frame, DROP_ADVICE, drop)
 
     # A level that occurs in dropped rows alone gets no indicator.
     kept = ~np.isnan(np.column_stack([a for a in arrays.values() if a is not None])).any(axis=1)
     if kept.any() and not kept.all():
+        complete = frame[kept]
         for index, block in enumerate(("xe", "xk")):
-            blocks[index] = tuple(Covariate.learn(frame, c.column, kept) for c in blocks[index])
-            design = _design(blocks[index], frame[kept], DROP_ADVICE, drop)
+            blocks[index] = tuple(covariate.among(complete) for covariate in blocks[index])
+            design = _design(blocks[index], complete, DROP_ADVICE, drop)
             if design is not None:
                 arrays[block] = np.full((len(frame), design.shape[1]), np.nan)
                 arrays[block][kept] = design

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from geosphreg.data._covariates import Covariate
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._encodings import Covariate
 
 
 class Term(NamedTuple):
@@ -13,6 +13,7 @@ class Term(NamedTuple):
     block: Literal["xs", "xe", "xk"]
     columns: tuple[int, ...]
     levels: tuple[str, ...] | None = None
+    is_date: bool = False
 
 
 def terms_of(dataset: Dataset) -> list[Term]:
@@ -32,5 +33,6 @@ def _terms(block: Literal["xe", "xk"], covariates: tuple[Covariate, ...], form: 
     terms, first = [], 0
     for covariate in covariates:
         columns = tuple(range(first, first := first + len(covariate.names)))
-        terms.append(Term(form.format(covariate.column), block, columns, covariate.levels))
+        name = form.format(covariate.column)
+        terms.append(Term(name, block, columns, covariate.levels, bool(covariate.dates)))
     return terms

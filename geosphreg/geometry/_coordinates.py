@@ -20,7 +20,7 @@ def radians_per(units: str) -> float:
     return _RADIANS[_checks.choice("units", units, _RADIANS)]
 
 
-def _angles(
+def in_radians(
     name: str, values: ArrayLike, units: str, low: float = -720, high: float = 720
 ) -> Array:
     """`values` in radians, if they lie between `low` and `high` degrees."""
@@ -37,14 +37,14 @@ def _angles(
 def _from_elevation(units: str, **angles: ArrayLike) -> Array:
     """From an angle out of the plane of the first two axes, and an angle in it, in that order."""
     (up_name, up), (round_name, around) = angles.items()
-    up, around = _angles(up_name, up, units, -90, 90), _angles(round_name, around, units)
+    up, around = in_radians(up_name, up, units, -90, 90), in_radians(round_name, around, units)
     if up.ndim and around.ndim and up.shape != around.shape:
         raise InputError(f"{up_name} has shape {up.shape} but {round_name} has {around.shape}")
     parts = np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 
-def _vectors(y: ArrayLike, width: int | None) -> Array:
+def unit_vectors(y: ArrayLike, width: int | None) -> Array:
     array = _checks.numbers("y", y)
     if not array.ndim or array.shape[-1] != (width or array.shape[-1]):
         raise InputError(f"y: expected unit vectors of length {width}, got shape {array.shape}")
@@ -52,12 +52,12 @@ def _vectors(y: ArrayLike, width: int | None) -> Array:
 
 
 def _to_elevation(y: ArrayLike, units: str) -> tuple[Array, Array]:
-    first, second, third = np.moveaxis(_vectors(y, 3), -1, 0)
+    first, second, third = np.moveaxis(unit_vectors(y, 3), -1, 0)
     up, around = np.arctan2(third, np.hypot(first, second)), np.arctan2(second, first)
     return up / radians_per(units), around / radians_per(units)
 
 
-def _azimuth(angle: Any, units: str) -> Array:
+def azimuth_of(angle: Any, units: str) -> Array:
     turn = 2 * np.pi / radians_per(units)
     return angle % turn % turn  # a tiny negative angle first rounds to a whole turn
 
@@ -68,14 +68,36 @@ def from_angle(angle: ArrayLike, *, units: str) -> Array:
     >>> from_angle(90, units="degrees").round(12)
     array([0., 1.])
     """
-    theta = _angles("angle", angle, units, *((-720, 720) if units == "radians" else (-1e9, 1e9)))
+    theta = in_radians("angle", angle, units, *((-720, 720) if units == "radians" else (-1e9, 1e9)))
     return np.stack([np.cos(theta), np.sin(theta)], axis=-1)
 
 
 def to_angle(y: ArrayLike, *, units: str) -> Array:
     """The angle of each unit vector in the plane, between -180° and 180°."""
-    y = _vectors(y, 2)
+    y = unit_vectors(y, 2)
     return np.arctan2(y[..., 1], y[..., 0]) / radians_per(units)
+
+
+def from_hours(hours: ArrayLike) -> Array:
+    """Times of day on the circle: midnight is (1, 0), and 06:00 is (0, 1).
+
+    >>> from_hours(18).round(12) + 0
+    array([ 0., -1.])
+    """
+    return from_angle(_degrees_of_hours("time", hours), units="degrees")
+
+
+def to_hours(y: ArrayLike) -> Array:
+    """The time of day in hours, from 0 up to 24."""
+    return azimuth_of(to_angle(y, units="degrees"), "degrees") / 15 % 24
+
+
+def _degrees_of_hours(name: str, values: ArrayLike) -> Array:
+    hours = _checks.numbers(name, values)
+    bad = np.flatnonzero((hours < -24) | (hours > 48))  # timetables run on past midnight
+    if bad.size:
+        raise RowError(name, int(bad[0]), f"is {hours.flat[bad[0]]:g}, outside -24 to 48 hours")
+    return 15 * hours
 
 
 def from_latlon(latitude: ArrayLike, longitude: ArrayLike, *, units: str = "degrees") -> Array:
@@ -92,6 +114,24 @@ def to_latlon(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
     return _to_elevation(y, units)
 
 
+def from_radec(ra: ArrayLike, dec: ArrayLike, *, units: str) -> Array:
+    """Right ascension and declination, on the axes of `from_latlon`.
+
+    `units` is "degrees", "radians", or "hours" for `ra` in hours with `dec` in degrees.
+    """
+    if _checks.choice("units", units, (*_RADIANS, "hours")) == "hours":
+        ra, units = _degrees_of_hours("right ascension", ra), "degrees"
+    return _from_elevation(units, **{"declination": dec, "right ascension": ra})
+
+
+def to_radec(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
+    """Right ascension between 0° and 360°, or 0 and 24 hours, and declination."""
+    if _checks.choice("units", units, (*_RADIANS, "hours")) == "hours":
+        ra, dec = to_decinc(y)
+        return ra / 15 % 24, dec
+    return to_decinc(y, units=units)
+
+
 def from_decinc(declination: ArrayLike, inclination: ArrayLike, *, units: str = "degrees") -> Array:
     """Declination runs clockwise from north, inclination downwards. The axes: north, east, down."""
     return _from_elevation(units, inclination=inclination, declination=declination)
@@ -100,7 +140,7 @@ def from_decinc(declination: ArrayLike, inclination: ArrayLike, *, units: str = 
 def to_decinc(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
     """Declination between 0° and 360°, and inclination."""
     inclination, declination = _to_elevation(y, units)
-    return _azimuth(declination, units), inclination
+    return azimuth_of(declination, units), inclination
 
 
 def from_trendplunge(trend: ArrayLike, plunge: ArrayLike, *, units: str = "degrees") -> Array:
@@ -116,9 +156,27 @@ def to_trendplunge(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Arra
     return to_decinc(y, units=units)
 
 
+def from_strikedip(strike: ArrayLike, dip: ArrayLike, *, units: str = "degrees") -> Array:
+    """The downward poles of planes that dip to the right of their strike: north, east, down.
+
+    >>> from_strikedip(0, 90).round(12) + 0
+    array([ 0., -1.,  0.])
+    """
+    strike, dip = in_radians("strike", strike, units), in_radians("dip", dip, units, 0, 90)
+    poles = _from_elevation("radians", dip=np.pi / 2 - dip, strike=strike)
+    return poles[..., [1, 0, 2]] * [1, -1, 1]  # a quarter turn to the left
+
+
+def to_strikedip(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
+    """Strike by the right-hand rule, and dip, of the plane with each pole, upward or downward."""
+    poles, quarter = unit_vectors(y, 3), np.pi / 2 / radians_per(units)
+    plunge, trend = _to_elevation(np.where(poles[..., 2:] < 0, -poles, poles), units)
+    return azimuth_of(trend + quarter, units), quarter - plunge
+
+
 def from_polar(colatitude: ArrayLike, azimuth: ArrayLike, *, units: str) -> Array:
     """(sin θ cos φ, sin θ sin φ, cos θ), with the colatitude θ between 0° and 180°."""
-    theta = _angles("colatitude", colatitude, units, 0, 180)
+    theta = in_radians("colatitude", colatitude, units, 0, 180)
     return _from_elevation(
         units, colatitude=(np.pi / 2 - theta) / radians_per(units), azimuth=azimuth
     )
@@ -127,7 +185,21 @@ def from_polar(colatitude: ArrayLike, azimuth: ArrayLike, *, units: str) -> Arra
 def to_polar(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
     """Colatitude, and azimuth between 0° and 360°."""
     up, around = _to_elevation(y, units)
-    return np.pi / 2 / radians_per(units) - up, _azimuth(around, units)
+    return np.pi / 2 / radians_per(units) - up, azimuth_of(around, units)
+
+
+def from_vector(vectors: ArrayLike) -> Array:
+    """The directions of rows (..., p) of any length but zero.
+
+    >>> from_vector([3e-9, 4e-9])
+    array([0.6, 0.8])
+    """
+    vectors = np.atleast_1d(_checks.numbers("vectors", vectors))
+    sizes = np.abs(vectors).max(axis=-1, keepdims=True, initial=0)
+    refuse_rows("vectors", sizes == 0, "is a zero vector, which has no direction")
+    refuse_rows("vectors", np.isinf(sizes), "is infinite")
+    vectors /= sizes  # so that no square overflows or vanishes
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 def from_composition(parts: ArrayLike) -> Array:
@@ -138,50 +210,16 @@ def from_composition(parts: ArrayLike) -> Array:
     """
     parts = np.atleast_1d(_checks.numbers("parts", parts))
     totals = parts.sum(axis=-1, keepdims=True)
-    _refuse("parts", (parts < 0).any(axis=-1), "has a negative part")
-    _refuse("parts", (totals == 0) | np.isinf(totals), "has a total that is zero or infinite")
+    refuse_rows("parts", (parts < 0).any(axis=-1), "has a negative part")
+    refuse_rows("parts", (totals == 0) | np.isinf(totals), "has a total that is zero or infinite")
     return np.sqrt(parts / totals)
 
 
 def to_composition(y: ArrayLike) -> Array:
     """Proportions: the squared coordinates. The sign of a negative coordinate is lost."""
-    return _vectors(y, None) ** 2
+    return unit_vectors(y, None) ** 2
 
 
-#: Orthonormal coordinates of a tensor (Mrr, Mtt, Mff, Mrt, Mrf, Mtf) with no trace.
-_TENSOR = np.zeros((5, 6))
-_TENSOR[:2, :3] = np.array([[1, -1, 0], [1, 1, -2]]) / np.sqrt([[2], [6]])
-_TENSOR[2:, 3:] = np.sqrt(2) * np.eye(3)
-
-
-def from_moment_tensor(tensor: ArrayLike, *, trace: str = "mff") -> Array:
-    """Points of S⁴ from rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf); r is up, t south and f east.
-
-    The vector ((Mrr - Mtt)/√2, (Mrr + Mtt - 2 Mff)/√6, √2 Mrt, √2 Mrf, √2 Mtf) is normalised.
-    ``trace="mff"`` first sets Mff = -Mrr - Mtt, as Kato et al. do for a catalogue whose traces are
-    rounding errors. ``trace="deviatoric"`` removes a real isotropic part instead.
-    """
-    tensor = _checks.numbers("tensor", tensor)
-    if tensor.shape[-1:] != (6,):
-        raise InputError(
-            f"tensor: expected rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf), got {tensor.shape}"
-        )
-    _refuse("tensor", np.isinf(tensor).any(axis=-1), "is infinite")
-    if _checks.choice("trace", trace, ("mff", "deviatoric")) == "mff":
-        tensor[..., 2] = -tensor[..., 0] - tensor[..., 1]
-    vectors = tensor @ _TENSOR.T
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    _refuse(
-        "tensor", lengths[..., 0] <= 1e-14 * np.abs(tensor).max(axis=-1), "has no deviatoric part"
-    )
-    return vectors / lengths
-
-
-def to_moment_tensor(y: ArrayLike) -> Array:
-    """Rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf) of tensors with no trace and Frobenius norm one."""
-    return _vectors(y, 5) @ (_TENSOR * [1, 1, 1, 0.5, 0.5, 0.5])
-
-
-def _refuse(name: str, bad: Any, cause: str) -> None:
+def refuse_rows(name: str, bad: Any, cause: str) -> None:
     if bad.any():
         raise RowError(name, int(np.flatnonzero(bad)[0]), cause)

@@ -1,23 +1,30 @@
 """Exp, log, distance and parallel transport on the unit sphere, through geomstats.
 
-Points and tangent vectors are arrays (..., p) that broadcast against each other.
+Points and tangent vectors are arrays (..., p) that broadcast against each other. A vector that is
+not tangent at its point is refused.
 """
 
 import logging
+import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._errors import InputError
+from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 
 #: geomstats takes angles from arccos, which keeps half the digits next to 0 and π. Within this
 #: many radians of either, chord formulas take over.
 _NEAR = 1e-2
+#: Rounding may leave this share of a tangent vector along its point.
+_ASLANT = 0.02
 
 
 @cache
@@ -28,7 +35,7 @@ def load_geomstats() -> Any:
     placeholder = logging.NullHandler()
     root.addHandler(placeholder)  # logging.basicConfig leaves a configured logger alone
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _installed_backend():
             warnings.simplefilter("ignore")
             import geomstats.datasets.utils
             import geomstats.geometry.hypersphere
@@ -38,9 +45,29 @@ def load_geomstats() -> Any:
     return geomstats
 
 
+@contextmanager
+def _installed_backend() -> Iterator[None]:
+    """GEOMSTATS_BACKEND may be meant for another environment, which has PyTorch."""
+    lacking = os.environ.get("GEOMSTATS_BACKEND") == "pytorch" and find_spec("torch") is None
+    if lacking:
+        os.environ["GEOMSTATS_BACKEND"] = "numpy"
+    try:
+        yield
+    finally:
+        if lacking:
+            os.environ["GEOMSTATS_BACKEND"] = "pytorch"
+
+
 @cache
 def _metric(p: int) -> Any:
     return load_geomstats().geometry.hypersphere.Hypersphere(dim=p - 1).metric
+
+
+def _geomstats(method: str, **rows: Array) -> Array:
+    """A method of the sphere's metric, on NumPy arrays whichever backend geomstats uses."""
+    backend, p = load_geomstats().backend, next(iter(rows.values())).shape[1]
+    arguments = {name: backend.array(np.array(values)) for name, values in rows.items()}
+    return np.asarray(backend.to_numpy(getattr(_metric(p), method)(**arguments)))
 
 
 def _rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
@@ -52,11 +79,25 @@ def _rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(arrays, checked, strict=True))
         raise InputError(f"the shapes do not match: {shapes}") from None
     shape = broadcast[0].shape
-    rows = [a.reshape(-1, shape[-1]) for a in broadcast]
-    return shape, [
-        a if name == "tangent_vector" else _checks.unit_rows(name, a)
-        for name, a in zip(arrays, rows, strict=True)
-    ]
+    rows: list[Array] = []
+    for name, array in zip(arrays, broadcast, strict=True):
+        flat = array.reshape(-1, shape[-1])
+        is_tangent = name == "tangent_vector"
+        rows.append(_tangents(rows[0], flat) if is_tangent else _checks.unit_rows(name, flat))
+    return shape, rows
+
+
+def _tangents(points: Array, vectors: Array) -> Array:
+    """`vectors`, less what rounding has left along `points`."""
+    along, lengths = np.vecdot(points, vectors), np.linalg.norm(vectors, axis=1)
+    bad = np.flatnonzero(np.abs(along) > _ASLANT * lengths + 1e-12)
+    if bad.size:
+        cause = (
+            f"is not tangent at point: their dot product is {along[bad[0]]:.3g}. "
+            "v - (v @ point) * point is the tangent part of v"
+        )
+        raise RowError("tangent_vector", int(bad[0]), cause)
+    return vectors - along[:, None] * points
 
 
 def chord_angle(a: Array, b: Array) -> Array:
@@ -80,7 +121,7 @@ def exp(point: ArrayLike, tangent_vector: ArrayLike) -> Array:
     array([0., 1., 0.])
     """
     shape, (base, vector) = _rows(point=point, tangent_vector=tangent_vector)
-    return _metric(shape[-1]).exp(vector, base).reshape(shape)
+    return _geomstats("exp", tangent_vec=vector, base_point=base).reshape(shape)
 
 
 def log(point: ArrayLike, target: ArrayLike) -> Array:
@@ -90,7 +131,7 @@ def log(point: ArrayLike, target: ArrayLike) -> Array:
     near = _is_near(angle)
     result = np.empty_like(base)
     if not near.all():
-        result[~near] = _metric(shape[-1]).log(end[~near], base[~near])
+        result[~near] = _geomstats("log", point=end[~near], base_point=base[~near])
     base, angle = base[near], angle[near, None]
     chord = end[near] - np.sign(np.cos(angle)) * base
     tangent = chord - np.sum(chord * base, axis=1, keepdims=True) * base
@@ -104,7 +145,8 @@ def distance(point: ArrayLike, target: ArrayLike) -> Array:
     """Great-circle distance in radians, of shape (...)."""
     shape, (a, b) = _rows(point=point, target=target)
     angle = chord_angle(a, b)
-    return np.where(_is_near(angle), angle, _metric(shape[-1]).dist(a, b)).reshape(shape[:-1])
+    far = _geomstats("dist", point_a=a, point_b=b)
+    return np.where(_is_near(angle), angle, far).reshape(shape[:-1])
 
 
 def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) -> Array:
@@ -113,8 +155,9 @@ def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) ->
     near = _is_near(chord_angle(a, b))
     result = np.empty_like(vector)
     if not near.all():
-        metric = _metric(shape[-1])
-        result[~near] = metric.parallel_transport(vector[~near], a[~near], end_point=b[~near])
+        result[~near] = _geomstats(
+            "parallel_transport", tangent_vec=vector[~near], base_point=a[~near], end_point=b[~near]
+        )
     result[near] = reflect(a[near], b[near], vector[near])
     return result.reshape(shape)
 

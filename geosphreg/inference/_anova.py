@@ -74,7 +74,7 @@ def anova(fit: "Fit", *, n_resamples: int = N_RESAMPLES, seed: Seed = 0) -> "pd.
     """
     import pandas as pd
 
-    estimate, count = spherical_estimate(fit), _checks.count("n_resamples", n_resamples)
+    estimate, count = spherical_estimate(fit), _checks.repeats("n_resamples", n_resamples)
     tests = term_tests(estimate, count, _checks.entropy(seed))
     index = pd.Index([term.name for term in tests], name="term")
     table = pd.DataFrame([test.outcome for test in tests.values()], index, Outcome._fields)

@@ -190,8 +190,8 @@ def bootstrap(
     """
     _checks.choice("kind", kind, KINDS)
     estimate = spherical_estimate(fit, simulates=kind == "parametric")
-    seed, count = _checks.entropy(seed), _checks.count("n_resamples", n_resamples)
-    n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+    seed, count = _checks.entropy(seed), _checks.repeats("n_resamples", n_resamples)
+    n_starts = None if n_starts is None else _checks.repeats("n_starts", n_starts)
     if kind == "clusters" and estimate.dataset.groups is None:
         raise InputError("kind: 'clusters' needs a model that was given groups=")
     if kind != "clusters" and estimate.dataset.groups is not None:

@@ -66,7 +66,7 @@ class Refitting:
 
     @classmethod
     def checked(cls, start: str, n_starts: int | None, seed: Seed) -> Self:
-        n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+        n_starts = None if n_starts is None else _checks.repeats("n_starts", n_starts)
         start = _checks.choice("start", start, ("fresh", "fit"))
         return cls(start, n_starts, _checks.entropy(seed))
 

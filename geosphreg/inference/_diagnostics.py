@@ -117,6 +117,6 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     features = (features - features.mean(axis=0)) / np.maximum(np.abs(features).max(axis=0), 1e-300)
     basis, sizes, _ = np.linalg.svd(features, full_matrices=False)
     basis = basis[:, sizes > 1e-8 * sizes[0]]
-    observed, count = np.sum((basis.T @ shapes) ** 2), _checks.count("n_resamples", n_resamples)
+    observed, count = np.sum((basis.T @ shapes) ** 2), _checks.repeats("n_resamples", n_resamples)
     larger = sum(np.sum((basis.T @ rng.permutation(shapes)) ** 2) >= observed for _ in range(count))
     return AxesCheck(float(observed / np.sum(shapes**2)), float((1 + larger) / (1 + count)))

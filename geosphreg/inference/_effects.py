@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._typing import Array
+from geosphreg.data import _dates
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._encodings import Direction, coordinate_changes, write_direction
+from geosphreg.data._direction import Direction
+from geosphreg.data._encodings import coordinate_changes, write_direction
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.data._weights import quartiles
 from geosphreg.geometry._sphere import arcs
@@ -95,7 +97,10 @@ def _contrasts(dataset: Dataset) -> Iterator[Contrast]:
                 values = dataset.rows.xe[dataset.rows.weights > 0, columns[0]]
                 low, high = _typical_pair(values, data.weights)
                 before, after = ((value - centre) / scale for value in (low, high))
-                yield Contrast(term.name, term, before, after, f"{low:.4g} to {high:.4g}")
+                ends = (
+                    _dates.as_text(end) if term.is_date else f"{end:.4g}" for end in (low, high)
+                )
+                yield Contrast(term.name, term, before, after, " to ".join(ends))
                 continue
             for level, indicators in zip(term.levels[1:], np.eye(len(columns)), strict=True):
                 before, after = ((value - centre) / scale for value in (0, indicators))

@@ -65,6 +65,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "names": model.names._asdict(),
         "named": core.dataset.rows.named,
         "dropped": model.dropped,
+        "dropped_lines": core.dataset.rows.dropped_lines,
         "index": None if index is None else index_to_plain(index),
         "schema": core.dataset.schema and asdict(core.dataset.schema),
         "data": {k: _packed(getattr(model, k)) for k in _BLOCKS if getattr(model, k) is not None},
@@ -159,6 +160,7 @@ def _restored(model: Any, plain: dict[str, Any]) -> Any:
     if index is not None and len(index) != len(model.y):
         raise InputError("the index does not match the data")
     rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped, index=index)
+    rows = replace(rows, dropped_lines=tuple(map(int, plain.get("dropped_lines", ()))))
     design = Design(**scalings, intercept=core.dataset.design.intercept)
     schema = plain["schema"] and Schema.from_plain(plain["schema"])
     core.restore(replace(core.dataset, rows=rows, design=design, schema=schema))

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import warnings
 from typing import Any
 
-from geosphreg._errors import InputError
+from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import PathLike
 from geosphreg._version import __version__
 from geosphreg.families._base import Family
@@ -14,7 +15,7 @@ from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 3, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 4, 500
 
 
 def _checksum(plain: Any) -> str:
@@ -65,7 +66,8 @@ def load(
     if not known or envelope.get("sha256") != _checksum(envelope.get("fit")):
         raise InputError(f"{path}: damaged or edited; its version or checksum is wrong")
     try:
-        return fit_from_plain(envelope["fit"], link, family)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
+            return fit_from_plain(envelope["fit"], link, family)
     except NeedsObject:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data._encodings import Direction
+from geosphreg.data._direction import Direction
 from geosphreg.families._base import Family
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
 from geosphreg.inference._estimate import spherical_estimate

@@ -90,7 +90,7 @@ class PaineRegression(Regression[PaineCore]):
     ) -> "PaineFit":
         """The best of `n_starts` trust-region fits; the arguments are those of any fit."""
         structure, dataset = self._core.structure, self._core.dataset
-        count, frame = _checks.count("n_starts", n_starts), dataset.data.y_frame
+        count, frame = _checks.repeats("n_starts", n_starts), dataset.data.y_frame
         drawn = starts(structure, dataset.data, count, _checks.entropy(seed), frame)
         with Pool(n_jobs, progress, "search", count) as pool:
             best = best_of(pool.map(partial(climb, structure, dataset, frame), drawn))

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
+from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array, Covariates
+from geosphreg.data._columns import place
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._encodings import Direction
+from geosphreg.data._direction import Direction
+from geosphreg.data._frames import required_frame
+from geosphreg.data._marks import NaValues, with_gaps
 from geosphreg.data._observations import Names
 from geosphreg.data._schema import Schema, read_frame
 
@@ -56,29 +60,35 @@ class Regression(Generic[_Core]):
         weights: str | None = None,
         units: str | None = None,
         groups: str | None = None,
+        na_values: NaValues = None,
         **options: Any,
     ) -> Self:
         """A model from the columns of a data frame.
 
         Parameters
         ----------
-        frame : pandas.DataFrame
+        frame : DataFrame
+            Of pandas or polars, or a Table of pyarrow.
         response, spherical : str, list of str or Direction
             ``"kind:columns"``, such as ``"decinc:dec,inc"``, or a list of Cartesian columns.
-        euclidean, concentration : list of str
-            Columns for xe and xk. Text, boolean and categorical ones become indicators, with the
-            first level as the reference.
+        euclidean, concentration : list of str, or str
+            Columns for xe and xk, such as ``"age,rock"``. Dates become days. Text, boolean and
+            categorical columns become indicators, with the first level as the reference.
         weights : str
-        units : {"degrees", "radians"}, optional
+        units : {"degrees", "radians", "hours"}, optional
             For every direction that does not state its own; see `Direction`.
         groups : str
             A column that names each row's site or subject, if rows share them.
+        na_values : mark, list of marks, or dict
+            Marks for missing values, as for `read_table`.
         **options
             As for the constructor.
         """
         import pandas as pd
 
-        drop = options.get("missing") == "drop"
+        frame, drop = required_frame(frame), options.get("missing") == "drop"
+        if na_values is not None:
+            frame = with_gaps(frame, na_values)
         schema, arrays = read_frame(
             frame, response, spherical, euclidean, concentration, weights, groups, units, drop
         )
@@ -86,7 +96,12 @@ class Regression(Generic[_Core]):
         given["y"] = pd.DataFrame(given["y"], frame.index, copy=False)
         model = cls.__new__(cls)
         vars(model)["_schema"] = schema
-        cls.__init__(model, **given, **options)
+        try:
+            cls.__init__(model, **given, **options)
+        except RowError as error:
+            if error.name not in given:
+                raise
+            raise InputError(f"{error.name}: {place(frame, error.row)} {error.cause}") from None
         return model
 
     @property

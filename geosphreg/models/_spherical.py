@@ -197,7 +197,7 @@ class SphericalRegression(Regression[SphericalCore]):
         route = route_for(spec, pair, derivatives, max_iterations, max_time)
         if callback is not None:
             route = replace(route, observer=_observer(callback, n_jobs))
-        n_starts = None if n_starts is None else _checks.count("n_starts", n_starts)
+        n_starts = None if n_starts is None else _checks.repeats("n_starts", n_starts)
         seed = _checks.entropy(seed)
         with Pool(n_jobs, progress, "search") as pool:
             if isinstance(start, str):

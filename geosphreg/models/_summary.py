@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.data._encodings import KINDS, Direction, write_direction
+from geosphreg.data._direction import Direction, column_units
+from geosphreg.data._encodings import write_direction
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._anova import N_RESAMPLES, TermTest, samples_of, term_tests, troubles_of
@@ -113,8 +114,10 @@ def _in_coordinates(direction: Array, response: Direction | None, names: Sequenc
         values, unit = dict(zip(names, direction[:, None], strict=True)), ""
     else:
         values = write_direction(response, direction[None])
-        unit = f" ({response.units})" * bool(KINDS[response.kind].hemispheres)
-    return ", ".join(f"{name} {value[0]:.4g}" for name, value in values.items()) + unit
+        units = ", ".join(dict.fromkeys(column_units(response)))
+        unit = units and f" ({units})"
+    parts = (f"{name} {v[0]:.{5 if abs(v[0]) >= 100 else 4}g}" for name, v in values.items())
+    return ", ".join(parts) + unit
 
 
 def _terms(

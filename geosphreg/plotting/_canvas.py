@@ -54,6 +54,12 @@ def note_thinning(ax: Axes, shown: int, n: int) -> None:
         ax.text(0.01, 0.01, f"{shown:,} of {n:,} rows", transform=ax.transAxes, size=7, color=GREY)
 
 
+def name_axes(ax: Axes, x: str, y: str) -> None:
+    """Label the axes with a user's column names, in which `$` does not open a formula."""
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
 def dots(ax: Axes, points: Array, **style: Any) -> Any:
     return ax.scatter(points[..., 0], points[..., 1], **style)
 

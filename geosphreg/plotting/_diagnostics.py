@@ -20,6 +20,7 @@ from geosphreg.plotting._canvas import (
     Panels,
     axes_or_new,
     dots,
+    name_axes,
     note_thinning,
     panels,
     thinned,
@@ -71,7 +72,7 @@ def residuals_against(fit: Fit, ax: Axes | None = None, *, covariate: str | None
             marker=marker,
             label=f"axis {j + 2}",
         )
-    ax.set(xlabel=name, ylabel="standardised residual")
+    name_axes(ax, name, "standardised residual")
     ax.legend(fontsize=7)
     note_thinning(ax, len(rows), len(values))
     return ax
@@ -182,6 +183,6 @@ def bootstrap_distribution(
         color=RED,
         label="observed" if isinstance(result, Bootstrap) else "observed, same search",
     )
-    ax.set(xlabel=quantity, ylabel="count")
+    name_axes(ax, quantity, "count")
     ax.legend(fontsize=8)
     return ax

@@ -29,6 +29,7 @@ from geosphreg.plotting._canvas import (
     axes_or_new,
     disc,
     dots,
+    name_axes,
     note_thinning,
     panels,
     thinned,
@@ -125,15 +126,13 @@ def pairs(
     for panel, pair in zip(axes, map(list, chosen), strict=True):
         disc(panel)
         markers = _residual_arrows(panel, mean[rows][:, pair], y[rows][:, pair], shades)
-        panel.set(
-            xlabel=names[pair[0]], ylabel=names[pair[1]], xticks=[-1, 0, 1], yticks=[-1, 0, 1]
-        )
+        panel.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        name_axes(panel, names[pair[0]], names[pair[1]])
     note_thinning(axes[0], len(rows), len(y))
     axes[0].legend(fontsize=7, loc="upper left")
     if shades is not None:
-        axes[0].figure.colorbar(
-            markers, ax=list(axes), shrink=0.8, label=getattr(colour, "name", None)
-        )
+        bar = axes[0].figure.colorbar(markers, ax=list(axes), shrink=0.8)
+        bar.set_label(getattr(colour, "name", None) or "", parse_math=False)
     return axes
 
 
@@ -170,7 +169,8 @@ def circular(
     ax, rows = axes_or_new(ax), thinned(len(x))
     ax.scatter(x[rows], to_angle(model.y[rows], units=units), s=14, color=BLUE, label="response")
     ax.plot(grid, curve, color=RED, label="fitted mean")
-    ax.set(xlabel=label, ylabel=f"response ({units})", ylim=(-half, half))
+    ax.set_ylim(-half, half)
+    name_axes(ax, label, f"response ({units})")
     ax.legend(fontsize=8)
     note_thinning(ax, len(rows), len(x))
     return ax

@@ -1,0 +1,127 @@
+"""Dates and timestamps as days since the start of 1970, in UTC if they state a time zone."""
+
+import re
+import warnings
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geosphreg._errors import DataWarning, InputError
+from geosphreg._typing import Array
+from geosphreg.data import _angle_cells, _cells, _columns
+
+#: How a column writes its dates. Under each, a date that begins with its year can be read too.
+ORDERS = {"ymd": "a date", "dmy": "a date, day first", "mdy": "a date, month first"} | {
+    "digits": "a date such as 20310501"
+}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {n[:k]: i + 1 for i, n in enumerate(_NAMES.split()) for k in (3, 4, len(n))}
+_MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
+_TIME = r"(?:[ t,]+(?P<time>\d\d?(?::| ?[ap]).*))?"
+_YEAR_FIRST = re.compile(
+    rf"(?P<year>\d{{4}})(?P<s>[-/.])(?P<month>\d\d?|{_MONTH})(?P=s)(?P<day>\d\d?){_TIME}"
+)
+_YEAR_AND_MONTH = re.compile(r"(?P<year>\d{4})-(?P<month>0\d|1[012])")
+_NAMED = [
+    re.compile(rf"{start}\.?,?[ /-]?(?P<year>\d{{4}}|(?<=[ /-])\d\d){_TIME}")
+    for start in (
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[ /-]?(?P<month>{_MONTH})",
+        rf"(?P<month>{_MONTH})\.?[ /-](?P<day>\d\d?)(?:st|nd|rd|th)?(?=\D)",
+    )
+]
+_YEAR_LAST = re.compile(
+    rf"(?P<first>\d\d?)(?P<s>[-/.])(?P<second>\d\d?)(?P=s)(?P<year>\d{{4}}|\d\d){_TIME}"
+)
+_DIGITS = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)t?(\d\d)?(\d\d)?(\d\d)?(?:z|\.0)?")
+_OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)$")
+
+
+def _parts(text: str) -> dict[str, str] | None:
+    for pattern in (_YEAR_FIRST, _YEAR_AND_MONTH, _YEAR_LAST, *_NAMED):
+        if match := pattern.fullmatch(text.casefold()):
+            return match.groupdict("")
+    return None
+
+
+def days(text: str, order: str = "ymd") -> float | None:
+    """The value of tidy text: NaN if it marks a missing one, None if it is not a date."""
+    if _cells.is_missing(text):
+        return np.nan
+    try:
+        if order == "digits" and (match := _DIGITS.fullmatch(text.casefold())):
+            year, month, day, hour, minute, second = map(int, match.groups("0"))
+            moment = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+            return (moment - _EPOCH) / timedelta(1)
+        return None if (parts := _parts(text)) is None else _days_of(parts, order)
+    except ValueError:  # such as the 31st of June
+        return None
+
+
+def _days_of(parts: dict[str, str], order: str) -> float | None:
+    if "first" in parts and order in ("dmy", "mdy"):
+        names = ("day", "month") if order == "dmy" else ("month", "day")
+        parts |= dict(zip(names, (parts["first"], parts["second"]), strict=True))
+    time = _angle_cells.clock(parts.get("time") or "0")
+    if "month" not in parts or len(parts["year"]) < 4 or time is None or time.value > 24:
+        return None
+    hours, month = time.value, _MONTHS.get(parts["month"]) or int(parts["month"])
+    if offset := _OFFSET.search(parts.get("time", "")):
+        hours -= int(offset[1] + "1") * (int(offset[2]) + int(offset[3]) / 60)
+    date = datetime(int(parts["year"]), month, int(parts.get("day", 1)), tzinfo=UTC)
+    return (date - _EPOCH).days + hours / 24
+
+
+def as_text(day: float) -> str:
+    """The inverse of `days`, to the minute."""
+    return str(np.datetime64(round(day * 1440), "m")).replace("T", " ").removesuffix(" 00:00")
+
+
+def order_of(column: Any) -> str | None:
+    """One of `ORDERS`, or None if the column does not hold dates."""
+    if getattr(column.dtype, "kind", "O") == "M":
+        return "ymd"
+    if column.dtype.name == "category":
+        return None
+    if _columns.has_numbers(column) and not (_columns.as_numbers(column) > 1.8e7).any():
+        return None
+    texts = [text for text in _columns.distinct(column)[1] if not _cells.is_missing(text)]
+    if len(texts) > 2 and all(_DIGITS.fullmatch(t.casefold()) and days(t, "digits") for t in texts):
+        message = f"column {column.name!r}: numbers such as {texts[0]} are read as dates"
+        warnings.warn(message, DataWarning, stacklevel=2)
+        return "digits"
+    sample = texts[:: len(texts) // 100 + 1]
+    if 2 * sum(_parts(text) is not None for text in sample) <= len(sample):
+        return None
+    if short := [t for t in sample if (parts := _parts(t)) and len(parts["year"]) < 4]:
+        raise InputError(
+            f"column {column.name!r}: the date {short[0]!r} does not give its year in full; "
+            "write dates as 2031-05-01"
+        )
+    return _day_or_month_first(column, texts)
+
+
+def _day_or_month_first(column: Any, texts: list[str]) -> str:
+    dates = [match for text in texts if (match := _YEAR_LAST.fullmatch(text.casefold()))]
+    if not dates:
+        return "ymd"
+    if any(int(date["first"]) > 12 for date in dates) or dates[0]["s"] == ".":
+        return "dmy"
+    if any(int(date["second"]) > 12 for date in dates):
+        return "mdy"
+    raise InputError(
+        f"column {column.name!r}: dates such as {dates[0][0]!r} could give the day or the month "
+        "first; write them as 2031-05-01"
+    )
+
+
+def as_days(column: Any, order: str) -> Array:
+    """Floats, with NaN for missing cells."""
+    if getattr(column.dtype, "kind", "O") != "M":
+        return _columns.parsed(column, partial(days, order=order), ORDERS[order])
+    import pandas as pd
+
+    moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
+    return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")

@@ -1,0 +1,106 @@
+"""The marks for missing values that a user declares, for every column or for one."""
+
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from geosphreg._errors import DataWarning, InputError
+from geosphreg._typing import Array
+from geosphreg.data import _cells, _columns
+
+Mark: TypeAlias = str | float
+NaValues: TypeAlias = Mark | Iterable[Mark] | Mapping[str, Mark | Iterable[Mark]] | None
+#: The entry of a frame's ``attrs`` that lists the columns in which every number is a measurement.
+MEASURED = "measured"
+
+
+class Marks(NamedTuple):
+    """Those of one column. `shared` ones were declared for all columns."""
+
+    own: frozenset[str] = frozenset()
+    shared: frozenset[str] = frozenset()
+    #: The column was declared with no marks at all.
+    measured: bool = False
+
+    @property
+    def texts(self) -> frozenset[str]:
+        return self.own if self.measured else self.own | self.shared
+
+    def blank(self, values: Array) -> Array:
+        """Numbers with NaN for each marked one; 99 and 99.00 are the same mark."""
+        marked = np.isin(values, _numbers(self.texts))
+        return np.where(marked, np.nan, values) if marked.any() else values
+
+    def doubt(self, name: str, values: Array) -> None:
+        """Warn if a mark for all columns falls among this column's own numbers."""
+        marks = _numbers(self.texts - self.own)
+        if marks and (marked := np.isin(values, marks)).any():
+            others = values[~marked & ~np.isnan(values)]
+            inside = [m for m in marks if (others < m).any() and (others > m).any() and m in values]
+            if inside:
+                message = (
+                    f"column {name!r}: {inside[0]:g} is read as missing, but lies among the "
+                    "column's other values; COLUMN=MARK declares a mark for one column only"
+                )
+                warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _numbers(texts: Collection[str]) -> list[float]:
+    values = (_cells.number(text.replace(",", ".")) for text in texts)
+    return sorted(value for value in values if value is not None and value == value)
+
+
+def _listed(marks: Any) -> list[str]:
+    if isinstance(marks, str | bytes) or not isinstance(marks, Iterable):
+        marks = [] if marks is None else [marks]
+    for mark in (marks := list(marks)):
+        if not isinstance(mark, str | int | float | np.number):
+            raise InputError(f"na_values: expected texts or numbers as marks, got {mark!r}")
+    return list(map(_cells.tidy, marks))
+
+
+def declared(na_values: NaValues, names: Sequence[Any]) -> list[Marks]:
+    """The marks of each of the columns `names`."""
+    if isinstance(na_values, Mapping):
+        entries = [(name, _listed(marks)) for name, marks in na_values.items()]
+        shared = []
+    else:
+        parts = [text.rpartition("=") for text in _listed(na_values)]
+        entries = [(name.strip(), [mark.strip()]) for name, _, mark in parts if name]
+        shared = [sign + mark for name, sign, mark in parts if not name]
+    own: dict[int, set[str]] = {}
+    for name, marks in entries:
+        try:
+            own.setdefault(_columns.position(names, name), set()).update(filter(None, marks))
+        except InputError as error:
+            raise InputError(f"na_values: {error}") from None
+    return [
+        Marks(frozenset(own.get(i, ())), frozenset(shared), own.get(i) == set())
+        for i in range(len(names))
+    ]
+
+
+def with_gaps(frame: Any, na_values: NaValues) -> Any:
+    """A copy of a data frame in which the declared marks are missing values."""
+    frame, measured = frame.copy(), list(frame.attrs.get(MEASURED, ()))
+    for index, marks in enumerate(declared(na_values, list(frame.columns))):
+        column = frame.iloc[:, index]
+        measured += [column.name] * marks.measured
+        if not marks.texts:
+            continue
+        if _columns.has_numbers(column):
+            values = _columns.as_numbers(column)
+            marks.doubt(column.name, values)
+            marked = np.isnan(marks.blank(values))
+        else:
+            codes, texts = _columns.distinct(column)
+            numbers = _numbers(marks.texts)
+            marked = np.array([t in marks.texts or _cells.number(t) in numbers for t in texts])[
+                codes
+            ]
+        if marked.any():
+            frame.isetitem(index, column.mask(marked))
+    frame.attrs[MEASURED] = measured
+    return frame

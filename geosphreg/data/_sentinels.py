@@ -1,0 +1,67 @@
+"""Numbers such as 99 or -999 that stand for missing values, though nobody has declared them."""
+
+from typing import Any
+
+import numpy as np
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.data import _columns
+from geosphreg.data._marks import MEASURED
+
+_NINES = [float("9" * i + "." + "9" * j) for i in range(1, 10) for j in range(4)]
+#: Runs of nines, and the fill values of well logs, 16-bit loggers and gridded data.
+_SENTINELS = frozenset(
+    [mark for mark in _NINES if mark > 10]
+    + [-mark for mark in _NINES]
+    + [-999.25, -32768, -32767, 32767, 1e20, 1e30, -1e30, 1e35, -1e34, 9.96921e36]
+    + [9.969209968386869e36]
+)
+
+
+def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -> int | None:
+    """The first row whose value looks like a mark, by the rules in docs/data.md.
+
+    Distance from the other values does not count against a number in the range `plausible`.
+    """
+    if not len(values):
+        return None
+    sample = values[:: len(values) // 1000 + 1]
+    common, counts = np.unique(sample, return_counts=True)
+    if _SENTINELS.isdisjoint(
+        [np.fmin.reduce(values), np.fmax.reduce(values), common[counts.argmax()]]
+    ):
+        return None
+    found, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    is_mark = np.isin(found, list(_SENTINELS))
+    others, commonest = found[~is_mark], counts[~is_mark].max(initial=0)
+    for mark, count in zip(found[is_mark], counts[is_mark], strict=True):
+        fills = count >= max(5, 0.3 * counts.sum(), 5 * commonest)
+        if fills or (
+            not plausible[0] <= mark <= plausible[1] and _stands_apart(mark, count, others)
+        ):
+            return int(np.argmax(values == mark))
+    return None
+
+
+def _stands_apart(mark: float, count: int, others: Array) -> bool:
+    if not len(others):
+        return False
+    low, high = others[0], others[-1]
+    if mark <= -99 and low >= 0:
+        return True
+    gap = max(low - mark, mark - high)
+    is_far = gap > 0.3 * abs(mark) and (count > 1 or gap > high - low)
+    return bool(is_far and (abs(mark) > 10 or low >= 0))
+
+
+def refuse_sentinels(column: Any, values: Array, *plausible: tuple[float, float]) -> None:
+    if column.name in column.attrs.get(MEASURED, ()):
+        return
+    if (row := suspect(values, *plausible)) is not None:
+        mark = f"{values[row]:.16g}"
+        raise InputError(
+            f"column {column.name!r}: {_columns.place(column, row)} holds {mark}, which looks "
+            f"like a mark for a missing value. If so, {_columns.declare(column, mark)}; if it is "
+            f"a measurement, say na_values={{{column.name!r}: []}} (--na {column.name}=)"
+        )
