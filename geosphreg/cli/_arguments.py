@@ -8,20 +8,31 @@ from geosphreg.families._registry import FAMILIES
 from geosphreg.links._registry import LINKS
 
 _DIRECTIONS = """
-directions are written kind:columns
-  xyz:a,b,c          Cartesian columns, any number of them
+directions are written kind:columns, or with their units as in angle[radians]:theta
+  xyz:a,b,c          Cartesian columns of unit length, any number of them
+  vector:a,b,c       the same, of any length
+  composition:a,b,c  parts of a whole, mapped by square roots
+  angle:theta        a point on the circle; predicted from -180 to 180
+  bearing:theta      the same, predicted from 0 to 360; both take NNE and N40E
+  hours:t            a time of day, such as 17:40 or 17.67
   latlon:lat,lon     latitude and longitude; cells such as 12.5°S are understood
+  radec:ra,dec       right ascension and declination
+  polar:theta,phi    colatitude and azimuth
   decinc:dec,inc     declination and inclination
   trendplunge:t,p    trend and plunge
-  polar:theta,phi    colatitude and azimuth
-  angle:theta        a point on the circle
-  composition:a,b,c  parts of a whole, mapped by square roots
-  moment:Mrr,Mtt,Mff,Mrt,Mrf,Mtf
+  strikedip:s,d      a plane, by the right-hand rule or with dips such as 55SE
+  dipdir:dd,d        a plane, by its dip direction and dip
+  mechanism:strike,dip,rake
+  moment:Mrr,Mtt,Mff,Mrt,Mrf,Mtf      up, south, east; with no trace
+  deviatoric:Mrr,Mtt,Mff,Mrt,Mrf,Mtf  the same, less any isotropic part
+  tensor:Mxx,Mxy,Mxz,Myy,Myz,Mzz      north, east, down; less any isotropic part
 """
 _FIT = """examples:
   geosphreg fit sites.csv --response decinc:dec,inc --spherical latlon:lat,lon \\
       --euclidean age --save model.json
   geosphreg fit quakes.xlsx --response xyz:m1,m2,m3,m4,m5 --euclidean strike,depth --json
+  geosphreg fit buoy.txt.gz --response bearing:WDIR --euclidean WVHT \\
+      --na WVHT=99 --missing drop --where 'WSPD>2'
 """
 _PREDICT = """examples:
   geosphreg predict model.json new_sites.csv
@@ -94,7 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("model", help="a file written by fit --save")
     _add_table(predict)
     predict.add_argument(
-        "-o", "--output", metavar="FILE", help="CSV, TSV or xlsx; default: print CSV"
+        "-o", "--output", metavar="FILE", help=".csv, .tsv, .xlsx or .csv.gz; default: print CSV"
     )
     _add_level(predict, "regions")
 
@@ -135,11 +146,11 @@ def _add_level(parser: argparse.ArgumentParser, what: str) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", help="CSV, TSV, white-space or xlsx, up to 100 MB")
+    parser.add_argument("table", help="CSV, TSV, white-space, MagIC or xlsx; up to 100 MB unpacked")
     add = parser.add_argument_group(
         "reading the table (found from the file unless given)"
     ).add_argument
-    add("--sheet", metavar="NAME")
+    add("--sheet", metavar="NAME", help="of a workbook, or a table of a MagIC file")
     add("--encoding", metavar="NAME", help="such as cp1250")
     add(
         "--delimiter",
@@ -151,8 +162,16 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
         "--na",
         action="append",
         default=[],
-        metavar="MARK",
-        help="a further mark for missing values",
+        metavar="[COLUMN=]MARK",
+        help="a further mark for missing values; COLUMN= alone says that a column has none",
+    )
+    add("--no-header", action="store_true", help="call the columns 1, 2 and so on")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; also != < <= > >=",
     )
 
 
@@ -170,8 +189,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--groups", metavar="COLUMN", help="the site or subject, if rows share them")
     add(
         "--units",
-        choices=["degrees", "radians"],
-        help="default: degrees, unless they could be radians",
+        choices=["degrees", "radians", "hours"],
+        help="default: degrees, unless they could be radians or hours",
     )
     add(
         "--missing",

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import geosphreg as gsr
-from geosphreg.cli import _demo
+from geosphreg.cli import _demo, _tables
 from geosphreg.cli._arguments import build_parser
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
 from geosphreg.data._direction import as_direction
 from geosphreg.inference._estimate import estimate_of
-from geosphreg.io._write import csv_text
+from geosphreg.io._files import write_atomically
+from geosphreg.io._tables._write import csv_text, format_of
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
 from geosphreg.search._pairs import METHODS
@@ -69,9 +70,11 @@ def _check_outputs(args: Namespace, *outputs: str | None) -> None:
             raise gsr.InputError(f"{path}: expected a file name in a folder that exists")
 
 
-def _table(args: Namespace, columns: Sequence[str]) -> Any:
-    options = {name: vars(args)[name] for name in ("sheet", "encoding", "delimiter", "decimal")}
-    return gsr.read_table(args.table, columns, na_values=args.na, **options)
+def _save_figure(figure: Any, path: str, **options: Any) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=Path(path).suffix[1:] or "png", **options)
+    is_bare = not Path(path).suffix and not Path(path).exists()  # matplotlib's own habit
+    write_atomically(path + ".png" * is_bare, buffer.getvalue())
 
 
 def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegression]:
@@ -80,15 +83,13 @@ def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegre
         k: [n for names in vars(args)[k] for n in names] for k in ("euclidean", "concentration")
     }
     needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
-    table = _table(
-        args,
-        [
-            *needed,
-            *covariates["euclidean"],
-            *covariates["concentration"],
-            *filter(None, [args.weights, args.groups]),
-        ],
-    )
+    needed += [
+        *covariates["euclidean"],
+        *covariates["concentration"],
+        *filter(None, [args.weights]),
+    ]
+    labels = [args.groups] if args.groups and args.groups not in needed else []
+    _, table = _tables.read(args, needed + labels, labels)
     options: dict[str, Any] = (
         {k: vars(args)[k] for k in ("weights", "groups", "units", "missing", "link", "base")}
         | directions
@@ -115,22 +116,24 @@ def _fit(args: Namespace) -> int:
 
         figure = Figure(figsize=(12, 7.6), layout="constrained")
         gsr.plotting.diagnostics(fit, figure.subplots(2, 3))
-        figure.savefig(args.figure)
+        _save_figure(figure, args.figure)
     return 0 if fit.converged else 3
 
 
 def _predict(args: Namespace) -> int:
     _check_outputs(args, args.output)
+    for_workbook = bool(args.output) and format_of(args.output)[0] == ".xlsx"
     fit = gsr.load(args.model)
     schema = estimate_of(fit).dataset.schema
     if schema is None:
         raise gsr.InputError(
             f"{args.model}: the fit was made from arrays, so it names no columns to read"
         )
-    table = _table(args, schema.covariate_columns)
+    source, table = _tables.read(args, schema.covariate_columns)
     predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
     predicted = predicted.assign(**uncertainty(fit, table, args.level))
-    result = table.drop(columns=predicted.columns, errors="ignore").join(predicted)
+    given = _tables.passed_on(source, table, schema.covariate_columns, for_workbook)
+    result = given.drop(columns=predicted.columns, errors="ignore").join(predicted)
     if args.output:
         gsr.write_table(result, args.output)
     if args.json:
@@ -181,7 +184,7 @@ def _short(value: Any) -> str:
 def _run_demo(args: Namespace) -> int:
     _check_outputs(args, args.figure)
     fits = _demo.demo_fits()
-    _demo.demo_figure(fits).savefig(args.figure, dpi=110)
+    _save_figure(_demo.demo_figure(fits), args.figure, dpi=110)
     if args.json:
         print(
             json.dumps(

@@ -36,6 +36,7 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
         "link": fit.model.link.name,
         "family": fit.model.family.name,
         "dropped": fit.model.dropped,
+        "dropped_lines": spherical_estimate(fit).dataset.rows.dropped_lines,
         "estimates": records(intervals),
         "notes": intervals.attrs["notes"],
         "search": fit.search and asdict(fit.search),

@@ -16,6 +16,7 @@ from geosphreg.data._sentinels import refuse_sentinels
 _MAX_LEVELS = 50
 #: What instruments and spreadsheets write among numbers when they have none.
 _NO_NUMBER = re.compile(r"mm?|n\.?[dmr]\.?|bdl?|x+|\W+|#.*", re.IGNORECASE)
+_DITTOS = {'"', "''", '""', "〃", "„", "ditto", "do."}
 
 
 def _level(text: str) -> str:
@@ -44,6 +45,9 @@ class Covariate:
             refuse_sentinels(column, _columns.as_numbers(column))
             return cls(str(name))
         counts = _counts(column)
+        if not _DITTOS.isdisjoint(counts):
+            expected = "a level but a ditto mark; write the value out"
+            _columns.parsed(column, lambda text: None if text in _DITTOS else 0, expected)
         levels = _levels(column, counts)
         if len(levels) < len(counts):
             message = f"column {name!r}: levels that differ in case or a final stop are read as one"

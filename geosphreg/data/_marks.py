@@ -28,6 +28,19 @@ class Marks(NamedTuple):
     def texts(self) -> frozenset[str]:
         return self.own if self.measured else self.own | self.shared
 
+    @property
+    def words(self) -> frozenset[str]:
+        """Those that are not numbers."""
+        return frozenset(text for text in self.texts if not _numbers([text]))
+
+    def among(self, texts: Sequence[str]) -> Array:
+        """Which of the tidy `texts` mark a missing value, by declaration or by custom."""
+        marks, numbers = self.texts, _numbers(self.texts)
+        found = [t in marks or (len(t) < 8 and t.casefold() in _cells.MISSING) for t in texts]
+        return np.array(found) | (
+            [_cells.number(t) in numbers for t in texts] if numbers else False
+        )
+
     def blank(self, values: Array) -> Array:
         """Numbers with NaN for each marked one; 99 and 99.00 are the same mark."""
         marked = np.isin(values, _numbers(self.texts))
@@ -96,10 +109,7 @@ def with_gaps(frame: Any, na_values: NaValues) -> Any:
             marked = np.isnan(marks.blank(values))
         else:
             codes, texts = _columns.distinct(column)
-            numbers = _numbers(marks.texts)
-            marked = np.array([t in marks.texts or _cells.number(t) in numbers for t in texts])[
-                codes
-            ]
+            marked = marks.among(texts)[codes]
         if marked.any():
             frame.isetitem(index, column.mask(marked))
     frame.attrs[MEASURED] = measured

@@ -1,8 +1,10 @@
 """Reading a file within a size limit, and writing one all or nothing."""
 
 import os
+import re
 import secrets
 import shutil
+import sys
 from pathlib import Path
 
 from geosphreg._errors import InputError
@@ -22,8 +24,29 @@ def read_bytes(path: PathLike, megabytes: int) -> bytes:
     return content
 
 
+def _descriptor(path: PathLike) -> int | None:
+    """The open stream that a name such as /dev/stdout stands for.
+
+    Opened afresh, it would empty a file to which the shell is appending.
+    """
+    name = os.path.abspath(path)
+    for _ in range(10):
+        name = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
+        if match := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d+)", name):
+            return int(match[1])
+        if not os.path.islink(name):
+            break
+        name = os.path.join(os.path.dirname(name), os.readlink(name))
+    return None
+
+
 def write_atomically(path: PathLike, content: bytes) -> None:
     """An existing file is replaced only once the new one is complete on disk."""
+    if (descriptor := _descriptor(path)) is not None:
+        sys.stdout.flush()
+        with open(descriptor, "wb", closefd=False) as stream:
+            stream.write(content)
+        return
     if Path(path).is_char_device() or Path(path).is_fifo():
         Path(path).write_bytes(content)
         return

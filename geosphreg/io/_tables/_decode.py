@@ -1,0 +1,101 @@
+"""From a file's bytes to a workbook's, or to UTF-8 text with plain line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from geosphreg._errors import DataWarning, InputError
+from geosphreg._typing import PathLike
+from geosphreg.io._files import read_bytes, too_large
+
+MEGABYTES = 100
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
+    rb"%PDF": "a PDF",
+    rb"PAR1[\x00-\x1f]": "a Parquet file",
+    rb"ARROW1\0": "an Arrow or Feather file",
+    rb"\x89HDF|CDF[\x01\x02\x05]": "an HDF5 or netCDF file",
+    rb"SQLite format": "an SQLite database",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)": "a web page or XML",
+    rb'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:': "JSON",
+}
+
+
+def unpacked(path: PathLike) -> bytes:
+    """The file's content, whether or not it is compressed."""
+    content, limit = read_bytes(path, MEGABYTES), MEGABYTES * 10**6
+    for magic, opener in _PACKED.items():
+        if re.match(magic, content):
+            try:
+                with opener(io.BytesIO(content)) as file:
+                    content = file.read(limit + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{path}: damaged; it cannot be unpacked ({error})") from None
+    if len(content) > limit:
+        raise too_large(f"{path}, unpacked", MEGABYTES)
+    return content
+
+
+def as_utf8(path: PathLike, content: bytes, encoding: str | None) -> bytes:
+    """Text in which every line, the last too, ends in a line feed."""
+    for magic, kind in _OTHER_FORMATS.items():
+        if re.match(magic, content[:1000]):
+            raise InputError(f"{path}: it is {kind}; save it as CSV or xlsx")
+    encoding = encoding or next((name for bom, name in _BOMS if content.startswith(bom)), None)
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if encoding is None and max(even, odd) > len(content[:2000]) / 4:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding or not content.isascii():
+        content = _recoded(path, content, encoding).replace(codecs.BOM_UTF8, b"")
+    content = content.rstrip(b"\x1a\0")
+    if b"\0" in content:
+        raise InputError(f"{path}: it is binary, not a table; save it as CSV or xlsx")
+    if (first := content.find(b"\r")) >= 0:
+        if content.startswith(b"\r\r\n", first):
+            content = content.replace(b"\r\r\n", b"\n")
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _recoded(path: PathLike, content: bytes, encoding: str | None) -> bytes:
+    if encoding in (None, "utf-8") and _is_utf8(content):
+        return content
+    if encoding is None:
+        if b"\0" not in content:
+            message = f"{path} is not UTF-8, so it was read as Windows-1252 (see --encoding)"
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return content.decode("cp1252", errors="replace").encode()
+    try:
+        return content.decode(encoding).encode(errors="replace")
+    except LookupError:
+        raise InputError(f"encoding: {encoding!r} is not known") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not valid {encoding}") from None
+
+
+def _is_utf8(content: bytes) -> bool:
+    """A piece at a time, since the whole as one string could take four times the memory."""
+    decoder, size = codecs.getincrementaldecoder("utf-8")(), 2**16
+    try:
+        for start in range(0, len(content), size):
+            decoder.decode(content[start : start + size], final=start + size >= len(content))
+    except UnicodeDecodeError:
+        return False
+    return True

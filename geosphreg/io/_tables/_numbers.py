@@ -1,0 +1,165 @@
+"""Columns of cells as numbers or as tidy text, under the table's own decimal mark."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.data import _cells
+from geosphreg.data._marks import Marks
+from geosphreg.io._tables._guard import unguarded
+
+_SHAPE = re.compile(
+    r"[nsew]? ?[+-]?[\d.,' °\":]*\d[\d.,' °\"]*(?:e[+-]?\d+)? ?[nsew]{0,3}", re.IGNORECASE
+)
+#: 1,234 or 1.234: one and a bit, or over a thousand.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+#: Negatives as accountants write them.
+_NEGATIVE = re.compile(r"\( ?([\d.,' ]*\d[.,]?) ?\)|([\d.,' ]*\d[.,]?) ?-")
+#: In cells joined by nulls, the signs that some cell is not yet in its final form.
+_UNTIDY = ("\0 ", " \0", "  ", "\t", "\n", ",", "'", "\0(", "-\0")
+
+
+class Ambiguous(Exception):
+    """Raised with the row and the text of a cell whose separator could be either kind."""
+
+
+def decimal_marks(columns: Iterable[Sequence[Any]]) -> set[str]:
+    """The decimal marks for which some cell is clear evidence."""
+    marks: set[str] = set()
+    for column in columns:
+        for text in (_signed(cell.strip()) for cell in column if isinstance(cell, str)):
+            if not text.isascii():
+                text = _cells.tidy(text)
+            last = text[max(text.rfind(","), text.rfind(".")) :][:1]
+            is_new = last in (",", ".") and last not in marks and text.count(last) == 1
+            if is_new and _SHAPE.fullmatch(text) and not _AMBIGUOUS.fullmatch(text):
+                marks.add(last)
+    return marks
+
+
+def _signed(text: str) -> str:
+    match = _NEGATIVE.fullmatch(text) if text.endswith((")", "-")) else None
+    return f"-{match[1] or match[2]}" if match else text
+
+
+@dataclass(frozen=True)
+class Notation:
+    """The table's decimal `marks`, and whether the user `stated` them."""
+
+    marks: set[str]
+    stated: bool
+
+    def of_column(self, cells: Sequence[Any]) -> set[str]:
+        own = decimal_marks([cells])
+        return own if len(own) == 1 else self.marks
+
+    def plain(self, text: str, marks: set[str]) -> str:
+        """`text` with a decimal point and no grouping, if it is a number or an angle."""
+        is_plain = "," not in text and "," not in marks and " " not in text and "'" not in text
+        if is_plain or not _SHAPE.fullmatch(text):
+            return text
+        if _AMBIGUOUS.fullmatch(text):
+            if self.stated and self.marks == {","} and "." in text:
+                return text.replace(".", "")
+            if len(marks) != 1 or (marks == {","} and "." in text):
+                raise Ambiguous(text)
+        for mark in sorted(marks) or ".":
+            if _GROUPED[mark].fullmatch(text):
+                return re.sub(rf"[^\d+\-{mark}]", "", text).replace(",", ".")
+        has_decimal_comma = "," in marks and text.count(",") == 1 and "." not in text
+        return text.replace(",", ".") if has_decimal_comma else text
+
+
+def converted(
+    cells: Any, notation: Notation | None, marks: Marks, warn: Callable[[str], None]
+) -> Any:
+    """An array of numbers if every one of the Series `cells` is one or is missing; else tidy text.
+
+    Without a `notation` it is text in any case. Marks that are numbers stay in an array of numbers.
+    """
+    import pandas as pd
+
+    if cells.dtype == object:  # a workbook's, in which True must not pass for 1
+        cells = cells.map(lambda cell: str(cell) if isinstance(cell, bool) else cell)
+    codes, found = pd.factorize(cells)
+    given = found.tolist()
+    try:
+        texts = given if _are_final(given, notation) else _final(given, notation, marks, warn)
+    except Ambiguous as error:
+        code = next(
+            i for i, cell in enumerate(given) if error.args[0] in _signed(_cells.tidy(cell))
+        )
+        raise Ambiguous(int(np.argmax(codes == code)), given[code]) from None
+    if notation is not None and (numbers := _as_numbers(texts, marks)) is not None:
+        return numbers[codes]
+    gaps = marks.among(texts)
+    if texts is given:
+        return (cells.mask(gaps[codes]) if gaps.any() else cells).array
+    return pd.Series(texts).mask(gaps).array.take(codes)
+
+
+def _are_final(cells: list[Any], notation: Notation | None) -> bool:
+    """A test of all the cells at once, which spares most columns of text a look at each."""
+    try:
+        joined = "\0".join(["", *cells, ""])
+    except TypeError:
+        return False
+    if not joined.isascii() or any(sign in joined for sign in _UNTIDY):
+        return False
+    has_commas = notation is not None and "," in notation.marks
+    return not (has_commas and "." in joined) and not (
+        " " in joined and re.search(r" \d\d\d", joined)
+    )
+
+
+def _final(
+    cells: list[Any], notation: Notation | None, marks: Marks, warn: Callable[[str], None]
+) -> list[str]:
+    texts = [unguarded(_cells.tidy(cell)) for cell in cells]
+    if notation is None:
+        return texts
+    decimals, declared = notation.of_column(cells[:2000]), marks.texts
+
+    def plain(texts: list[str]) -> list[str]:
+        return [
+            notation.plain(text, decimals)
+            if isinstance(cell, str) and text not in declared
+            else text
+            for cell, text in zip(cells, texts, strict=True)
+        ]
+
+    # Beside minus signs, brackets mean something else, such as doubt.
+    signed = list(map(_signed, texts))
+    if signed != texts and not any(
+        t.startswith("-") and t not in declared and _cells.number(t)
+        for t in texts
+        if not _cells.is_missing(t)
+    ):
+        numbers = plain(signed)
+        if all(text in declared or _cells.number(text) is not None for text in numbers):
+            example = next(text for text, new in zip(texts, signed, strict=True) if text != new)
+            warn(f"cells such as {example} were read as negative numbers")
+            return numbers
+    return plain(texts)
+
+
+def _as_numbers(texts: list[str], marks: Marks) -> Array | None:
+    values, words = [], marks.words
+    for text in texts:
+        value = np.nan if text in words else _cells.number(text)
+        if value is None or (
+            text[:1] == "0" and len(text) > 1 and text.isdigit()
+        ):  # 007 is a label
+            return None
+        values.append(value)
+    if not all(text.lstrip("+-").isdigit() for text in texts):
+        return np.array(values)
+    return np.array(values, int) if max(map(len, texts)) <= 15 else None  # a float holds no more

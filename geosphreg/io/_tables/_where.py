@@ -1,0 +1,92 @@
+"""Conditions that choose a table's rows, such as ``rock=tuff`` or ``depth<70``."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.data import _cells, _columns, _dates
+
+Where: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
+
+
+class Condition(NamedTuple):
+    column: str
+    sign: str
+    value: str
+
+    def __str__(self) -> str:
+        return "".join(self)
+
+
+def conditions_of(where: Where) -> list[Condition]:
+    if isinstance(where, Mapping):
+        return [
+            Condition(str(name), "=", _cells.tidy(value))
+            for name, values in where.items()
+            for value in (
+                values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+            )
+        ]
+    conditions = []
+    for text in [where] if isinstance(where, str) else where or ():
+        if not isinstance(text, str) or (match := _CONDITION.fullmatch(text)) is None:
+            raise InputError(f"where: expected COLUMN=VALUE, or != < <= > >=; got {text!r}")
+        sign = match[2].replace("==", "=")
+        conditions.append(Condition(match[1].strip(), sign, _cells.tidy(match[3])))
+    return conditions
+
+
+def chosen(frame: Any, written: Mapping[int, Any], conditions: Sequence[Condition]) -> Array:
+    """The rows that meet every condition; of those with = on one column, any one is enough.
+
+    `written` holds the cells of their columns as the file has them, by position.
+    """
+    kept, either = np.ones(len(frame), bool), dict[int, Array]()
+    for condition in conditions:
+        j = _columns.position(list(frame.columns), condition.column)
+        if condition.sign in _ORDERS:
+            kept &= _compared(frame.iloc[:, j], condition)
+        elif condition.sign == "!=":
+            kept &= ~_equal(frame.iloc[:, j], written[j], condition.value)
+        elif (equal := _equal(frame.iloc[:, j], written[j], condition.value)).any():
+            either[j] = either.get(j, False) | equal
+        else:
+            some = ", ".join(map(repr, _columns.distinct(written[j])[1][:-1][:8]))
+            raise InputError(f"where: no row has {condition}; the column holds {some}")
+    for equal in either.values():
+        kept &= equal
+    if not kept.any():
+        raise InputError(f"where: no row has {' and '.join(map(str, conditions))}")
+    return kept
+
+
+def _equal(column: Any, written: Any, value: str) -> Array:
+    """As written, if any cell is written so; else by value, so that 1 finds 1.0."""
+    codes, texts = _columns.distinct(written)
+    if value in texts[:-1] and not _columns.has_numbers(column):
+        return np.array([_cells.folded(text) == _cells.folded(value) for text in texts])[codes]
+    same = np.array([_cells.folded(text) == _cells.folded(value) for text in texts])[codes]
+    if (number := _cells.number(value)) is not None and _columns.has_numbers(column):
+        return same | (_columns.as_numbers(column) == number)
+    read = _cells.number if number is not None else _dates.days
+    if (target := read(value)) is None:
+        return same
+    codes, texts = _columns.distinct(column)
+    return same | np.array([read(text) == target for text in texts])[codes]
+
+
+def _compared(column: Any, condition: Condition) -> Array:
+    """A row whose cell is missing meets no such condition."""
+    compare, number = _ORDERS[condition.sign], _cells.number(condition.value)
+    if number is not None and not np.isnan(number):
+        return compare(_columns.as_numbers(column), number)
+    if (day := _dates.days(condition.value)) is None or np.isnan(day):
+        raise InputError(f"where: {condition}: expected a number, or a date such as 2031-05-01")
+    return compare(_dates.as_days(column, _dates.order_of(column) or "ymd"), day)
