@@ -79,7 +79,12 @@ def test_any_table_reads_back_with_its_lines_wherever_the_blocks_end(read, rng, 
         lines.append(stream.getvalue().count("\n") + 1)
         writer.writerow(row)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_delimited, "_BLOCK", int(rng.integers(1, 200)))
+        for name, size in (
+            ("_BLOCK", rng.integers(1, 200)),
+            ("_PARSE", 600),
+            ("_PARSE_PER_COLUMN", 1),
+        ):
+            patch.setattr(_delimited, name, int(size))
         found = read(stream.getvalue(), "x", "k")
     expected = table.replace("two\nlines", "two lines").set_axis(pd.Index(lines, name="line"))
     assert_frame_equal(found, expected, check_exact=True)

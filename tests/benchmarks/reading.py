@@ -14,7 +14,7 @@ import pandas as pd
 
 from tests.benchmarks.report import begin, duration, header, row
 
-BYTES, REPEATS = 90 * 10**6, 5
+BYTES, REPEATS = 90 * 10**6, 7
 READING = """
 import io, re, sys, time, pandas, geosphreg
 def peak():

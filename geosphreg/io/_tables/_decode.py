@@ -11,8 +11,11 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from geosphreg._errors import DataWarning, InputError
-from geosphreg._typing import PathLike
+from geosphreg._numerics._parallel import in_threads
+from geosphreg._typing import Array, PathLike
 from geosphreg.io._files import read_bytes, too_large
 
 MEGABYTES = 100
@@ -63,15 +66,31 @@ def as_utf8(path: PathLike, content: bytes, encoding: str | None) -> bytes:
     if encoding is None and max(even, odd) > len(content[:2000]) / 4:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding or not content.isascii():
-        content = _recoded(path, content, encoding).replace(codecs.BOM_UTF8, b"")
+        content = _recoded(path, content, encoding)
+        if codecs.BOM_UTF8[:1] in content:  # one byte is far quicker to look for
+            content = content.replace(codecs.BOM_UTF8, b"")
     content = content.rstrip(b"\x1a\0")
     if b"\0" in content:
         raise InputError(f"{path}: it is binary, not a table; save it as CSV or xlsx")
-    if (first := content.find(b"\r")) >= 0:
-        if content.startswith(b"\r\r\n", first):
-            content = content.replace(b"\r\r\n", b"\n")
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\r" in content:
+        content = _with_line_feeds(content)
     return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _with_line_feeds(content: bytes) -> bytes:
+    text, size = np.frombuffer(content, np.uint8), 2**21
+    pieces = [text[start : start + size + 1] for start in range(0, len(text), size)]
+
+    def without_returns(piece: Array) -> Array | None:
+        """None if one stands alone. The piece's last byte belongs to the next."""
+        is_return = piece == ord("\r")
+        is_alone = (is_return[:-1] & (piece[1:] != ord("\n"))).any()
+        return None if is_alone else piece[:size][~is_return[:size]]
+
+    kept = [piece for piece in in_threads(without_returns, pieces) if piece is not None]
+    if len(kept) == len(pieces):
+        return b"".join(piece.data for piece in kept)
+    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _recoded(path: PathLike, content: bytes, encoding: str | None) -> bytes:

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from itertools import pairwise
 from typing import Any
 
@@ -15,8 +16,14 @@ from geosphreg.io._tables._layout import Layout
 from geosphreg.io._tables._scan import Scan, scan
 from geosphreg.io._tables._text import Text
 
-#: The bytes in a block. Scanning is quickest within the cache, and parsing in larger pieces.
-_BLOCK, _BLOCKS_PER_PARSE = 2**18, 16
+#: Sizes in bytes. Each call of the parser has a cost for every column, so it takes several blocks.
+_BLOCK, _PARSE, _PARSE_PER_COLUMN = 2**20, 2**22, 2**14
+
+
+class Form(Enum):
+    """What a column's first cells promise: plain numbers, a few texts, or many."""
+
+    NUMBERS, LABELS, TEXTS = range(3)
 
 
 @dataclass
@@ -29,10 +36,10 @@ class _Block:
     rewritten: dict[int, bytes] = field(default_factory=dict)
 
     @property
-    def lines(self) -> Array:
+    def kept(self) -> Array:
         kept = self.scan.plain.copy()
         kept[list(self.rewritten)] = True
-        return self.first_line + np.flatnonzero(kept)
+        return kept
 
     def rows(self, data: bytes) -> bytes | memoryview:
         bounds, plain = self.scan.bounds, self.scan.plain
@@ -56,8 +63,10 @@ class Delimited:
         #: The columns whose numbers could be labels, such as 007.
         self.padded = frozenset().union(*(block.scan.padded for block in self._blocks))
         self._judge()
-        self._blocks = [block for block in self._blocks if len(block.lines)]
-        self.lines = np.concatenate([np.zeros(0, int), *(block.lines for block in self._blocks)])
+        kept = np.concatenate([np.zeros(0, bool), *(block.kept for block in self._blocks)])
+        first = layout.start
+        self.lines = range(first, first + len(kept)) if kept.all() else first + np.flatnonzero(kept)
+        self._blocks = [block for block in self._blocks if block.kept.any()]
 
     def _end_of_data(self, start: int) -> int:
         text, offsets = self._text, []
@@ -81,6 +90,9 @@ class Delimited:
             text.data[text.offset_of(row.line) : text.offset_of(row.line + 1)]
             for row in layout.repeats
         ]
+        # Having freed one large array, glibc keeps the memory of smaller ones for the next, and
+        # does not hand it back to the system after every block. That saves a third of the time.
+        np.empty(min(stop - start, 30 * 10**6), np.uint8)
         pieces = [memoryview(text.data)[a:b] for a, b in pairwise(edges)]
         scans = in_threads(lambda piece: scan(piece, text.delimiter, layout.width, repeats), pieces)
         firsts = np.cumsum([layout.start, *(len(each.plain) for each in scans)]).tolist()
@@ -90,7 +102,7 @@ class Delimited:
         """Drop, rewrite or refuse each line that is not plain."""
         taken = 0  # the first line that no record has taken
         for block in self._blocks:
-            bounds, plain, blank, _ = block.scan
+            bounds, plain, blank, *_ = block.scan
             doubtful = np.flatnonzero(~plain & ~blank).tolist()
             plain[: max(taken - block.first_line, 0)] = False
             for index in doubtful:
@@ -106,53 +118,52 @@ class Delimited:
     def sample(self) -> list[list[Any]]:
         """The first cells of each column."""
         count = min(2000, max(20, 10_000 // self._layout.width))
-        rows = self._blocks[0].rows(self._text.data)
-        table = self._parse(bytes(rows), dtype=object, na_filter=False, nrows=count)
+        table = self._parse(self._blocks[:1], dtype=object, na_filter=False, nrows=count)
         return table.to_numpy().T.tolist()
 
-    def read(
-        self, texts: Collection[int], numbers: Mapping[int, Collection[str]], decimal: str
-    ) -> dict[int, Any]:
-        """Series of text for `texts`; arrays for those of `numbers` that hold plain ones only.
-
-        `numbers` gives each column's marks for missing values.
-        """
+    def as_written(self, columns: Collection[int]) -> dict[int, Any]:
+        """A Series of text for each."""
         import pandas as pd
 
-        def parse(blocks: list[_Block]) -> dict[int, Any]:
-            table = self._parse(
-                b"".join(block.rows(self._text.data) for block in blocks),
-                usecols=[*texts, *numbers],
-                dtype=dict.fromkeys(texts, str),
-                na_values=dict(numbers),
-                decimal=decimal,
-            )
-            if len(table) != sum(len(block.lines) for block in blocks):
-                line = blocks[0].first_line
-                raise InputError(f"{self._text.path}: a quotation mark after line {line} is astray")
-            return {j: table[j] if j in texts else _plain_numbers(table[j]) for j in table}
+        if not columns:
+            return {}
+        parts = self._parts(usecols=sorted(columns), dtype=str, na_filter=False)
+        return dict(pd.concat(parts, ignore_index=True).items())
 
-        starts = range(0, len(self._blocks), _BLOCKS_PER_PARSE)
-        parts = in_threads(parse, [self._blocks[i : i + _BLOCKS_PER_PARSE] for i in starts])
-        columns = {j: pd.concat([p.pop(j) for p in parts], ignore_index=True) for j in texts}
-        for j in numbers:
-            pieces = [part.pop(j) for part in parts]
-            if all(piece is not None for piece in pieces):
-                columns[j] = np.concatenate(pieces)
-        return columns
+    def parsed(self, forms: Mapping[int, Form], missing: Any, decimal: str) -> dict[int, Any]:
+        """Those of the columns that prove to have their form: arrays of numbers, and Series.
 
-    def _parse(self, rows: bytes, **options: Any) -> Any:
+        `missing` holds the marks for missing values, of all columns or by column.
+        """
+        if not forms:
+            return {}
+        labels = {j: "category" for j, form in forms.items() if form is Form.LABELS}
+        options = {"dtype": labels or None, "na_values": missing, "decimal": decimal}
+        parts = self._parts(usecols=sorted(forms), **options)
+        pieces = {j: [part[j] for part in parts] for j in forms}
+        parts.clear()
+        joined = in_threads(lambda j: _joined(forms[j], pieces.pop(j)), list(forms))
+        return {j: column for j, column in zip(forms, joined, strict=True) if column is not None}
+
+    def _parts(self, **options: Any) -> list[Any]:
+        count = max(_PARSE, _PARSE_PER_COLUMN * self._layout.width) // _BLOCK
+        groups = [self._blocks[i : i + count] for i in range(0, len(self._blocks), count)]
+        parts = in_threads(lambda blocks: self._parse(blocks, **options), groups)
+        if sum(map(len, parts)) != len(self.lines):
+            raise InputError(f"{self._text.path}: a stray quotation mark has joined some rows")
+        return parts
+
+    def _parse(self, blocks: list[_Block], **options: Any) -> Any:
         import pandas as pd
 
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
             options["float_precision"] = "round_trip"  # the default there can miss the last bit
-        is_spaced = self._text.delimiter == " "
         return pd.read_csv(
-            io.BytesIO(rows),
-            sep=r"\s+" if is_spaced else self._text.delimiter,
+            io.BytesIO(b"".join(block.rows(self._text.data) for block in blocks)),
+            sep=r"\s+" if self._text.delimiter == " " else self._text.delimiter,
             header=None,
             names=range(self._layout.width),
-            skipinitialspace=not is_spaced,
+            skipinitialspace=any(block.scan.is_spaced for block in blocks),
             skip_blank_lines=False,
             keep_default_na=False,
             low_memory=False,
@@ -160,11 +171,21 @@ class Delimited:
         )
 
 
-def _plain_numbers(column: Any) -> Array | None:
-    """None unless they are finite or missing, and not whole numbers too long for a float."""
-    if column.dtype.kind not in "if":
+def _joined(form: Form, pieces: list[Any]) -> Any:
+    """None if pandas took some piece for another form, or would lose something of its numbers."""
+    import pandas as pd
+    from pandas.api.types import infer_dtype, union_categoricals
+
+    if form is Form.NUMBERS:
+        if any(piece.dtype.kind not in "if" for piece in pieces):
+            return None
+        values = np.concatenate([piece.to_numpy() for piece in pieces])
+        limit = 1e15 if values.dtype.kind == "i" else np.inf
+        is_beyond = np.fmax.reduce(values) >= limit or np.fmin.reduce(values) <= -limit
+        return None if is_beyond else values
+    texts = [piece.cat.categories for piece in pieces] if form is Form.LABELS else pieces
+    if any(not len(each) or infer_dtype(each) != "string" for each in texts):
         return None
-    values = column.to_numpy()
-    limit = 1e15 if values.dtype.kind == "i" else np.inf
-    is_beyond = np.fmax.reduce(values) >= limit or np.fmin.reduce(values) <= -limit
-    return None if is_beyond else values
+    if form is Form.LABELS:
+        return pd.Series(union_categoricals(pieces))
+    return pd.concat(pieces, ignore_index=True)

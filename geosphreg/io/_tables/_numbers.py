@@ -1,12 +1,13 @@
 """Columns of cells as numbers or as tidy text, under the table's own decimal mark."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.data import _cells
 from geosphreg.data._marks import Marks
@@ -23,26 +24,29 @@ _GROUPED = {
 }
 #: Negatives as accountants write them.
 _NEGATIVE = re.compile(r"\( ?([\d.,' ]*\d[.,]?) ?\)|([\d.,' ]*\d[.,]?) ?-")
-#: In cells joined by nulls, the signs that some cell is not yet in its final form.
-_UNTIDY = ("\0 ", " \0", "  ", "\t", "\n", ",", "'", "\0(", "-\0")
+#: A cell in which this is found may not be in its final form.
+_UNTIDY = r"[^ -~]|[,']|^[ (]|[ -]$|  | \d\d\d"
 
 
 class Ambiguous(Exception):
     """Raised with the row and the text of a cell whose separator could be either kind."""
 
 
-def decimal_marks(columns: Iterable[Sequence[Any]]) -> set[str]:
+def decimal_marks(columns: Sequence[Sequence[Any]]) -> set[str]:
     """The decimal marks for which some cell is clear evidence."""
-    marks: set[str] = set()
-    for column in columns:
-        for text in (_signed(cell.strip()) for cell in column if isinstance(cell, str)):
-            if not text.isascii():
-                text = _cells.tidy(text)
-            last = text[max(text.rfind(","), text.rfind(".")) :][:1]
-            is_new = last in (",", ".") and last not in marks and text.count(last) == 1
-            if is_new and _SHAPE.fullmatch(text) and not _AMBIGUOUS.fullmatch(text):
-                marks.add(last)
-    return marks
+    return {
+        mark
+        for mark in ".,"
+        if any(
+            _shows(mark, c) for cells in columns for c in cells if isinstance(c, str) and mark in c
+        )
+    }
+
+
+def _shows(mark: str, cell: str) -> bool:
+    text = _signed(_cells.tidy(cell))
+    is_last = text.count(mark) == 1 and text.index(mark) == max(map(text.rfind, ".,"))
+    return is_last and bool(_SHAPE.fullmatch(text)) and not _AMBIGUOUS.fullmatch(text)
 
 
 def _signed(text: str) -> str:
@@ -87,37 +91,45 @@ def converted(
     """
     import pandas as pd
 
-    if cells.dtype == object:  # a workbook's, in which True must not pass for 1
+    if _is_final_text(cells, notation, marks):
+        return cells.array
+    if cells.dtype == object:  # in a workbook, True must not pass for 1
         cells = cells.map(lambda cell: str(cell) if isinstance(cell, bool) else cell)
-    codes, found = pd.factorize(cells)
-    given = found.tolist()
+    is_coded = cells.dtype == "category"
+    codes, found = (cells.array.codes, cells.array.categories) if is_coded else pd.factorize(cells)
+    given = found.tolist() + [""] * bool((codes < 0).any())
     try:
-        texts = given if _are_final(given, notation) else _final(given, notation, marks, warn)
+        texts = _final(given, notation, marks, warn)
     except Ambiguous as error:
-        code = next(
-            i for i, cell in enumerate(given) if error.args[0] in _signed(_cells.tidy(cell))
-        )
-        raise Ambiguous(int(np.argmax(codes == code)), given[code]) from None
+        alike = [
+            i for i, c in enumerate(given) if error.args[0] in (t := _cells.tidy(c), _signed(t))
+        ]
+        row = int(np.isin(codes, alike).argmax())
+        raise Ambiguous(row, given[codes[row]]) from None
     if notation is not None and (numbers := _as_numbers(texts, marks)) is not None:
         return numbers[codes]
-    gaps = marks.among(texts)
-    if texts is given:
-        return (cells.mask(gaps[codes]) if gaps.any() else cells).array
-    return pd.Series(texts).mask(gaps).array.take(codes)
+    return pd.Series(texts).mask(marks.among(texts)).array.take(codes, allow_fill=True)
 
 
-def _are_final(cells: list[Any], notation: Notation | None) -> bool:
-    """A test of all the cells at once, which spares most columns of text a look at each."""
-    try:
-        joined = "\0".join(["", *cells, ""])
-    except TypeError:
+def _is_final_text(cells: Any, notation: Notation | None, marks: Marks) -> bool:
+    """A test of all the cells at once, which spares a long column of text a look at each."""
+    from pandas.api.types import infer_dtype
+
+    if len(cells) < 1000 or marks.texts != marks.words or infer_dtype(cells) != "string":
         return False
-    if not joined.isascii() or any(sign in joined for sign in _UNTIDY):
+    if all(_cells.number(cell) is not None for cell in cells[:100].dropna()):
         return False
-    has_commas = notation is not None and "," in notation.marks
-    return not (has_commas and "." in joined) and not (
-        " " in joined and re.search(r" \d\d\d", joined)
-    )
+    untidy = _UNTIDY + r"|\." * (notation is not None and "," in notation.marks)
+
+    def is_final(piece: Any) -> bool:
+        return not (
+            piece.str.contains(untidy).any()
+            or piece[piece.str.len() < 8].str.lower().isin(_cells.MISSING).any()
+            or (marks.words and piece.isin(marks.words).any())
+        )
+
+    pieces = [cells.iloc[i : i + 2**17].dropna() for i in range(0, len(cells), 2**17)]
+    return all(in_threads(is_final, [piece for piece in pieces if len(piece)]))
 
 
 def _final(

@@ -1,6 +1,7 @@
 """Which lines of a block of text are plainly rows of data, found for all of them at once.
 
-The rest are few in most files, and are judged one by one.
+The rest are few in most files, and are judged one by one. Masks over the bytes do the work, and are
+counted 64 at a time, since listing the position of every cell would cost more than parsing it.
 """
 
 from collections.abc import Sequence
@@ -23,67 +24,102 @@ class Scan(NamedTuple):
     blank: Array
     #: The columns in which a cell has a leading zero, as 007 has.
     padded: frozenset[int]
+    #: Whether some cell begins with a space.
+    is_spaced: bool
+
+
+class _Tally:
+    """A mask, packed so that its running count is quick to take."""
+
+    def __init__(self, mask: Array) -> None:
+        packed = np.zeros(len(mask) // 64 * 8 + 8, np.uint8)
+        packed[: (len(mask) + 7) // 8] = np.packbits(mask, bitorder="little")
+        self._words, self._size = packed.view("<u8"), len(mask)
+        self._totals = np.bitwise_count(self._words).cumsum(dtype=np.int32)
+
+    def before(self, places: Array) -> Array:
+        """How many entries are set before each of `places`."""
+        word, bit = places >> 6, (places & 63).astype(np.uint64)
+        return self._totals[word] - np.bitwise_count(self._words[word] >> bit)
+
+    def is_odd(self) -> Array:
+        """Whether the count is odd at each entry, itself included."""
+        words = self._words.copy()
+        for step in (1, 2, 4, 8, 16, 32):
+            words ^= words << step
+        np.invert(words[1:], out=words[1:], where=self._totals[:-1] % 2 == 1)
+        return np.unpackbits(words.view(np.uint8), count=self._size, bitorder="little").view(bool)
+
+
+def _follows(mask: Array) -> Array:
+    """The bytes after those of `mask`. A block ends with a line, so its first follows its last."""
+    return np.roll(mask, 1)
+
+
+def _precedes(mask: Array) -> Array:
+    return np.roll(mask, -1)
 
 
 def scan(block: memoryview, delimiter: str, width: int, repeats: Sequence[bytes]) -> Scan:
     """`block` is whole lines. Those that resemble any of `repeats` are not plain."""
     text = np.frombuffer(block, np.uint8)
-    is_gap = text == _END
-    ends = np.flatnonzero(is_gap)
+    is_end, is_space, is_quote = text == _END, text == _SPACE, text == _QUOTE
+    ends = np.flatnonzero(is_end)
     bounds = np.append(0, ends + 1)
-    if delimiter == " ":
-        is_gap |= (text == _SPACE) | (text == _TAB)
-        cells = np.flatnonzero(np.append(~is_gap[0], is_gap[:-1] > is_gap[1:]))
-    else:
-        is_gap |= text == ord(delimiter)
-        cells = np.flatnonzero(np.append(True, is_gap[:-1]))
-    plain, quotes = _quoting(text, is_gap, ends)
-    if len(quotes):
-        cells = cells[np.searchsorted(quotes, cells) % 2 == 0]
-    firsts = np.searchsorted(cells, bounds)
+    is_gap = is_end | (is_space | (text == _TAB) if delimiter == " " else text == ord(delimiter))
+    begins = _follows(is_gap) & ~is_gap if delimiter == " " else _follows(is_gap)
+    plain = np.ones(len(ends), bool)
+    if has_quotes := is_quote.any():
+        plain, is_quoted = _quoting(is_quote, is_gap, is_space, ends)
+        begins &= ~_follows(is_quoted)
+    cells = _Tally(begins)
+    firsts = cells.before(bounds)
     counts, lengths = np.diff(firsts), np.diff(bounds)
     blank = counts == (0 if delimiter == " " else lengths)
-    if not len(cells):
-        return Scan(bounds, ~blank, blank, frozenset())
+    plain &= (counts == width) & ~blank
 
-    def at(places: Array) -> Array:
-        return text.take(places, mode="clip")
+    is_spaced = bool((begins & is_space).any())
+    if is_spaced or has_quotes:
+        is_padding = is_space | is_quote
+        plain &= np.diff(_Tally(is_gap | is_padding).before(bounds)) < lengths
+        begins |= _follows(begins & is_padding)
 
-    starts = cells.take(firsts[:-1], mode="clip")
-    first, second, last = at(starts), at(starts + 1), at(ends - 1)
-    plain &= (counts == width) & ~blank & (first != _HASH) & (second != _HASH)
-    is_filler = np.zeros(256, bool)
-    is_filler[[_END, _TAB, _SPACE, _QUOTE, ord(delimiter)]] = True
-    plain &= ~(is_filler[first] & is_filler[second] & is_filler[last] & is_filler[at(ends - 2)])
+    def located(mask: Array) -> tuple[Array, Array]:
+        """The lines and columns of the cells that begin with a byte of `mask`."""
+        places = np.flatnonzero(mask) if (mask := begins & mask).any() else ends[:0]
+        lines = np.searchsorted(ends, places)
+        return lines, cells.before(places + 1) - 1 - firsts[lines]
+
+    lines, columns = located(text == _HASH)
+    plain[lines[columns == 0]] = False
     for line in repeats:
         alike = np.flatnonzero(lengths == len(line))
-        for place in (0, len(line) // 2, -2):
-            alike = alike[at(bounds[alike] + place % len(line)) == line[place]]
+        for place in (0, len(line) // 2, len(line) - 2):
+            alike = alike[text[bounds[alike] + place] == line[place]]
         plain[alike] = False
-
-    heads = text[cells]
-    cells = cells + ((heads == _QUOTE) | (heads == _SPACE))
-    zeros = np.flatnonzero(at(cells) == _ZERO)
-    zeros = zeros[at(cells[zeros] + 1) - _ZERO < 10]  # bytes below "0" wrap round to large ones
-    columns = zeros - firsts[np.searchsorted(firsts, zeros, "right") - 1]
-    return Scan(bounds, plain, blank, frozenset(np.flatnonzero(np.bincount(columns)).tolist()))
+    is_digit = text - _ZERO < 10  # the bytes below "0" wrap round to large ones
+    padded = np.flatnonzero(np.bincount(located((text == _ZERO) & _precedes(is_digit))[1]))
+    return Scan(bounds.astype(np.int32), plain, blank, frozenset(padded.tolist()), is_spaced)
 
 
-def _quoting(text: Array, is_gap: Array, ends: Array) -> tuple[Array, Array]:
-    """The lines whose quotes enclose whole cells or are mere characters, and those that enclose."""
-    sound, quotes = np.ones(len(ends), bool), np.flatnonzero(text == _QUOTE)
-    if not len(quotes):
-        return sound, quotes
-    lines = np.searchsorted(ends, quotes)
+def _quoting(is_quote: Array, is_gap: Array, is_space: Array, ends: Array) -> tuple[Array, Array]:
+    """The lines whose quotes enclose whole cells or are mere characters, and the bytes enclosed."""
+    is_border, sound = is_gap | is_quote, np.ones(len(ends), bool)
+    may_open = _follows(is_border | (is_space & _follows(is_gap)))
+
+    def misplaced(is_quoted: Array) -> Array:
+        return is_quote & ((is_quoted & ~may_open) | ~(is_quoted | _precedes(is_border)))
+
+    is_quoted = _Tally(is_quote).is_odd()
+    if not (is_quoted[ends].any() or misplaced(is_quoted).any()):
+        return sound, is_quoted
+
+    def on_each_line(mask: Array) -> Array:
+        return np.diff(_Tally(mask).before(ends), prepend=0)
+
     # On a line where none could open a cell, they are mere characters, as in 12°30'15".
-    opens = np.zeros(len(ends), bool)
-    opens[lines[is_gap[quotes - 1] | (text[quotes - 1] == _SPACE)]] = True
-    sound = ~opens | (np.bincount(lines, minlength=len(ends)) % 2 == 0)
-    paired = (opens & sound)[lines]
-    quotes, lines = quotes[paired], lines[paired]
-    left, right = quotes[::2], quotes[1::2]
-    before = text[left - 1]
-    begins = is_gap[left - 1] | (before == _QUOTE) | ((before == _SPACE) & is_gap[left - 2])
-    finishes = is_gap[right + 1] | (text[right + 1] == _QUOTE)
-    sound[lines[::2][~(begins & finishes)]] = False
-    return sound, quotes
+    opens = on_each_line(is_quote & _follows(is_gap | is_space)) > 0
+    is_paired = opens & (on_each_line(is_quote) % 2 == 0)
+    is_quote = is_quote & np.repeat(is_paired, np.diff(ends, prepend=-1))
+    is_quoted = _Tally(is_quote).is_odd()
+    return ~opens | (is_paired & (on_each_line(misplaced(is_quoted)) == 0)), is_quoted

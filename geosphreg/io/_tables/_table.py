@@ -11,7 +11,7 @@ from geosphreg.data import _cells, _columns
 from geosphreg.data._angle_columns import UNITS
 from geosphreg.data._marks import MEASURED, Marks, NaValues, declared
 from geosphreg.io._tables import _numbers, _rows
-from geosphreg.io._tables._delimited import Delimited
+from geosphreg.io._tables._delimited import Delimited, Form
 from geosphreg.io._tables._layout import Layout, listed
 from geosphreg.io._tables._numbers import Notation
 from geosphreg.io._tables._text import Text
@@ -60,7 +60,7 @@ class Table:
         frame = self._without_sums(self._framed(columns))
         if conditions:
             tested = [_columns.position(list(frame.columns), c.column) for c in conditions]
-            cells = self._body.read({self._kept[j] for j in tested}, {}, ".")
+            cells = self._body.as_written({self._kept[j] for j in tested})
             written = {j: pd.Series(cells[self._kept[j]][: len(frame)]) for j in tested}
             frame = frame[chosen(frame, written, conditions)]
         self._doubt_subtotals(frame)
@@ -72,7 +72,7 @@ class Table:
 
     def as_written(self) -> "pd.DataFrame":
         """The columns that `frame` gave, with every row, and each cell as the file has it."""
-        cells = self._body.read(self._kept, {}, ".")
+        cells = self._body.as_written(self._kept)
         return self._framed(
             {j: column.mask(column == UNSTORED, "").array for j, column in cells.items()}
         )
@@ -80,9 +80,7 @@ class Table:
     def _framed(self, columns: dict[int, Any]) -> "pd.DataFrame":
         import pandas as pd
 
-        lines = self._body.lines
-        is_unbroken = lines[-1] - lines[0] == len(lines) - 1
-        index = pd.Index(range(lines[0], lines[-1] + 1) if is_unbroken else lines, name="line")
+        index = pd.Index(self._body.lines, name="line")
         frame = pd.DataFrame({j: columns[j] for j in self._kept}, index, copy=False)
         frame.columns = [self._names[j] for j in self._kept]
         return frame
@@ -95,16 +93,19 @@ class Table:
     ) -> dict[int, Any]:
         sample = self._body.sample()
         notation = self._notation(decimal, sample)
-        mark = "," if notation.marks == {","} else "."
-        numbers = {
-            j: _MISSING | marks[j].words
-            for j, cells in enumerate(sample)
-            if self._is_text and j not in texts | self._body.padded
-            if _are_plain(cells, mark, marks[j]) and notation.of_column(cells) <= {mark}
-        }
-        columns = self._body.read(set(self._kept) - set(numbers), numbers, mark)
-        if others := set(numbers) - set(columns):
-            columns |= self._body.read(others, {}, mark)
+        columns = {}
+        if isinstance(self._body, Delimited):
+            mark, forms = "," if notation.marks == {","} else ".", {}
+            for j, cells in enumerate(sample):
+                could_be_numbers = j not in texts | self._body.padded and notation.of_column(
+                    cells
+                ) <= {mark}
+                forms[j] = _form(cells[:200], mark, marks[j], could_be_numbers)
+            words = {j: [*_MISSING, *each.words] for j, each in enumerate(marks)}
+            are_alike = len({each.words for each in marks}) == 1
+            known = {j: form for j, form in forms.items() if form is not None}
+            columns = self._body.parsed(known, words[0] if are_alike else words, mark)
+        columns |= self._body.as_written(set(self._kept) - set(columns))
         for j, cells in columns.items():
             if not isinstance(cells, np.ndarray):
                 columns[j] = self._column(j, cells, None if j in texts else notation, marks[j])
@@ -185,9 +186,9 @@ class Table:
                 )
 
 
-def _are_plain(cells: list[str], decimal: str, marks: Marks) -> bool:
-    words = marks.words
-    return all(
-        cell in words or _cells.number(cell.strip().replace(decimal, ".")) is not None
-        for cell in set(cells[:200])
-    )
+def _form(cells: list[str], decimal: str, marks: Marks, could_be_numbers: bool) -> Form | None:
+    """None for numbers that may not be plain ones, which are read as written."""
+    distinct = set(cells) - marks.words
+    if all(_cells.number(cell.strip().replace(decimal, ".")) is not None for cell in distinct):
+        return Form.NUMBERS if could_be_numbers else None
+    return Form.LABELS if 3 * len(distinct) < len(cells) else Form.TEXTS

@@ -61,7 +61,7 @@ class Text:
     def record(self, offset: int, number: int) -> Record:
         """The one at `offset`, which is on line `number`."""
         first, end = self.line_at(offset)
-        if '"' not in first or first.startswith("#"):
+        if '"' not in first or re.match(r"#(?!\d)", first):  # a comment's quotes open nothing
             return Record(self.split(first), 1, end)
         lines = [first]
         fault = InputError(

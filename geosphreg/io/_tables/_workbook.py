@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from datetime import timedelta
 from itertools import islice
 from typing import Any, NamedTuple
@@ -112,8 +112,6 @@ def _mark_unstored(sheet: Sheet, values: Any, formulas: Any, is_stale: bool) -> 
 class SheetColumns:
     """The rows of data in a sheet, which stand on `lines`. It answers as `Delimited` does."""
 
-    padded: frozenset[int] = frozenset()
-
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         rows = sheet.rows[layout.start - 1 :]
         closing = layout.closing(reversed(rows))
@@ -129,10 +127,7 @@ class SheetColumns:
     def sample(self) -> list[list[Any]]:
         return [column[:2000] for column in self._columns]
 
-    def read(
-        self, texts: Collection[int], numbers: Mapping[int, Collection[str]], decimal: str
-    ) -> dict[int, Any]:
-        """Series of the cells as they are, for `texts` only."""
+    def as_written(self, columns: Collection[int]) -> dict[int, Any]:
         import pandas as pd
 
-        return {j: pd.Series(self._columns[j], dtype=object) for j in texts}
+        return {j: pd.Series(self._columns[j], dtype=object) for j in columns}
