@@ -115,7 +115,8 @@ def load_hands() -> "pd.DataFrame":
     """
     import pandas as pd
 
-    joints, labels, bones = map(np.asarray, load_geomstats().datasets.utils.load_hands())
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # from the PyTorch backend
+        joints, labels, bones = map(np.asarray, load_geomstats().datasets.utils.load_hands())
     columns: dict[str, Any] = {"pose": np.array(["grab", "expand"])[labels.astype(int)]}
     for start, end in bones:
         direction = unit(joints[:, end] - joints[:, start])

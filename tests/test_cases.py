@@ -1,4 +1,4 @@
-"""Forms met in the public files of several fields, through the command line. The values are invented."""
+"""Forms met in several fields' files, through the command line. The values are invented."""
 
 import csv
 import gzip
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -78,7 +77,8 @@ def test_refused(run, line, message):
         ("no_header.dat --no-header --response decinc:1,2", 6),
         ("raw_vectors.csv --response vector:mx,my,mz --euclidean depth", 8),
         (
-            "mixed_units.csv --response angle[radians]:heading_rad --spherical angle[degrees]:sun_deg",
+            "mixed_units.csv --response angle[radians]:heading_rad "
+            "--spherical angle[degrees]:sun_deg",
             9,
         ),
     ],
@@ -164,8 +164,9 @@ def test_predict_passes_other_columns_on_as_they_were_written(run, fitted):
 
 def test_standard_output_is_appended_to(tmp_path):
     (log := tmp_path / "log").write_text("before\n")
-    code = "import geosphreg, pandas; geosphreg.write_table(pandas.DataFrame({'a': [1]}), '/dev/stdout')"
+    code = (
+        "import geosphreg as g, pandas; g.write_table(pandas.DataFrame({'a': [1]}), '/dev/stdout')"
+    )
     with log.open("a") as stream:
         subprocess.run([sys.executable, "-c", code], stdout=stream, check=True)
     assert log.read_text() == "before\na\n1\n"
-    assert pd.read_csv(log, skiprows=1)["a"].tolist() == [1]

@@ -1,4 +1,4 @@
-"""What the cells of a data frame mean: kinds of direction, marks, dates, and other libraries' frames."""
+"""What the cells of a data frame mean: directions, marks and dates, in any library's frames."""
 
 import datetime as dt
 
@@ -209,8 +209,18 @@ def test_covariates_that_are_refused(cells, message):
 
 @given(
     st.lists(st.datetimes(dt.datetime(1900, 1, 1), dt.datetime(2100, 1, 1)), max_size=4),
-    st.sampled_from(["%Y-%m-%dT%H:%M:%SZ", "%Y/%m/%d %H:%M:%S", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%B %d, %Y %H:%M:%S"]),
-)  # fmt: skip
+    st.sampled_from(
+        [
+            "%Y-%m-%dT%H:%M:%SZ",
+            "%Y/%m/%d %H:%M:%S",
+            "%d/%m/%Y %H:%M:%S",
+            "%m/%d/%Y %I:%M:%S %p",
+            "%d.%m.%Y %H:%M:%S",
+            "%d-%b-%Y %H:%M:%S",
+            "%B %d, %Y %H:%M:%S",
+        ]
+    ),
+)
 def test_dates_agree_with_the_calendar(moments, form):
     moments = [moment.replace(microsecond=0) for moment in [dt.datetime(2031, 5, 13), *moments]]
     expected = [moment.replace(tzinfo=dt.UTC).timestamp() / 86400 for moment in moments]

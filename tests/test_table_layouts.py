@@ -85,7 +85,7 @@ def test_any_table_reads_back_with_its_lines_wherever_the_blocks_end(read, rng, 
             ("_PARSE_PER_COLUMN", 1),
         ):
             patch.setattr(_delimited, name, int(size))
-        found = read(stream.getvalue(), "x", "k")
+        found = read(stream.getvalue().replace("\n", rng.choice(["\n", "\r\n", "\r"])), "x", "k")
     expected = table.replace("two\nlines", "two lines").set_axis(pd.Index(lines, name="line"))
     assert_frame_equal(found, expected, check_exact=True)
 
@@ -108,7 +108,7 @@ def test_a_late_cell_counts_as_an_early_one_does(read, cell, expected):
 
 
 @pytest.mark.parametrize("form", [str, as_workbook])
-@pytest.mark.parametrize("units", [",deg,m", "-,(°),[km]", "name,degT,m/s", "---,---,---"])
+@pytest.mark.parametrize("units", [",deg,m", "-,(°),[km]", "name,degT,m/s", "---,---,---", ",-,-"])
 def test_a_row_of_units_is_skipped(read, form, units):
     table = read(form(f"site,dir,depth\n{units}\n{ROWS}"))
     assert (table["dir"].tolist(), table.index[0]) == ([10, 20, 30, 45], 3)
@@ -124,7 +124,14 @@ def test_stated_units_are_kept_and_are_not_taken_for_degrees(read):
 @pytest.mark.parametrize("form", [str, as_workbook])
 @pytest.mark.parametrize(
     "closing",
-    ["Total,105,12", "\nMean:,26.25,3", "TOTAL,105", ",105,12", "Sum,105,12\nSource: our notes"],
+    [
+        "Total,105,12",
+        "\nMean:,26.25,3",
+        "TOTAL,105",
+        ",105,12",
+        "All four,105,12",
+        "Sum,105,12\nSource: our notes",
+    ],
 )
 def test_closing_rows_are_skipped_with_a_warning(read, form, closing):
     with pytest.warns(DataWarning, match="was read as a"):
@@ -187,9 +194,10 @@ def test_faults_are_named(read, content, message):
 
 
 def test_magic_tables_keep_the_lines_of_the_file(read):
-    text = "tab delimited\tages\nage\n1\n>>>>>>>>>>\ntab delimited\tsites\nsite\tdir\tnote\na\t10\nb\t20\tx\n"
+    text = "tab delimited\tages\nage\n1\n>>>>>>>>>>\n"
+    text += "tab delimited\tsites\tID1\nsite\tdir\tnote\na\t10\nb\t20\tx\n"
     assert read(text, "dir")["dir"].to_dict() == {7: 10, 8: 20}
-    assert read(text, sheet="ages")["age"].to_dict() == {3: 1}
+    assert read(text.replace("\n", "\r\n"), sheet="ages")["age"].to_dict() == {3: 1}
 
 
 def test_time_cells_of_a_workbook_are_clock_times(read):
@@ -250,3 +258,11 @@ def test_a_format_that_cannot_be_written_is_refused(tmp_path, name):
     with pytest.raises(InputError, match="cannot be written as"):
         gsr.write_table(pd.DataFrame({"a": [1]}), tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", " ,"])
+def test_long_columns_with_thousands_separators(read, marks):
+    values = np.random.default_rng(0).uniform(-1e7, 1e7, 1500).round(2)
+    values[[3, 1200]] = np.nan, 12.5
+    cells = (f"{value:,.2f}".translate(str.maketrans(",.", marks)) for value in values)
+    assert_array_equal(read("\n".join(["a;b", *(f"{cell};1" for cell in cells)]))["a"], values)

@@ -33,7 +33,7 @@ def passed_on(table: Table, frame: Any, covariates: Sequence[str], for_workbook:
             continue
         cells = written.iloc[:, j]
         if j in read_places:
-            use_numbers = for_workbook or not all(_cells.NUMBER.fullmatch(str(c)) for c in cells)
+            use_numbers = for_workbook or any(_cells.number(str(cell)) is None for cell in cells)
         else:
             use_numbers = for_workbook and all(map(_is_written_as, cells, numbers.tolist()))
         if use_numbers:

@@ -13,10 +13,14 @@ from geosphreg._typing import Array
 from geosphreg.data import _angle_cells, _cells, _columns
 
 #: How a column writes its dates. Under each, a date that begins with its year can be read too.
-ORDERS = {"ymd": "a date", "dmy": "a date, day first", "mdy": "a date, month first"} | {
-    "digits": "a date such as 20310501"
+ORDERS = {
+    "ymd": "a date",
+    "dmy": "a date, day first",
+    "mdy": "a date, month first",
+    "digits": "a date such as 20310501",
 }
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH, _LOCAL_EPOCH, _DAY = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1), timedelta(1)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!24)\d\d:[\d:.]+(?:Z|[+-]\d\d(?::?\d\d)?)?)?")
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {n[:k]: i + 1 for i, n in enumerate(_NAMES.split()) for k in (3, 4, len(n))}
 _MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
@@ -51,10 +55,13 @@ def days(text: str, order: str = "ymd") -> float | None:
     if _cells.is_missing(text):
         return np.nan
     try:
+        if _ISO.fullmatch(text):  # the usual form, read the quick way
+            moment = datetime.fromisoformat(text)
+            return (moment - (_EPOCH if moment.tzinfo else _LOCAL_EPOCH)) / _DAY
         if order == "digits" and (match := _DIGITS.fullmatch(text.casefold())):
             year, month, day, hour, minute, second = map(int, match.groups("0"))
-            moment = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
-            return (moment - _EPOCH) / timedelta(1)
+            moment = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(0, second)
+            return (moment - _EPOCH) / _DAY if second <= 60 else None
         return None if (parts := _parts(text)) is None else _days_of(parts, order)
     except ValueError:  # such as the 31st of June
         return None
@@ -85,14 +92,15 @@ def order_of(column: Any) -> str | None:
         return "ymd"
     if column.dtype.name == "category":
         return None
-    if _columns.has_numbers(column) and not (_columns.as_numbers(column) > 1.8e7).any():
-        return None
-    texts = [text for text in _columns.distinct(column)[1] if not _cells.is_missing(text)]
-    if len(texts) > 2 and all(_DIGITS.fullmatch(t.casefold()) and days(t, "digits") for t in texts):
-        message = f"column {column.name!r}: numbers such as {texts[0]} are read as dates"
+    present = column.dropna()
+    sample = _texts(present.iloc[:: len(present) // 100 + 1])
+    compact = [
+        text for text in sample if _DIGITS.fullmatch(text.casefold()) and days(text, "digits")
+    ]
+    if len(compact) > max(2, 0.9 * len(sample)):
+        message = f"column {column.name!r}: numbers such as {compact[0]} are read as dates"
         warnings.warn(message, DataWarning, stacklevel=2)
         return "digits"
-    sample = texts[:: len(texts) // 100 + 1]
     if 2 * sum(_parts(text) is not None for text in sample) <= len(sample):
         return None
     if short := [t for t in sample if (parts := _parts(t)) and len(parts["year"]) < 4]:
@@ -100,13 +108,16 @@ def order_of(column: Any) -> str | None:
             f"column {column.name!r}: the date {short[0]!r} does not give its year in full; "
             "write dates as 2031-05-01"
         )
-    return _day_or_month_first(column, texts)
+    ends_in_year = any(_YEAR_LAST.fullmatch(text.casefold()) for text in sample)
+    return _day_or_month_first(column) if ends_in_year else "ymd"
 
 
-def _day_or_month_first(column: Any, texts: list[str]) -> str:
-    dates = [match for text in texts if (match := _YEAR_LAST.fullmatch(text.casefold()))]
-    if not dates:
-        return "ymd"
+def _texts(column: Any) -> list[str]:
+    return [text for text in _columns.distinct(column)[1] if not _cells.is_missing(text)]
+
+
+def _day_or_month_first(column: Any) -> str:
+    dates = [match for text in _texts(column) if (match := _YEAR_LAST.fullmatch(text.casefold()))]
     if any(int(date["first"]) > 12 for date in dates) or dates[0]["s"] == ".":
         return "dmy"
     if any(int(date["second"]) > 12 for date in dates):

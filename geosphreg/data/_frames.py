@@ -14,7 +14,8 @@ def is_frame(value: object) -> TypeGuard["pd.DataFrame"]:
 
 def as_pandas(value: Any) -> Any:
     """A frame or series of polars, pyarrow and their kin, in pandas; anything else as it is."""
-    if type(value).__module__.partition(".")[0] in ("builtins", "numpy", "pandas"):
+    library = type(value).__module__.partition(".")[0]
+    if library in ("builtins", "numpy", "pandas") or hasattr(value, "iloc"):
         return value
     import narwhals.stable.v2 as nw
     import pandas as pd
@@ -24,8 +25,6 @@ def as_pandas(value: Any) -> Any:
         wrapped = wrapped.collect()
     if not isinstance(wrapped, nw.DataFrame | nw.Series):
         return value
-    if wrapped.implementation.is_pandas_like():
-        return wrapped.to_pandas()
     if isinstance(wrapped, nw.Series):
         return _series(wrapped)
     return pd.DataFrame({name: _series(wrapped.get_column(name)) for name in wrapped.columns})

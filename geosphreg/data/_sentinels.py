@@ -26,20 +26,18 @@ def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -
     """
     if not len(values):
         return None
-    sample = values[:: len(values) // 1000 + 1]
-    common, counts = np.unique(sample, return_counts=True)
-    if _SENTINELS.isdisjoint(
-        [np.fmin.reduce(values), np.fmax.reduce(values), common[counts.argmax()]]
-    ):
+    # Most columns are cleared by a look at their extremes and their commonest values.
+    common, counts = np.unique(values[:: len(values) // 1000 + 1], return_counts=True)
+    likely = [np.fmin.reduce(values), np.fmax.reduce(values), *common[counts.argsort()[-2:]]]
+    if _SENTINELS.isdisjoint(likely):
         return None
     found, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     is_mark = np.isin(found, list(_SENTINELS))
     others, commonest = found[~is_mark], counts[~is_mark].max(initial=0)
     for mark, count in zip(found[is_mark], counts[is_mark], strict=True):
         fills = count >= max(5, 0.3 * counts.sum(), 5 * commonest)
-        if fills or (
-            not plausible[0] <= mark <= plausible[1] and _stands_apart(mark, count, others)
-        ):
+        is_plausible = plausible[0] <= mark <= plausible[1]
+        if fills or (not is_plausible and _stands_apart(mark, count, others)):
             return int(np.argmax(values == mark))
     return None
 

@@ -16,6 +16,7 @@ from geosphreg.geometry._tensors import LARGE_TRACE, trace_share
 
 #: The names of each frame's three axes, and the kind that is written in that frame.
 _FRAMES = {"rtf": "moment", "rtp": "moment", "rθφ": "moment", "xyz": "tensor", "ned": "tensor"}
+#: The two axes of each component, in the order of each kind.
 _PAIRS = {
     "moment": ["00", "11", "22", "01", "02", "12"],
     "tensor": ["00", "01", "02", "11", "12", "22"],
@@ -59,10 +60,8 @@ def _check_trace(
         return trace_share(values[:, order]) > LARGE_TRACE
 
     is_cartesian, name = direction.kind == "tensor", as_text(direction)
-    rows, many = (
-        far((0, 3, 5) if is_cartesian else (0, 1, 2)),
-        0.2 * np.isfinite(values).all(1).sum(),
-    )
+    rows = far((0, 3, 5) if is_cartesian else (0, 1, 2))
+    many = 0.2 * np.isfinite(values).all(axis=1).sum()
     if not rows.any():
         return
     which = "first, fourth and sixth" if is_cartesian else "first three"

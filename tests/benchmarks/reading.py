@@ -46,6 +46,8 @@ def shapes():
     )
     yield "Semicolons and decimal commas", sites, european, european
     yield "White space", sites, {"sep": " "}, spaced
+    grouped = sites.assign(age=(1000 * numbers["age"]).map("{:,.2f}".format))
+    yield "Thousands separators", grouped, {}, {"thousands": ","}
     yield "Every cell quoted", sites, {"quoting": csv.QUOTE_ALL}, {}
     yield "A different timestamp in each row", sites.assign(time=times), {}, {}
     yield (

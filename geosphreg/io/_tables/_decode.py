@@ -1,4 +1,4 @@
-"""From a file's bytes to a workbook's, or to UTF-8 text with plain line ends."""
+"""From a file's bytes to a workbook's, or to UTF-8 text in whole lines."""
 
 import bz2
 import codecs
@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
-from geosphreg._numerics._parallel import in_threads
-from geosphreg._typing import Array, PathLike
+from geosphreg._typing import PathLike
 from geosphreg.io._files import read_bytes, too_large
 
 MEGABYTES = 100
@@ -57,7 +56,7 @@ def unpacked(path: PathLike) -> bytes:
 
 
 def as_utf8(path: PathLike, content: bytes, encoding: str | None) -> bytes:
-    """Text in which every line, the last too, ends in a line feed."""
+    """Text in which every line, the last too, ends in LF or CRLF."""
     for magic, kind in _OTHER_FORMATS.items():
         if re.match(magic, content[:1000]):
             raise InputError(f"{path}: it is {kind}; save it as CSV or xlsx")
@@ -70,27 +69,20 @@ def as_utf8(path: PathLike, content: bytes, encoding: str | None) -> bytes:
         if codecs.BOM_UTF8[:1] in content:  # one byte is far quicker to look for
             content = content.replace(codecs.BOM_UTF8, b"")
     content = content.rstrip(b"\x1a\0")
-    if b"\0" in content:
-        raise InputError(f"{path}: it is binary, not a table; save it as CSV or xlsx")
-    if b"\r" in content:
-        content = _with_line_feeds(content)
+    if (null := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, null) + 1
+        raise InputError(
+            f"{path}: line {line} has a null byte, so it is binary or damaged, not a table"
+        )
+    if b"\r" in content and _has_lone_return(content):
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content if content.endswith(b"\n") else content + b"\n"
 
 
-def _with_line_feeds(content: bytes) -> bytes:
-    text, size = np.frombuffer(content, np.uint8), 2**21
-    pieces = [text[start : start + size + 1] for start in range(0, len(text), size)]
-
-    def without_returns(piece: Array) -> Array | None:
-        """None if one stands alone. The piece's last byte belongs to the next."""
-        is_return = piece == ord("\r")
-        is_alone = (is_return[:-1] & (piece[1:] != ord("\n"))).any()
-        return None if is_alone else piece[:size][~is_return[:size]]
-
-    kept = [piece for piece in in_threads(without_returns, pieces) if piece is not None]
-    if len(kept) == len(pieces):
-        return b"".join(piece.data for piece in kept)
-    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+def _has_lone_return(content: bytes) -> bool:
+    text, size = np.frombuffer(content, np.uint8), 2**16
+    pieces = (text[start : start + size + 1] for start in range(0, len(text), size))
+    return any(((piece[:-1] == ord("\r")) & (piece[1:] != ord("\n"))).any() for piece in pieces)
 
 
 def _recoded(path: PathLike, content: bytes, encoding: str | None) -> bytes:

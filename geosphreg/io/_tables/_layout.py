@@ -74,7 +74,8 @@ class Layout:
         self._sample = [row.cells for row in below if not _rows.is_hashed(row.cells)]
         if delimiter in (" ", "\t") and _has_row_numbers(self._sample, len(self.names)):
             self.names.insert(0, "row")  # R writes row numbers with no name above them
-        self.width = max(len(self.names), usual_width(below)[0])
+        widest = max(map(len, self._sample), default=0)
+        self.width = max(len(self.names), usual_width(below)[0] if delimiter else widest)
         self._least = max((j + 1 for j, name in enumerate(self.names) if name), default=1)
         self._numeric = {j for c in self._sample for j in range(len(c)) if _rows.is_numeric(c[j])}
         self._needs_first = 0 in self._numeric and _cells.key(self.names[0]) in wanted
@@ -92,7 +93,7 @@ class Layout:
             units = _names(below[0].cells)[is_marked:]
             if len(units) >= len(self.names) or self._delimiter != " ":
                 pairs = zip(self.names, units, strict=False)
-                self.units = {n: u for n, u in pairs if not _rows.is_rule([u])} | self.units
+                self.units = {n: u for n, u in pairs if u.strip("-=_+: ")} | self.units
             self.repeats.append(below[0])
             below = below[1:]
         self.start: int = self.repeats[-1].last + 1
@@ -100,11 +101,7 @@ class Layout:
 
     def _header(self, rows: Sequence[Row], wanted: Collection[str]) -> int:
         """The row with the wanted names; failing that, the fullest one above the first numbers."""
-        data = [
-            i
-            for i, row in enumerate(rows)
-            if _rows.is_data(row.cells) and not _rows.is_hashed(row.cells)
-        ]
+        data = [i for i, (*_, c) in enumerate(rows) if _rows.is_data(c) and not _rows.is_hashed(c)]
         first = data[0] if data else None
         counts, sizes = matches(rows, wanted), [filled(row.cells) for row in (*rows, rows[-1])]
         named = [
@@ -112,7 +109,8 @@ class Layout:
         ]
         if named:
             # A title may have the names too. A header that comes again below data is a repeat.
-            named = [i for i in named if counts[i] == max(counts[j] for j in named)]
+            most = max(counts[i] for i in named)
+            named = [i for i in named if counts[i] == most]
             stop = next((i for i in data if i > named[0]), len(rows))
             best = next((i for i in named if i < stop and sizes[i] == sizes[i + 1]), named[0])
             return next(i for i in named if rows[i].cells == rows[best].cells)
@@ -121,7 +119,7 @@ class Layout:
         if not above or (any(counts) and _rows.is_hashed(rows[best].cells)):
             raise InputError(
                 f"{self.path}: line {rows[len(above)].line} holds numbers; the table needs a "
-                "header with names, or header=False (--no-header) to call its columns 1, 2 and so on"
+                "header with names, or header=False (--no-header) to number its columns from 1"
             )
         return best
 
@@ -151,17 +149,16 @@ class Layout:
         found = sum(_rows.is_numeric(cells[j + extra]) for j in places if j + extra < len(cells))
         return found >= max(1, len(self._numeric - {0}) / 2)
 
-    def is_comment(self, cells: list[Any]) -> bool:
+    def _is_empty(self, cells: list[Any]) -> bool:
+        """Whether a row holds nothing, or only a rule or a comment."""
+        if not filled(cells) or (filled(cells) == 1 and _rows.is_rule(cells)):
+            return True
         return _rows.is_hashed(cells) and not self._resembles_data(cells)
 
     def sifted(self, line: int, raw: list[Any]) -> list[Any] | None:
         """A row's cells as they were written, `width` of them; None if it is not data."""
         cells = _rows.tidied(raw)
-        if (
-            not filled(cells)
-            or self.is_comment(cells)
-            or any(cells == r.cells for r in self.repeats)
-        ):
+        if self._is_empty(cells) or any(cells == row.cells for row in self.repeats):
             return None
         if _rows.is_hashed(cells):
             is_label = not self._needs_first and not filled(cells[len(self.names) :])
@@ -194,7 +191,7 @@ class Layout:
         """The notes and totals among rows given from the last up: how far up, and which it is."""
         found = []
         for up, cells in enumerate(map(_rows.tidied, backwards)):
-            if not filled(cells) or self.is_comment(cells) or _rows.is_rule(cells):
+            if self._is_empty(cells) or _rows.is_rule(cells):
                 continue
             if _rows.is_note(cells, filled(self.names)):
                 found.append((up, "a note"))

@@ -91,8 +91,12 @@ def converted(
     """
     import pandas as pd
 
-    if _is_final_text(cells, notation, marks):
-        return cells.array
+    # Tests of all the cells at once spare most long columns a look at each.
+    if len(cells) >= 1000 and pd.api.types.infer_dtype(cells) == "string":
+        if notation is not None and (numbers := _grouped_numbers(cells, notation)) is not None:
+            return numbers
+        if _is_final_text(cells, notation, marks):
+            return cells.array
     if cells.dtype == object:  # in a workbook, True must not pass for 1
         cells = cells.map(lambda cell: str(cell) if isinstance(cell, bool) else cell)
     is_coded = cells.dtype == "category"
@@ -111,13 +115,32 @@ def converted(
     return pd.Series(texts).mask(marks.among(texts)).array.take(codes, allow_fill=True)
 
 
-def _is_final_text(cells: Any, notation: Notation | None, marks: Marks) -> bool:
-    """A test of all the cells at once, which spares a long column of text a look at each."""
-    from pandas.api.types import infer_dtype
+def _grouped_numbers(cells: Any, notation: Notation) -> Array | None:
+    """The numbers, if all the cells are plainly such, with or without thousands separators."""
+    if len(decimals := notation.of_column(cells[:2000].tolist())) != 1:
+        return None
+    [mark] = decimals
+    pattern = rf"(?:{_GROUPED[mark].pattern}|[+-]?(?:0|[1-9]\d{{0,14}})(?:[{mark}]\d+)?)"
+    for count in (100, len(cells)):  # most columns of text fail on their first cells
+        part = cells[:count].mask(cells[:count].isin(_cells.MISSING | {"NA"}))
+        if not (present := part.dropna()).str.fullmatch(pattern).all():
+            return None
+    if not present.str.contains(mark, regex=False).any():
+        return None  # whole numbers, which may be labels
+    if mark == "," and present.str.fullmatch(r"[+-]?\d+\.\d+").any():
+        return None  # ambiguous
+    for separator in ".,' ".replace(mark, ""):
+        part = part.str.replace(separator, "", regex=False)
+    return part.str.replace(",", ".", regex=False).astype(float).to_numpy()
 
-    if len(cells) < 1000 or marks.texts != marks.words or infer_dtype(cells) != "string":
+
+def _is_final_text(cells: Any, notation: Notation | None, marks: Marks) -> bool:
+    if marks.texts != marks.words:
         return False
-    if all(_cells.number(cell) is not None for cell in cells[:100].dropna()):
+    others = cells[:100].dropna()
+    if all(_cells.number(cell) is not None for cell in others):
+        others = cells[~cells.str.fullmatch(_cells.NUMBER.pattern, na=True)][:100]
+    if all(_cells.number(cell) is not None for cell in others):
         return False
     untidy = _UNTIDY + r"|\." * (notation is not None and "," in notation.marks)
 
@@ -150,11 +173,7 @@ def _final(
 
     # Beside minus signs, brackets mean something else, such as doubt.
     signed = list(map(_signed, texts))
-    if signed != texts and not any(
-        t.startswith("-") and t not in declared and _cells.number(t)
-        for t in texts
-        if not _cells.is_missing(t)
-    ):
+    if signed != texts and not any(re.match(r"-[.,]?\d", t) for t in texts if t not in declared):
         numbers = plain(signed)
         if all(text in declared or _cells.number(text) is not None for text in numbers):
             example = next(text for text, new in zip(texts, signed, strict=True) if text != new)
@@ -167,9 +186,8 @@ def _as_numbers(texts: list[str], marks: Marks) -> Array | None:
     values, words = [], marks.words
     for text in texts:
         value = np.nan if text in words else _cells.number(text)
-        if value is None or (
-            text[:1] == "0" and len(text) > 1 and text.isdigit()
-        ):  # 007 is a label
+        is_label = text[:1] == "0" and len(text) > 1 and text.isdigit()  # as 007 is
+        if value is None or is_label:
             return None
         values.append(value)
     if not all(text.lstrip("+-").isdigit() for text in texts):

@@ -12,11 +12,11 @@ _UNIT = re.compile(
     r"|y(?:ea)?rs?|myr|utc|yy.*|dd\W.*|h+:m+.*|d+:m+.*|units?:?)"
 )
 _ERROR = re.compile(r"#N/?A|#[A-Z/0]+[!?]")  # a spreadsheet's, as #DIV/0! is
+_MEASUREMENT = re.compile(r"[(NSEW ]*[+-]?\.?\d(?![/^]|0\^)")  # but not 1/s or 10^3
 _TOTAL = re.compile(
     r"(?:grand |overall )?(?:totals?|sums?|means?|averages?|avg|medians?|std?\.? ?dev\w*|sd|σ|summe"
     r"|gesamt|totale|totaal|moyenne|mittelwert)\.?:?(?: \(.*\))?:?"
 )
-SUBTOTAL = re.compile(r"sub-? ?total.*|.+ (?:sub)?total", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -56,23 +56,23 @@ def is_hashed(cells: Sequence[Any]) -> bool:
 
 
 def is_rule(cells: Sequence[Any]) -> bool:
-    return all(re.fullmatch(r":?[-=_+]{3,}:?|", str(cell)) for cell in cells)
+    """Whether it is a line drawn across the table. A lone dash or three is a missing value."""
+    drawn = "".join(map(str, cells))
+    return len(drawn) > 3 and not drawn.strip("-=_+: ")
 
 
 def is_units(cells: Sequence[Any], below: Sequence[Row]) -> bool:
     """Whether it has no number, and names a unit above a column of numbers."""
-    if any(_cells.NUMBER.fullmatch(str(cell)) for cell in cells if cell not in (1, "1")):
+    if any(_MEASUREMENT.match(str(cell)) for cell in cells if cell not in (1, "1")):
         return False
+    if len(cells) > 1 and set(cells) <= {"", "-"}:  # no column has any
+        return True
     numeric = {j for row in below for j, cell in enumerate(row.cells) if is_numeric(cell)}
-    names_unit = any(
+    return any(
         _UNIT.fullmatch(str(cell)) and not _cells.is_missing(str(cell))
         for j, cell in enumerate(cells)
         if j in numeric
     )
-    has_measurement = any(
-        re.match(r"[(NSEW ]*[+-]?\.?\d(?![/^]|0\^)", str(c)) for c in cells if c != "1"
-    )
-    return names_unit and not has_measurement
 
 
 def is_note(cells: Sequence[Any], width: int) -> bool:

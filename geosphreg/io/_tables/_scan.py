@@ -11,7 +11,7 @@ import numpy as np
 
 from geosphreg._typing import Array
 
-_END, _TAB, _SPACE, _QUOTE, _HASH, _ZERO = b'\n\t "#0'
+_END, _RETURN, _TAB, _SPACE, _QUOTE, _HASH, _ZERO = b'\n\r\t "#0'
 
 
 class Scan(NamedTuple):
@@ -66,8 +66,12 @@ def scan(block: memoryview, delimiter: str, width: int, repeats: Sequence[bytes]
     is_end, is_space, is_quote = text == _END, text == _SPACE, text == _QUOTE
     ends = np.flatnonzero(is_end)
     bounds = np.append(0, ends + 1)
+    has_return = text[ends - 1] == _RETURN
     is_gap = is_end | (is_space | (text == _TAB) if delimiter == " " else text == ord(delimiter))
-    begins = _follows(is_gap) & ~is_gap if delimiter == " " else _follows(is_gap)
+    begins = _follows(is_gap)
+    is_gap[ends[has_return] - 1] = True  # a carriage return ends a cell, but none begins after it
+    if delimiter == " ":
+        begins &= ~is_gap
     plain = np.ones(len(ends), bool)
     if has_quotes := is_quote.any():
         plain, is_quoted = _quoting(is_quote, is_gap, is_space, ends)
@@ -75,30 +79,34 @@ def scan(block: memoryview, delimiter: str, width: int, repeats: Sequence[bytes]
     cells = _Tally(begins)
     firsts = cells.before(bounds)
     counts, lengths = np.diff(firsts), np.diff(bounds)
-    blank = counts == (0 if delimiter == " " else lengths)
+    blank = counts == (0 if delimiter == " " else lengths - has_return)
     plain &= (counts == width) & ~blank
 
-    is_spaced = bool((begins & is_space).any())
+    is_spaced = bool(is_space.any() and (begins & is_space).any())
     if is_spaced or has_quotes:
         is_padding = is_space | is_quote
         plain &= np.diff(_Tally(is_gap | is_padding).before(bounds)) < lengths
         begins |= _follows(begins & is_padding)
 
-    def located(mask: Array) -> tuple[Array, Array]:
-        """The lines and columns of the cells that begin with a byte of `mask`."""
-        places = np.flatnonzero(mask) if (mask := begins & mask).any() else ends[:0]
+    def beginning_with(byte: int) -> Array:
+        mask = text == byte
+        return np.flatnonzero(np.logical_and(mask, begins, out=mask)) if mask.any() else ends[:0]
+
+    def located(places: Array) -> tuple[Array, Array]:
+        """The lines and columns of the cells that begin at `places`."""
         lines = np.searchsorted(ends, places)
         return lines, cells.before(places + 1) - 1 - firsts[lines]
 
-    lines, columns = located(text == _HASH)
+    lines, columns = located(beginning_with(_HASH))
     plain[lines[columns == 0]] = False
     for line in repeats:
         alike = np.flatnonzero(lengths == len(line))
         for place in (0, len(line) // 2, len(line) - 2):
             alike = alike[text[bounds[alike] + place] == line[place]]
         plain[alike] = False
-    is_digit = text - _ZERO < 10  # the bytes below "0" wrap round to large ones
-    padded = np.flatnonzero(np.bincount(located((text == _ZERO) & _precedes(is_digit))[1]))
+    zeros = beginning_with(_ZERO)
+    zeros = zeros[text[zeros + 1] - _ZERO < 10]  # the bytes below "0" wrap round to large ones
+    padded = np.flatnonzero(np.bincount(located(zeros)[1]))
     return Scan(bounds.astype(np.int32), plain, blank, frozenset(padded.tolist()), is_spaced)
 
 

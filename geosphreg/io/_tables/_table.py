@@ -10,7 +10,7 @@ from geosphreg._errors import InputError
 from geosphreg.data import _cells, _columns
 from geosphreg.data._angle_columns import UNITS
 from geosphreg.data._marks import MEASURED, Marks, NaValues, declared
-from geosphreg.io._tables import _numbers, _rows
+from geosphreg.io._tables import _numbers, _totals
 from geosphreg.io._tables._delimited import Delimited, Form
 from geosphreg.io._tables._layout import Layout, listed
 from geosphreg.io._tables._numbers import Notation
@@ -57,13 +57,17 @@ class Table:
                 if self._is_wanted(j):
                     marks[j].doubt(self._names[j], columns[j])
                 columns[j] = marks[j].blank(columns[j])
-        frame = self._without_sums(self._framed(columns))
+        frame, warn = self._framed(columns), self._layout.warn
+        if _totals.ends_in_sums(frame):
+            warn(f"line {frame.index[-1]} was read as a closing row of sums, not as data")
+            frame = frame.iloc[:-1]
         if conditions:
             tested = [_columns.position(list(frame.columns), c.column) for c in conditions]
             cells = self._body.as_written({self._kept[j] for j in tested})
             written = {j: pd.Series(cells[self._kept[j]][: len(frame)]) for j in tested}
             frame = frame[chosen(frame, written, conditions)]
-        self._doubt_subtotals(frame)
+        if lines := _totals.subtotals(frame):
+            warn(f"{listed(lines)} read as data; if subtotals, leave them out with where (--where)")
         if self._layout.units:
             frame.attrs[UNITS] = self._layout.units
         if measured := [name for name, own in zip(self._names, marks, strict=True) if own.measured]:
@@ -73,9 +77,11 @@ class Table:
     def as_written(self) -> "pd.DataFrame":
         """The columns that `frame` gave, with every row, and each cell as the file has it."""
         cells = self._body.as_written(self._kept)
-        return self._framed(
-            {j: column.mask(column == UNSTORED, "").array for j, column in cells.items()}
-        )
+        for j in cells if isinstance(self._body, SheetColumns) else ():
+            if (unstored := cells[j] == UNSTORED).any():
+                self._layout.warn(f"column {self._names[j]!r} has formulas with no stored value")
+                cells[j] = cells[j].mask(unstored, "")
+        return self._framed({j: column.array for j, column in cells.items()})
 
     def _framed(self, columns: dict[int, Any]) -> "pd.DataFrame":
         import pandas as pd
@@ -92,19 +98,9 @@ class Table:
         self, decimal: str | None, marks: list[Marks], texts: set[int]
     ) -> dict[int, Any]:
         sample = self._body.sample()
-        notation = self._notation(decimal, sample)
-        columns = {}
+        notation, columns = self._notation(decimal, sample), {}
         if isinstance(self._body, Delimited):
-            mark, forms = "," if notation.marks == {","} else ".", {}
-            for j, cells in enumerate(sample):
-                could_be_numbers = j not in texts | self._body.padded and notation.of_column(
-                    cells
-                ) <= {mark}
-                forms[j] = _form(cells[:200], mark, marks[j], could_be_numbers)
-            words = {j: [*_MISSING, *each.words] for j, each in enumerate(marks)}
-            are_alike = len({each.words for each in marks}) == 1
-            known = {j: form for j, form in forms.items() if form is not None}
-            columns = self._body.parsed(known, words[0] if are_alike else words, mark)
+            columns = _parsed(self._body, sample, notation, marks, texts)
         columns |= self._body.as_written(set(self._kept) - set(columns))
         for j, cells in columns.items():
             if not isinstance(cells, np.ndarray):
@@ -115,11 +111,7 @@ class Table:
         if decimal:
             return Notation({_checks.choice("decimal", decimal, (".", ","))}, stated=True)
         marks = _numbers.decimal_marks(sample)
-        if (
-            not marks
-            and self._delimiter == ";"
-            and any("," in c for cells in sample for c in cells)
-        ):
+        if not marks and self._delimiter == ";" and any("," in "".join(c) for c in sample):
             marks = {","}  # the convention that goes with semicolons
         return Notation(marks, stated=False)
 
@@ -157,38 +149,23 @@ class Table:
             raise self._layout.wrong_width(self._body.lines[is_filled.argmax()], self._layout.width)
         return bool(is_filled.any())
 
-    def _without_sums(self, frame: "pd.DataFrame") -> "pd.DataFrame":
-        """Less a last row that has no label, but holds the sum of each column that it fills."""
-        filled = np.flatnonzero(frame.iloc[-1].notna())
-        if len(frame) < 5 or len(filled) < min(2, frame.shape[1] - 1):
-            return frame
-        for j in filled:
-            if not _columns.has_numbers(frame.iloc[:, j]):
-                return frame
-            *_, last = (values := frame.iloc[:, j].to_numpy())[-1:]
-            above = values[:-1]
-            if not np.isclose(np.nansum(above), last, 1e-4, 0) or np.count_nonzero(above) < 3:
-                return frame
-        if not len(filled):
-            return frame
-        self._layout.warn(f"line {frame.index[-1]} was read as a closing row of sums, not as data")
-        return frame.iloc[:-1]
 
-    def _doubt_subtotals(self, frame: "pd.DataFrame") -> None:
-        if not _columns.has_numbers(first := frame.iloc[:, 0]):
-            labels = [
-                text for text in first[:10_000].dropna().unique() if _rows.SUBTOTAL.fullmatch(text)
-            ]
-            if labels:
-                lines = listed(frame.index[first.isin(labels)].tolist())
-                self._layout.warn(
-                    f"{lines} read as data; if subtotals, leave them out with where (--where)"
-                )
-
-
-def _form(cells: list[str], decimal: str, marks: Marks, could_be_numbers: bool) -> Form | None:
-    """None for numbers that may not be plain ones, which are read as written."""
-    distinct = set(cells) - marks.words
-    if all(_cells.number(cell.strip().replace(decimal, ".")) is not None for cell in distinct):
-        return Form.NUMBERS if could_be_numbers else None
-    return Form.LABELS if 3 * len(distinct) < len(cells) else Form.TEXTS
+def _parsed(
+    body: Delimited,
+    sample: list[list[str]],
+    notation: Notation,
+    marks: list[Marks],
+    texts: set[int],
+) -> dict[int, Any]:
+    """The columns that pandas can be left to read. Numbers that may not be plain ones are not."""
+    decimal, forms = "," if notation.marks == {","} else ".", {}
+    for j, cells in enumerate(sample):
+        first = cells[:200]
+        distinct = set(first) - marks[j].words
+        if any(_cells.number(cell.strip().replace(decimal, ".")) is None for cell in distinct):
+            forms[j] = Form.LABELS if 3 * len(distinct) < len(first) else Form.TEXTS
+        elif j not in texts | body.padded and notation.of_column(cells) <= {decimal}:
+            forms[j] = Form.NUMBERS
+    missing = {j: [*_MISSING, *each.words] for j, each in enumerate(marks)}
+    are_alike = len({each.words for each in marks}) == 1
+    return body.parsed(forms, missing[0] if are_alike else missing, decimal)

@@ -13,7 +13,9 @@ from geosphreg.io._tables._layout import PREVIEW, matches, usual_width
 from geosphreg.io._tables._rows import Row
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_MAGIC_TABLE = re.compile(rb"\s*tab(?: delimited)? *\t *(\w+)\s*?\n", re.IGNORECASE)
+_MAGIC_TABLE = re.compile(
+    rb"\s*tab( delimited)? *\t(?P<name>[^\t\n]+)(?(1).*|[\t\r ]*)\n", re.IGNORECASE
+)
 _MAGIC_END = re.compile(rb"\n>{4,}[^\n]*\n")
 _MOST_COMMENTS = 10_000
 
@@ -40,7 +42,7 @@ class Text:
     def line_at(self, offset: int) -> tuple[str, int]:
         """The line that begins at `offset`, and where the next begins."""
         end = self.data.index(b"\n", offset) + 1
-        line = self.data[offset : end - 1].decode()
+        line = self.data[offset : end - 1].decode().removesuffix("\r")
         return re.sub("[ \t]+", " ", line).strip(" ") if self.delimiter == " " else line, end
 
     def offset_of(self, line: int) -> int:
@@ -134,7 +136,7 @@ def texts_in(
     if _MAGIC_TABLE.match(data):
         return _magic_tables(path, data)
     first_line = 1
-    if declared := re.match(rb'"?sep=(.)"?\n', data, re.IGNORECASE):  # a line that Excel obeys
+    if declared := re.match(rb'"?sep=(.)"?\r?\n', data, re.IGNORECASE):  # a line that Excel obeys
         delimiter, data, first_line = delimiter or declared[1].decode(), data[declared.end() :], 2
     if delimiter is not None and not delimiter.isascii():
         delimiter, data = "\x1f", data.replace(delimiter.encode(), b"\x1f")
@@ -147,7 +149,7 @@ def _magic_tables(path: PathLike, data: bytes) -> dict[str, Text]:
     line = 1
     for part in _MAGIC_END.split(data):
         if title := _MAGIC_TABLE.match(part + b"\n"):
-            name, first = title[1].decode(), line + title[0].count(b"\n")
+            name, first = title["name"].decode().strip(), line + title[0].count(b"\n")
             name += f" (line {line})" * (name in tables)
             tables[name] = Text(path, part[title.end() :] + b"\n", "\t", first, is_ragged=True)
         elif part.strip():

@@ -20,7 +20,7 @@ from geosphreg.io._tables._layout import PREVIEW, Layout
 from geosphreg.io._tables._rows import Row
 
 #: What stands in a cell whose formula no spreadsheet has yet worked out.
-UNSTORED = "\0"
+UNSTORED = "\0unstored"
 _OTHER_ARCHIVES = {
     "content.xml": "an OpenDocument (.ods) file; save it as xlsx or CSV",
     "xl/workbook.bin": "a binary Excel (.xlsb) file; save it as xlsx or CSV",

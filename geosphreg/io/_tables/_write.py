@@ -50,8 +50,7 @@ def _safe(frame: "pd.DataFrame") -> Any:
     for j, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "fiub":
             safe.isetitem(j, frame.iloc[:, j].astype(object).map(_inert, na_action="ignore"))
-    safe.columns = [_inert(name) for name in frame.columns]
-    return safe
+    return safe.rename(columns=_inert)
 
 
 def csv_text(frame: "pd.DataFrame", delimiter: str = ",") -> str:
