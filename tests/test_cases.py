@@ -94,7 +94,7 @@ def test_clock_times(fitted):
 def test_right_ascensions(fitted):
     fit = fitted("radec.csv --response radec:ra,dec")
     assert_allclose(mean_of(fit), [265.51, -28.96], atol=0.005)
-    assert "ra 265.51, dec -28.96 (degrees)" in fit.summary()
+    assert "ra 265.5, dec -28.96 (degrees)" in fit.summary()
 
 
 def test_cartesian_tensors(fitted):

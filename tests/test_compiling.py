@@ -120,6 +120,7 @@ def read_only(tmp_path):
     return package
 
 
+@pytest.mark.slow
 def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path):
     home = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     workers = [launch(SOLVE, tmp_path, **home) for _ in range(3)]

@@ -124,6 +124,7 @@ def test_gram_schmidt_axes(p):
         fit.model.fit("omega-tr")
 
 
+@pytest.mark.slow
 def test_concentration_with_covariates():
     sample, xk = gsr.datasets.simulate(500, 3, 3, 0), np.linspace(-1, 1, 500)[:, None]
     truth = gsr.Parameters(

@@ -173,6 +173,7 @@ def test_an_unsure_search_warns_and_its_remedy_works():
 
 @quiet
 @pytest.mark.parametrize("number", [2002, 2009, 2016])
+@pytest.mark.slow
 def test_a_subsample_does_not_hide_the_best_optimum(number):
     """Against a long search that sees a third of the rows at once, and is then refitted."""
     arguments = problem(number, sizes=(4000,))[1]

@@ -232,6 +232,8 @@ def test_rows_are_filtered(read, where, lines):
 def test_a_filter_that_finds_nothing_says_what_there_is(read):
     with pytest.raises(InputError, match="no row has site=e; the column holds 'a', 'b'"):
         read(PLAIN, where="site=e")
+    with pytest.raises(InputError, match="no value is given for 'site'"):
+        read(PLAIN, where={"site": []})
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.xlsx", "t.csv.gz", "t.tsv.xz", "t.dat"])

@@ -116,8 +116,7 @@ def _in_coordinates(direction: Array, response: Direction | None, names: Sequenc
         values = write_direction(response, direction[None])
         units = ", ".join(dict.fromkeys(column_units(response)))
         unit = units and f" ({units})"
-    parts = (f"{name} {v[0]:.{5 if abs(v[0]) >= 100 else 4}g}" for name, v in values.items())
-    return ", ".join(parts) + unit
+    return ", ".join(f"{name} {value[0]:.4g}" for name, value in values.items()) + unit
 
 
 def _terms(

@@ -26,15 +26,14 @@ class Condition(NamedTuple):
 
 
 def conditions_of(where: Where) -> list[Condition]:
-    if isinstance(where, Mapping):
-        return [
-            Condition(str(name), "=", _cells.tidy(value))
-            for name, values in where.items()
-            for value in (
-                values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-            )
-        ]
     conditions = []
+    if isinstance(where, Mapping):
+        for name, given in where.items():
+            is_one = isinstance(given, str) or not isinstance(given, Iterable)
+            if not (values := [given] if is_one else list(given)):
+                raise InputError(f"where: no value is given for {name!r}")
+            conditions += [Condition(str(name), "=", _cells.tidy(value)) for value in values]
+        return conditions
     for text in [where] if isinstance(where, str) else where or ():
         if not isinstance(text, str) or (match := _CONDITION.fullmatch(text)) is None:
             raise InputError(f"where: expected COLUMN=VALUE, or != < <= > >=; got {text!r}")
