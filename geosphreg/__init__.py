@@ -61,6 +61,7 @@ if TYPE_CHECKING:
         CrossValidation,
         LikelihoodRatioTest,
         Region,
+        ReversalTest,
         anova,
         bootstrap,
         case_influence,
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
         likelihood_ratio_test,
         outliers,
         prediction_region,
+        reversal_test,
     )
     from geosphreg.io import load, read_table, save, write_table
 
@@ -110,6 +112,7 @@ __all__ = [
     "ParameterisationCheck",
     "Parameters",
     "Region",
+    "ReversalTest",
     "ScaledVonMisesFisher",
     "ScaledVonMisesFisherFamily",
     "SearchReport",
@@ -145,6 +148,7 @@ __all__ = [
     "plotting",
     "prediction_region",
     "read_table",
+    "reversal_test",
     "save",
     "solvers",
     "write_table",

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Seed
+from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
 
@@ -30,6 +31,11 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         As for `SphericalRegression.fit`.
     random_state : int, RandomState or Generator
         The seed of the search.
+    penalty, symmetry, robust
+        As for `SphericalRegression`.
+    formula : str, optional
+        The right-hand side of a formula, in place of `spherical` and `intercept`, such as
+        ``"depth + s(x, y)"``. The columns of an array are called x0, x1 and so on.
 
     Attributes
     ----------
@@ -53,6 +59,10 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         n_starts: int | None = None,
         n_jobs: int | None = 1,
         random_state: Seed = 0,
+        penalty: str | float | None = None,
+        symmetry: str | None = None,
+        robust: bool = False,
+        formula: str | None = None,
     ) -> None:
         self.spherical = spherical
         self.link = link
@@ -65,6 +75,10 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         self.n_starts = n_starts
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.penalty = penalty
+        self.symmetry = symmetry
+        self.robust = robust
+        self.formula = formula
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -90,15 +104,48 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         xs, xe = (block if block.shape[1] else None for block in blocks)
         return xs, xe
 
+    def _table(self, X: Any, reset: bool) -> pd.DataFrame:
+        """For a formula, which may read text too."""
+        if is_frame(table := as_pandas(X)):
+            return validate_data(self, table, reset=reset, skip_check_array=True)
+        return pd.DataFrame(validate_data(self, X, reset=reset)).add_prefix("x")
+
+    def _from_formula(
+        self, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
+    ) -> SphericalRegression:
+        if (
+            not isinstance(self.formula, str)
+            or "~" in self.formula.strip()[1:]
+            or np.any(self.spherical)
+        ):
+            raise InputError(
+                "formula: expected only what follows the ~, and no `spherical` beside it"
+            )
+        table = self._table(X, reset=True)
+        columns = {f"(y{j + 1})": each for j, each in enumerate(_checks.directions("y", y).T)}
+        formula = f"xyz({', '.join(map(repr, columns))}) ~ {self.formula.strip().lstrip('~')}"
+        if sample_weight is not None:
+            columns["(weight)"] = _checks.vector("sample_weight", sample_weight)
+            options = options | {"weights": "(weight)"}
+        if any(len(column) != len(table) for column in columns.values()):
+            raise InputError(f"y, sample_weight: expected {len(table)} rows, as X has")
+        return SphericalRegression.from_formula(formula, table.assign(**columns), **options)
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the table `X` and the unit vectors `y`."""
         if hasattr(self, "fit_"):
             del self.fit_  # if this fit fails, the last one must not answer for it
-        # scikit-learn pairs X with y by position, so X takes whatever labels y has.
-        labelled = [values for values in (y, sample_weight, X) if hasattr(values, "iloc")]
-        xs, xe = self._split(X, reset=True, index=labelled[0].index if labelled else None)
-        form = self.link, self.family, self.base, self.intercept, self.standardize
-        model = SphericalRegression(y, xs, xe, *form, sample_weight, axes=self.axes)
+        names = ("link", "family", "base", "axes", "standardize", "penalty", "symmetry", "robust")
+        options = {name: getattr(self, name) for name in names}
+        if self.formula is not None:
+            model = self._from_formula(X, y, sample_weight, options)
+        else:
+            # scikit-learn pairs X with y by position, so X takes whatever labels y has.
+            labelled = [values for values in (y, sample_weight, X) if hasattr(values, "iloc")]
+            xs, xe = self._split(X, reset=True, index=labelled[0].index if labelled else None)
+            model = SphericalRegression(
+                y, xs, xe, intercept=self.intercept, weights=sample_weight, **options
+            )
         self.fit_ = model.fit(
             self.method, None, self.n_starts, self.random_state, self.n_jobs, progress=False
         )
@@ -107,10 +154,15 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> Array:
         """Mean directions (n, p)."""
         check_is_fitted(self)
+        if self.fit_.model.formula is not None:
+            return self.fit_.predict(self._table(X, reset=False))
         return self.fit_.predict(*self._split(X, reset=False))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2."""
+        """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2.
+
+        Under a `symmetry` the cosines have no sign.
+        """
         mean = self.predict(X)
         y = _checks.directions("y", y, mean.shape[1])
         weights = np.ones(len(mean)) if sample_weight is None else sample_weight
@@ -122,4 +174,5 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
                 )
         if (weights < 0).any() or not weights.any():
             raise InputError("sample_weight: expected no negative weight, and not all zero")
-        return float(np.average(np.vecdot(mean, y), weights=weights))
+        cosines = np.vecdot(mean, y)
+        return float(np.average(np.abs(cosines) if self.symmetry else cosines, weights=weights))

@@ -140,7 +140,7 @@ def test_any_model_at_any_concentration(rng, shape, family, rule, with_xk, expon
     params = changed(start, errors=errors, kappa_slopes=rng.normal(0, 0.3, 2) if with_xk else None)
     precision = kappa ** (1 / spec.errors.precision_power)
     if typical:
-        data = type(data)(sample_at(params, data, rng).T, data.xs, data.xe, data.xk, data.weights)
+        data = data.with_response(sample_at(params, data, rng).T)
     # An error of 1e-16 in a mean is √precision times as much in standard deviations. Autograd's
     # second derivative of Kent's normaliser cancels to the same share of kappa.
     noise = 1e-15 * (kappa if spec.family.name == "kent" else np.sqrt(precision))

@@ -4,6 +4,7 @@ import argparse
 from typing import NoReturn
 
 from geosphreg._version import __version__
+from geosphreg.families._mixture import SYMMETRIES
 from geosphreg.families._registry import FAMILIES
 from geosphreg.links._registry import LINKS
 
@@ -33,6 +34,8 @@ _FIT = """examples:
   geosphreg fit quakes.xlsx --response xyz:m1,m2,m3,m4,m5 --euclidean strike,depth --json
   geosphreg fit buoy.txt.gz --response bearing:WDIR --euclidean WVHT \\
       --na WVHT=99 --missing drop --where 'WSPD>2'
+  geosphreg fit sites.csv --formula 'decinc(dec, inc) ~ rock + s(age) + re(site)' \\
+      --symmetry polarity --robust
 """
 _PREDICT = """examples:
   geosphreg predict model.json new_sites.csv
@@ -177,8 +180,11 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     _add_table(parser)
-    add = parser.add_argument_group("the model").add_argument
-    add("--response", required=True, metavar="DIRECTION")
+    group = parser.add_argument_group("the model")
+    add = group.add_argument
+    either = group.add_mutually_exclusive_group(required=True).add_argument
+    either("--response", metavar="DIRECTION")
+    either("--formula", metavar="TEXT", help="the response and all the terms; see the examples")
     add("--spherical", metavar="DIRECTION", help="a spherical covariate")
     for flag, purpose in (
         ("--euclidean", "numeric or text covariates"),
@@ -207,10 +213,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--family",
-        default="svmf",
         choices=FAMILIES,
         metavar="NAME",
-        help="%(choices)s; default: svmf",
+        help="%(choices)s; default: svmf, or with --formula svmf_normalised",
     )
     add(
         "--base",
@@ -218,6 +223,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         choices=["free", "b01", "mean"],
         help="of the error axes; default: free",
     )
+    add(
+        "--penalty", metavar="STRENGTH", help="none, auto or a number; default: auto with --formula"
+    )
+    add("--symmetry", choices=SYMMETRIES, help="y and -y are the same, or some rows are reversed")
+    add("--robust", action="store_true", help="allow for gross outliers")
     add = parser.add_argument_group("the search").add_argument
     add("--n-starts", type=int, metavar="N")
     add("--seed", type=int, default=0)

@@ -13,8 +13,8 @@ from typing import Any
 import geosphreg as gsr
 from geosphreg.cli import _demo, _tables
 from geosphreg.cli._arguments import build_parser
+from geosphreg.cli._models import labels_of, models_of
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
-from geosphreg.data._direction import as_direction
 from geosphreg.inference._estimate import estimate_of
 from geosphreg.io._files import write_atomically
 from geosphreg.io._tables._write import csv_text, format_of
@@ -77,32 +77,9 @@ def _save_figure(figure: Any, path: str, **options: Any) -> None:
     write_atomically(path + ".png" * is_bare, buffer.getvalue())
 
 
-def _models(args: Namespace, families: Sequence[str]) -> list[gsr.SphericalRegression]:
-    directions = {k: vars(args)[k] for k in ("response", "spherical") if vars(args)[k] is not None}
-    covariates = {
-        k: [n for names in vars(args)[k] for n in names] for k in ("euclidean", "concentration")
-    }
-    needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
-    needed += [
-        *covariates["euclidean"],
-        *covariates["concentration"],
-        *filter(None, [args.weights]),
-    ]
-    labels = [args.groups] if args.groups and args.groups not in needed else []
-    _, table = _tables.read(args, needed + labels, labels)
-    options: dict[str, Any] = (
-        {k: vars(args)[k] for k in ("weights", "groups", "units", "missing", "link", "base")}
-        | directions
-        | covariates
-    )
-    return [
-        gsr.SphericalRegression.from_frame(table, family=family, **options) for family in families
-    ]
-
-
 def _fit(args: Namespace) -> int:
     _check_outputs(args, args.save, args.figure)
-    [model] = _models(args, [args.family])
+    [model] = models_of(args, [args.family])
     fit = model.fit(
         args.method, None, args.n_starts, args.seed, args.n_jobs,
         max_iterations=args.max_iterations, parameterisation=args.parameterisation,
@@ -129,7 +106,8 @@ def _predict(args: Namespace) -> int:
         raise gsr.InputError(
             f"{args.model}: the fit was made from arrays, so it names no columns to read"
         )
-    source, table = _tables.read(args, schema.covariate_columns)
+    labels = labels_of(estimate_of(fit).dataset)
+    source, table = _tables.read(args, schema.covariate_columns, labels)
     predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
     predicted = predicted.assign(**uncertainty(fit, table, args.level))
     given = _tables.passed_on(source, table, schema.covariate_columns, for_workbook)
@@ -159,7 +137,7 @@ def _compare(args: Namespace) -> int:
         raise gsr.InputError("--cv: it scores the models of --families, which is missing")
     if args.routes and args.families:
         raise gsr.InputError("--routes: compare either routes or --families")
-    models = _models(args, args.families or [args.family])
+    models = models_of(args, args.families or [args.family])
     options = {"seed": args.seed, "n_jobs": args.n_jobs}
     if not args.families:
         n_starts = 20 if args.n_starts is None else args.n_starts

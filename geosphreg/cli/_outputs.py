@@ -12,7 +12,7 @@ from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.models._cautions import cautions
 from geosphreg.models._fit import intervals_of
 
-_CRITERIA = ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged")
+_CRITERIA = ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged", "edf")
 
 
 def nulled(table: Any) -> Any:
@@ -43,6 +43,8 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
         "effects": {} if failed else records(fit.effects(level)),
         "terms": {} if failed else records(gsr.anova(fit)),
         "cautions": cautions(fit),
+        "formula": fit.model.formula,
+        "smooths": {} if failed else records(fit.smooths()),
     }
 
 

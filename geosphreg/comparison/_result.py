@@ -11,13 +11,14 @@ from geosphreg.comparison._runs import Run
 from geosphreg.comparison._statistics import effects, share
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.links._base import mean_at
-from geosphreg.models._fit import Fit, fit_from_climb
+from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._regression import core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._optima import merit
 from geosphreg.search._routes import Route
 from geosphreg.search._steps import steps_table
 from geosphreg.solvers._status import CONVERGED
+from geosphreg.tuning._fitting import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +118,10 @@ def collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> C
         pd.DataFrame(table).T.rename_axis("route"),
         everything,
         pd.concat(traces, ignore_index=True),
-        {route.method: fit_from_climb(model, route, run.fit) for route, run in best.items()},
+        {
+            route.method: fit_from(model, route, Outcome(core_of(model).spec, run.fit, None))
+            for route, run in best.items()
+        },
         {route.method: run.spectrum for route, run in best.items()},
         effects(everything),
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.data import _cells, _columns, _dates
@@ -59,6 +60,21 @@ class Covariate:
                 break
         return cls(str(name), levels)
 
+    @classmethod
+    def labels(cls, frame: Any, name: str) -> "Covariate":
+        """Levels, whatever the cells hold and however many they are."""
+        column = _columns.find(frame, name)
+        levels = _levels(column, _counts(column), most=len(column))
+        if _columns.has_numbers(column):
+            levels = tuple(level.removesuffix(".0") for level in sorted(levels, key=float))
+        return cls(str(name), levels)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Covariate":
+        """The inverse of `dataclasses.asdict`."""
+        dates = plain.get("dates") and _checks.choice("dates", plain["dates"], _dates.ORDERS)
+        return cls(plain["column"], plain["levels"] and tuple(plain["levels"]), dates)
+
     def among(self, frame: Any) -> "Covariate":
         """With only the levels that occur in `frame`."""
         if self.levels is None:
@@ -74,25 +90,33 @@ class Covariate:
 
     def read(self, frame: Any, advice: str, allow_missing: bool) -> Array:
         """The design columns (n, len(names))."""
+        values = self.values(frame, advice, allow_missing)
+        if self.levels is None:
+            return values
+        return np.where(np.isnan(values), np.nan, values == np.arange(1, len(self.levels)))
+
+    def values(
+        self, frame: Any, advice: str, allow_missing: bool, allow_new: bool = False
+    ) -> Array:
+        """Numbers, days or the codes of levels (n, 1). A new level has the code -1."""
         column = _columns.find(frame, self.column)
         if self.levels is not None:
-            values = self._codes(column, self.levels)
+            values = self._codes(column, self.levels, -1.0 if allow_new else None)
         else:
             values = (
                 _dates.as_days(column, self.dates) if self.dates else _columns.as_numbers(column)
             )
         values = values[:, None]
         _columns.refuse_gaps([column], values, advice, allow_missing)
-        if self.levels is None:
-            return values
-        return np.where(np.isnan(values), np.nan, values == np.arange(1, len(self.levels)))
+        return values
 
     @staticmethod
-    def _codes(column: Any, levels: tuple[str, ...]) -> Array:
+    def _codes(column: Any, levels: tuple[str, ...], new: float | None) -> Array:
         codes = {_level(level): float(code) for code, level in enumerate(levels)}
 
         def code(text: str) -> float | None:
-            return codes.get(_level(text), np.nan if _cells.is_missing(text) else None)
+            other = np.nan if _cells.is_missing(text) else codes.get(text.removesuffix(".0"), new)
+            return codes.get(_level(text), other)
 
         expected = f"a level that the model knows: {', '.join(map(repr, levels))}"
         return _columns.parsed(column, code, expected)
@@ -120,7 +144,7 @@ def _means_numbers(column: Any) -> bool:
     return 2 * digits >= counts.total() or (numbers > 0 and only_marks) or numbers > 5 * len(words)
 
 
-def _levels(column: Any, counts: Counter[str]) -> tuple[str, ...]:
+def _levels(column: Any, counts: Counter[str], most: int = _MAX_LEVELS) -> tuple[str, ...]:
     if column.dtype.name == "category":
         texts = [text for text in map(_cells.tidy, column.cat.categories) if text in counts]
     else:
@@ -128,7 +152,7 @@ def _levels(column: Any, counts: Counter[str]) -> tuple[str, ...]:
     levels: dict[str, str] = {}
     for text in texts:
         levels.setdefault(_level(text), text)
-    if not 2 <= len(levels) <= _MAX_LEVELS:
+    if not 2 <= len(levels) <= most:
         cause = "is constant" if len(levels) < 2 else f"has {len(levels)} different texts"
-        raise InputError(f"column {column.name!r} {cause}; expected 2 to {_MAX_LEVELS} levels")
+        raise InputError(f"column {column.name!r} {cause}; expected 2 to {most} levels")
     return tuple(levels.values())

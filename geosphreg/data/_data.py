@@ -1,6 +1,6 @@
 """Checked data in the layout of the hot path: observations along the last axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +26,7 @@ class Data:
     """Response (p, n), covariates (qs, n), (qe, n), (qk, n) and weights (n,).
 
     An absent block has no rows. `xe` and `xk` are the designs that the parameters act on,
-    after any standardising.
+    after any standardising. `xm` (qm, n) is what smooth terms read, in the user's units.
     """
 
     y: Array
@@ -34,6 +34,7 @@ class Data:
     xe: Array
     xk: Array
     weights: Array
+    xm: Array
 
     @classmethod
     def from_rows(
@@ -44,12 +45,13 @@ class Data:
         xe: Array | None = None,
         xk: Array | None = None,
         weights: Array | None = None,
+        xm: Array | None = None,
     ) -> "Data":
         def columns(rows: Array | None) -> Array:
             return np.empty((0, n)) if rows is None else np.ascontiguousarray(rows.T)
 
         weights = np.ones(n) if weights is None else weights
-        return cls(columns(y), columns(xs), columns(xe), columns(xk), weights)
+        return cls(columns(y), columns(xs), columns(xe), columns(xk), weights, columns(xm))
 
     @property
     def n(self) -> int:
@@ -61,7 +63,7 @@ class Data:
 
     def with_response(self, y: Array) -> "Data":
         """The same covariates, with what has been learnt of them, under the response y (p, n)."""
-        other = Data(y, self.xs, self.xe, self.xk, self.weights)
+        other = Data(y, self.xs, self.xe, self.xk, self.weights, self.xm)
         of_response = ("y", "y_frame", "_heads")
         vars(other).update({k: v for k, v in vars(self).items() if k not in of_response})
         return other
@@ -79,11 +81,17 @@ class Data:
             known[count] = self.take(slice(count))
         return known.get(count, self)
 
+    def derived(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        """A function of the covariates. The last one asked for is kept for the next caller."""
+        if vars(self).get("_derived", (None,))[0] != key:
+            vars(self)["_derived"] = key, compute()
+        return vars(self)["_derived"][1]
+
     def take(self, rows: Any) -> "Data":
         return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
 
     def _mapped(self, cut: Callable[[Array], Array]) -> "Data":
-        return Data(cut(self.y), cut(self.xs), cut(self.xe), cut(self.xk), cut(self.weights))
+        return Data(*map(cut, (self.y, self.xs, self.xe, self.xk, self.weights, self.xm)))
 
     def blocks(self, size: int) -> list["Data"]:
         """Consecutive views of at most `size` observations."""
@@ -94,12 +102,12 @@ class Data:
     @cached_property
     def y_frame(self) -> Array:
         """The paper's preliminary rotation of y: mean direction, then principal axes."""
-        return _standard_frame(self.y, self.weights)
+        return standard_frame(self.y, self.weights)
 
     @cached_property
     def xs_frame(self) -> Array:
         """The same rotation for the spherical covariate."""
-        return _standard_frame(self.xs, self.weights)
+        return standard_frame(self.xs, self.weights)
 
     @cached_property
     def xe_frame(self) -> Array:
@@ -127,7 +135,7 @@ def _principal_axes(x: Array, weights: Array) -> Array:
     return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
 
 
-def _standard_frame(x: Array, weights: Array) -> Array:
+def standard_frame(x: Array, weights: Array) -> Array:
     total = x @ weights
     if np.linalg.norm(total) < 1e-8 * weights.sum():
         return _principal_axes(x, weights)

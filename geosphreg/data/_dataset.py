@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from geosphreg.data._labels import common_index
 from geosphreg.data._observations import Observations
 from geosphreg.data._schema import Schema
 
-MAX_PARAMETERS = 500
+if TYPE_CHECKING:
+    from geosphreg.data._formula._schema import FormulaSchema
+
+AnySchema: TypeAlias = "Schema | FormulaSchema"
+#: A penalised model has one optimum to find, or few, and so may be larger.
+MAX_PARAMETERS, MAX_PENALISED = 500, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +33,11 @@ class Dataset:
     rows: Observations
     design: Design
     standardize: bool
-    schema: Schema | None
+    schema: "AnySchema | None"
 
     @classmethod
     def learn(
-        cls, rows: Observations, intercept: bool, standardize: bool, schema: Schema | None
+        cls, rows: Observations, intercept: bool, standardize: bool, schema: "AnySchema | None"
     ) -> "Dataset":
         for name, flag in (("intercept", intercept), ("standardize", standardize)):
             if not isinstance(flag, bool | np.bool_):
@@ -59,7 +64,13 @@ class Dataset:
 
     @cached_property
     def extent(self) -> Extent:
-        return Extent(self.data, self.design, self.rows.names)
+        return Extent(
+            self.data, self.design, self.rows.names, self.formula.numbers if self.formula else {}
+        )
+
+    @property
+    def formula(self) -> "FormulaSchema | None":
+        return None if isinstance(self.schema, Schema) else self.schema
 
     @property
     def response(self) -> Direction | None:
@@ -93,6 +104,21 @@ class Dataset:
             )
             warnings.warn(message, DataWarning, stacklevel=3)
 
+    def check_supports_penalised(self, n_params: int) -> None:
+        """The penalty settles what the rows leave open, so xe may be wide or collinear."""
+        if n_params > MAX_PENALISED:
+            raise InputError(
+                f"the model has {n_params} parameters, past the size limit of {MAX_PENALISED}; use "
+                "fewer columns or levels, or a smaller k"
+            )
+        if (n := np.count_nonzero(self.rows.weights)) < 4:
+            raise InputError(f"y: too few rows; a penalised fit needs 4, and there are {n}")
+        check_identifiable(replace(self.rows, xe=None), self.design.intercept)
+        for name, column in zip(self.rows.names.xe, self.data.xe, strict=False):
+            if not np.ptp(column) and (self.design.intercept or not column.any()):
+                message = f"xe: column {name!r} is constant, so it has no effect"
+                warnings.warn(message, DataWarning, stacklevel=3)
+
     def asked(
         self,
         xs: Covariates,
@@ -125,6 +151,8 @@ class Dataset:
         if self.schema is not None and not others and is_frame(frame := as_pandas(first)):
             blocks = self.schema.covariates(frame, with_concentration)
             return self.design.data(len(frame), **blocks)
+        if self.rows.xm is not None:
+            raise InputError("xs, xe: a model with smooth terms reads new rows from one data frame")
         given = {"xs": xs, "xe": xe, **({"xk": xk} if with_concentration else {})}
         blocks = {name: self.rows.new_block(name, values) for name, values in given.items()}
         lengths = {name: len(block) for name, block in blocks.items() if block is not None}

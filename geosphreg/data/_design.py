@@ -43,16 +43,17 @@ class Design:
         xe: Array | None = None,
         xk: Array | None = None,
         weights: Array | None = None,
+        xm: Array | None = None,
     ) -> Data:
         if xe is not None and self.xe is not None:
             xe = (xe - self.xe.centre) / self.xe.scale
             xe = np.vstack([xe.T, np.ones(n)]).T if self.intercept else xe
         if xk is not None and self.xk is not None:
             xk = (xk - self.xk.centre) / self.xk.scale
-        return Data.from_rows(n, y, xs, xe, xk, weights)
+        return Data.from_rows(n, y, xs, xe, xk, weights, xm)
 
     def apply(self, rows: Observations) -> Data:
-        return self.data(len(rows.y), rows.y, rows.xs, rows.xe, rows.xk, rows.weights)
+        return self.data(len(rows.y), rows.y, rows.xs, rows.xe, rows.xk, rows.weights, rows.xm)
 
 
 def _scaling(x: Array | None, weights: Array, centre: bool, scale: bool) -> Scaling | None:

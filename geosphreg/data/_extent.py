@@ -15,12 +15,16 @@ _MARGIN = 0.5
 
 
 class Extent:
-    """The range of each column of `data`; for xs, of its angles along its principal axes."""
+    """The range of each column of `data`; for xs, of its angles along its principal axes.
 
-    def __init__(self, data: Data, design: Design, names: Names) -> None:
+    Of xm, only the `smoothed` columns have one.
+    """
+
+    def __init__(self, data: Data, design: Design, names: Names, smoothed: dict[int, str]) -> None:
         self._design, self._frame = design, data.xs_frame if len(data.xs) else None
         spherical = ["the spherical covariate"] * max(len(data.xs) - 1, 0)
-        self._names = [*spherical, *map(repr, names.xe + names.xk)]
+        self._names = [*spherical, *map(repr, (*smoothed.values(), *names.xe, *names.xk))]
+        self._smoothed = list(smoothed)
         values = self._columns(data)
         self._low, self._high = values.min(axis=1), values.max(axis=1)
         self._n_angles = len(spherical)
@@ -32,6 +36,7 @@ class Extent:
             cosine, tangent = np.vsplit(self._frame.T @ data.xs, [1])
             sine = np.linalg.norm(tangent + 1e-150, axis=0)
             blocks.append((tangent + 1e-150) / sine * np.degrees(np.arctan2(sine, cosine)))
+        blocks.append(data.xm[self._smoothed])
         for block, scaling in ((data.xe, self._design.xe), (data.xk, self._design.xk)):
             if scaling is not None and len(block):
                 blocks.append((block[: len(scaling.scale)].T * scaling.scale + scaling.centre).T)

@@ -48,6 +48,9 @@ class Observations:
     groups: Array | None = None
     #: The lines of the dropped rows, if the table came from a file.
     dropped_lines: tuple[int, ...] = ()
+    #: For a formula, the values of its variables, and what its smooth terms read of them.
+    variables: Any = None
+    xm: Any = None
 
     @property
     def rows(self) -> Array:
@@ -61,7 +64,9 @@ class Observations:
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows, for a refit. They have no labels."""
-        blocks = {name: getattr(self, name) for name in (*_BLOCKS, "weights", "groups")}
+        blocks = {
+            name: getattr(self, name) for name in (*_BLOCKS, "weights", "groups", "variables", "xm")
+        }
         taken = {name: block[rows] for name, block in blocks.items() if block is not None}
         return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
 

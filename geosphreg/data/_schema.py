@@ -1,15 +1,14 @@
 """Which columns of a table a model reads, so that it can read a new table in the same way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns, _dates
+from geosphreg.data import _cells, _columns
 from geosphreg.data._covariates import Covariate
 from geosphreg.data._direction import Direction, as_direction, axis_names
 from geosphreg.data._encodings import read_direction
@@ -51,19 +50,18 @@ class Schema:
             "xk": _design(self.concentration, frame, "", False) if with_concentration else None,
         }
 
+    def plain(self) -> dict[str, Any]:
+        return asdict(self)
+
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Schema":
-        """The inverse of `dataclasses.asdict`."""
+        """The inverse of `plain`."""
         euclidean, concentration = (
-            tuple(map(_covariate, plain[block])) for block in ("euclidean", "concentration")
+            tuple(map(Covariate.from_plain, plain[block]))
+            for block in ("euclidean", "concentration")
         )
         spherical = plain["spherical"] and Direction(**plain["spherical"])
         return cls(Direction(**plain["response"]), spherical, euclidean, concentration)
-
-
-def _covariate(plain: dict[str, Any]) -> Covariate:
-    dates = plain.get("dates") and _checks.choice("dates", plain["dates"], _dates.ORDERS)
-    return Covariate(plain["column"], plain["levels"] and tuple(plain["levels"]), dates)
 
 
 def column_names(names: str | Sequence[str] | None, known: Sequence[Any] = ()) -> list[str]:

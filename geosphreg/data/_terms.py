@@ -4,13 +4,14 @@ from typing import Literal, NamedTuple
 
 from geosphreg.data._covariates import Covariate
 from geosphreg.data._dataset import Dataset
+from geosphreg.data._schema import Schema
 
 
 class Term(NamedTuple):
     """It has these `columns` of its `block`. A factor has `levels`, of which the first has none."""
 
     name: str
-    block: Literal["xs", "xe", "xk"]
+    block: Literal["xs", "xe", "xk", "xm"]
     columns: tuple[int, ...]
     levels: tuple[str, ...] | None = None
     is_date: bool = False
@@ -19,6 +20,16 @@ class Term(NamedTuple):
 def terms_of(dataset: Dataset) -> list[Term]:
     """Those of the mean, then those of the concentration, which are named ``kappa(column)``."""
     names, schema = dataset.rows.names, dataset.schema
+    if schema is not None and not isinstance(schema, Schema):
+        return [
+            *[Term(schema.spherical_term, "xs", tuple(range(len(names.xs))))] * bool(names.xs),
+            *(Term(name, "xe", columns) for name, columns in schema.terms["xe"].items()),
+            *(Term(smooth.name, "xm", ()) for smooth in schema.smooths),
+            *(
+                Term(f"kappa({name})", "xk", columns)
+                for name, columns in schema.terms["xk"].items()
+            ),
+        ]
     terms = []
     if names.xs:
         read_from = schema.spherical if schema else None

@@ -141,6 +141,10 @@ class FamilyForm:
         """The wj (p - 1,) through which the compiled density sees Σ wj zj²."""
         raise NotImplementedError
 
+    def precisions(self, shape: Point, p: int) -> Boxed:
+        """The reciprocal variance (p - 1,) along each axis, relative to that of round errors."""
+        return np.ones(p - 1)
+
     def build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
         """The distribution whose shape is among the blocks of `point`."""
         errors, shape = object.__new__(self.member), {k: point[k] for k in self.family.manifolds(p)}

@@ -1,5 +1,6 @@
 """The Kent (1982) distribution, for any p."""
 
+import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -110,6 +111,11 @@ class _Form(FamilyForm):
 
     def axis_weights(self, shape: Point, p: int) -> Boxed:
         return _ovalness(shape, p)[1:]
+
+    def precisions(self, shape: Point, p: int) -> Boxed:
+        """They are 1 - 2 λj / κ, but kept positive where the density is bimodal."""
+        plain = 1 - 2 * self.axis_weights(shape, p)
+        return (plain + anp.sqrt(plain * plain + 1e-3)) / 2
 
     def widths(self, errors: ErrorDistribution) -> Array:
         return errors.kappa * self.axis_weights(dict(errors.shape), errors.p)

@@ -54,6 +54,9 @@ class ScaledForm(FamilyForm):
         squares = shape["scales"] ** 2
         return anp.concatenate([1 / squares, anp.prod(squares, keepdims=True)])
 
+    def precisions(self, shape: Point, p: int) -> Boxed:
+        return self.axis_weights(shape, p)
+
     def widths(self, errors: ErrorDistribution) -> Array:
         free = errors.shape["scales"].tolist() if errors.p > 2 else []
         return np.array([*free, 1 / math.prod(free)])

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
     from geosphreg.inference._model_table import compare_models
     from geosphreg.inference._regions import Region, confidence_region, prediction_region
+    from geosphreg.inference._reversal import ReversalTest, reversal_test
 
 __all__ = [
     "AxesCheck",
@@ -19,6 +20,7 @@ __all__ = [
     "CrossValidation",
     "LikelihoodRatioTest",
     "Region",
+    "ReversalTest",
     "anova",
     "bootstrap",
     "case_influence",
@@ -29,6 +31,7 @@ __all__ = [
     "likelihood_ratio_test",
     "outliers",
     "prediction_region",
+    "reversal_test",
 ]
 
 __getattr__ = on_first_use(
@@ -41,6 +44,7 @@ __getattr__ = on_first_use(
         "_likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
         "_model_table": ("compare_models",),
         "_regions": ("Region", "confidence_region", "prediction_region"),
+        "_reversal": ("ReversalTest", "reversal_test"),
     },
 )
 

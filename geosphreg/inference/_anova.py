@@ -6,6 +6,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning
@@ -18,6 +19,7 @@ from geosphreg.geometry._sphere import reflect
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._information import Neighbourhood
 from geosphreg.inference._linear_test import LinearTest, Outcome
+from geosphreg.inference._ridge_test import RidgeTests
 from geosphreg.inference._working import Working
 from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
 from geosphreg.likelihood._specification import Specification
@@ -56,7 +58,7 @@ def anova(fit: "Fit", *, n_resamples: int = N_RESAMPLES, seed: Seed = 0) -> "pd.
     The model is fitted without the term, under isotropic errors, and a score test asks whether its
     residuals still depend on the term. The null distribution is simulated, so the test holds with
     few rows, and where the term leaves parameters unidentified and chi-squared fails. Groups of the
-    model are allowed for.
+    model are allowed for. A penalised fit is tested in its linear approximation, with no refit.
 
     Parameters
     ----------
@@ -81,7 +83,7 @@ def anova(fit: "Fit", *, n_resamples: int = N_RESAMPLES, seed: Seed = 0) -> "pd.
     troubles = troubles_of(tests)
     for trouble in troubles:
         warnings.warn(trouble, InferenceWarning, stacklevel=2)
-    table.attrs["notes"] = troubles + samples_of(tests, estimate.dataset.data.n)
+    table.attrs["notes"] = troubles + samples_of(tests, estimate.unmixed.dataset.data.n)
     return table
 
 
@@ -107,6 +109,9 @@ def samples_of(tests: dict[Term, TermTest], n: int) -> list[str]:
 
 
 def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, TermTest]:
+    fit = fit.unmixed
+    if fit.spec.penalty is not None and isinstance(fit.spec.link.parametric, MobiusForm):
+        return _penalised_tests(fit, count, seed)
     data, groups = fit.dataset.data, fit.dataset.groups
     most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
     sizes, tests = (_FIRST_LOOK, most) if most > 10 * _FIRST_LOOK else (most,), {}
@@ -124,6 +129,29 @@ def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, Term
                 if _is_decided(tests[term].outcome, count):
                     break
     return tests
+
+
+def _penalised_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, TermTest]:
+    with one_thread(), np.errstate(all="ignore"):
+        tests = RidgeTests(fit, count, seed)
+        return {
+            term: TermTest(_wald(fit, term), Status.REGULAR, fit.dataset.data.n)
+            if term.block == "xk"
+            else TermTest(tests.of_term(term), Status.REGULAR, len(tests.rows))
+            for term in terms_of(fit.dataset)
+        }
+
+
+def _wald(fit: SphericalEstimate, term: Term) -> Outcome:
+    """For a term of log κ. The sandwich holds where the errors' tails are not the family's."""
+
+    def slopes(params: Parameters) -> Array:
+        return np.asarray(params.kappa_slopes)[list(term.columns)]
+
+    values, df = slopes(fit.params), len(term.columns)
+    covariances = (fit.covariance(kind).propagate(slopes) for kind in ("observed", "sandwich"))
+    statistic = min(float(values @ np.linalg.solve(each, values)) for each in covariances)
+    return Outcome(statistic, df, float(chdtrc(df, statistic)))
 
 
 def _is_decided(outcome: Outcome, count: int) -> bool:
@@ -201,7 +229,16 @@ class _Tester:
             start = form.embedded(link, reduced, np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T)
         else:  # another link may need all its columns
             reduced, n_starts = reduced if term.block == "xk" else _held_constant(data, term), 0
-        spec = isotropic(replace(fit.spec, link=form, shape=reduced.shape, qk=len(reduced.xk)))
+        spec = isotropic(
+            replace(
+                fit.spec,
+                link=form,
+                shape=reduced.shape,
+                qk=len(reduced.xk),
+                shrinkage=None,
+                penalty=None,
+            )
+        )
         warm = [] if start is None else [moment_start(spec, reduced, start)]
         search = Search(spec, route_for(spec), seed, Pool(), n_starts, warm)
         return spec, reduced, search.run(reduced).best

@@ -19,8 +19,6 @@ from geosphreg.solvers._status import Status
 class Baseline(Estimate):
     """Least squares on the coordinates of y, normalised, with von Mises-Fisher errors around it."""
 
-    needs_rows = False
-
     uses_covariates: bool
     coefficients: Array
     kappa: float
@@ -45,6 +43,10 @@ class Baseline(Estimate):
         return "least squares" if self.uses_covariates else "constant mean"
 
     @property
+    def needs_rows(self) -> bool:
+        return False
+
+    @property
     def is_quick(self) -> bool:
         return True
 
@@ -63,7 +65,7 @@ class Baseline(Estimate):
 
 
 def _columns(data: Data, uses_covariates: bool) -> Array:
-    return np.vstack([np.ones(data.n), *((data.xs, data.xe) if uses_covariates else ())])
+    return np.vstack([np.ones(data.n), *((data.xs, data.xe, data.xm) if uses_covariates else ())])
 
 
 def _gaps(data: Data, towards: Array) -> Array:

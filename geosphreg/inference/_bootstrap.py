@@ -116,7 +116,7 @@ class Bootstrap:
         fit = spherical_estimate(self.fit)
         if method == "percentile" and fit.has_few_rows:
             return (
-                f"percentile intervals cover too little here, since {fit.why_not_wald()}; "
+                f"percentile intervals cover too little here, since {fit.scarcity}; "
                 "use method='corrected'"
             )
         if method == "percentile" and (bias := self._bias_of_kappa()):
@@ -127,7 +127,7 @@ class Bootstrap:
         if self.kind != "parametric" and fit.richness < _RESAMPLED:
             return (
                 f"intervals from resampled {self.kind} are rough here, since "
-                f"{fit.why_not_wald()}; use fit.conf_int(covariance='jackknife')"
+                f"{fit.scarcity}; use fit.conf_int(covariance='jackknife')"
             )
         return None
 
@@ -152,7 +152,9 @@ def _corrected(fit: SphericalEstimate, values: Array, tail: float, widening: Arr
     logs, both = np.isin(names, LOGARITHMIC), np.vstack([estimate, values])
     both[:, logs] = np.log(both[:, logs])
     low, middle, high = np.quantile(both[1:], [tail, 0.5, 1 - tail], axis=0, method="weibull")
-    ends = 2 * both[0] - middle + widening * (np.array([low, high]) - middle)
+    # A penalty has taken the bias out of kappa, though samples from a shrunk fit show one.
+    bias = (middle - both[0]) * ~(np.isin(names, ["kappa"]) & (fit.spec.penalty is not None))
+    ends = both[0] - bias + widening * (np.array([low, high]) - middle)
     ends[:, logs] = np.exp(ends[:, logs])
     ends = np.where(np.isin(names, NOT_NEGATIVE), np.maximum(ends, 0), ends)
     return np.where(np.isin(names, ("b01", "rs1")), ends.clip(-1, 1), ends)

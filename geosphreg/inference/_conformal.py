@@ -10,13 +10,13 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from scipy.special import chdtri
 
 from geosphreg._numerics._linalg import T
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.inference._jackknife import Jackknife
-from geosphreg.likelihood._parameters import Parameters, coordinates, frames_at, kappa_at
+from geosphreg.inference._scores import Scores, looseness, scores_of, variances_of
+from geosphreg.likelihood._parameters import Parameters, frames_at
 from geosphreg.links._base import mean_at
 from geosphreg.solvers._status import Status
 
@@ -38,7 +38,7 @@ class Conformal:
         data, rng = fit.dataset.all_data, np.random.default_rng(0)
         kept = rng.permutation(data.n)[:_KEPT]
         training = data.take(kept)
-        self._variances = self._variances_of(fit.params, training)
+        self._variances = variances_of(fit.params, training)
         folds = [(refit.params, [number]) for number, refit in enumerate(jackknife.refits)]
         if fit.has_few_rows:
             folds += _fresh_folds(jackknife)
@@ -47,38 +47,17 @@ class Conformal:
             rows = np.flatnonzero(left < data.weights)
             held_out = data.take(rng.permutation(rows)[:_HELD_OUT])
             frames = frames_at(params, mean_at(params.link, held_out))
-            variances = self._variances_of(params, training.with_weights(left[kept]))
+            variances = variances_of(params, training.with_weights(left[kept]))
             spread = self._spread(params, variances, held_out, frames, without=members)
-            errors = _log(np.einsum("ijk,ji->ik", frames, held_out.y))
-            scores.append(np.vecdot(errors, np.linalg.solve(spread, errors[..., None])[..., 0]))
+            scores.append(scores_of(held_out, frames, spread))
             weights.append(held_out.weights * len(rows) / held_out.n)
-        order = np.concatenate(scores).argsort()
-        self._scores, counts = np.concatenate(scores)[order], np.concatenate(weights)[order]
         repeats = sum(len(members) for _, members in folds) / len(jackknife.refits)
-        counts = counts.cumsum() * max(1, len(counts) / counts.sum()) / repeats
-        self._levels = counts / (counts[-1] + 1)
-
-    @property
-    def highest_level(self) -> float:
-        """Above this there are too few scores, and a normal tail is assumed."""
-        return float(self._levels[-1])
+        self.scores = Scores(np.concatenate(scores), np.concatenate(weights), repeats)
 
     def ellipsoids(self, data: Data, frames: Array, level: float) -> Array:
         """Matrices (n, p - 1, p - 1) of the regions, whose eigenvalues are their squared radii."""
-        known, d = min(level, self.highest_level), frames.shape[1] - 1
-        beyond = chdtri(d, 1 - level) / chdtri(d, 1 - known)
-        size = np.interp(known, self._levels, self._scores) * beyond
+        size = self.scores.size(level, frames.shape[1] - 1)
         return size * self._spread(self._fit.params, self._variances, data, frames)
-
-    def _variances_of(self, params: Parameters, data: Data) -> Array:
-        """Along each axis, at the concentration of an average row."""
-        squares = _log(coordinates(params, data)) ** 2 / self._looseness(params, data)[:, None]
-        variances = data.weights @ squares / (data.weights.sum() + 1e-300) + 1e-30
-        return np.full_like(variances, variances.mean()) if params.Gamma0 is None else variances
-
-    def _looseness(self, params: Parameters, data: Data) -> Array:
-        power = 1 / self._fit.spec.errors.precision_power
-        return (params.errors.kappa / kappa_at(params, data)) ** power * np.ones(data.n)
 
     def _spread(
         self,
@@ -91,7 +70,7 @@ class Conformal:
         """The covariance of a new error. A fold's own refits have no say in its scores."""
         moves = self._jackknife.deviations(partial(tangent_part, frames, data))
         moves = np.moveaxis(np.delete(moves, list(without), axis=0), 0, -1)
-        own = self._looseness(params, data)[:, None, None] * np.diag(variances)
+        own = looseness(params, data)[:, None, None] * np.diag(variances)
         return rounded(own + moves @ T(moves), 1 / self._fit.richness)
 
 
@@ -119,10 +98,3 @@ def rounded(covariances: Array, share: float) -> Array:
     d, share = covariances.shape[-1], min(share, 1)
     variance = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / d
     return (1 - share) * covariances + share * variance * np.eye(d)
-
-
-def _log(z: Array) -> Array:
-    """The tangent vectors (n, p - 1) whose geodesics reach `z` from the first axis."""
-    tangent = z[:, 1:] + 1e-150
-    length = np.linalg.norm(tangent, axis=1, keepdims=True)
-    return tangent * (np.arctan2(length, z[:, :1]) / length)

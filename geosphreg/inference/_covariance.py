@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtri, fdtri
 
+from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.geometry._factors import on_boundary
 from geosphreg.inference._information import Neighbourhood
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 KINDS = ("observed", "expected", "sandwich", "jackknife")
 #: Quantities whose intervals are made on the log scale, and those that cannot be negative.
-LOGARITHMIC, NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta")
+LOGARITHMIC, NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta", "reversals", "outliers")
 
 
 class Covariance:
@@ -36,6 +37,9 @@ class Covariance:
         self.troubles: list[str] = []
         #: The degrees of freedom of the covariance itself.
         self.df = np.inf
+        is_penalised = fit.spec.penalty is not None
+        if is_penalised and kind == "expected":
+            raise InputError("covariance: a penalised fit has no 'expected' kind; use 'observed'")
         with np.errstate(all="ignore"):
             self.around = around = Neighbourhood(*on_manifold(fit.spec, fit.params, data))
             self.information = around.expected() if kind == "expected" else around.observed()
@@ -44,13 +48,19 @@ class Covariance:
         values, vectors = np.linalg.eigh(np.nan_to_num(self.information))
         flat = values < 1e-4 * data.weights.mean() + 1e-13 * values[-1]
         self.inverse = self.matrix = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
+        bias: Array | float = 0.0
+        if is_penalised:  # the posterior, which the penalty keeps proper
+            self.inverse, bias = fit.laplace.covariances
+            self.matrix, self.kind = self.inverse, "posterior" if kind == "observed" else kind
+            flat[:] = False
         #: The share of the residuals' degrees of freedom that fitting leaves, like (n - k) / n.
-        self.left = max(1 - fit.n_params / fit.n_numbers, 0.05)
+        self.left = max(1 - fit.edf / fit.n_numbers, 0.05)
         if kind == "sandwich" or (groups is not None and kind != "jackknife"):
             self.matrix = self.inverse @ around.score_products(groups) @ self.inverse / self.left
             if groups is not None:
                 self.kind, self.df = "cluster-robust", fit.n_units - 1
                 self.matrix *= fit.n_units / self.df
+            self.matrix = self.matrix + bias
         #: Columns that span the directions in which nothing can be said.
         self.blind = vectors[:, flat]
         if status not in CONVERGED:
@@ -127,5 +137,6 @@ class Covariance:
         logs = np.isin(names, LOGARITHMIC)
         ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
         # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
-        ends[0, names.index("kappa")] *= self.left**self._spec.errors.precision_power
+        if self._spec.penalty is None:
+            ends[0, names.index("kappa")] *= self.left**self._spec.errors.precision_power
         return {"estimate": estimate, "std_err": error, "lower": ends[0], "upper": ends[1]}

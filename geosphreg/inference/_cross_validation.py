@@ -45,7 +45,8 @@ class CrossValidation:
         ``status`` of its fold's fit. A fold that failed has NaN, and so then have the totals.
         ``row`` is a position; if the model came from data frames, the index has their labels.
     predictions : array
-        The predicted direction for each row of `table`.
+        The predicted direction for each row of `table`. Under a ``symmetry`` it is the end of the
+        axis that is nearer the response.
     """
 
     mse: float
@@ -82,7 +83,7 @@ class Refitting:
     def tested(self, fold: tuple[Estimate, Data]) -> Record:
         refit, held_out = fold
         density = refit.normalised() if self.normalises else refit
-        scores = np.column_stack([refit.mean(held_out), density.logpdf(held_out)])
+        scores = np.column_stack([refit.beside(held_out), density.logpdf(held_out)])
         return {"status": str(refit.status), "scores": scores.tolist()}
 
 

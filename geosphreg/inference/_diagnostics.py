@@ -14,7 +14,7 @@ from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._levels import DensityLevels
 from geosphreg.inference._replicates import Record, run_replicates
-from geosphreg.likelihood._parameters import kappa_at
+from geosphreg.likelihood._parameters import cleaned, kappa_at, logpdf_at
 from geosphreg.links._base import mean_at
 from geosphreg.solvers._status import Status
 
@@ -29,20 +29,21 @@ def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
 
     The columns are ``angle`` (radians from the mean), ``logpdf``, ``pvalue``, and ``adjusted`` by
     Holm's method. The p-values are simulated, and so are never much below 5e-6. The index is
-    ``fit.model.index``.
+    ``fit.model.index``. Under ``symmetry`` or ``robust`` the chance is that of an ordinary row,
+    and reversed rows are turned back first.
     """
     import pandas as pd
 
     estimate = spherical_estimate(fit, simulates=True)
-    data = estimate.dataset.all_data
-    logpdf = estimate.logpdf(data)
-    pvalue = DensityLevels(fit.errors, kappa_at(fit.params, data), _checks.generator(seed)).tail(
+    params, data = cleaned(estimate.params, estimate.dataset.all_data)
+    logpdf, weights = logpdf_at(params, data), estimate.dataset.all_data.weights
+    pvalue = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed)).tail(
         logpdf
     )
     order, adjusted = np.argsort(pvalue), np.empty(data.n)
-    remaining = np.maximum(data.weights[order][::-1].cumsum()[::-1], 1)
+    remaining = np.maximum(weights[order][::-1].cumsum()[::-1], 1)
     adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * remaining), 1)
-    columns = {"angle": chord_angle(fit.predict(), fit.model.y), "logpdf": logpdf}
+    columns = {"angle": chord_angle(fit.predict(), data.y.T), "logpdf": logpdf}
     return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model.index)
 
 
@@ -51,7 +52,7 @@ def case_influence(
 ) -> "pd.DataFrame":
     """How much each row, with all of its weight, moves the fit. The index is ``fit.model.index``.
 
-    ``cook`` is Cook's distance sᵀ H⁻¹ s / n_params, from the row's score s and the observed
+    ``cook`` is Cook's distance sᵀ H⁻¹ s / edf, from the row's score s and the observed
     information H. With `refit`, each row is left out in turn: ``displacement`` is twice the loss in
     the log-likelihood of all the rows, and ``status`` is that of the refit.
     """
@@ -61,9 +62,7 @@ def case_influence(
     covariance, data = estimate.covariance("observed"), estimate.dataset.all_data
     scores = (covariance.around.scores(block) * block.weights for block in data.blocks(4096))
     cook = np.concatenate([np.sum(s * (covariance.inverse @ s), axis=0) for s in scores])
-    table = pd.DataFrame(
-        {"cook": cook / fit.n_params if fit.converged else np.full(data.n, np.nan)}
-    )
+    table = pd.DataFrame({"cook": cook / fit.edf if fit.converged else np.full(data.n, np.nan)})
     if refit:
         records = run_replicates(
             "influence", [partial(_without, estimate)], data.n, None, n_jobs, progress, None
@@ -99,7 +98,7 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     share is compared with its values under permutation. Fitting the base makes the test
     conservative.
     """
-    dataset, rng = spherical_estimate(fit).dataset, _checks.generator(seed)
+    dataset, rng = spherical_estimate(fit).unmixed.dataset, _checks.generator(seed)
     check_countable(dataset.rows)
     used = copies(dataset.rows.weights, rng)
     data = dataset.all_data.take(used)
@@ -107,13 +106,13 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
         raise InputError("fit: its weights count too few rows for a test")
     if len(data.y) == 2:
         raise InputError("fit: on the circle there is only one possible axis, and nothing to check")
-    if data.shape[1:] == (0, 0):
+    if data.shape[1:] == (0, 0) and not len(data.xm):
         raise InputError("fit: without covariates all rows have the same axes")
     residuals = fit.residuals("standardised")[used]
     u = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)
     shapes = (u[:, :, None] * u[:, None, :]).reshape(data.n, -1)
     shapes -= shapes.mean(axis=0)
-    features = np.vstack([mean_at(fit.link, data).T, data.xs, data.xe]).T
+    features = np.vstack([mean_at(fit.link, data).T, data.xs, data.xe, data.xm]).T
     features = (features - features.mean(axis=0)) / np.maximum(np.abs(features).max(axis=0), 1e-300)
     basis, sizes, _ = np.linalg.svd(features, full_matrices=False)
     basis = basis[:, sizes > 1e-8 * sizes[0]]

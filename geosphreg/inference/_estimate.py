@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,11 +14,20 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
+from geosphreg.data._smooth import Smooth
+from geosphreg.inference._calibration import Calibration
 from geosphreg.inference._conformal import Conformal
 from geosphreg.inference._covariance import KINDS, Covariance
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._compiled import has_kernel
-from geosphreg.likelihood._parameters import Parameters, changed, kappa_at, logpdf_at, sample_around
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    changed,
+    cleaned,
+    kappa_at,
+    logpdf_at,
+    sample_around,
+)
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
@@ -28,6 +37,8 @@ from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED, Status
+from geosphreg.tuning._fitting import best_fit, plain_loglik
+from geosphreg.tuning._laplace import Laplace
 
 #: With this many numbers for each parameter, fitting takes only 5% of the residuals' variance.
 _ENOUGH = 20
@@ -36,9 +47,6 @@ _ENOUGH = 20
 @dataclass(frozen=True, eq=False)
 class Estimate(ABC):
     """Any model at its fitted parameters. This much serves cross-validation and model tables."""
-
-    #: Whether it can be fitted only to more numbers than it has parameters.
-    needs_rows: ClassVar[bool] = True
 
     dataset: Dataset
     loglik: float
@@ -54,6 +62,20 @@ class Estimate(ABC):
     def method(self) -> str | None:
         """The name of the route, if the model has a choice of them."""
         return None
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom, which are fewer than `n_params` under a penalty."""
+        return self.n_params
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether it can be fitted only to more numbers than it has parameters."""
+        return True
+
+    def beside(self, data: Data) -> Array:
+        """The means (n, p) that the responses are judged against."""
+        return self.mean(data)
 
     @property
     def is_quick(self) -> bool:
@@ -106,7 +128,7 @@ class Estimate(ABC):
     @property
     def richness(self) -> float:
         """The independent numbers for each parameter, if a group counts as one observation."""
-        return self.n_units * (self.dataset.rows.y.shape[1] - 1) / self.n_params
+        return self.n_units * (self.dataset.rows.y.shape[1] - 1) / self.edf
 
     @property
     def has_few_rows(self) -> bool:
@@ -121,7 +143,7 @@ class Estimate(ABC):
     @property
     def small_sample_penalty(self) -> float:
         """What AICc adds to AIC."""
-        k, spare = self.n_params, self.n_numbers - self.n_params - 1
+        k, spare = self.edf, self.n_numbers - self.edf - 1
         return 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
 
@@ -145,6 +167,49 @@ class SphericalEstimate(Estimate):
     def is_quick(self) -> bool:
         return has_kernel(self.spec) and self.dataset.data.n * self.n_params < 10_000
 
+    @property
+    def needs_rows(self) -> bool:
+        return self.spec.penalty is None
+
+    @property
+    def smooths(self) -> tuple[Smooth, ...]:
+        """Those of the model, whether or not the fit has kept them."""
+        return self.spec.shrinkage.smooths if self.spec.shrinkage else ()
+
+    @cached_property
+    def _laplace(self) -> Laplace:
+        return Laplace(self.spec, self.params, self.dataset.data)
+
+    @property
+    def laplace(self) -> Laplace:
+        return self._laplace
+
+    @cached_property
+    def edf(self) -> float:
+        return self.n_params if self.spec.penalty is None else max(self.laplace.edf, 1.0)
+
+    def beside(self, data: Data) -> Array:
+        mean = self.mean(data)
+        if not self.spec.mixing.symmetry:
+            return mean
+        return mean * np.copysign(1.0, np.vecdot(mean, data.y.T))[:, None]
+
+    @property
+    def unmixed(self) -> "SphericalEstimate":
+        """The fit without its mixture, to the rows turned back and without the outliers."""
+        return self._unmixed if any(self.spec.mixing) else self
+
+    @cached_property
+    def _unmixed(self) -> "SphericalEstimate":
+        rows, (params, data) = self.dataset.rows, cleaned(self.params, self.dataset.all_data)
+        weights = rows.weights * (2 * data.weights > rows.weights)
+        dataset = self.dataset.with_rows(replace(rows, y=data.y.T, weights=weights))
+        spec, count = replace(self.spec, family=params.errors.family), len(self.spec.mixing.blocks)
+        start = replace(
+            self, spec=spec, params=params, route=route_for(spec), n_params=self.n_params - count
+        )
+        return start.refit(dataset)
+
     def mean(self, data: Data) -> Array:
         return mean_at(self.params.link, data)
 
@@ -156,13 +221,21 @@ class SphericalEstimate(Estimate):
 
     def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
         search = Search(self.spec.for_rows(dataset.data), self.route, seed, Pool(), n_starts)
-        return self.ended_at(dataset, search.run(dataset.data).best)
+        spec, end, _ = best_fit(search, dataset.data)
+        count = self.n_params if spec.penalty is None else end.dimension
+        return replace(self, spec=spec, n_params=count).ended_at(dataset, end)
 
     def ended_at(self, dataset: Dataset, end: LocalFit) -> Self:
         """This model at another fit. Its parameters are not counted anew."""
         spec = self.spec.for_rows(dataset.data)
         return type(self)(
-            dataset, end.loglik, self.n_params, end.status, spec, end.params, self.route
+            dataset,
+            plain_loglik(spec, end, dataset.data),
+            self.n_params,
+            end.status,
+            spec,
+            end.params,
+            self.route,
         )
 
     def normalised(self) -> Self:
@@ -203,8 +276,10 @@ class SphericalEstimate(Estimate):
 
     def may_be_multimodal(self) -> bool:
         with np.errstate(all="ignore"):
-            least = kappa_at(self.params, self.dataset.data).min()
-            return self.spec.errors.rises(self.params.errors, least)
+            kappa, basis = kappa_at(self.params, self.dataset.data), self.spec.link.basis
+            # Smooths outside the link take κ to zero, on purpose, wherever the mean fades away.
+            least = np.median(kappa) if basis and basis.outside else kappa.min()
+            return self.spec.errors.rises(self.params.errors, float(least))
 
     @cached_property
     def anchored(self) -> Parameters:
@@ -219,12 +294,18 @@ class SphericalEstimate(Estimate):
             known[kind] = Jackknife(self) if kind == "jackknife" else Covariance(self, kind)
         return known[kind]
 
-    def conformal(self) -> Conformal | None:
+    def conformal(self) -> Conformal | Calibration | None:
         """What sizes prediction regions by held-out rows, if the fit has converged."""
+        if self.spec.penalty is not None:
+            return self._calibration if self.status in CONVERGED else None
         jackknife = cast(Jackknife, self.covariance("jackknife"))
         if jackknife.refits and "_conformal" not in vars(self):
             vars(self)["_conformal"] = Conformal(self, jackknife)
         return vars(self).get("_conformal")
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self)
 
     @cached_property
     def _singularities(self) -> tuple[float, list[Status]]:
@@ -241,16 +322,23 @@ class SphericalEstimate(Estimate):
         """Those so near that the optimum, though regular, may rest on a few rows."""
         return self._singularities[1]
 
+    @property
+    def scarcity(self) -> str:
+        """In words, for a fit that has few rows."""
+        unit = "observations" if self.dataset.groups is None else "groups"
+        return f"{self.n_units:.4g} {unit} are few for {self.edf:.0f} parameters"
+
     def why_not_wald(self) -> str | None:
         """Why errors from the information are too small here, if they are."""
         # A sandwich is itself a rough estimate, so groups need to be more than rows.
-        if self.has_few_rows or (self.dataset.groups is not None and not self.has_ample_rows):
-            unit = "observations" if self.dataset.groups is None else "groups"
-            return f"{self.n_units:.4g} {unit} are few for {self.n_params} parameters"
+        if self.dataset.groups is not None and not self.has_ample_rows:
+            return self.scarcity
+        if self.has_few_rows and self.spec.penalty is None:  # a posterior allows for that
+            return self.scarcity
         if not self.spec.errors.smooth:
             return "the likelihood is not smooth"
         # Among very many rows, some are near a singularity without the fit resting on them.
-        if not self.has_ample_rows and self.nearby_singularities:
+        if self.spec.penalty is None and not self.has_ample_rows and self.nearby_singularities:
             return "the optimum is near a singularity"
         return None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from autograd import elementwise_grad
@@ -41,7 +41,11 @@ class Neighbourhood:
         return np.array([(function(up) - function(down)) / (2 * _STEP) for up, down in pairs])
 
     def parameter_slopes(self, function: Callable[[Parameters], Array]) -> Array:
-        return self.slopes(lambda x: function(self.likelihood.chart.parameters(x)))
+        return np.array([(function(up) - function(down)) / (2 * _STEP) for up, down in self._pairs])
+
+    @cached_property
+    def _pairs(self) -> list[list[Parameters]]:
+        return [list(map(self.likelihood.chart.parameters, pair)) for pair in self.points]
 
     def scores(self, data: Data, among: Array | None = None) -> Array:
         """The gradient (dim, n) of each row's log density."""

@@ -70,7 +70,7 @@ class LinearTest:
             return self._ranked(observed, _quadratic(scores, pooled))
         rows, simulated = copies(weights, rng), []
         g, basis, noise = g[rows], self._basis[rows], noise[rows]
-        for size in _batches(count):
+        for size in batches(count):
             errors = (noise @ rng.standard_normal((len(rows), d, size))).transpose(2, 0, 1)
             r = errors - np.tensordot(np.tensordot(errors, basis), basis, (1, 2))
             simulated.append(_quadratic(np.tensordot(r, g), covariance(r, np.ones(len(rows)))))
@@ -96,7 +96,7 @@ class LinearTest:
             [np.tensordot(weighted[m], self._basis[m], ([0, 2], [0, 1])) for m in members]
         )
         simulated = []
-        for size in _batches(count):
+        for size in batches(count):
             signs = rng.choice([-1.0, 1.0], (size, len(own)))
             scores = signs[..., None] * own - np.tensordot(signs @ pulls, overlaps, (1, 2))
             simulated.append(_quadratic(scores.sum(axis=1), T(scores) @ scores))
@@ -107,7 +107,7 @@ class LinearTest:
         return Outcome(float(observed), self.df, float(1 + exceedances) / (1 + len(simulated)))
 
 
-def _batches(count: int) -> Iterator[int]:
+def batches(count: int) -> Iterator[int]:
     return (min(250, count - first) for first in range(0, count, 250))
 
 

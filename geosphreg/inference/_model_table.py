@@ -52,7 +52,8 @@ def compare_models(
     -------
     pandas.DataFrame
         ``n_params``, ``loglik``, ``aic``, ``bic``, ``delta_aic``, ``status``, and ``aicc`` for
-        small samples. ``normalising`` is ``loglik`` less the fit's own; it is 0 except for "svmf".
+        small samples. The criteria count ``edf``, which is ``n_params`` unless there is a penalty.
+        ``normalising`` is ``loglik`` less the fit's own; it is 0 except for "svmf".
         `cv` adds ``cv_mse``, ``cv_mean_angle`` and ``cv_loglik``; how far each model is behind the
         best, as ``delta_cv_mse`` and ``delta_cv_loglik``; and the standard errors of those, in
         columns that end in ``_se``. ``.attrs["notes"]`` lists remarks.
@@ -107,9 +108,9 @@ def _named_estimates(fits: Any) -> tuple[list[str], list[Estimate]]:
 
 
 def _criteria(fit: Estimate) -> dict[str, Any]:
-    loglik, k = fit.normalised_loglik(), fit.n_params
+    loglik, k = fit.normalised_loglik(), fit.edf
     return {
-        "n_params": k,
+        "n_params": fit.n_params,
         "loglik": loglik,
         "aic": 2 * k - 2 * loglik,
         "bic": float(k * np.log(fit.dataset.rows.weights.sum()) - 2 * loglik),
@@ -117,6 +118,7 @@ def _criteria(fit: Estimate) -> dict[str, Any]:
         "status": str(fit.status),
         "aicc": 2 * k - 2 * loglik + fit.small_sample_penalty,
         "normalising": 0.0 if loglik == fit.loglik else loglik - fit.loglik,
+        "edf": k,
     }
 
 

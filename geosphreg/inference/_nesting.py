@@ -41,6 +41,12 @@ class Nesting:
         self._small, self._large = null.spec, fit.spec
         self._links = self._small.link.name, self._large.link.name
         self._families = self._small.family.name, self._large.family.name
+        for name, each in (("null_fit", null), ("fit", fit)):
+            if each.spec.penalty is not None:
+                raise InputError(
+                    f"{name}: a penalised fit has no likelihood-ratio test; use anova for its "
+                    "terms, or compare_models"
+                )
         if not null.dataset.has_response_of(fit.dataset):
             raise InputError("null_fit: its response or weights are not those of fit")
         self._xe = _embedding(null.dataset.data.xe, fit.dataset.data.xe)
@@ -82,6 +88,10 @@ class Nesting:
             and not (families[0] == "vmf" and around_vmf)
         ):
             return f"family {families[0]!r} is no special case of {families[1]!r}"
+        symmetries = small.mixing.symmetry, large.mixing.symmetry
+        is_within = symmetries[0] == symmetries[1] or symmetries[1] == "polarity"
+        if not is_within or small.mixing.robust > large.mixing.robust:
+            return "its symmetry or its outliers are no special case of those of fit"
         same_axes = small.rule == large.rule and bool(np.all(small.base == large.base))
         freed = large.rule == "free" and small.rule != "gram_schmidt"
         constant = self.null.spec.shape[1:] == (0, 0)
@@ -98,6 +108,8 @@ class Nesting:
             return "one of the fits is not at a regular optimum"
         if self._small.rule == "none" and self._large.rule in ("free", "gram_schmidt"):
             return "under isotropic errors the base or frame of the axes is not identified"
+        if self._small.mixing != self._large.mixing:
+            return "a share of reversals or of outliers is on its boundary under the null"
         if "tangent_elliptical" in self._families:
             return "the tangent elliptical likelihood is not smooth"
         if qs < large_qs or ((qe, qs) == (0, 0) and large_qe):

@@ -58,6 +58,8 @@ def better_optima(
     """
     better = {}
     for name, fit in fits.items():
+        if fit.spec.penalty is not None:  # it does not aim at the highest likelihood
+            continue
         offer = best_offer(fit, (other for other in fits.values() if other is not fit))
         ends = [end for end in (offer, *met.get(name, ())) if end and betters(end, fit.loglik)]
         if ends:

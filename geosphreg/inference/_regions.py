@@ -15,6 +15,7 @@ from geosphreg._typing import Array, Covariates, Seed
 from geosphreg.data._data import Data
 from geosphreg.data._labels import refuse_reordered
 from geosphreg.geometry._sphere import chord_angle
+from geosphreg.inference._calibration import Calibration
 from geosphreg.inference._conformal import Conformal, rounded, tangent_part
 from geosphreg.inference._covariance import KINDS
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
@@ -50,6 +51,8 @@ class Region:
     _inside: Callable[[Array, Array], Array] = field(repr=False)
     method: str
     index: Any = field(repr=False)
+    #: Whether a region holds the opposites of its points too.
+    _is_axial: bool = field(default=False, repr=False)
 
     @property
     def centre(self) -> Array:
@@ -69,7 +72,10 @@ class Region:
         if len(y) != n and 1 not in (n, len(y)):
             raise InputError(f"y: it has {len(y)} rows but there are {n} regions")
         size = max(n, len(y))
-        return self._inside(np.arange(size) % n, np.broadcast_to(y, (size, y.shape[1])))
+        rows, y = np.arange(size) % n, np.broadcast_to(y, (size, y.shape[1]))
+        if self._is_axial:
+            y = y * np.copysign(1.0, np.vecdot(y, self.centre[rows]))[:, None]
+        return self._inside(rows, y)
 
     def boundary(self, row: int = 0, n_points: int = 100) -> Array:
         """A closed curve (n_points, p) on the edge of one region, along its first two axes.
@@ -139,7 +145,8 @@ def confidence_region(
         method = "plugin"
         _warn_of_plugin(estimate.why_not_wald())
     reach = min(found.reach(level, frames.shape[1] - 1), 1e20)
-    return _ellipsoids("confidence", level, frames, reach**2 * spread, method, labels)
+    region = _ellipsoids("confidence", level, frames, reach**2 * spread, method, labels)
+    return replace(region, _is_axial=bool(estimate.spec.mixing.symmetry))
 
 
 def prediction_region(
@@ -154,6 +161,9 @@ def prediction_region(
 ) -> Region:
     """Regions that hold a new response with probability `level`.
 
+    Under a ``symmetry`` a region holds both ends of an axis. With ``robust`` the response is one
+    that is no outlier.
+
     Parameters
     ----------
     fit : Fit
@@ -167,7 +177,7 @@ def prediction_region(
         first lowers kappa to allow for the error of the estimates. "conformal" sizes ellipsoids by
         rows that were held out, so it holds even if the family is wrong; it costs up to 100
         refits, and with few rows ten short searches, once for each fit. "auto" is "conformal" with
-        few rows, and else "inflated".
+        few rows or a penalty, and else "inflated". A penalised fit needs ten refits at most.
 
     Returns
     -------
@@ -176,18 +186,22 @@ def prediction_region(
     estimate, level = spherical_estimate(fit), _checks.level(level)
     data, labels = estimate.dataset.asked(xs, xe, xk, with_concentration=True)
     _checks.choice("method", method, ("auto", "conformal", "inflated", "plugin"))
-    frames = frames_at(estimate.anchored, estimate.mean(data))
+    is_axial, means = bool(estimate.spec.mixing.symmetry), estimate.mean(data)
+    estimate = estimate.unmixed
+    frames = frames_at(estimate.anchored, means)
     converged, doubt = estimate.status in CONVERGED, estimate.why_not_wald()
     if method == "auto":
-        method = "conformal" if doubt and converged else "inflated"
+        method = "conformal" if (doubt or estimate.spec.penalty) and converged else "inflated"
     if method == "conformal":
         conformal = _conformal(estimate, level)
         spread = _by_blocks(lambda f, rows: conformal.ellipsoids(rows, f, level), frames, data)
-        return _ellipsoids("prediction", level, frames, spread, method, labels)
+        return replace(
+            _ellipsoids("prediction", level, frames, spread, method, labels), _is_axial=is_axial
+        )
 
     spherical_estimate(fit, simulates=True)
     if estimate.has_few_rows and converged:
-        _warn_of_plugin(doubt)
+        _warn_of_plugin(estimate.scarcity)
     elif not converged:
         message = "the fit is not at an optimum, so its regions may not hold their level; refit it"
         warnings.warn(message, InferenceWarning, stacklevel=2)
@@ -195,7 +209,7 @@ def prediction_region(
     levels = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed))
     floors = np.broadcast_to(levels.quantile(1 - level), data.n)
     inside = partial(_dense_enough, params, data, floors)
-    return Region("prediction", level, frames, inside, method, labels)
+    return Region("prediction", level, frames, inside, method, labels, is_axial)
 
 
 def _warn_of_plugin(doubt: str | None) -> None:
@@ -204,12 +218,12 @@ def _warn_of_plugin(doubt: str | None) -> None:
         warnings.warn(message, InferenceWarning, stacklevel=3)
 
 
-def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
+def _conformal(fit: SphericalEstimate, level: float) -> Conformal | Calibration:
     if (conformal := fit.conformal()) is None:
         raise InputError("method: 'conformal' needs a fit that has converged")
-    if level > conformal.highest_level + 1e-9:
+    if level > (highest := conformal.scores.highest_level) + 1e-9:
         message = (
-            f"level: so few rows can vouch for {conformal.highest_level:.1%} at most; beyond that "
+            f"level: so few rows can vouch for {highest:.1%} at most; beyond that "
             "the regions assume a normal tail"
         )
         warnings.warn(message, InferenceWarning, stacklevel=3)

@@ -27,7 +27,7 @@ def must_round(fit: SphericalEstimate, resumes_unrounded: bool = False) -> bool:
     rows = fit.dataset.rows
     if resumes_unrounded:
         cause, remedy = "the checkpoint was begun in that way", "give a new file name"
-    elif int(rows.weights.sum()) * (rows.y.shape[1] - 1) <= fit.n_params:
+    elif int(rows.weights.sum()) * (rows.y.shape[1] - 1) <= fit.edf:
         cause, remedy = "they sum to too few rows for a fit", "scale them up"
     else:
         check_countable(rows)

@@ -1,6 +1,5 @@
 """A fit as plain data, and back: the format that docs/data.md describes."""
 
-import base64
 from dataclasses import asdict, replace
 from typing import Any, cast
 
@@ -8,18 +7,20 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._typing import Array
 from geosphreg.data._design import Design, Scaling
 from geosphreg.data._observations import Names
 from geosphreg.data._schema import Schema
 from geosphreg.families._registry import FAMILIES
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.io._arrays import packed, unpacked
 from geosphreg.io._index import index_from_plain, index_to_plain
+from geosphreg.io._tuning import tuned_from_plain, tuning_to_plain
 from geosphreg.likelihood._plain import from_plain, to_plain
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._registry import LINKS
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit, PaineRegression
-from geosphreg.models._regression import Core, Regression, core_of
+from geosphreg.models._regression import Core, Reading, Regression, built, core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
@@ -50,11 +51,13 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         spec = core_of(fit.model).spec
         plain["kind"] = "spherical"
         plain["link"] = _described(spec.link.model, spec.link.options(), LINKS)
-        plain["family"] = _described(spec.family, spec.errors.options(), FAMILIES)
+        plain["family"] = _described(fit.model.family, spec.errors.options(), FAMILIES)
         plain.update(options=core.options, method=fit.method, derivatives=fit.derivatives)
-        plain["n_iterations"] = fit.n_iterations
+        plain.update(n_iterations=fit.n_iterations, loglik=_outcome(fit)["loglik"])
+        plain["tuning"] = tuning_to_plain(spherical_estimate(fit).spec)
         plain["optima"] = list(map(_optimum_to_plain, fit.optima))
         plain["search"] = fit.search and asdict(fit.search)
+    blocks = {name: getattr(core.dataset.rows, name) for name in (*_BLOCKS, "variables")}
     scalings = {"xe": design.xe, "xk": design.xk}
     return {
         **plain,
@@ -67,14 +70,14 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "dropped": model.dropped,
         "dropped_lines": core.dataset.rows.dropped_lines,
         "index": None if index is None else index_to_plain(index),
-        "schema": core.dataset.schema and asdict(core.dataset.schema),
-        "data": {k: _packed(getattr(model, k)) for k in _BLOCKS if getattr(model, k) is not None},
+        "schema": core.dataset.schema and core.dataset.schema.plain(),
+        "data": {name: packed(block) for name, block in blocks.items() if block is not None},
     }
 
 
 def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | PaineFit:
     arrays: dict[str, Any] = {
-        name: _unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]
+        name: unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]
     }
     # Versions 1 and 2 counted parameters that the covariates cannot identify.
     n_params = _checks.count("n_params", plain["n_params"])
@@ -94,17 +97,20 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         )
     link = _object("link", plain["link"], link, LINKS)
     family = _object("family", plain["family"], family, FAMILIES)
-    model = _restored(
-        SphericalRegression(**arrays, link=link, family=family, **plain["options"]), plain
-    )
-    spec = core_of(model).spec
+    arguments = {**arrays, "link": link, "family": family, **plain["options"]}
+    model = _restored(built(SphericalRegression, _reading(plain), **arguments), plain)
+    spec, data = core_of(model).spec, core_of(model).dataset.data
+    if is_tuned := spec.shrinkage is not None:
+        spec = tuned_from_plain(plain["tuning"], spec)
     route = route_for(spec, stored_pair(plain["method"]), plain["derivatives"])
     optima = tuple(_optimum(each, spec) for each in plain["optima"])
     best, iterations = optima[0], _checks.count("n_iterations", plain["n_iterations"], 0)
     return Fit(
         model,
-        best.loglik,
-        min(n_params, n_identified(spec, core_of(model).dataset.data, best.params.link, n_params)),
+        _loglik(plain) if is_tuned else best.loglik,
+        n_params
+        if is_tuned
+        else min(n_params, n_identified(spec, data, best.params.link, n_params)),
         best.status,
         best.params,
         optima,
@@ -113,7 +119,18 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         iterations,
         _report(plain["search"]) if plain.get("search") else None,
         route.pair,
+        spec if is_tuned else None,
     )
+
+
+def _reading(plain: dict[str, Any]) -> Reading:
+    """A formula is parsed again, and its transforms learn again from the stored variables."""
+    if "formula" not in (plain["schema"] or ()):
+        return Reading()
+    from geosphreg.data._formula._schema import FormulaSchema
+
+    variables = _checks.finite("variables", unpacked(plain["data"]["variables"]))
+    return Reading(FormulaSchema.from_plain(plain["schema"], variables), variables)
 
 
 def _optimum_to_plain(optimum: Optimum) -> dict[str, Any]:
@@ -162,7 +179,7 @@ def _restored(model: Any, plain: dict[str, Any]) -> Any:
     rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped, index=index)
     rows = replace(rows, dropped_lines=tuple(map(int, plain.get("dropped_lines", ()))))
     design = Design(**scalings, intercept=core.dataset.design.intercept)
-    schema = plain["schema"] and Schema.from_plain(plain["schema"])
+    schema = core.dataset.formula or (plain["schema"] and Schema.from_plain(plain["schema"]))
     core.restore(replace(core.dataset, rows=rows, design=design, schema=schema))
     return model
 
@@ -195,16 +212,3 @@ def _object(role: str, stored: dict[str, Any], given: Any, built_in: dict[str, A
             f"pass that object, as in load(path, {role}=...)"
         )
     return given
-
-
-def _packed(array: Array) -> dict[str, Any]:
-    return {
-        "shape": array.shape,
-        "float64": base64.b64encode(array.astype("<f8").tobytes()).decode(),
-    }
-
-
-def _unpacked(plain: dict[str, Any]) -> Array:
-    return np.frombuffer(base64.b64decode(plain["float64"], validate=True), "<f8").reshape(
-        plain["shape"]
-    )

@@ -15,7 +15,7 @@ from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 4, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 5, 500
 
 
 def _checksum(plain: Any) -> str:

@@ -5,7 +5,7 @@ function is small, and is differentiated along with the parameterisation.
 """
 
 from functools import lru_cache, partial, reduce
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import autograd.numpy as anp
 import numpy as np
@@ -17,12 +17,15 @@ from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed
 from geosphreg.data._data import Data, Shape
 from geosphreg.families._kernel import KENT, FamilyKernel
+from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.likelihood._axes import gram_schmidt
 from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
 from geosphreg.likelihood._kernels._slots import Slots, cells_for
 from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.links._base import LinkForm
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._predictors import PredictorForm
+from geosphreg.links._smooth import SmoothForm
 
 #: The rows are shared among threads in at most so many tasks, of at least so many rows.
 _TASKS, _ROWS = 64, 4096
@@ -51,29 +54,42 @@ class CompiledLikelihood:
         self._spec, self._link, self._n = spec, cast(PredictorForm, spec.link), data.n
         self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
         rule = spec.axes if spec.rule != "none" else "none"
+        basis = spec.link.basis
+        sizes = basis.size if basis else 0, spec.mixing
         #: Likelihoods with equal keys have the same `coefficients`.
-        self.key: tuple[object, ...] = (
-            type(spec.link),
+        self.key: tuple[Any, ...] = (
+            type(spec.link.parametric),
             self._family.code,
             rule,
             spec.shape,
             spec.qk,
+            *sizes,
         )
-        self._layout = _layout(type(self._link), self._family.code, rule, spec.shape, spec.qk)
-        self._plan = Plan(self._layout.slots, self._family, self._layout.link, self._layout.axes)
-        blocks = (data.y, data.xk, data.xs, data.xe, data.weights[None])
+        self._layout = layout = _layout(*self.key)
+        outside = basis is not None and basis.outside
+        self._plan = Plan(
+            layout.slots, self._family, layout.link, layout.axes, int(outside),
+            spec.barrier and spec.barrier / float(data.weights.sum()), -log_area(spec.shape.p),
+        )  # fmt: skip
+        features = basis.features(data) if basis else data.xm[:0]
+        blocks = (data.y, data.xk, data.xs, data.xe, features, data.weights[None])
         self._rows = Rows(*map(_read_only, blocks))
         # This depends on n alone, so that the sums do not depend on the number of threads.
         self._rows_per_task = max(_ROWS, -(-data.n // _TASKS))
 
     def coefficients(self, at: Ambient) -> Boxed:
         spec, p = self._spec, self._spec.shape.p
-        blocks = {**at.link, "log_kappa": anp.concatenate([anp.log(at.kappa), at.kappa_slopes])}
+        kappa = at.kappa * at.link["gain"] if self._plan.outside else at.kappa
+        blocks = {**at.link, "log_kappa": anp.concatenate([anp.log(kappa), at.kappa_slopes])}
+        if isinstance(self._link, SmoothForm):
+            blocks["smooth"] = self._link.acting(at.link)
+        if any(spec.mixing):
+            blocks["mixture"] = spec.mixing.logits(at.shape)
         if spec.rule != "none":
             blocks["weights"] = weights = spec.errors.axis_weights(at.shape, p)
             blocks["ovalness"] = weights
         if spec.rule == "gram_schmidt":  # all is done in the frame B0
-            turned = {k: at.Gamma0.T @ at.link[k] for k in self._link.turning if k in at.link}
+            turned = {k: at.Gamma0.T @ blocks[k] for k in self._link.turning if k in at.link}
             blocks.update(turned, frame=at.Gamma0.T)
         elif spec.rule != "none":
             A, j = (at.Gamma0[:, 1:] * weights) @ at.Gamma0[:, 1:].T, np.arange(p)
@@ -124,11 +140,16 @@ class _Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _layout(link: type[PredictorForm], family: int, rule: str, shape: Shape, qk: int) -> _Layout:
+def _layout(
+    link: type[LinkForm], family: int, rule: str, shape: Shape, qk: int, m: int, mixing: Mixing
+) -> _Layout:
+    """`m` is the number of basis functions."""
+    assert issubclass(link, PredictorForm)
     p, qs, qe = shape
     # Each kind of feature: where it begins in the kernel's block, and how many there are.
     features = {"none": (0, 0), "one": (0, 1), "one and xk": (0, 1 + qk), "xs": (1 + qk, qs)}
-    features |= {"xe": (1 + qk + qs, qe), "axes": (1 + qk + qs + qe, p)}
+    features |= {"xe": (1 + qk + qs, qe), "basis": (1 + qk + qs + qe, m)}
+    features |= {"axes": (1 + qk + qs + qe + m, p)}
     # Each block of slots: how many, and their features.
     blocks = {"mean": (p, "none")}
     if rule == "transport":
@@ -137,6 +158,8 @@ def _layout(link: type[PredictorForm], family: int, rule: str, shape: Shape, qk:
         blocks |= {"frame": (p, "axes"), "weights": (p - 1, "one")}
     log_kappa = sum(count for count, _ in blocks.values())
     blocks |= {"log_kappa": (1, "one and xk"), "ovalness": ((p - 1) * (family == KENT), "one")}
+    mixture = sum(count for count, _ in blocks.values())
+    blocks |= {"mixture": (2 * any(mixing), "one"), "smooth": (p * bool(m), "basis")}
     predictors = link.predictors(shape)
     blocks |= predictors
 
@@ -149,8 +172,9 @@ def _layout(link: type[PredictorForm], family: int, rule: str, shape: Shape, qk:
         size += count * width
     table = np.array([run for name in blocks for run in runs[name]], np.int64)
     inputs = sum(count for count, _ in predictors.values())
+    smooth = mixture + blocks["mixture"][0]
     return _Layout(
-        Slots(p, log_kappa, len(table) - inputs, table, cells_for(len(table))),
+        Slots(p, log_kappa, mixture, smooth, len(table) - inputs, table, cells_for(len(table))),
         [name for name in order if blocks[name][0] * features[blocks[name][1]][1]],
         _NO_PROGRAM if link is MobiusForm else trace(partial(_mean, link, shape), inputs),
         trace(partial(_gram_schmidt, p), log_kappa) if rule == "gram_schmidt" else _NO_PROGRAM,

@@ -1,7 +1,7 @@
 """A complete set of parameters: link, error distribution and axes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -14,10 +14,11 @@ from geosphreg._numerics._linalg import T, complete, unit
 from geosphreg._typing import Array, Seed
 from geosphreg.data._data import Data
 from geosphreg.families._base import ErrorDistribution, draw, log_density
+from geosphreg.families._mixture import core_errors, memberships, mixing_of
 from geosphreg.families._vmf import VonMisesFisher
 from geosphreg.geometry._sphere import reflect, transport
 from geosphreg.likelihood._axes import gram_schmidt_frames
-from geosphreg.links._base import Link, checked_covariates, mean_at
+from geosphreg.links._base import Link, checked_covariates, mean_at, strength_at
 
 AXES = ("transport", "gram_schmidt")
 #: Parallel transport: through geomstats for what the user sees, or its quicker closed form.
@@ -84,9 +85,10 @@ class Parameters:
         xs: ArrayLike | None = None,
         xe: ArrayLike | None = None,
         xk: ArrayLike | None = None,
+        xm: ArrayLike | None = None,
     ) -> Array:
         """Log densities (n,) of `y` (n, p). One row of covariates serves for all rows of y."""
-        return logpdf_at(self, self._observed(y, xs, xe, xk))
+        return logpdf_at(self, self._observed(y, xs, xe, xk, xm))
 
     def sample(
         self,
@@ -96,32 +98,44 @@ class Parameters:
         *,
         n: int | None = None,
         seed: Seed = None,
+        xm: ArrayLike | None = None,
     ) -> Array:
         """One response per row of covariates; `n` of them if there is one row, or none."""
-        data = self._covariates(xs, xe, xk, None if n is None else _checks.count("n", n))
+        data = self._covariates(xs, xe, xk, xm, None if n is None else _checks.count("n", n))
         return sample_at(self, data, _checks.generator(seed), transport)
 
-    def frames(self, xs: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
+    def frames(
+        self, xs: ArrayLike | None = None, xe: ArrayLike | None = None, xm: ArrayLike | None = None
+    ) -> Array:
         """Matrices (n, p, p) with columns μ(x), γ2(x), ..., γp(x).
 
         For isotropic errors the axes are an arbitrary choice.
         """
-        return frames_at(self, self.link(xs, xe), transport)
+        return frames_at(self, self.link(xs, xe, xm), transport)
 
     def rotated_residuals(
-        self, y: ArrayLike, xs: ArrayLike | None = None, xe: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        xs: ArrayLike | None = None,
+        xe: ArrayLike | None = None,
+        xm: ArrayLike | None = None,
     ) -> Array:
         """Jupp's residuals (n, p): the part of y across its mean, transported to the base."""
         if self.Gamma0 is None:
             raise InputError("Gamma0 is None, so there is no base to transport residuals to")
         xk = None if self.kappa_slopes is None else np.zeros((1, len(self.kappa_slopes)))
-        return rotated_residuals_at(self, self._observed(y, xs, xe, xk))
+        return rotated_residuals_at(self, self._observed(y, xs, xe, xk, xm))
 
     def _covariates(
-        self, xs: ArrayLike | None, xe: ArrayLike | None, xk: ArrayLike | None, n: int | None
+        self,
+        xs: ArrayLike | None,
+        xe: ArrayLike | None,
+        xk: ArrayLike | None,
+        xm: ArrayLike | None,
+        n: int | None,
     ) -> Data:
         """Checked covariates, with single rows repeated to the common length."""
-        data, slopes = checked_covariates(self.link.shape, xs, xe), self.kappa_slopes
+        data, slopes = checked_covariates(self.link.shape, xs, xe, xm), self.kappa_slopes
         if (xk is None) != (slopes is None):
             cause = "missing, but the" if xk is None else "given, but no"
             raise InputError(f"xk: {cause} concentration depends on covariates")
@@ -130,16 +144,21 @@ class Parameters:
         for name, rows in (("xs" if len(data.xs) else "xe", data.n), ("xk", len(xk))):
             if rows not in (1, n):
                 raise InputError(f"{name}: it has {rows} rows, but {n} are needed")
-        blocks = (data.y, data.xs, data.xe, _checks.finite("xk", xk).T)
-        y, xs, xe, xk = (np.broadcast_to(block, (len(block), n)) for block in blocks)
-        return Data(y, xs, xe, xk, np.ones(n))
+        blocks = (data.y, data.xs, data.xe, _checks.finite("xk", xk).T, data.xm)
+        y, xs, xe, xk, xm = (np.broadcast_to(block, (len(block), n)) for block in blocks)
+        return Data(y, xs, xe, xk, np.ones(n), xm)
 
     def _observed(
-        self, y: ArrayLike, xs: ArrayLike | None, xe: ArrayLike | None, xk: ArrayLike | None
+        self,
+        y: ArrayLike,
+        xs: ArrayLike | None,
+        xe: ArrayLike | None,
+        xk: ArrayLike | None,
+        xm: ArrayLike | None,
     ) -> Data:
         rows = _checks.directions("y", y, self.errors.p)
-        data = self._covariates(xs, xe, xk, len(rows))
-        return Data(rows.T, data.xs, data.xe, data.xk, data.weights)
+        data = self._covariates(xs, xe, xk, xm, len(rows))
+        return replace(data, y=rows.T)
 
 
 def unchecked(
@@ -163,9 +182,8 @@ def changed(params: Parameters, **fields: Any) -> Parameters:
 
 def kappa_at(params: Parameters, data: Data) -> Array:
     """The concentration: (n,) if it has covariates, else (1,)."""
-    if params.kappa_slopes is None:
-        return np.array([params.errors.kappa])
-    return params.errors.kappa * np.exp(params.kappa_slopes @ data.xk)
+    kappa = params.errors.kappa * strength_at(params.link, data)
+    return kappa if params.kappa_slopes is None else kappa * np.exp(params.kappa_slopes @ data.xk)
 
 
 def anchor_of(params: Parameters) -> Array:
@@ -207,6 +225,25 @@ def logpdf_at(params: Parameters, data: Data) -> Array:
         for block in data.blocks(4096)
     )
     return np.concatenate(list(parts))
+
+
+def memberships_at(params: Parameters, data: Data) -> dict[str, Array]:
+    """Each row's chance (n,) of being "normal", "reversed" and an "outlier", where it can be."""
+    return memberships(params.errors, coordinates(params, data), kappa_at(params, data))
+
+
+def cleaned(params: Parameters, data: Data) -> tuple[Parameters, Data]:
+    """The model without its mixture, and rows that suit that.
+
+    Those that are probably reversed are turned back, and outliers lose their weight.
+    """
+    if not any(mixing_of(params.errors.family)):
+        return params, data
+    chances = memberships_at(params, data)
+    signs = np.where(chances.get("reversed", 0) > chances["normal"], -1, 1)
+    weights = data.weights * (chances["normal"] + chances.get("reversed", 0))
+    plain = changed(params, errors=core_errors(params.errors))
+    return plain, replace(data, y=data.y * signs, weights=weights)
 
 
 def sample_at(

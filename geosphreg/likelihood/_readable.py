@@ -7,9 +7,10 @@ that has none.
 import autograd.numpy as anp
 import numpy as np
 
-from geosphreg._typing import Array, Boxed
+from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data
 from geosphreg.likelihood._axes import gram_schmidt, transported, without_axes
+from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Ambient, Specification
 
 #: Rows at a time, so that the intermediates stay small.
@@ -26,7 +27,7 @@ def log_densities(spec: Specification, at: Ambient, data: Data, smooth: bool = T
     else:
         z = transported(at.Gamma0, mean, data.y)
     density = spec.errors.objective if smooth else spec.family.log_density
-    return density(z.T, concentration(at, data), at.shape)
+    return density(z.T, concentration(at, data) * spec.link.strength(at.link, data), at.shape)
 
 
 def concentration(at: Ambient, data: Data) -> Boxed:
@@ -34,9 +35,29 @@ def concentration(at: Ambient, data: Data) -> Boxed:
     return at.kappa * anp.exp(at.kappa_slopes @ data.xk) if len(data.xk) else at.kappa
 
 
-def cost(spec: Specification, at: Ambient, data: Data) -> Boxed:
-    """What a solver minimises."""
-    return anp.dot(log_densities(spec, at, data), -data.weights)
+def cost(spec: Specification, at: Ambient, data: Data, total: float) -> Boxed:
+    """The part of what a solver minimises that falls to these rows, out of a `total` weight."""
+    value = anp.dot(log_densities(spec, at, data), -data.weights)
+    if spec.penalty is not None:
+        value = value + penalty_cost(spec, at, spec.penalty) * data.weights.sum() / total
+    return value + spec.barrier * turning(spec, at, data) / total if spec.barrier else value
+
+
+def penalty_residuals(spec: Specification, at: Ambient, penalty: Penalty) -> Point:
+    arguments = spec.errors, at.link, at.Gamma0, at.kappa, at.shape
+    return penalty.link_residuals(*arguments) | penalty.other_residuals(*arguments)
+
+
+def penalty_cost(spec: Specification, at: Ambient, penalty: Penalty) -> Boxed:
+    """All of the penalty but its barrier, which depends on the rows."""
+    residuals = map(anp.ravel, penalty_residuals(spec, at, penalty).values())
+    return sum(anp.dot(each, each) for each in residuals) / 2
+
+
+def turning(spec: Specification, at: Ambient, data: Data) -> Boxed:
+    """Σ weight · tan²(θ / 2), θ being the angle from the base to each mean."""
+    normals = spec.link.mean(at.link, data) + at.Gamma0[:, :1]
+    return anp.dot(4 / anp.sum(normals * normals, axis=0) - 1, data.weights)
 
 
 def loglik(spec: Specification, at: Ambient, data: Data) -> float:

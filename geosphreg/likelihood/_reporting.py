@@ -13,7 +13,7 @@ from geosphreg.likelihood._specification import Specification
 def canonical(spec: Specification, params: Parameters) -> Parameters:
     if spec.rule == "gram_schmidt":  # the order of the columns of B0 is part of the model
         return params
-    link = spec.link.canonical(params.link, keep_b01=spec.rule == "b01")
+    link = spec.link.canonical(params.link, keep_b01=spec.rule == "b01" or bool(spec.penalty))
     return with_sorted_axes(changed(params, link=link))
 
 

@@ -7,7 +7,13 @@ from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.families._base import draw, family_form
 from geosphreg.geometry._sphere import distance, log
-from geosphreg.likelihood._parameters import Parameters, coordinates, kappa_at, rotated_residuals_at
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    cleaned,
+    coordinates,
+    kappa_at,
+    rotated_residuals_at,
+)
 from geosphreg.links._base import mean_at
 
 _SPELLINGS = {"standardized": "standardised", "log-map": "log", "log_map": "log"}
@@ -17,6 +23,7 @@ def residuals(params: Parameters, data: Data, kind: str) -> Array:
     """`params` must have a Gamma0."""
     kind = _SPELLINGS.get(str(kind), kind)
     _checks.choice("kind", kind, ("rotated", "standardised", "geodesic", "log"))
+    params, data = cleaned(params, data)
     if kind == "rotated":
         return rotated_residuals_at(params, data)
     if kind == "standardised":

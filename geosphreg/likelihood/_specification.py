@@ -10,7 +10,10 @@ import numpy as np
 from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data, Shape
+from geosphreg.data._smooth import Smooth
 from geosphreg.families._base import Family, FamilyForm, family_form
+from geosphreg.families._mixture import Mixing, mixing_of
+from geosphreg.likelihood._penalty import Penalty
 from geosphreg.links._base import LinkForm
 
 
@@ -51,12 +54,24 @@ class Ambient(NamedTuple):
         )
 
 
+class Shrinkage(NamedTuple):
+    """What the user asked for: the option ``penalty``, and the terms that have one of their own."""
+
+    strength: str | float | None
+    smooths: tuple[Smooth, ...] = ()
+    #: The columns of xe that each term has, with those of the terms that it is an interaction of.
+    terms: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """A link, a family and a rule for the axes, for data of this `shape` with `qk` columns of xk.
 
     `rule` is "none", "free", "b01", "fixed" (at `base`) or "gram_schmidt". `base_name` is how the
     user chose the base: "free", "b01", "mean" or "given".
+
+    A model with `shrinkage` has to be tuned to its rows, which gives it a `penalty` and gives its
+    link a basis for the smooths.
     """
 
     link: LinkForm
@@ -66,6 +81,17 @@ class Specification:
     rule: str = "none"
     base: Array | None = None
     base_name: str = "free"
+    shrinkage: Shrinkage | None = None
+    penalty: Penalty | None = None
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        return mixing_of(self.family)
+
+    @property
+    def barrier(self) -> float:
+        """The strength of the penalty that keeps the base from the antipodes of the means."""
+        return self.penalty.barrier if self.penalty and self.rule in ("free", "b01") else 0.0
 
     @cached_property
     def errors(self) -> FamilyForm:
@@ -80,7 +106,10 @@ class Specification:
     def label(self) -> str:
         rules = {"none": "", "gram_schmidt": ", Gram-Schmidt axes"}
         rule = rules.get(self.rule, f", base {self.base_name}")
-        return f"{self.link.name} link, {self.family.name} errors{rule}"
+        options = [self.mixing.symmetry, "robust" * self.mixing.robust]
+        options += ["penalised" * (self.shrinkage is not None)]
+        more = "".join(f", {option}" for option in options if option)
+        return f"{self.link.name} link, {self.family.name} errors{rule}{more}"
 
     def for_rows(self, data: Data) -> "Specification":
         """A base at the sample mean moves with the sample."""

@@ -17,6 +17,7 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, random_point
+from geosphreg.links._basis import Basis
 
 
 class Link(ABC):
@@ -32,12 +33,14 @@ class Link(ABC):
     def arrays(self) -> Mapping[str, Array]:
         """The parameters by name."""
 
-    def __call__(self, xs: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
+    def __call__(
+        self, xs: ArrayLike | None = None, xe: ArrayLike | None = None, xm: ArrayLike | None = None
+    ) -> Array:
         """Mean directions (n, p) at `xs` (n, qs) and `xe` (n, qe), which are used as given.
 
-        A link without covariates returns one row.
+        A link without covariates returns one row. Only smooth terms read `xm`.
         """
-        return mean_at(self, checked_covariates(self.shape, xs, xe))
+        return mean_at(self, checked_covariates(self.shape, xs, xe, xm))
 
 
 @singledispatch
@@ -46,7 +49,15 @@ def mean_at(link: Link, data: Data) -> Array:
     raise NotImplementedError(f"{type(link).__name__} has no mean; use FittedLink")
 
 
-def checked_covariates(shape: Shape, xs: ArrayLike | None, xe: ArrayLike | None) -> Data:
+@singledispatch
+def strength_at(link: Link, data: Data) -> Array:
+    """What the link multiplies κ by: (n,), or (1,) if it leaves κ alone."""
+    return np.ones(1)
+
+
+def checked_covariates(
+    shape: Shape, xs: ArrayLike | None, xe: ArrayLike | None, xm: ArrayLike | None = None
+) -> Data:
     _, qs, qe = shape
     for name, values, width in (("xs", xs, qs), ("xe", xe, qe)):
         if width and values is None:
@@ -58,10 +69,13 @@ def checked_covariates(shape: Shape, xs: ArrayLike | None, xe: ArrayLike | None)
         blocks["xs"] = _checks.directions("xs", xs, qs)
     if qe:
         blocks["xe"] = _checks.finite("xe", _checks.table("xe", xe, qe))
-    lengths = [len(block) for block in blocks.values()] or [1]
-    if lengths[0] != lengths[-1]:
-        raise InputError(f"xs has {lengths[0]} rows but xe has {lengths[-1]}")
-    return Data.from_rows(lengths[0], **blocks)
+    if xm is not None:
+        blocks["xm"] = _checks.finite("xm", _checks.table("xm", xm))
+    (first, n), *others = [(name, len(block)) for name, block in blocks.items()] or [("", 1)]
+    for name, length in others:
+        if length != n:
+            raise InputError(f"{first} has {n} rows but {name} has {length}")
+    return Data.from_rows(n, **blocks)
 
 
 class LinkModel:
@@ -103,6 +117,8 @@ class LinkForm:
 
     #: Whether a point has the block B0, and its ambient form the block b01.
     has_frame: ClassVar[bool] = False
+    #: The functions of its smooth terms.
+    basis: Basis | None = None
 
     def __init__(self, model: LinkModel) -> None:
         self.model = model
@@ -110,6 +126,11 @@ class LinkForm:
     @property
     def name(self) -> str:
         return self.model.name
+
+    @property
+    def parametric(self) -> "LinkForm":
+        """This form without its smooth terms."""
+        return self
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -130,6 +151,10 @@ class LinkForm:
     def mean(self, ambient: Point, data: Data) -> Boxed:
         """Mean directions (p, n)."""
         return self.model.mean(ambient, data.xs.T, data.xe.T).T
+
+    def strength(self, ambient: Point, data: Data) -> Boxed:
+        """What it multiplies κ by."""
+        return 1.0
 
     def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         """Start number `index` of a search; number 0 is the best guess."""

@@ -59,6 +59,11 @@ def projected(b01: Array, rs1: Array | None, M: Array) -> Array:
 
 
 def canonical_mean(blocks: Mapping[str, Array], data: Data) -> Array:
+    return on_sphere(blocks["B0"][:, 0], *stereographic_term(blocks, data))
+
+
+def stereographic_term(blocks: Mapping[str, Array], data: Data) -> tuple[Array, Array | None]:
+    """t (p, n), and which rows have it infinite in place of that value."""
     B0, at_pole = blocks["B0"], None
     t = np.zeros((len(B0) - 1, data.n))
     if "Rs" in blocks and blocks["beta_s"].any():
@@ -69,7 +74,7 @@ def canonical_mean(blocks: Mapping[str, Array], data: Data) -> Array:
         t += blocks["beta_s"][:, None] * u[1:] / (denominator + at_pole)
     if "Re" in blocks:
         t += (blocks["Re"] * blocks["beta_e"]).T @ data.xe
-    return _on_sphere(B0[:, 0], B0[:, 1:] @ t, at_pole)
+    return B0[:, 1:] @ t, at_pole
 
 
 def omega_mean(b01: Array, rs1: Array | None, Omega: Array, data: Data) -> Array:
@@ -79,10 +84,10 @@ def omega_mean(b01: Array, rs1: Array | None, Omega: Array, data: Data) -> Array
         denominator = np.sum((data.xs.T + rs1) ** 2, axis=1) / 2  # 1 + rs1.xs
         at_pole = denominator < 1e-30
         t += spherical @ data.xs / (denominator + at_pole)
-    return _on_sphere(b01, t, at_pole)
+    return on_sphere(b01, t, at_pole)
 
 
-def _on_sphere(b01: Array, t: Array, at_pole: Array | None) -> Array:
+def on_sphere(b01: Array, t: Array, at_pole: Array | None = None) -> Array:
     """Means (n, p) from t (p, n), which is infinite for the rows `at_pole`."""
     weight = 2 / (1 + np.einsum("ij,ij->j", t, t))
     if at_pole is not None:

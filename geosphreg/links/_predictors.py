@@ -40,6 +40,9 @@ class PredictorForm(LinkForm, ABC):
         """Mean directions (p, n), from the predictors (k, n) of each ambient block."""
 
     def mean(self, ambient: Point, data: Data) -> Boxed:
+        return self.inverse_link(self.linear_predictors(ambient, data))
+
+    def linear_predictors(self, ambient: Point, data: Data) -> Point:
         predictors, shape = {}, Shape(len(next(iter(ambient.values()))), *data.shape[1:])
         for name, (count, kind) in self.predictors(shape).items():
             if kind == "one":
@@ -47,7 +50,7 @@ class PredictorForm(LinkForm, ABC):
             else:
                 x = getattr(data, kind)
                 predictors[name] = anp.dot(shaped(ambient[name], count, len(x)), x)
-        return self.inverse_link(predictors)
+        return predictors
 
 
 class BuiltInLink(LinkModel):

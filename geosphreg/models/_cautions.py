@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.models._fit_base import MULTIMODAL
+from geosphreg.models._symptoms import symptom_of
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 
 if TYPE_CHECKING:
@@ -48,10 +49,11 @@ def cautions(fit: "Fit") -> list[str]:
     found += [
         *(_NEAR[singularity] for singularity in estimate.nearby_singularities),
         search_doubt(fit),
+        symptom_of(estimate),
     ]
     if estimate.may_be_multimodal():
         found.append(f"{MULTIMODAL}; look at plotting.residuals(fit), or try family='esag'")
-    if fit.n_obs < fit.n_params and fit.n_obs < len(fit.model.y):
+    if fit.n_obs < fit.edf and fit.n_obs < len(fit.model.y):
         found.append(
             f"the weights count as only {fit.n_obs:.4g} rows; scale them up if they are relative"
         )

@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,18 +12,20 @@ from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._sphere import transport
 from geosphreg.inference._covariance import KINDS
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.likelihood._parameters import Parameters, frames_at, sample_at
+from geosphreg.likelihood._parameters import Parameters, frames_at, memberships_at, sample_at
 from geosphreg.likelihood._residuals import residuals
+from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.models._cautions import wald_doubt
 from geosphreg.models._fit_base import FitBase
 from geosphreg.models._regression import core_of
+from geosphreg.models._smooths import COLUMNS, smooth_rows
 from geosphreg.search._identified import n_identified
-from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import Optimum
 from geosphreg.search._pairs import Pair, pair_of
 from geosphreg.search._routes import Route, route_for
-from geosphreg.search._tally import SearchReport, Tally
+from geosphreg.search._tally import SearchReport
+from geosphreg.tuning._fitting import Outcome, plain_loglik
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,12 +42,13 @@ class Fit(FitBase):
     model : SphericalRegression
     loglik : float
     n_params : int
-        The number that the covariates can identify.
+        The number that the covariates can identify. Under a penalty, all of them; see `edf`.
     status : Status
     params : Parameters
         In canonical form. They act on ``model.design()``, not on the covariates as given.
     optima : tuple of Optimum
-        The distinct optima that the search met. The first is this fit; the rest descend.
+        The distinct optima that the search met. The first is this fit; the rest descend. Their
+        log-likelihoods are less any penalty.
     method : str
         The name of its route, such as "manifold" or "cayley/lbfgs".
     derivatives : str
@@ -53,8 +56,8 @@ class Fit(FitBase):
     n_iterations : int
         Of the local fit that gave `params`.
     search : SearchReport or None
-        How sure the search is of this optimum. None for one local fit from a given start, and for a
-        fit that was saved without it.
+        How sure the search is of this optimum. None for one local fit from a given start, for a
+        fit with smooths and no `n_starts`, and for a fit that was saved without it.
     route : tuple
         The parameterisation and the solver, which refits take too. A saved fit holds no code, so
         after `load` the default stands in for one of your own.
@@ -68,6 +71,8 @@ class Fit(FitBase):
     n_iterations: int
     search: SearchReport | None = None
     route: Pair | None = None
+    #: The model with the penalty that was chosen for it.
+    _tuned: Specification | None = None
 
     @property
     def link(self) -> Link:
@@ -76,7 +81,11 @@ class Fit(FitBase):
 
     @property
     def errors(self) -> ErrorDistribution:
-        """The fitted error distribution, such as a `ScaledVonMisesFisher`."""
+        """The fitted error distribution, such as a `ScaledVonMisesFisher`.
+
+        With ``symmetry`` or ``robust`` it also has the shares ``reversals`` and ``outliers``, and
+        ``core``, the distribution of an ordinary row.
+        """
         return self.params.errors
 
     @property
@@ -92,7 +101,7 @@ class Fit(FitBase):
         return frames_at(self._estimate.anchored, self.predict(xs, xe), transport)
 
     def residuals(self, kind: str = "rotated") -> Array:
-        """Residuals of the model's own rows.
+        """Residuals of the model's own rows, with any reversed ones turned back.
 
         ``"rotated"`` (n, p)
             The part of y across its mean, transported to the base; without one, to the sample mean.
@@ -111,6 +120,28 @@ class Fit(FitBase):
         """One new response (n, p) for each row of covariates; by default, of the model's own."""
         data, _ = self._estimate.dataset.asked(xs, xe, xk, with_concentration=True)
         return sample_at(self.params, data, _checks.generator(seed), transport)
+
+    def memberships(self) -> "pd.DataFrame":
+        """Each row's chance of being ``normal``, ``reversed`` and an ``outlier``, given y.
+
+        The second column needs a ``symmetry``, and the third ``robust``.
+        """
+        import pandas as pd
+
+        chances = memberships_at(self.params, self._estimate.dataset.all_data)
+        return pd.DataFrame(chances, self.model.index)
+
+    def smooths(self) -> "pd.DataFrame":
+        """A row for each smooth term and random effect.
+
+        The columns are its ``edf``, its number of basis ``functions``, its kernel's ``order``, and
+        a dict of its ``length_scales``, in the covariates' units. One that has shrunk away has
+        no functions.
+        """
+        import pandas as pd
+
+        rows = smooth_rows(self._estimate)
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), list(COLUMNS))
 
     def information(self, kind: str = "observed") -> "pd.DataFrame":
         """The Fisher information, "observed" or "expected", on the tangent space.
@@ -193,9 +224,10 @@ class Fit(FitBase):
     @cached_property
     def _estimate(self) -> SphericalEstimate:
         core = core_of(self.model)
-        route = route_for(core.spec, self.route or pair_of(self.method))
+        spec = self._tuned or core.spec
+        route = route_for(spec, self.route or pair_of(self.method))
         return SphericalEstimate(
-            core.dataset, self.loglik, self.n_params, self.status, core.spec, self.params, route
+            core.dataset, self.loglik, self.n_params, self.status, spec, self.params, route
         )
 
 
@@ -212,17 +244,18 @@ def intervals_of(
     return table, found.troubles + doubts
 
 
-def fit_from_search(model: "SphericalRegression", route: Route, tally: Tally) -> Fit:
-    first, *others = (peak.optimum() for peak in tally.peaks)
-    optima = (first, *sorted(others, key=lambda optimum: -optimum.loglik))
-    return replace(fit_from_climb(model, route, tally.best), optima=optima, search=tally.report())
-
-
-def fit_from_climb(model: "SphericalRegression", route: Route, end: LocalFit) -> Fit:
-    core = core_of(model)
-    n_params = n_identified(core.spec, core.dataset.data, end.params.link, end.dimension)
+def fit_from(model: "SphericalRegression", route: Route, outcome: Outcome) -> Fit:
+    (spec, end, tally), data = outcome, core_of(model).dataset.data
+    optima = [Optimum(end.loglik, 1, end.status, end.params)]
+    if tally is not None:
+        first, *others = (peak.optimum() for peak in tally.peaks)
+        optima = [first, *sorted(others, key=lambda optimum: -optimum.loglik)]
+    is_plain, report = spec.penalty is None, tally.report() if tally else None
+    n_params = (
+        n_identified(spec, data, end.params.link, end.dimension) if is_plain else end.dimension
+    )
     return Fit(
-        model, end.loglik, n_params, end.status, end.params,
-        (Optimum(end.loglik, 1, end.status, end.params),),
-        route.method, route.derivatives, end.work.iterations, None, route.pair,
+        model, plain_loglik(spec, end, data), n_params, end.status, end.params, tuple(optima),
+        route.method, route.derivatives, end.work.iterations, report, route.pair,
+        None if is_plain else spec,
     )  # fmt: skip

@@ -35,19 +35,24 @@ class FitBase(Fitted):
         return int(total) if total.is_integer() else total
 
     @property
+    def edf(self) -> float:
+        """The effective degrees of freedom: `n_params`, or fewer under a penalty."""
+        return self._estimate.edf
+
+    @property
     def aic(self) -> float:
-        """2 n_params - 2 loglik."""
-        return 2 * self.n_params - 2 * self.loglik
+        """2 edf - 2 loglik."""
+        return 2 * self.edf - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
-        """AIC for small samples: `aic` + 2 k (k + 1) / (n_obs (p - 1) - k - 1), k = n_params."""
+        """AIC for small samples: `aic` + 2 k (k + 1) / (n_obs (p - 1) - k - 1), k = edf."""
         return self.aic + self._estimate.small_sample_penalty
 
     @property
     def bic(self) -> float:
-        """n_params log n_obs - 2 loglik."""
-        return float(self.n_params * np.log(self.n_obs) - 2 * self.loglik)
+        """edf log n_obs - 2 loglik."""
+        return float(self.edf * np.log(self.n_obs) - 2 * self.loglik)
 
     @property
     def converged(self) -> bool:
@@ -69,7 +74,7 @@ class FitBase(Fitted):
     ) -> "Array | pd.DataFrame":
         """Mean directions (n, p) at new covariates; by default, at the model's own.
 
-        Covariates are given in their original units. A model made by ``from_frame`` takes one
+        Covariates are given in their original units. A model made from a table takes one
         data frame as the first argument. With `coordinates`, such a model answers with a data
         frame in the response's own columns, under the index of the rows asked about.
 
@@ -87,9 +92,10 @@ class FitBase(Fitted):
         return pd.DataFrame(write_direction(dataset.schema.response, mean), index=labels)
 
     def __repr__(self) -> str:
+        size = f"n_params={self.n_params}" if self.edf == self.n_params else f"edf={self.edf:.1f}"
         return (
             f"{type(self).__name__}({self._estimate.label}: loglik={self.loglik:.3f}, "
-            f"aic={self.aic:.2f}, n_params={self.n_params}, status={self.status})"
+            f"aic={self.aic:.2f}, {size}, status={self.status})"
         )
 
 

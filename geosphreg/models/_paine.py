@@ -65,8 +65,8 @@ class PaineRegression(Regression[PaineCore]):
         missing: str = "raise",
         groups: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, None, weights, missing, self._schema_names, groups)
-        dataset, p = Dataset.learn(rows, True, True, self._schema), rows.y.shape[1]
+        rows = observations(y, xs, xe, None, weights, missing, self._reading.names, groups)
+        dataset, p = Dataset.learn(rows, True, True, self._reading.schema), rows.y.shape[1]
         isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
         if structure not in (1, 2) or (structure == 2 and p != 3):
             raise InputError(

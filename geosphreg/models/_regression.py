@@ -1,18 +1,18 @@
 """What every regression model shows the user: its rows and its design."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array, Covariates
 from geosphreg.data._columns import place
-from geosphreg.data._dataset import Dataset
+from geosphreg.data._dataset import AnySchema, Dataset
 from geosphreg.data._direction import Direction
 from geosphreg.data._frames import required_frame
 from geosphreg.data._marks import NaValues, with_gaps
-from geosphreg.data._observations import Names
-from geosphreg.data._schema import Schema, read_frame
+from geosphreg.data._observations import Names, Observations
+from geosphreg.data._schema import read_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,22 +31,70 @@ class Core:
 
 
 _Core = TypeVar("_Core", bound=Core)
+_Model = TypeVar("_Model", bound="Regression[Any]")
 
 
 def core_of(model: "Regression[_Core]") -> _Core:
     return model._core  # noqa: SLF001 (this module's own)
 
 
+class Reading(NamedTuple):
+    """What a model that was read from a table has beyond its constructor's arguments."""
+
+    schema: "AnySchema | None" = None
+    #: The values of a formula's variables, in the rows that are kept.
+    variables: Array | None = None
+
+    @property
+    def names(self) -> Names | None:
+        return None if self.schema is None else self.schema.names
+
+    def dataset(self, rows: Observations, intercept: bool, standardize: bool) -> Dataset:
+        dataset = Dataset.learn(rows, intercept, standardize, self.schema)
+        if dataset.formula is None or self.variables is None:
+            return dataset
+        xm = dataset.formula.blocks(self.variables)["xm"]
+        return dataset.with_rows(replace(rows, variables=self.variables, xm=xm))
+
+
+def marked_frame(frame: Any, na_values: NaValues) -> "pd.DataFrame":
+    frame = required_frame(frame)
+    return frame if na_values is None else with_gaps(frame, na_values)
+
+
+def built(kind: type[_Model], reading: Reading, **arguments: Any) -> _Model:
+    model = kind.__new__(kind)
+    vars(model)["_reading"] = reading
+    kind.__init__(model, **arguments)
+    return model
+
+
+def read_model(
+    kind: type[_Model],
+    reading: Reading,
+    frame: Any,
+    arrays: dict[str, Any],
+    options: dict[str, Any],
+) -> _Model:
+    """From the `arrays` of `frame`, in which any error is placed."""
+    import pandas as pd
+
+    given = {name: values for name, values in arrays.items() if values is not None}
+    given["y"] = pd.DataFrame(given["y"], frame.index, copy=False)
+    try:
+        return built(kind, reading, **given, **options)
+    except RowError as error:
+        if error.name not in given:
+            raise
+        raise InputError(f"{error.name}: {place(frame, error.row)} {error.cause}") from None
+
+
 class Regression(Generic[_Core]):
     """The data side of a model."""
 
     _core: _Core
-    #: How `from_frame` read the table, for the constructor.
-    _schema: Schema | None = None
-
-    @property
-    def _schema_names(self) -> Names | None:
-        return None if self._schema is None else self._schema.names
+    #: How the table was read, for the constructor.
+    _reading = Reading()
 
     @classmethod
     def from_frame(
@@ -84,25 +132,11 @@ class Regression(Generic[_Core]):
         **options
             As for the constructor.
         """
-        import pandas as pd
-
-        frame, drop = required_frame(frame), options.get("missing") == "drop"
-        if na_values is not None:
-            frame = with_gaps(frame, na_values)
+        frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
         schema, arrays = read_frame(
             frame, response, spherical, euclidean, concentration, weights, groups, units, drop
         )
-        given = {name: values for name, values in arrays.items() if values is not None}
-        given["y"] = pd.DataFrame(given["y"], frame.index, copy=False)
-        model = cls.__new__(cls)
-        vars(model)["_schema"] = schema
-        try:
-            cls.__init__(model, **given, **options)
-        except RowError as error:
-            if error.name not in given:
-                raise
-            raise InputError(f"{error.name}: {place(frame, error.row)} {error.cause}") from None
-        return model
+        return read_model(cls, Reading(schema), frame, arrays, options)
 
     @property
     def y(self) -> Array:
@@ -158,6 +192,8 @@ class Regression(Generic[_Core]):
         """Covariates as the parameters see them: standardised, and with the intercept.
 
         The default is the model's own. Use it as ``fit.params.logpdf(y, **model.design())``.
+        ``xm`` holds what smooth terms read, in its own units.
         """
         data, _ = self._core.dataset.asked(xs, xe, xk, with_concentration=True)
-        return {k: getattr(data, k).T.copy() for k in ("xs", "xe", "xk") if len(getattr(data, k))}
+        blocks = {name: getattr(data, name) for name in ("xs", "xe", "xk", "xm")}
+        return {name: block.T.copy() for name, block in blocks.items() if len(block)}

@@ -3,39 +3,61 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
-from geosphreg._errors import InputError, SearchWarning
+from geosphreg._errors import DataWarning, InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
+from geosphreg.data._marks import NaValues
 from geosphreg.data._observations import observations
 from geosphreg.families._base import Family
+from geosphreg.families._mixture import core_family
 from geosphreg.families._registry import as_family
-from geosphreg.inference._estimate import estimate_of
-from geosphreg.likelihood._parameters import AXES, Parameters
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.likelihood._parameters import AXES, Parameters, changed
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import LinkForm, LinkModel, link_form
+from geosphreg.links._base import LinkModel, link_form
+from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._registry import as_link
+from geosphreg.links._smooth import mobius_part
 from geosphreg.models._cautions import search_doubt
-from geosphreg.models._fit import Fit, fit_from_climb, fit_from_search
+from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._fit_base import warn_of
+from geosphreg.models._options import (
+    checked_mixing,
+    checked_penalty,
+    most_parameters,
+    specification,
+    with_shrinkage,
+)
 from geosphreg.models._problem import ManifoldProblem
-from geosphreg.models._regression import Core, Regression, core_of
+from geosphreg.models._regression import (
+    Core,
+    Reading,
+    Regression,
+    core_of,
+    marked_frame,
+    read_model,
+)
+from geosphreg.models._symptoms import symptom_of
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import THOROUGH
 from geosphreg.search._identified import n_identified
-from geosphreg.search._local import Climber
 from geosphreg.search._pairs import ParameterisationLike, SolverLike, chosen_pair
 from geosphreg.search._proposals import papers_start
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._steps import Observer, Step
-from geosphreg.search._subsamples import refit
+from geosphreg.tuning._fitting import best_fit
+from geosphreg.tuning._tuner import tuned
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(eq=False)
@@ -50,7 +72,9 @@ class SphericalCore(Core):
         params = given.params if isinstance(given, Fit) else given
         if not isinstance(params, Parameters):
             raise InputError(f"start: expected Parameters, a Fit or 'paper'; got {given!r:.60}")
-        return adapted_start(self.spec, self.dataset.data, params)
+        return adapted_start(
+            self.spec, self.dataset.data, changed(params, link=mobius_part(params.link))
+        )
 
 
 class SphericalRegression(Regression[SphericalCore]):
@@ -87,6 +111,13 @@ class SphericalRegression(Regression[SphericalCore]):
     groups : (n,), optional
         A label for each row, where rows that share a site or a subject are not independent. The
         fit is the same; its errors, regions, tests and folds then treat each group as one unit.
+    penalty : None, "auto" or float
+        Shrink the link, the turning of the axes and the errors' shape: with strengths chosen by
+        marginal likelihood, or all with this one, which counts about as many rows.
+    symmetry : {None, "axial", "polarity"}
+        "axial" takes y and -y to be the same. "polarity" estimates the share of reversed rows.
+    robust : bool
+        Estimate a share of gross outliers, which are uniform on the sphere.
 
     Examples
     --------
@@ -113,9 +144,12 @@ class SphericalRegression(Regression[SphericalCore]):
         axes: str = "transport",
         xk: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        penalty: str | float | None = None,
+        symmetry: str | None = None,
+        robust: bool = False,
     ) -> None:
-        rows = observations(y, xs, xe, xk, weights, missing, self._schema_names, groups)
-        dataset = Dataset.learn(rows, intercept, standardize, self._schema)
+        rows = observations(y, xs, xe, xk, weights, missing, self._reading.names, groups)
+        dataset = self._reading.dataset(rows, intercept, standardize)
         form, family = link_form(as_link(link)), as_family(family)
         _checks.choice("axes", axes, AXES)
         if isinstance(base, str):
@@ -124,9 +158,59 @@ class SphericalRegression(Regression[SphericalCore]):
             chosen = _checks.direction("base", base, rows.y.shape[1])
         options = {"base": chosen if isinstance(chosen, str) else chosen.tolist(), "axes": axes}
         options |= {"intercept": dataset.design.intercept, "standardize": dataset.standardize}
-        spec = _specification(form, family, axes, chosen, dataset.data)
+        mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
+        options |= {"penalty": strength, **mixing._asdict()}
+        spec = specification(form, mixing.around(family), axes, chosen, dataset.data)
+        spec = with_shrinkage(spec, strength, dataset)
         self._core = SphericalCore(dataset, options, spec)
-        dataset.check_supports(dimension(spec))
+        if strength is None or not isinstance(form, MobiusForm):
+            dataset.check_supports(dimension(spec))
+        if spec.shrinkage is not None:
+            dataset.check_supports_penalised(most_parameters(spec, dataset.data))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        frame: "pd.DataFrame",
+        *,
+        weights: str | None = None,
+        units: str | None = None,
+        groups: str | None = None,
+        na_values: NaValues = None,
+        **options: Any,
+    ) -> Self:
+        """A model from a formula in the columns of a data frame; see :doc:`/formulas`.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"decinc(dec, inc) ~ latlon(lat, lon) + rock * depth + s(age) + re(site)"``.
+            Terms after a ``|`` are those of log kappa. No part of it is run as code.
+        frame, weights, units, groups, na_values
+            As for `from_frame`.
+        **options
+            As for the constructor, but the defaults are ``penalty="auto"`` and
+            ``family="svmf_normalised"``.
+        """
+        from geosphreg.data._formula._read import read_formula
+
+        frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
+        schema, variables, arrays = read_formula(formula, frame, weights, groups, units, drop)
+        if taken := sorted({"y", "xs", "xe", "xk", "intercept"} & set(options)):
+            raise InputError(f"{taken[0]}: the formula decides it; write - 1 for no intercept")
+        defaults = {
+            "penalty": "auto",
+            "family": "svmf_normalised",
+            "intercept": schema.has_intercept,
+        }
+        return read_model(cls, Reading(schema, variables), frame, arrays, defaults | options)
+
+    @property
+    def formula(self) -> str | None:
+        """That which was given to `from_formula`."""
+        formula = self._core.dataset.formula
+        return formula.text if formula else None
 
     @property
     def link(self) -> LinkModel:
@@ -136,12 +220,16 @@ class SphericalRegression(Regression[SphericalCore]):
     @property
     def family(self) -> Family:
         """The form of the errors."""
-        return self._core.spec.family
+        return core_family(self._core.spec.family)
 
     @property
     def n_params(self) -> int:
-        """The number of parameters that these covariates can identify."""
-        return n_identified(self._core.spec, self._core.dataset.data)
+        """The number of parameters that these covariates can identify.
+
+        Under a penalty it is the number that there are, apart from those of smooth terms.
+        """
+        spec = self._core.spec
+        return dimension(spec) if spec.shrinkage else n_identified(spec, self._core.dataset.data)
 
     def fit(
         self,
@@ -159,7 +247,7 @@ class SphericalRegression(Regression[SphericalCore]):
         solver: SolverLike | None = None,
         callback: Callable[[Step], object] | None = None,
     ) -> Fit:
-        """Maximise the likelihood.
+        """Maximise the likelihood, less any penalty.
 
         Parameters
         ----------
@@ -204,12 +292,11 @@ class SphericalRegression(Regression[SphericalCore]):
                 _checks.choice("start", start, ("paper",))
                 start = papers_start(spec, data, route)
             warm = [] if start is None else [core.start(start)]
-            if warm and n_starts in (None, 1):
-                fit = fit_from_climb(self, route, refit(Climber(spec, data, route), warm[0]))
-            else:
-                search = Search(spec, route, seed, pool, n_starts, warm, interruptible=True)
-                fit = fit_from_search(self, route, search.run(data))
-        warn_of(estimate_of(fit))
+            search = Search(spec, route, seed, pool, n_starts, warm, interruptible=True)
+            fit = fit_from(self, route, best_fit(search, data))
+        warn_of(estimate := spherical_estimate(fit))
+        if symptom := symptom_of(estimate):
+            warnings.warn(symptom, DataWarning, stacklevel=2)
         # Whoever asks for a few starts knows that they prove little.
         if (n_starts or THOROUGH) >= THOROUGH and (message := search_doubt(fit)):
             warnings.warn(message, SearchWarning, stacklevel=2)
@@ -219,9 +306,14 @@ class SphericalRegression(Regression[SphericalCore]):
         """Minus the log-likelihood, as a `pymanopt.Problem` for the solvers that use derivatives.
 
         Its `initial_point` is `start` or, by default, one drawn from the data. `NelderMead` and
-        `ParticleSwarm` cannot run on its manifold; pass them to `fit` as the ``solver``.
+        `ParticleSwarm` cannot run on its manifold; pass them to `fit` as the ``solver``. A
+        penalty is tuned first and is part of the cost; the initial point is then near the optimum.
         """
         core, spec, data = self._core, self._core.spec, self._core.dataset.data
+        if spec.shrinkage is not None:
+            given = None if start is None else core.start(start)
+            spec, near = tuned(spec, data, 0, Pool(), start=given)
+            return ManifoldProblem(spec, data, near)
         if start is None:
             with Pool() as pool:
                 start = Search(spec, route_for(spec), 0, pool).first_start(data)
@@ -235,6 +327,10 @@ def spherical_core(model: object) -> SphericalCore:
     """That of a user's argument `model`."""
     if not isinstance(model, SphericalRegression):
         raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
+    if core_of(model).spec.shrinkage is not None:
+        raise InputError(
+            "model: routes are compared on the likelihood alone; use penalty=None and no smooths"
+        )
     return core_of(model)
 
 
@@ -244,22 +340,3 @@ def _observer(callback: Callable[[Step], object], n_jobs: int | None) -> Observe
     if n_jobs != 1:
         raise InputError("callback: it cannot see the steps of other workers, so use n_jobs=1")
     return Observer(callback)
-
-
-def _specification(
-    link: LinkForm, family: Family, axes: str, base: str | Array, data: Data
-) -> Specification:
-    shape, qk = data.shape, len(data.xk)
-    if family.isotropic or shape.p == 2:
-        return Specification(link, family, shape, qk)
-    if axes == "gram_schmidt":
-        return Specification(link.with_full_frame(), family, shape, qk, "gram_schmidt")
-    if not isinstance(base, str):
-        return Specification(link, family, shape, qk, "fixed", base, "given")
-    if base == "mean":
-        return Specification(link, family, shape, qk, "fixed", data.y_frame[:, 0], base)
-    if base == "b01" and not link.has_frame:
-        raise InputError(f"base: link {link.name!r} has no b01; use 'free', 'mean' or a vector")
-    # With one mean for all rows, every base gives the same model.
-    tied = base == "b01" or (shape[1:] == (0, 0) and link.has_frame)
-    return Specification(link, family, shape, qk, "b01" if tied else "free", None, base)

@@ -20,10 +20,12 @@ from geosphreg.inference._estimate import (
     spherical_estimate,
 )
 from geosphreg.likelihood._compiled import has_kernel
+from geosphreg.likelihood._parameters import cleaned
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.models._cautions import cautions, wald_doubt
 from geosphreg.models._fit_base import FitBase
 from geosphreg.models._report import Lines, Report, Table, number
+from geosphreg.models._smooths import smooth_rows
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import Status
 
@@ -62,6 +64,7 @@ def opening(
         *overview(fit, response),
         terms,
         key,
+        _smooths(estimate),
         sentences("Caution", [*cautions(fit), *troubles, *below]),
     ]
 
@@ -81,10 +84,12 @@ def overview(fit: FitBase, response: Direction | None) -> list[Lines]:
     groups = "" if estimate.dataset.groups is None else f" in {estimate.n_units:.0f} groups"
     if fit.model.dropped:
         groups += f" ({len(fit.model.dropped)} rows with missing values were dropped)"
+    size, formula = f"{fit.n_params} parameters", estimate.dataset.formula
+    size += f" ({fit.edf:.1f} effective)" if fit.edf != fit.n_params else ""
     heading = [
         f"Spherical regression: {estimate.label}",
-        f"n = {fit.n_obs:.10g}{groups}, p = {fit.model.y.shape[1]}, {fit.n_params} parameters, "
-        f"status: {fit.status}",
+        *([formula.text] if formula else []),
+        f"n = {fit.n_obs:.10g}{groups}, p = {fit.model.y.shape[1]}, {size}, status: {fit.status}",
         f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
     ]
     return [
@@ -94,7 +99,13 @@ def overview(fit: FitBase, response: Direction | None) -> list[Lines]:
 
 
 def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
-    data = fit.dataset.data
+    data, shares = fit.dataset.data, []
+    if isinstance(fit, SphericalEstimate):
+        data, errors = cleaned(fit.params, data)[1], fit.params.errors
+        shares = [
+            f"{name.capitalize()}: {getattr(errors, name):.1%} of the rows"
+            for name in fit.spec.mixing.blocks
+        ]
     centre, totals = data.y_frame[:, 0], np.zeros(4)
     for block in data.blocks(8192):
         for j, chords in enumerate((block.y.T - fit.mean(block), block.y.T - centre)):
@@ -106,6 +117,7 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
         f"Typical error: {error:.3g} degrees from the fitted mean, against {spread:.3g} from the "
         "mean direction",
         f"Dispersion explained: {round(100 * (1 - left / whole), 1) + 0:.1f}%",
+        *shares,
     ]
 
 
@@ -126,6 +138,7 @@ def _terms(
     if fit.status is Status.FAILED or not terms_of(fit.dataset):
         return Table([], [], []), Lines([]), []
     is_large, doubts = fit.n_params > _LARGE, []
+    has_no_tests = is_large and fit.spec.penalty is None
     if (is_large or not has_kernel(fit.spec)) and (cause := fit.why_not_wald()):
         covariance = fit.covariance(kind)
         if kind != "jackknife":
@@ -135,15 +148,15 @@ def _terms(
             )
     else:
         covariance = fit.trusted_covariance(kind)
-    tests = {} if is_large else term_tests(fit, N_RESAMPLES, 0)
+    tests = {} if has_no_tests else term_tests(fit, N_RESAMPLES, 0)
     effects = effects_of(fit, covariance, level, response)
     changed = list(effects[0].changes) if effects else []
     changed = changed if len(changed) <= _COLUMNS and len("".join(changed)) <= _LETTERS else []
 
     key = f"degrees: how far a term moves the mean, on average ({covariance.kind} intervals)"
     lines = [key + "; d: in one coordinate" * bool(changed)] if effects else []
-    notes = samples_of(tests, fit.dataset.data.n)
-    notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * is_large
+    notes = samples_of(tests, fit.unmixed.dataset.data.n)
+    notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * has_no_tests
     return (
         _table(terms_of(fit.dataset), effects, tests, changed, level),
         Lines([*lines, *sentences("Note", notes).lines]),
@@ -158,10 +171,13 @@ def _table(
     changed: list[str],
     level: float,
 ) -> Table:
-    """A factor with several levels has a row for its test, and under that one for each effect."""
-    rows, cells = [], []
+    """A factor with several levels has a row for its test, and under that one for each effect.
+
+    A variable that is in no term by itself, such as that of a smooth, has its effects at the end.
+    """
+    rows, cells, names = [], [], [term.name for term in terms]
     for term in terms:
-        own, test = [effect for effect in effects if effect.contrast.term == term], ["-", "-"]
+        own, test = [effect for effect in effects if effect.contrast.term == term.name], ["-", "-"]
         if term in tests:
             _, df, pvalue = tests[term].outcome
             test = [str(df), "<0.001" if pvalue < 0.001 else number(pvalue, ".3f")]
@@ -171,6 +187,9 @@ def _table(
         for effect in own:
             rows.append("  " * (len(own) > 1) + effect.contrast.label)
             cells.append(_effect_cells(effect, changed) + (test if len(own) == 1 else ["", ""]))
+    for effect in (each for each in effects if each.contrast.term not in names):
+        rows.append(effect.contrast.label)
+        cells.append([*_effect_cells(effect, changed), "", ""])
     columns = ["compares", "degrees", f"{100 * level:g}% interval", *(f"d {c}" for c in changed)]
     return Table(rows, [*columns, "df", "p-value"], cells)
 
@@ -183,6 +202,19 @@ def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:
     changes = (number(effect.changes[name], "+.3g") for name in changed)
     interval = "-" if "-" in ends else " to ".join(ends)
     return [effect.contrast.text, number(effect.degrees, form), interval, *changes]
+
+
+def _smooths(fit: SphericalEstimate) -> Table:
+    rows = smooth_rows(fit) if fit.status is not Status.FAILED else {}
+    cells = [
+        [
+            f"{edf:.1f}",
+            str(size),
+            ", ".join(f"{name} {length:.3g}" for name, length in lengths.items()),
+        ]
+        for edf, size, _, lengths in rows.values()
+    ]
+    return Table(list(rows), ["edf", "functions", "length scales"], cells)
 
 
 def _search(fit: "Fit") -> list[str]:
@@ -221,7 +253,12 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
     notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
     if spherical_estimate(fit).dataset.standardize and (names.xe or names.xk):
         notes.append("coefficients refer to the standardised covariates")
-    higher = [optimum for optimum in fit.optima if optimum.loglik > fit.loglik + 0.01]
+    spec = spherical_estimate(fit).spec
+    if spec.link.basis and spec.link.basis.outside:
+        notes.append("the responses are all round the sphere, so the smooths act outside the link")
+    if spec.penalty and spec.rule != "none" and not spec.penalty.barrier:
+        notes.append("the errors are held round, since the mean fades away among the rows")
+    higher = [optimum for optimum in fit.optima if optimum.loglik > fit.optima[0].loglik + 0.01]
     if higher:
         best = max(higher, key=lambda optimum: optimum.loglik)
         notes.append(f"a start with status '{best.status}' reached {best.loglik:.3f} (fit.optima)")

@@ -67,6 +67,8 @@ class Omega(Atlas):
     constrained = True
 
     def refusal(self, spec: Specification) -> str | None:
+        if spec.shrinkage and spec.shrinkage.smooths:
+            return "smooth terms have no Omega form"
         if not isinstance(spec.link, MobiusForm):
             return f"link {spec.link.name!r} has no Omega form"
         if spec.rule == "gram_schmidt":

@@ -9,7 +9,7 @@ from geosphreg._typing import Array
 from geosphreg.data._columns import has_numbers
 from geosphreg.inference import Bootstrap, LikelihoodRatioTest, case_influence, outliers
 from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.likelihood._parameters import coordinates
+from geosphreg.likelihood._parameters import cleaned, coordinates
 from geosphreg.models._fit import Fit
 from geosphreg.plotting._canvas import (
     BLUE,
@@ -32,7 +32,7 @@ from geosphreg.plotting._shapes import density
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """Rotated residuals along the first two error axes, over the contours of the fitted density."""
     estimate = spherical_estimate(fit)
-    z = coordinates(estimate.anchored, estimate.dataset.all_data)
+    z = coordinates(*cleaned(estimate.anchored, estimate.dataset.all_data))
     lengths = np.linalg.norm(z[:, 1:], axis=1, keepdims=True)
     tangent = z[:, 1:] * np.arctan2(lengths, z[:, :1]) / np.maximum(lengths, 1e-300)
     ax, rows = density(fit, ax), thinned(len(z))

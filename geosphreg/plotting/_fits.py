@@ -70,7 +70,10 @@ def globe(
     data = estimate_of(fit).dataset.data
     view = View(data.y_frame[:, 0] if centre is None else centre, projection)
     view.draw(ax)
-    observed, fitted = view(y[rows]), view(fit.predict()[rows])
+    observed, fitted = (
+        view(y[rows]),
+        view(estimate_of(fit).beside(estimate_of(fit).dataset.all_data)[rows]),
+    )
     _residual_arrows(ax, fitted, observed)
     if show_axes and isinstance(fit, Fit):
         frames = fit.axes()[rows]
@@ -142,7 +145,8 @@ def circular(
     """A circular response against one covariate, with the fitted curve.
 
     `against` names a Euclidean covariate; the default is the circular one or, failing that, the
-    first. Along the curve the other covariates are at their means.
+    first. Along the curve the other covariates are at their means. A formula's fitted means are
+    drawn row by row.
     """
     fit, units = (fit.fit, fit.units) if isinstance(fit, CircularFit) else (fit, "degrees")
     model, half = fit.model, np.pi / radians_per(units)
@@ -164,11 +168,15 @@ def circular(
         column = model.names.xe.index(label)
         x = np.asarray(model.xe)[:, column]
         grid = np.asarray(xe)[:, column] = np.linspace(x.min(), x.max(), 400)
-    curve = to_angle(fit.predict(xs, xe), units=units)
-    curve[1:][np.abs(np.diff(curve)) > half] = np.nan  # no line across the wrap
     ax, rows = axes_or_new(ax), thinned(len(x))
     ax.scatter(x[rows], to_angle(model.y[rows], units=units), s=14, color=BLUE, label="response")
-    ax.plot(grid, curve, color=RED, label="fitted mean")
+    if estimate_of(fit).dataset.formula:  # its columns cannot be moved one at a time
+        fitted = to_angle(fit.predict()[rows], units=units)
+        ax.scatter(x[rows], fitted, s=14, marker="x", color=RED, label="fitted mean")
+    else:
+        curve = to_angle(fit.predict(xs, xe), units=units)
+        curve[1:][np.abs(np.diff(curve)) > half] = np.nan  # no line across the wrap
+        ax.plot(grid, curve, color=RED, label="fitted mean")
     ax.set_ylim(-half, half)
     name_axes(ax, label, f"response ({units})")
     ax.legend(fontsize=8)

@@ -54,6 +54,8 @@ class Effort(NamedTuple):
 DEFAULT = Effort(32, 1500, budget=18_000, patience=4)
 #: With a spherical covariate. An optimum that has -rs1 among its rows has a very small basin.
 PATIENT = DEFAULT._replace(patience=24)
+#: Under a penalty, which leaves few optima.
+PENALISED = Effort(16, 200, budget=2500, patience=4)
 #: For the von Mises-Fisher fits that come before those of another family.
 PRELIMINARY = Effort(12, 200, budget=1200, patience=4)
 #: For each of the other related models.

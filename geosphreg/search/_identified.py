@@ -63,7 +63,8 @@ def probe_of(data: Data, dim: int) -> Data | None:
     places = np.unique(_keys(sites.xs), return_inverse=True)[1]
     xs = unit(rng.standard_normal((places.max() + 1, qs)))[places].T if qs else sites.xs
     xe, xk = (x / (np.abs(x).max(axis=1, keepdims=True) + 1e-300) for x in (sites.xe, sites.xk))
-    return Data(unit(rng.standard_normal((sites.n, p))).T, xs, xe, xk, np.ones(sites.n))
+    y = unit(rng.standard_normal((sites.n, p))).T
+    return Data(y, xs, xe, xk, np.ones(sites.n), sites.xm)
 
 
 def _varies(block: Array, count: int) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from autograd import grad, make_vjp
@@ -17,6 +17,7 @@ from geosphreg.data._data import Data
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
 from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.parameterisations._charts import Chart
 from geosphreg.parameterisations._manifold import ProductManifold
@@ -38,6 +39,9 @@ class Lift(Objective):
         self.chart, self.data, self.space = chart, data, chart.space
         # Among many rows, some mean is near the antipode by chance alone.
         self._too_near = 1e-4 * min(1, math.sqrt(100 / data.n))
+
+    def _readable_cost(self, at: Ambient, block: Data) -> Boxed:
+        return _readable.cost(self.chart.spec, at, block, self.data.weights.sum())
 
     @cached_property
     def constraints(self) -> Constraints:  # type: ignore[override]
@@ -85,7 +89,7 @@ class Lift(Objective):
 
     def loglik(self, x: Array) -> float:
         """Minus the cost, unless that is smoothed."""
-        if not self.chart.spec.errors.smooth:
+        if not self.chart.spec.errors.smooth and self.chart.spec.penalty is None:
             return _readable.loglik(self.chart.spec, self.chart.ambient(x), self.data)
         value = -float(self.cost(x))
         return value if math.isfinite(value) else -math.inf
@@ -137,13 +141,50 @@ class CompiledLift(Lift):
         return self._likelihood.rs1(self._map.value)
 
 
+class PenalisedLift(CompiledLift):
+    """The penalty is one more output of φ. Its strengths are inputs, so one trace serves all."""
+
+    def __init__(self, chart: Chart, data: Data, likelihood: CompiledLikelihood) -> None:
+        Lift.__init__(self, chart, data)
+        self._likelihood, self._penalty = likelihood, cast(Penalty, chart.spec.penalty)
+        self._strengths, key = self._penalty.flat(), (likelihood.key, chart.key, self._penalty.key)
+        self._program = program_for(key, self._outputs, self.space.size + len(self._strengths))
+        self._x = None
+
+    def _outputs(self, inputs: Boxed) -> Boxed:
+        at, size = self.chart.ambient(inputs[: self.space.size]), self.space.size
+        cost = _readable.penalty_cost(self.chart.spec, at, self._penalty.filled(inputs[size:]))
+        return [*self._likelihood.coefficients(at), cost]
+
+    def _at(self, x: Array, order: int) -> Evaluation:
+        if x is not self._x:
+            self._x, self._order = x, -1
+            self._map = Expansion(self._program, np.append(x, self._strengths))
+        if order > self._order:
+            cost, least, gradient, hessian = self._likelihood.evaluate(self._map.value[:-1], order)
+            hessian = np.pad(hessian, (0, 1)) if order == 2 else hessian
+            self._found = Evaluation(
+                cost + self._map.value[-1], least, np.append(gradient, 1), hessian
+            )
+            self._order = order
+        return self._found
+
+    def gradient(self, x: Array) -> Array:
+        return super().gradient(x)[: len(x)]
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        padded = np.pad(directions, ((0, len(self._strengths)), (0, 0)))
+        gradient, products = super().second_order(x, padded)
+        return gradient[: len(x)], products[: len(x)]
+
+
 class TextbookLift(Lift):
     """Autograd, through φ and the readable likelihood."""
 
     boxed = True
 
     def _term(self, block: Data, x: Boxed) -> Boxed:
-        return _readable.cost(self.chart.spec, self.chart.ambient(x), block)
+        return self._readable_cost(self.chart.ambient(x), block)
 
     def cost(self, x: Boxed) -> Boxed:
         return self._term(self.data, x)
@@ -182,11 +223,11 @@ class ReadableLift(Lift):
         return self.chart.ambient(np.ones(self.space.size))
 
     def _term(self, block: Data, flat: Boxed) -> Boxed:
-        return _readable.cost(self.chart.spec, self._template.filled(flat), block)
+        return self._readable_cost(self._template.filled(flat), block)
 
     def cost(self, x: Array) -> float:
-        spec, at = self.chart.spec, self.chart.ambient(x)
-        return sum(_readable.cost(spec, at, block) for block in self.data.blocks(_readable.BLOCK))
+        at = self.chart.ambient(x)
+        return sum(self._readable_cost(at, block) for block in self.data.blocks(_readable.BLOCK))
 
     def gradient(self, x: Array) -> Array:
         phi = Expansion(self._program, x)
@@ -271,7 +312,8 @@ def lift(
     if isinstance(chart, MappedChart) and chart.program is None:
         return ComposedLift(chart, lift(chart.model, data, compiled, sample))
     if compiled or has_kernel(chart.spec):
-        return CompiledLift(chart, data, compiled or CompiledLikelihood(chart.spec, data))
+        kind = CompiledLift if chart.spec.penalty is None else PenalisedLift
+        return kind(chart, data, compiled or CompiledLikelihood(chart.spec, data))
     return ReadableLift(chart, data, sample)
 
 

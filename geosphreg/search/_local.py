@@ -8,6 +8,7 @@ import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
+from geosphreg.geometry._factors import LinkScales
 from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
@@ -16,14 +17,14 @@ from geosphreg.parameterisations._charts import Atlas, Chart
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.search._lift import Lift, TextbookLift, lift
 from geosphreg.search._routes import Route
-from geosphreg.solvers._control import Control
+from geosphreg.solvers._control import TOLERANCE, Control
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._status import CONVERGED, Status, Work
 
 
 @dataclass(frozen=True, eq=False)
 class LocalFit:
-    """Where one local fit ended. `loglik` is that of `params`."""
+    """Where one local fit ended. `loglik` is that of `params`, less any penalty."""
 
     #: Gives `params`. Of the many fits of a search, few are ever asked for theirs.
     report: Callable[[], Parameters]
@@ -36,6 +37,8 @@ class LocalFit:
     violation: float = 0.0
     #: Whether the solver converged in its own parameters, at a point not stationary for the model.
     spurious: bool = False
+    #: The gain that the solver was allowed to leave.
+    tolerance: float = TOLERANCE
 
     @cached_property
     def params(self) -> Parameters:
@@ -50,18 +53,30 @@ def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:
     return canonical(chart.spec, params)
 
 
+def _only_shrunk(chart: Chart, x: Array) -> bool:
+    """Whether only scales of the link are on the boundary, and at zero, as a penalty may want."""
+    space, point = chart.space, chart.space.unpack(x)
+    return all(
+        isinstance(factor := space.factors[name], LinkScales)
+        and np.abs(point[name]).max() < 1e2 * factor.unit
+        for name in space.on_boundary(x)
+    )
+
+
 class Climber:
     """Local fits of one model to one set of rows, which are prepared once.
 
     The solvers' tolerances are set for weights of about one and covariates of about one size, so
-    `data` is the same problem in that form. Its log-likelihood is `scale` times too small.
+    `data` is the same problem in that form. Its log-likelihood is `scale` times too small. A penalty
+    is written for the rows as they are, so those of a penalised model are left alone.
     """
 
     def __init__(self, spec: Specification, data: Data, route: Route) -> None:
         self.spec, self.route = spec, route
-        self.scale = float(data.weights.sum()) / data.n
-        self._whitening = None if route.textbook else spec.link.whitening(data)
-        if (data.weights != 1).any():
+        is_plain = spec.penalty is None
+        self.scale = float(data.weights.sum()) / data.n if is_plain else 1.0
+        self._whitening = spec.link.whitening(data) if is_plain and not route.textbook else None
+        if self.scale != 1:
             data = replace(data, weights=data.weights / self.scale)
         if self._whitening is not None:
             data = replace(data, xe=self._whitening @ data.xe)
@@ -144,8 +159,17 @@ class Climber:
     def _ended(
         self, chart: Chart, x: Array, loglik: float, status: Status, control: Control
     ) -> LocalFit:
+        if status is Status.BOUNDARY and self.spec.penalty and _only_shrunk(chart, x):
+            status = Status.REGULAR
         report = partial(_reported, chart, x, self._whitening)
-        return LocalFit(report, self.scale * loglik, status, control.work, chart.space.dim)
+        return LocalFit(
+            report,
+            self.scale * loglik,
+            status,
+            control.work,
+            chart.space.dim,
+            tolerance=control.tolerance,
+        )
 
     def _lift(self, chart: Chart, sample: int | None = None) -> Lift:
         data = self.data

@@ -6,6 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from geosphreg.families._base import ErrorDistribution
+from geosphreg.families._mixture import mixing_of
 from geosphreg.geometry._factors import on_boundary
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.search._local import LocalFit
@@ -56,6 +57,8 @@ def betters(fit: LocalFit, loglik: float) -> bool:
 
 def _has_collapsed(errors: ErrorDistribution) -> bool:
     factors = errors.family.manifolds(errors.p)
+    if mixing_of(errors.family).robust and errors.kappa > 1e12:  # it has fitted a few rows exactly
+        return True
     return any(on_boundary(factor, errors.shape[name], True) for name, factor in factors.items())
 
 
@@ -88,6 +91,7 @@ class Peak:
     def holds(self, fit: LocalFit) -> bool:
         """A climb to a singularity or a boundary is cut short, so its last digits vary."""
         tolerance = _CUT_SHORT if fit.status in (*SINGULAR, Status.BOUNDARY) else SAME
+        tolerance = max(tolerance, 500 * fit.tolerance)
         return fit.status is self.fit.status and not abs(fit.loglik - self.fit.loglik) > tolerance
 
     def optimum(self) -> Optimum:

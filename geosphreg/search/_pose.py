@@ -28,7 +28,7 @@ _GRID = 2.0**-28
 def can_pose(spec: Specification) -> bool:
     """Whether the model is a Möbius one that holds no direction fixed."""
     is_free = isinstance(spec.link, MobiusForm) and spec.link.rs1 is None
-    return is_free and spec.rule in ("none", "free", "b01")
+    return is_free and spec.penalty is None and spec.rule in ("none", "free", "b01")
 
 
 class Pose:
@@ -38,7 +38,7 @@ class Pose:
         self._spec, self._given = spec, given
         xs = _directions(given.xs_frame.T @ given.xs) if len(given.xs) else given.xs
         y = _directions(given.y_frame.T @ given.y)
-        self.data = Data(y, xs, _numbers(given.xe), _numbers(given.xk), given.weights)
+        self.data = replace(given, y=y, xs=xs, xe=_numbers(given.xe), xk=_numbers(given.xk))
 
     def link(self, link: Link) -> Link:
         blocks = {**link.arrays, "B0": self._given.y_frame @ link.arrays["B0"]}

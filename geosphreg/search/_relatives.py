@@ -62,7 +62,7 @@ class Relatives:
         """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
         spec, data = borrower.spec, self._data
         if spec.shape.p > 2:
-            other = replace(spec, family=as_family("svmf"), rule="free")
+            other = replace(spec, family=spec.mixing.around(as_family("svmf")), rule="free")
             links = self._searched(other, data, borrower.links()).links()
             borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
 

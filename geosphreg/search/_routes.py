@@ -11,13 +11,18 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._charts import Atlas
 from geosphreg.search._pairs import DEFAULT, Pair, atlas_of, method_of, solver_of
 from geosphreg.solvers._base import Monitored
-from geosphreg.solvers._control import Control, Minimiser
+from geosphreg.solvers._control import TOLERANCE, Control, Minimiser
 from geosphreg.solvers._lagrangian import Multipliers
 from geosphreg.solvers._slsqp import SLSQP
 from geosphreg.solvers._stock import Stock
 
 if TYPE_CHECKING:
     from geosphreg.search._steps import Observer
+
+
+#: A penalty can shrink a scale almost to zero. The direction that it multiplies then matters so
+#: little that a solver would spend most of its iterations there.
+_PENALISED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Route:
     max_iterations: int | None = None
     max_time: float = math.inf
     observer: "Observer | None" = None
+    tolerance: float = TOLERANCE
 
     @property
     def method(self) -> str:
@@ -49,7 +55,7 @@ class Route:
         return self.max_iterations or self.minimiser.max_iterations
 
     def control(self) -> Control:
-        return Control(self.limit, time.perf_counter() + self.max_time)
+        return Control(self.limit, time.perf_counter() + self.max_time, self.tolerance)
 
 
 def route_for(
@@ -86,6 +92,7 @@ def route_for(
         textbook or has_population,
         max_iterations,
         math.inf if max_time is None else _checks.positive("max_time", max_time),
+        tolerance=TOLERANCE if spec.shrinkage is None else _PENALISED,
     )
 
 

@@ -18,6 +18,7 @@ from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import (
     DEFAULT,
     PATIENT,
+    PENALISED,
     PRELIMINARY,
     RELATIVE,
     SEQUEL,
@@ -61,7 +62,9 @@ class Search:
 
     def __post_init__(self) -> None:
         self._is_quick = has_kernel(self.spec) and not self.route.is_slow
-        self._is_thorough = self._is_quick and self._efforts()[0].most >= THOROUGH
+        # A submodel would need a penalty of its own.
+        has_relatives = self._is_quick and self.spec.penalty is None
+        self._is_thorough = has_relatives and self._efforts()[0].most >= THOROUGH
         self._interrupted, self._stages = False, list[Multistart]()
 
     def run(self, data: Data) -> Tally:
@@ -70,7 +73,7 @@ class Search:
         for sample in samples:
             judge = sample if sample.n <= JUDGES else judge
             main = self._widened(main, sample, judge)
-        if main is not first:
+        if main is not first and self.spec.penalty is None:
             self._keep_warm(main)
         self._finish(main)
         return main.tally
@@ -134,11 +137,11 @@ class Search:
     def _efforts(self) -> tuple[Effort, Effort]:
         """For the whole model, and for its preliminary fits."""
         count = self.n_starts
-        if count is None and self.spec.shape[1:] == (0, 0):
+        if count is None and self.spec.shape[1:] == (0, 0) and not any(self.spec.mixing):
             count = AGREEMENT
         if count is not None and count <= OPENING:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
-        usual = PATIENT if self.spec.shape.qs else DEFAULT
+        usual = PENALISED if self.spec.penalty else PATIENT if self.spec.shape.qs else DEFAULT
         effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)

@@ -7,9 +7,11 @@ from geosphreg._numerics._linalg import T, complete, dot, eigh, unit
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.families._base import family_form
+from geosphreg.families._mixture import mixing_of
 from geosphreg.likelihood._parameters import Parameters, changed, coordinates_at, unchecked
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
+from geosphreg.search._alignment import beside
 
 #: Bases are judged on this many rows at most.
 _ROWS = 600
@@ -22,7 +24,10 @@ def moment_start(
 
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
-    mean = mean_at(link, data)
+    mean, shares = mean_at(link, data), {}
+    if any(spec.mixing):
+        data, reversals, outliers = beside(spec.mixing, data, mean)
+        shares = spec.mixing.point(min(max(reversals, 0.02), 0.98), max(outliers, 0.02))
     Gamma0 = _first_frame(spec, data, link, mean, base)
     z = coordinates_at(Gamma0, spec.axes, mean, data.y.T)
     # The tangent part, stretched to the length of the chord.
@@ -33,7 +38,9 @@ def moment_start(
         variances, axes = eigh(covariance)
         Gamma0[:, 1:] = Gamma0[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
-    return unchecked(link, spec.errors.build(kappa, shape, spec.shape.p), Gamma0, spec.axes)
+    return unchecked(
+        link, spec.errors.build(kappa, shape | shares, spec.shape.p), Gamma0, spec.axes
+    )
 
 
 def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:
@@ -72,6 +79,7 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
     link = spec.link.adopt(start.link)
     family, slopes = start.errors.family, start.kappa_slopes
     same = (family.name, family_form(family).options()) == (spec.family.name, spec.errors.options())
+    same = same and mixing_of(family) == spec.mixing
     if not same or (spec.rule != "none" and (start.Gamma0 is None or start.axes != spec.axes)):
         base = None if start.Gamma0 is None else start.Gamma0[:, 0]
         return moment_start(spec, data, link, base)

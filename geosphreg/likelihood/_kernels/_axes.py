@@ -117,3 +117,14 @@ def add_transported_curvature(
         d[cells[j, 2 * p + a]] -= weight * c_j
     for a in range(p):
         d[cells[a, a]] += by_gap
+
+
+@stage
+def add_barrier(slots: Slots, n: Block, sigma: Lanes, weight: Lanes, d: Block, order: int) -> None:
+    """Add the derivatives of `weight` · tan²(θ / 2) = `weight` · (2σ - 1), θ from γ01 to μ."""
+    p, slope = slots.p, -2 * weight * sigma * sigma
+    for j in range(2 * p):
+        d[j] += slope * n[j % p]
+        for k in range(j + 1 if order == 2 else 0):
+            bend = -2 * sigma * n[j % p] * n[k % p]
+            d[slots.cells[j, k]] += slope * (bend + 1 if j % p == k % p else bend)

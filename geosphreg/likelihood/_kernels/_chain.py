@@ -19,7 +19,15 @@ from geosphreg._numerics._lanes import (
 from geosphreg._numerics._programs import Program, clear
 from geosphreg._typing import ConstMatrix, ConstVector, Matrix, Vector
 from geosphreg.families._kernel import FamilyKernel
-from geosphreg.likelihood._kernels import _axes, _densities, _mobius, _normalisers, _traced
+from geosphreg.likelihood._kernels import (
+    _axes,
+    _densities,
+    _mixtures,
+    _mobius,
+    _normalisers,
+    _smooths,
+    _traced,
+)
 from geosphreg.likelihood._kernels._normalisers import KAPPA, LOG_KAPPA, MOMENTS, VALUE
 from geosphreg.likelihood._kernels._slots import Slots, add_gradient, add_hessian, predict
 
@@ -38,6 +46,12 @@ class Plan(NamedTuple):
     #: From the slots of the mean and the axes to the gap and the spread; with no nodes if the
     #: axes are transported, or if there are none.
     axes: Program
+    #: 1 if the smooths are added to the mean, and 0 if to t.
+    outside: int
+    #: What each unit of weight pays for tan²(θ / 2), θ being the angle from the base to its mean.
+    barrier: float
+    #: The log density of an outlier.
+    uniform: float
 
 
 class Rows(NamedTuple):
@@ -47,6 +61,7 @@ class Rows(NamedTuple):
     xk: ConstMatrix
     xs: ConstMatrix
     xe: ConstMatrix
+    smooth: ConstMatrix
     weights: ConstMatrix
 
 
@@ -74,8 +89,9 @@ def accumulate(
     """
     slots, width, room = plan.slots, min(stop - start, _BATCH), _new_room(plan)
     count, order = len(slots.runs), 2 if len(hessian) else 1 if len(gradient) else 0
-    # The features are 1, xk, xs, xe, and p more for the axes. The response and the weight follow.
-    batch = new_rows(2 + len(rows.xk) + len(rows.xs) + len(rows.xe) + 2 * slots.p, width)
+    # The features are 1, the covariates, and p more for the axes. Then come y and the weight.
+    covariates = len(rows.xk) + len(rows.xs) + len(rows.xe) + len(rows.smooth)
+    batch = new_rows(2 + covariates + 2 * slots.p, width)
     derivatives = new_rows(count + (count * (count + 1) // 2 if order == 2 else 0), width)
     weighted, cost, sigma = new_rows(len(hessian), width), 0.0, 0.0
     for first in range(start, stop, _BATCH):
@@ -114,13 +130,21 @@ def _observe(
     scratch = columns(room.errors, 0)
     link, axes = columns(room.link, 0), columns(room.axes, 0)
     errors = _axes.Errors(scratch, scratch[3 * p :], scratch[6 * p :])
-    w = sigma = rho = constant(0.0)
+    w = sigma = rho = shrink = constant(0.0)
+    is_mixed, is_inside = (
+        slots.mixture < slots.smooth,
+        slots.smooth < slots.link and not plan.outside,
+    )
 
     predict(slots.runs, coefficients, features, values)
+    if is_inside:
+        _smooths.add(slots, values, slots.link + p)
     if plan.link.nodes:
         copy(_traced.evaluate(plan.link, values[slots.link :], link), values, p)
     else:
         w = _mobius.mean(slots, values)
+    if plan.outside:
+        shrink = _smooths.normalise(slots, values)
     if plan.axes.nodes:
         outputs = _traced.evaluate(plan.axes, values, axes)
         gap, spread = outputs[0], outputs[1]
@@ -132,15 +156,28 @@ def _observe(
             spread = _axes.isotropic(gap, errors, p)
     _normalisers.update(plan.family, p, room.values[slots.log_kappa :], room.normaliser, room.small)
     f = _densities.log_density(plan.family, p, gap, spread, known[KAPPA], room.density)
-    cost = weight * (known[VALUE] - f.value)
+    # Without a mixture, these three are never read and every row is kept.
+    prior = posterior = _mixtures.Split(w, w, w)
+    reversal, kept = _mixtures.Reversal(prior, prior, w, w, w), weight
+    if is_mixed:
+        back = _densities.log_density(plan.family, p, 2 - gap, spread, known[KAPPA], room.density)
+        reversal = _mixtures.reversal(f, back, values[slots.mixture])
+        f, logit = _mixtures.either_way(f, back, reversal), values[slots.mixture + 1]
+        prior = _mixtures.split(constant(0.0), logit)
+        posterior = _mixtures.split(f.value - known[VALUE], logit + plan.uniform)
+        cost, kept = weight * (prior.value - posterior.value), weight * posterior.first
+    else:
+        cost = weight * (known[VALUE] - f.value)
+    if plan.barrier:
+        cost = cost + plan.barrier * weight * (2 * sigma - 1)
     if order == 0:
         return cost, sigma
 
-    by_gap, by_spread = -weight * f.g, -weight * f.q
+    by_gap, by_spread = -kept * f.g, -kept * f.q
     if plan.axes.nodes:
         _traced.error_gradients(plan.axes, axes, errors)
-    _normalisers.differentiate(slots, known, weight, d, order)
-    _densities.chain(slots, f, -weight, errors, d, order)
+    _normalisers.differentiate(slots, known, kept, d, order)
+    _densities.chain(slots, f, -kept, errors, d, order)
     if order == 2 and plan.axes.nodes:
         _traced.add_error_curvature(plan.axes, axes, slots, by_gap, by_spread, d)
     elif order == 2 and slots.log_kappa > p:
@@ -149,16 +186,25 @@ def _observe(
         )
     elif order == 2:
         _axes.add_isotropic_curvature(slots, gap, errors.d_gap, by_gap, by_spread, d)
+    if is_mixed:
+        _mixtures.differentiate_reversals(slots, reversal, kept, errors, d, order)
+        _mixtures.differentiate_outliers(slots, prior, posterior, weight, d, order)
+    if plan.barrier:
+        _axes.add_barrier(slots, errors.scratch, sigma, plan.barrier * weight, d, order)
+    if plan.outside:
+        _smooths.differentiate(slots, values, shrink, d, order)
     if plan.link.nodes:
         _traced.differentiate_link(plan.link, link, slots, d, order)
     else:
         _mobius.differentiate(slots, values, w, d, order)
+    if is_inside:
+        _smooths.share(slots, d, slots.link + p, slots.smooth, len(slots.runs), order)
     return cost, sigma
 
 
 @allocator
 def _new_room(plan: Plan) -> _Room:
-    p, k = plan.slots.p, plan.slots.link - plan.slots.log_kappa
+    p, k = plan.slots.p, plan.slots.mixture - plan.slots.log_kappa
     room = _Room(
         values=new_rows(len(plan.slots.runs), WIDTH),
         normaliser=new_rows(MOMENTS + k * (k + 1), WIDTH),
@@ -178,7 +224,7 @@ def _load(rows: Rows, first: int, used: int, batch: Matrix) -> None:
     """Copy rows into `batch`. Spare lanes repeat the last row, with no weight."""
     whole, at = used - used % WIDTH, 1
     # The axes' features begin as the response, and transport overwrites them.
-    for source in (rows.xk, rows.xs, rows.xe, rows.y, rows.y, rows.weights):
+    for source in (rows.xk, rows.xs, rows.xe, rows.smooth, rows.y, rows.y, rows.weights):
         for j in range(len(source)):
             for i in range(0, whole, WIDTH):
                 columns(batch, i)[at + j] = columns(source, first + i)[j]

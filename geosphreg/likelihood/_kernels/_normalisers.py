@@ -145,7 +145,7 @@ def update(family: FamilyKernel, p: int, inputs: Matrix, known: Matrix, small: M
 @stage
 def differentiate(slots: Slots, known: Block, weight: Lanes, d: Block, order: int) -> None:
     """Begin the derivatives in the normaliser's slots. Nothing else depends on Kent's λ / κ."""
-    first, count = slots.log_kappa, slots.link - slots.log_kappa
+    first, count = slots.log_kappa, slots.mixture - slots.log_kappa
     for j in range(count):
         d[first + j] = weight * known[MOMENTS + count * count + j]
         if order == 2:

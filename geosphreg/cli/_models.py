@@ -1,0 +1,58 @@
+"""The models that the flags of a command describe."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import geosphreg as gsr
+from geosphreg.cli import _tables
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._direction import as_direction
+
+_SHARED = ("weights", "groups", "units", "missing", "link", "base", "symmetry", "robust")
+
+
+def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.SphericalRegression]:
+    """One for each family; None is the default one."""
+    given = vars(args)
+    options = {name: given[name] for name in _SHARED} | _penalty(args.penalty)
+    terms: dict[str, Any] = {
+        k: [n for names in given[k] for n in names] for k in ("euclidean", "concentration")
+    }
+    build: Any
+    if args.formula is None:
+        directions = {k: given[k] for k in ("response", "spherical") if given[k] is not None}
+        needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
+        needed, labels = [*needed, *terms["euclidean"], *terms["concentration"]], list[str]()
+        build = partial(gsr.SphericalRegression.from_frame, **directions, **terms)
+    else:
+        from geosphreg.data._formula._read import columns_read
+
+        if flag := next((k for k in ("spherical", *terms) if given[k]), None):
+            raise gsr.InputError(f"--{flag}: with --formula, write every term in the formula")
+        needed, labels = columns_read(args.formula)
+        build = partial(gsr.SphericalRegression.from_formula, args.formula)
+    needed += filter(None, [args.weights])
+    groups = [args.groups] if args.groups and args.groups not in needed else []
+    _, table = _tables.read(args, needed + groups, labels + groups)
+    return [build(table, **options, **({"family": name} if name else {})) for name in families]
+
+
+def labels_of(dataset: Dataset) -> list[str]:
+    """The columns that a model reads as text, even if they look like numbers."""
+    if dataset.formula is None:
+        return []
+    from geosphreg.data._formula._read import columns_read
+
+    names = dataset.formula.covariate_columns
+    return [name for name in columns_read(dataset.formula.text)[1] if name in names]
+
+
+def _penalty(text: str | None) -> dict[str, Any]:
+    if text is None:
+        return {}
+    try:
+        return {"penalty": None if text == "none" else text if text == "auto" else float(text)}
+    except ValueError:
+        raise gsr.InputError(f"--penalty: expected none, auto or a number; got {text!r}") from None

@@ -1,0 +1,217 @@
+"""Any family, with some of its responses reversed or replaced by outliers.
+
+With g the family's own density, π the share of reversed rows and ε that of outliers,
+
+    f(z) = (1 - ε) ((1 - π) g(z) + π g(-z)) + ε / area.
+
+For axes π is one half. A share is held as an angle, of which it is the squared sine. Data that have
+no such rows then have a regular optimum at zero, where a logit would run off to infinity.
+"""
+
+import math
+from typing import Any, NamedTuple, cast
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import ErrorDistribution, Family, FamilyForm, family_form
+from geosphreg.families._kernel import FamilyKernel
+from geosphreg.geometry._factors import Euclidean, Factor
+
+SYMMETRIES = ("axial", "polarity")
+#: No share is below this, so that every response has some density.
+_LEAST = 1e-9
+#: A logit whose share is zero in floating point.
+_NEVER = -800.0
+
+
+class Mixing(NamedTuple):
+    """The model's options ``symmetry`` and ``robust``."""
+
+    symmetry: str | None = None
+    robust: bool = False
+
+    def around(self, family: Family) -> Family:
+        return Mixture(family, self) if any(self) else family
+
+    @property
+    def blocks(self) -> list[str]:
+        """The shares that are estimated."""
+        return ["reversals"] * (self.symmetry == "polarity") + ["outliers"] * self.robust
+
+    def shares(self, shape: Point) -> dict[str, Boxed]:
+        """π and ε, each of shape (1,), unless the model has no such rows.
+
+        Outliers are at most half of the rows.
+        """
+        shares = {"reversals": np.full(1, 0.5)} if self.symmetry == "axial" else {}
+        for name in self.blocks:
+            most = 0.5 if name == "outliers" else 1 - 2 * _LEAST
+            shares[name] = _LEAST + most * anp.sin(shape[name]) ** 2
+        return shares
+
+    def logits(self, shape: Point) -> Boxed:
+        """Of π and ε, for the compiled density."""
+        logits = {name: anp.log(share / (1 - share)) for name, share in self.shares(shape).items()}
+        return anp.concatenate([logits.get(k, [_NEVER]) for k in ("reversals", "outliers")])
+
+    def point(self, reversals: float, outliers: float) -> Point:
+        """The blocks that give these shares."""
+        angles = {"reversals": reversals, "outliers": min(2 * outliers, 1)}
+        return {name: np.arcsin(np.sqrt([angles[name]])) for name in self.blocks}
+
+
+def log_area(p: int) -> float:
+    """Of the unit sphere of R^p."""
+    return math.log(2) + p / 2 * math.log(math.pi) - math.lgamma(p / 2)
+
+
+def mixing_of(family: Family) -> Mixing:
+    return family.mixing if isinstance(family, Mixture) else Mixing()
+
+
+def core_family(family: Family) -> Family:
+    return family.core if isinstance(family, Mixture) else family
+
+
+class Mixture(Family):
+    """The family `core` under `mixing`."""
+
+    def __init__(self, core: Family, mixing: Mixing) -> None:
+        self.core, self.mixing = core, mixing
+        self.name, self.isotropic = core.name, core.isotropic
+
+    def manifolds(self, p: int) -> dict[str, Factor]:
+        return self.core.manifolds(p) | {name: Euclidean(1) for name in self.mixing.blocks}
+
+    def core_shape(self, shape: Point) -> Point:
+        return {name: block for name, block in shape.items() if name not in self.mixing.blocks}
+
+    def parts(self, density: Any, z: Boxed, kappa: Boxed, shape: Point) -> dict[str, Boxed]:
+        """The logarithm (n,) of each term of f, where log g is `density`."""
+        shares, own = self.mixing.shares(shape), self.core_shape(shape)
+        reversals, outliers = shares.get("reversals", 0.0), shares.get("outliers", 0.0)
+        parts = {"normal": density(z, kappa, own) + anp.log((1 - reversals) * (1 - outliers))}
+        if "reversals" in shares:
+            parts["reversed"] = density(-z, kappa, own) + anp.log(reversals * (1 - outliers))
+        if "outliers" in shares:
+            parts["outlier"] = np.full(len(z), -log_area(z.shape[1])) + anp.log(outliers)
+        return parts
+
+    def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _log_sum(self.parts(self.core.log_density, z, kappa, shape))
+
+    def start(self, variances: Array) -> tuple[float, Point]:
+        kappa, shape = self.core.start(variances)
+        return kappa, shape | self.mixing.point(0.25, 0.05)
+
+    def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
+        z, shares = (
+            self.core.sample(kappa, self.core_shape(shape), p, rng),
+            self.mixing.shares(shape),
+        )
+        z[rng.random(len(z)) < shares.get("reversals", 0)] *= -1
+        lost = rng.random(len(z)) < shares.get("outliers", 0)
+        z[lost] = unit(rng.standard_normal((lost.sum(), p)))
+        return z
+
+    def _form(self) -> FamilyForm:
+        return _Form(self)
+
+
+def _log_sum(parts: dict[str, Boxed]) -> Boxed:
+    total, *others = parts.values()
+    for part in others:
+        total = anp.logaddexp(total, part)
+    return total
+
+
+class MixedErrors(ErrorDistribution):
+    """The errors of a fit with ``symmetry`` or ``robust``. It has the attributes of `core` too."""
+
+    @property
+    def core(self) -> ErrorDistribution:
+        """The distribution of a row that is neither reversed nor an outlier."""
+        family = cast(Mixture, self.family)
+        return family_form(family.core).build(self.kappa, dict(self.shape), self.p)
+
+    @property
+    def reversals(self) -> float:
+        """The share of reversed rows; one half for axes."""
+        return self._share("reversals")
+
+    @property
+    def outliers(self) -> float:
+        """The share of rows that are uniform on the sphere."""
+        return self._share("outliers")
+
+    def _share(self, name: str) -> float:
+        return float(mixing_of(self.family).shares(dict(self.shape)).get(name, [0])[0])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.core, name)
+
+
+def core_errors(errors: ErrorDistribution) -> ErrorDistribution:
+    return errors.core if isinstance(errors, MixedErrors) else errors
+
+
+def memberships(errors: ErrorDistribution, z: Array, kappa: Array) -> dict[str, Array]:
+    """Each row's chance (n,) of being "normal", "reversed" and an "outlier", where it can be."""
+    if not isinstance(family := errors.family, Mixture):
+        return {"normal": np.ones(len(z))}
+    parts = family.parts(family.core.log_density, z, kappa, dict(errors.shape))
+    total = _log_sum(parts)
+    return {name: np.exp(part - total) for name, part in parts.items()}
+
+
+class _Form(FamilyForm):
+    """What the core's form says, with the shares carried along."""
+
+    member = MixedErrors
+    family: Mixture
+
+    def __init__(self, family: Mixture) -> None:
+        super().__init__(family)
+        self._core, self._mixing = family_form(family.core), family.mixing
+        vars(self).update(smooth=self._core.smooth, precision_power=self._core.precision_power)
+
+    @property
+    def can_sample(self) -> bool:
+        return self._core.can_sample
+
+    def options(self) -> dict[str, Any]:
+        return self._core.options()
+
+    def normalised(self) -> Family | None:
+        return (exact := self._core.normalised()) and self._mixing.around(exact)
+
+    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _log_sum(self.family.parts(self._core.objective, z, kappa, shape))
+
+    def kernel(self, p: int) -> FamilyKernel | None:
+        return self._core.kernel(p)
+
+    def axis_weights(self, shape: Point, p: int) -> Boxed:
+        return self._core.axis_weights(shape, p)
+
+    def precisions(self, shape: Point, p: int) -> Boxed:
+        return self._core.precisions(shape, p)
+
+    def widths(self, errors: ErrorDistribution) -> Array | None:
+        return self._core.widths(core_errors(errors))
+
+    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        shape = self._core.permuted(core_errors(errors), order).shape
+        return self.build(errors.kappa, {**errors.shape, **shape}, errors.p)
+
+    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        shares = {name: np.array(getattr(errors, name)) for name in self._mixing.blocks}
+        return self._core.estimates(core_errors(errors)) | shares
+
+    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        return self._core.rises(core_errors(errors), kappa)

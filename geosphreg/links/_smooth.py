@@ -1,0 +1,221 @@
+"""The Möbius link with smooth terms, f = C φ(x) for the features φ of a `Basis`.
+
+Inside the link, the part of f across b01 is added to t. No finite t reaches -b01, so a mean that
+goes all the way round the sphere needs f outside it: the mean is then the direction of
+m = gain · μ + f, and the concentration is κ |m|. That vanishes wherever the direction is undefined,
+so the density stays smooth.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Self, cast
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import dot, matching
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.data._data import Data, Shape
+from geosphreg.geometry._factors import Euclidean, Factor, Positive
+from geosphreg.links._base import Link, mean_at, strength_at
+from geosphreg.links._basis import Basis
+from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius_blocks import on_sphere, stereographic_term
+from geosphreg.links._mobius_link import MobiusLink, rearranged, unchecked_link
+from geosphreg.links._predictors import PredictorForm, onto_sphere, with_spherical_term
+
+
+class SmoothLink(Link):
+    """The link of a fit with smooth terms. It has the attributes of `mobius` too.
+
+    Attributes
+    ----------
+    mobius : MobiusLink
+        The parametric part.
+    coefficients : (p, m)
+        Those of the basis functions.
+    gain : float or None
+        The weight of `mobius`, if the smooths are added to its mean and not to its argument.
+    """
+
+    def __init__(
+        self, mobius: MobiusLink, basis: Basis, coefficients: Array, gain: float | None
+    ) -> None:
+        self.mobius, self.basis, self.gain = mobius, basis, gain
+        self.coefficients = _checks.frozen(coefficients)
+
+    @property
+    def shape(self) -> Shape:
+        return self.mobius.shape
+
+    @property
+    def arrays(self) -> Mapping[str, Array]:
+        gain = {} if self.gain is None else {"gain": np.array([self.gain])}
+        return {**self.mobius.arrays, "smooth": self.coefficients, **gain}
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("B0", "beta_s", "Rs", "beta_e", "Re", "b01", "rs1", "Omega"):
+            raise AttributeError(f"the link has no parameter {name!r}")
+        return getattr(self.mobius, name)
+
+    def __repr__(self) -> str:
+        return f"SmoothLink({self.shape}, {self.basis.size} basis functions)"
+
+
+def mobius_part(link: Link) -> Link:
+    return link.mobius if isinstance(link, SmoothLink) else link
+
+
+def opposite(link: Link) -> Link | None:
+    """The link whose means are minus those of `link`, if that is a Möbius one."""
+    if isinstance(link, SmoothLink):
+        mobius = cast(MobiusLink, opposite(link.mobius))
+        return SmoothLink(mobius, link.basis, -link.coefficients, link.gain)
+    if not isinstance(link, MobiusLink):
+        return None
+    return unchecked_link(**{**link.arrays, "B0": -link.B0}).canonical()
+
+
+def _smooth_part(link: SmoothLink, data: Data) -> Array:
+    if not len(data.xm):
+        raise InputError("xm: missing; the link has smooth terms, whose columns are in design()")
+    return link.basis.sums(link.coefficients, data)
+
+
+def argument_of(link: Link, data: Data) -> Array:
+    """t (p, n), of a Möbius link or of one with smooths inside it."""
+    t = stereographic_term(mobius_part(link).arrays, data)[0]
+    if not isinstance(link, SmoothLink) or link.basis.outside:
+        return t
+    f, b01 = _smooth_part(link, data), link.mobius.b01
+    return t + f - b01[:, None] * (b01 @ f)
+
+
+def _resultant(link: SmoothLink, data: Data) -> Array:
+    """m (n, p)."""
+    return cast(float, link.gain) * mean_at(link.mobius, data) + _smooth_part(link, data).T
+
+
+def unseen_variance(link: Link, data: Data) -> Array:
+    """What the smooths may do at each row (n,) unknown to their knots, in errors' variances."""
+    if not isinstance(link, SmoothLink):
+        return np.zeros(data.n)
+    scale = 1.0 if link.basis.outside else 1 + mean_at(link, data) @ link.mobius.b01
+    return scale**2 * np.sum([term.unseen(data) for term in link.basis.terms], axis=0)
+
+
+@mean_at.register
+def _(link: SmoothLink, data: Data) -> Array:
+    if link.basis.outside:
+        return (m := _resultant(link, data)) / np.linalg.norm(m, axis=1, keepdims=True)
+    return on_sphere(link.mobius.b01, argument_of(link, data))
+
+
+@strength_at.register
+def _(link: SmoothLink, data: Data) -> Array:
+    return np.linalg.norm(_resultant(link, data), axis=1) if link.basis.outside else np.ones(1)
+
+
+class SmoothForm(PredictorForm):
+    """The form `mobius`, and a Euclidean block for the functions of `basis`.
+
+    The block has p rows. Inside the link its part along b01 does nothing, and the penalty holds
+    that at zero.
+    """
+
+    has_frame = True
+    turning = (*MobiusForm.turning, "smooth")
+    basis: Basis
+
+    def __init__(self, mobius: MobiusForm, basis: Basis) -> None:
+        super().__init__(mobius.model)
+        self.mobius, self.basis = mobius, basis
+
+    @property
+    def parametric(self) -> MobiusForm:
+        return self.mobius
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return type(self), self.mobius.key, self.basis.size, self.basis.outside
+
+    def options(self) -> dict[str, Any]:
+        return self.mobius.options()
+
+    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        own: dict[str, Factor] = {"smooth": Euclidean(shape.p, self.basis.size)}
+        gain: dict[str, Factor] = {"gain": Positive(1)} if self.basis.outside else {}
+        return self.mobius.factors(shape, unit) | own | gain
+
+    def ambient(self, point: Point) -> Point:
+        own = {name: point[name] for name in ("smooth", "gain") if name in point}
+        return self.mobius.ambient(point) | own
+
+    predictors = staticmethod(MobiusForm.predictors)
+    inverse_link = staticmethod(MobiusForm.inverse_link)
+
+    def acting(self, ambient: Point) -> Boxed:
+        """The coefficients of what is added to t, or to a mean of length one."""
+        C, b01 = ambient["smooth"], ambient["b01"]
+        return C / ambient["gain"] if self.basis.outside else C - b01[:, None] * (b01 @ C)
+
+    def _summed(self, ambient: Point, data: Data) -> Boxed:
+        predictors = self.linear_predictors(ambient, data)
+        t = with_spherical_term(predictors["Omega_e"], predictors)
+        f = anp.dot(self.acting(ambient), self.basis.features(data))
+        b01 = predictors["b01"]
+        return onto_sphere(b01, t) + f if self.basis.outside else onto_sphere(b01, t + f)
+
+    def mean(self, ambient: Point, data: Data) -> Boxed:
+        m = self._summed(ambient, data)
+        return m / anp.sqrt(dot(m, m)) if self.basis.outside else m
+
+    def strength(self, ambient: Point, data: Data) -> Boxed:
+        if not self.basis.outside:
+            return 1.0
+        m = self._summed(ambient, data)
+        return ambient["gain"] * anp.sqrt(dot(m, m))[0]
+
+    def _with(self, mobius: Link, blocks: Mapping[str, Array]) -> SmoothLink:
+        """`mobius` with the smooths in `blocks`, or else with flat ones."""
+        C = blocks.get("smooth", np.zeros((mobius.shape.p, self.basis.size)))
+        gain = float(blocks.get("gain", [1.0])[0]) if self.basis.outside else None
+        return SmoothLink(cast(MobiusLink, mobius), self.basis, C, gain)
+
+    def build(self, point: Point, shape: Shape) -> SmoothLink:
+        return self._with(self.mobius.build(point, shape), point)
+
+    def canonical(self, link: Link, keep_b01: bool) -> SmoothLink:
+        return self._with(self.mobius.canonical(mobius_part(link), True), link.arrays)
+
+    def locate(self, link: Link) -> tuple[Self, Point]:
+        mobius, point = self.mobius.locate(mobius_part(link))
+        own = self._with(mobius_part(link), link.arrays).arrays
+        return type(self)(mobius, self.basis), {**own, **point}
+
+    def adopt(self, link: Link) -> SmoothLink:
+        is_own = isinstance(link, SmoothLink) and link.basis is self.basis
+        return self._with(self.mobius.adopt(mobius_part(link)), link.arrays if is_own else {})
+
+    def restore(self, arrays: Mapping[str, Array], shape: Shape) -> SmoothLink:
+        if arrays["smooth"].shape != (shape.p, self.basis.size):
+            raise InputError("the smooths' coefficients do not have the shape of their basis")
+        parametric = {k: block for k, block in arrays.items() if k not in ("smooth", "gain")}
+        return self._with(self.mobius.restore(parametric, shape), arrays)
+
+    def estimates(self, link: Link) -> dict[str, Array]:
+        return self.mobius.estimates(mobius_part(link))
+
+    def aligned(self, link: Link, other: Link) -> SmoothLink:
+        order = matching(link.arrays["B0"][:, 1:], other.arrays["B0"][:, 1:])
+        return self._with(rearranged(mobius_part(link), *order), link.arrays)
+
+    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self.adopt(self.mobius.start(data, rng, index))
+
+    def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
+        return self.adopt(self.mobius.neighbour(mobius_part(link), data, rng))
+
+    def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
+        return self._with(self.mobius.shuffled(mobius_part(link), rng), link.arrays)

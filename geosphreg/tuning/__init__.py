@@ -1,0 +1,1 @@
+"""Choosing the penalties and the smooths of a model by marginal likelihood."""

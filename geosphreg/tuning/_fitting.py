@@ -1,0 +1,74 @@
+"""The best fit of any model, which is tuned first if it has a penalty."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geosphreg.data._data import Data
+from geosphreg.likelihood._parameters import changed, logpdf_at, memberships_at
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._smooth import opposite
+from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._routes import Route
+from geosphreg.search._search import Search
+from geosphreg.search._starts import adapted_start
+from geosphreg.search._subsamples import refit
+from geosphreg.search._tally import Tally
+from geosphreg.solvers._status import CONVERGED
+from geosphreg.tuning._strengths import keeps_to
+from geosphreg.tuning._tuner import tuned
+
+
+class Outcome(NamedTuple):
+    """`spec` has the penalty that `best` is under. There is no `tally` after one local fit."""
+
+    spec: Specification
+    best: LocalFit
+    tally: Tally | None
+
+
+def best_fit(search: Search, data: Data) -> Outcome:
+    """With a warm start and no others, one local fit. A smooth model's search is its link's."""
+    spec, warm = search.spec, search.warm
+    is_local = bool(warm) and search.n_starts in (None, 1)
+    if spec.shrinkage is not None:
+        given = warm[0] if is_local else None
+        spec, start = tuned(spec, data, search.seed, search.pool, search.n_starts, given)
+        is_local = is_local or search.n_starts == 1 or bool(spec.link.basis and not search.n_starts)
+        lent = (adapted_start(spec, data, each) for each in warm)
+        search = replace(search, spec=spec, warm=[start, *lent])
+    if is_local:
+        return Outcome(spec, refit(Climber(spec, data, search.route), search.warm[0]), None)
+    tally = search.run(data)
+    if spec.shrinkage is not None and spec.shrinkage.strength == "auto":
+        is_near = keeps_to(search.warm[0], data.head(5000))
+        first = next((k for k, peak in enumerate(tally.peaks) if is_near(peak.fit.params)), 0)
+        tally.peaks.insert(0, tally.peaks.pop(first))
+    if spec.mixing.symmetry:
+        tally.peaks[0].fit = _upright(spec, data, search.route, tally.best)
+    return Outcome(spec, tally.best, tally)
+
+
+def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:
+    """That of `fit`, without the penalty."""
+    if spec.penalty is None or not np.isfinite(fit.loglik):
+        return fit.loglik
+    return float(logpdf_at(fit.params, data) @ data.weights)
+
+
+def _upright(spec: Specification, data: Data, route: Route, fit: LocalFit) -> LocalFit:
+    """Of two fits that are each other's opposite, the one that has most rows on its own side."""
+    if fit.status not in CONVERGED or (link := opposite(fit.params.link)) is None:
+        return fit
+    chances = memberships_at(fit.params, data)
+    if (chances["normal"] - chances["reversed"]) @ data.weights > -0.5:
+        return fit
+    errors, Gamma0 = fit.params.errors, fit.params.Gamma0
+    shape = {k: np.pi / 2 - v if k == "reversals" else v for k, v in errors.shape.items()}
+    errors = spec.errors.build(errors.kappa, shape, errors.p)
+    start = changed(
+        fit.params, link=link, errors=errors, Gamma0=None if Gamma0 is None else -Gamma0
+    )
+    other = refit(Climber(spec, data, route), start)
+    return other if other.status in CONVERGED and other.loglik > fit.loglik - 0.01 else fit
