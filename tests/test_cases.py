@@ -170,3 +170,18 @@ def test_standard_output_is_appended_to(tmp_path):
     with log.open("a") as stream:
         subprocess.run([sys.executable, "-c", code], stdout=stream, check=True)
     assert log.read_text() == "before\na\n1\n"
+
+
+def test_axes_are_warned_of_and_then_level(run, fitted):
+    line = "axial.csv --response trendplunge:trend,plunge"
+    for family in ("vmf", "svmf"):
+        assert "symmetry='axial'" in run(f"fit {line} --family {family}")[2]
+    trend, plunge = fitted(f"{line} --symmetry axial").predict(coordinates=True).iloc[0]
+    assert (trend % 180, plunge) == (pytest.approx(90, abs=1), pytest.approx(0, abs=1))
+
+
+def test_reversals_are_warned_of_and_then_tight(run, fitted):
+    line = "polarity.csv --response decinc:dec,inc"
+    for family in ("vmf", "svmf"):
+        assert "symmetry='polarity'" in run(f"fit {line} --family {family}")[2]
+    assert fitted(f"{line} --symmetry polarity").errors.kappa == pytest.approx(325, abs=1)

@@ -106,6 +106,8 @@ assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), 
     [
         "README.md",
         *map("docs/{}.md".format, ["fitting", "extending", "inference", "comparing", "data"]),
+        "docs/formulas.md",
+        "docs/robust.md",
     ],
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):

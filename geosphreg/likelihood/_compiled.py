@@ -22,7 +22,6 @@ from geosphreg.likelihood._axes import gram_schmidt
 from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
 from geosphreg.likelihood._kernels._slots import Slots, cells_for
 from geosphreg.likelihood._specification import Ambient, Specification
-from geosphreg.links._base import LinkForm
 from geosphreg.links._mobius import MobiusForm
 from geosphreg.links._predictors import PredictorForm
 from geosphreg.links._smooth import SmoothForm
@@ -54,18 +53,19 @@ class CompiledLikelihood:
         self._spec, self._link, self._n = spec, cast(PredictorForm, spec.link), data.n
         self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
         rule = spec.axes if spec.rule != "none" else "none"
-        basis = spec.link.basis
-        sizes = basis.size if basis else 0, spec.mixing
+        basis, form = spec.link.basis, cast(Any, type(spec.link.parametric))
+        size = basis.size if basis else 0
         #: Likelihoods with equal keys have the same `coefficients`.
-        self.key: tuple[Any, ...] = (
-            type(spec.link.parametric),
+        self.key: tuple[object, ...] = (
+            form,
             self._family.code,
             rule,
             spec.shape,
             spec.qk,
-            *sizes,
+            size,
+            spec.mixing,
         )
-        self._layout = layout = _layout(*self.key)
+        self._layout = layout = _layout(form, *self.key[1:])
         outside = basis is not None and basis.outside
         self._plan = Plan(
             layout.slots, self._family, layout.link, layout.axes, int(outside),
@@ -141,10 +141,9 @@ class _Layout(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _layout(
-    link: type[LinkForm], family: int, rule: str, shape: Shape, qk: int, m: int, mixing: Mixing
+    link: type[PredictorForm], family: int, rule: str, shape: Shape, qk: int, m: int, mixing: Mixing
 ) -> _Layout:
     """`m` is the number of basis functions."""
-    assert issubclass(link, PredictorForm)
     p, qs, qe = shape
     # Each kind of feature: where it begins in the kernel's block, and how many there are.
     features = {"none": (0, 0), "one": (0, 1), "one and xk": (0, 1 + qk), "xs": (1 + qk, qs)}

@@ -45,7 +45,7 @@ class _Mixture(NamedTuple):
 
 def symptom_of(fit: SphericalEstimate) -> str | None:
     """What the responses look like, with the option for that."""
-    if fit.status in (Status.FAILED, Status.ITERATION_LIMIT) or all(mixing := fit.spec.mixing):
+    if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
         return None
     data = fit.dataset.data
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
@@ -54,22 +54,26 @@ def symptom_of(fit: SphericalEstimate) -> str | None:
         cosines = np.vecdot(fit.mean(data), data.y.T)
         gaps = 1 - (np.abs(cosines) if mixing.symmetry else cosines)
         gap, sized = np.average(gaps, weights=data.weights), gaps * kappa_at(fit.params, data)
-        if gap < _SPOILT and sized.max() < _far(len(data.y)) * np.median(sized):
+        # The far residuals of a fit that was cut short may only be its own fault.
+        is_cut_short = fit.status is Status.ITERATION_LIMIT
+        if gap < _SPOILT and (is_cut_short or sized.max() < _far(len(data.y)) * np.median(sized)):
             return None
         found = [_mixture(cosines, data.weights, len(data.y))]
-        if gap >= _SPOILT and not mixing.symmetry and (refit := _refitted(fit, data)):
+        least = 0.5 / data.weights.sum()
+        is_spoilt = not mixing.symmetry and (gap >= _SPOILT or found[0].reversals > least)
+        if is_spoilt and (refit := _refitted(fit, data)):
             found.append(refit)
         best = max(found)
         # A penalty leaves residuals that are smaller than the errors, and round ones may suit them.
         plain = _log_densities(gaps, float(gap), len(data.y)) - np.log(2) * bool(mixing.symmetry)
         round_, own = np.array([plain, fit.normalised().logpdf(data)]) @ data.weights
     # Long, narrow errors can reach from one cluster to its opposite, and so fit both fairly well.
-    are_clusters = gap >= _SPOILT and gap > _APART * best.gap
+    are_clusters = is_spoilt and gap > _APART * best.gap
     bar = round_ if are_clusters else max(round_, own)
     if not (best.loglik > bar + _MARGIN and gap > _TIGHTER * best.gap):
         return None
     reversals, outliers = min(best.reversals, 1 - best.reversals), best.outliers
-    least, remarks = 0.5 / data.weights.sum(), []
+    remarks = []
     if not mixing.symmetry and reversals > max(least, outliers / 4):
         remarks.append(
             f"the responses look reversed or axial: about {_percent(reversals)} lie opposite the "

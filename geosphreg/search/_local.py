@@ -67,8 +67,8 @@ class Climber:
     """Local fits of one model to one set of rows, which are prepared once.
 
     The solvers' tolerances are set for weights of about one and covariates of about one size, so
-    `data` is the same problem in that form. Its log-likelihood is `scale` times too small. A penalty
-    is written for the rows as they are, so those of a penalised model are left alone.
+    `data` is the same problem in that form. Its log-likelihood is `scale` times too small. A
+    penalty is written for the rows as they are, so those of a penalised model are left alone.
     """
 
     def __init__(self, spec: Specification, data: Data, route: Route) -> None:

@@ -14,7 +14,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 
 from geosphreg._typing import Array
 
@@ -68,6 +67,8 @@ class Evidence:
     def optimum(
         self, terms: Sequence[Term], start: Sequence[Array] | None = None, steps: int = 40
     ) -> Found:
+        from scipy.optimize import minimize  # it takes long to import, and plain fits have no need
+
         means, deviations, *bounds = np.hstack([np.empty((4, 0)), *(term.prior for term in terms)])
         ends = np.cumsum([0, *(term.prior.shape[1] for term in terms)])
         covariance, kin = np.diag(deviations**2), ends[:-1][[term.kin for term in terms]]

@@ -25,6 +25,8 @@ USUAL = {"pole": 10.0, "base": 10.0, "shape": 3.0}
 _TRUST = 0.25
 #: A direction with less curvature than this is flat.
 _FLAT = 1e-7
+#: One with less than this turns something that has shrunk away, so the solver has not settled it.
+_UNSETTLED = 0.02
 
 
 class Laplace:
@@ -54,12 +56,12 @@ class Laplace:
         slopes = np.nan_to_num(Expansion(program, inputs).slopes(padded)[1:])
         blocks = np.split(slopes, np.cumsum([part.size for part in parts.values()]))
         self._slopes, self._parts = dict(zip(parts, blocks, strict=False)), parts
-        self._all = slopes
+        self._all, self._is_settled = slopes, values[is_curved] > _UNSETTLED
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom: the trace of H⁻¹ times the likelihood's own Hessian."""
-        return float(np.sum(1 - _shares(self._all)))
+        return float(np.sum(1 - _shares(self._all[:, self._is_settled])))
 
     @property
     def covariances(self) -> tuple[Array, Array]:

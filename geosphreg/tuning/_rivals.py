@@ -87,7 +87,7 @@ class Rivals:
         return min(self._all, key=lambda rival: rival.cost + rival.handicap)
 
     def beside_smooths(self, outside: bool) -> list[Rival]:
-        """A link that has bent itself to the data may only be in a smooth's way, so two are tried."""
+        """A link that has bent to the data may only be in a smooth's way, so two are tried."""
         best = min(self._all, key=lambda rival: rival.cost)
         if self._central is None:
             return [best]

@@ -42,7 +42,7 @@ class Setting:
         """The link's `strengths` count only if the user has left them to be chosen."""
         if self.asked.strength != "auto":
             fixed = cast(float, self.asked.strength) or _NONE
-            strengths = np.full(len(strengths), fixed)
+            strengths = np.full(len(strengths), 4 * fixed)  # t is half of an angle
             fields = {"barrier": min(fixed, 1), **fields, **dict.fromkeys(USUAL, fixed)}
         empty = np.empty(0)
         usual = Penalty(np.empty((0, 0)), 0.0, empty, 0.0, empty, 0.0, 0.0, 1.0).having(USUAL)
@@ -60,8 +60,6 @@ class Setting:
         link, spec, sample = params.link, self.spec, self.sample
         centre = sample.weights @ mean_at(link, sample) + 1e-6 * sample.y_frame[:, 0]
         centre /= np.linalg.norm(centre)
-        start = changed(moment_start(spec, sample, link, centre), kappa_slopes=params.kappa_slopes)
-        kappa, shape, p = start.errors.kappa, dict(start.errors.shape), spec.shape.p
         fields: dict[str, Any] = {"centre": centre} if spec.rule == "free" else {}
         if "B0" in link.arrays:
             fields["oriented"] = float(link.arrays["B0"][:, 0] @ centre > 0)
@@ -69,14 +67,27 @@ class Setting:
             spec = replace(spec, link=SmoothForm(cast(MobiusForm, spec.link), link.basis))
             # The more freely the means move, the more a fit can gain from axes that turn fast.
             fields["barrier"] = 1 + smooths.edf
-            if link.basis.outside:
-                kappa = smooths.variance**-spec.errors.precision_power
-                fields["log_kappa"] = float(np.log(kappa))
-        penalty = self._penalty(strengths, fields)
-        if spec.rule != "none" and strength_at(link, sample).min() < _FADED:
-            # Where the mean fades away it can point anywhere, and the axes with it.
-            shares = {name: shape[name] for name in spec.mixing.blocks}
-            shape = spec.family.start(np.ones(p - 1))[1] | shares
-            penalty = penalty._replace(shape=HELD, barrier=0.0)
-        errors = spec.errors.build(kappa, shape, p)
-        return Tuned(replace(spec, penalty=penalty), changed(start, errors=errors))
+            fields["log_kappa"] = -spec.errors.precision_power * np.log(smooths.variance)
+        spec = replace(spec, penalty=self._penalty(strengths, fields))
+        start = self._start(spec, params, centre)
+        if spec.rule == "none" or not (spec.link.basis and spec.link.basis.outside):
+            return Tuned(spec, start)
+        # Where the mean fades away it can point anywhere, and the axes with it.
+        round_ = replace(
+            spec, penalty=cast(Penalty, spec.penalty)._replace(shape=HELD, barrier=0.0)
+        )
+        shape = spec.family.start(np.ones(spec.shape.p - 1))[1]
+        shape |= {name: start.errors.shape[name] for name in spec.mixing.blocks}
+        errors = spec.errors.build(start.errors.kappa, shape, spec.shape.p)
+        params = climb(round_, sample, changed(start, errors=errors)).params
+        if strength_at(params.link, sample).min() < _FADED:
+            return Tuned(round_, params)
+        return Tuned(spec, self._start(spec, params, centre))
+
+    def _start(self, spec: Specification, params: Parameters, base: Array) -> Parameters:
+        """Moment estimates of the errors, but with κ where the penalty holds it, if it does."""
+        start = moment_start(spec, self.sample, params.link, base)
+        errors = start.errors
+        if spec.penalty and spec.link.basis and spec.link.basis.outside:
+            errors = spec.errors.build(np.exp(spec.penalty.log_kappa), dict(errors.shape), errors.p)
+        return changed(start, errors=errors, kappa_slopes=params.kappa_slopes)

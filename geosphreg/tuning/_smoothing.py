@@ -126,39 +126,27 @@ class Smoothing:
     def sized(self, model: Linearised, functions: list[Functions], start: list[Array]) -> Sized:
         """On all the rows of `model`. Curves that do not earn their place are left out."""
         response, free, columns = self._compressed(model, functions)
-        first, evidence = (
-            len(columns) - len(functions),
-            Evidence(response, free, model.count, self._d),
-        )
+        evidence = Evidence(response, free, model.count, self._d)
+        first = len(columns) - len(functions)
         terms = self._ridge.planes(columns[:first], model.count)
         terms += [Plane(each, model.count) for each in columns[first:]]
-        found, kept = evidence.optimum(terms, [each[:1] for each in start]), list(range(len(terms)))
         worth = max(np.log(model.count / _DOUBTFUL), 0)
-        for k in sorted(kept[first:], key=found.edf.__getitem__):
-            others = [j for j in kept if j != k]
-            settings = [found.settings[kept.index(j)] for j in others]
-            without = evidence.optimum([terms[j] for j in others], settings)
-            if without.cost < found.cost + worth * functions[k - first].kernel.smooth.is_curve:
-                found, kept = without, others
+        prices = {
+            first + k: worth * each.kernel.smooth.is_curve for k, each in enumerate(functions)
+        }
+        found, kept = _pruned(evidence, terms, [each[:1] for each in start], prices)
 
         scaled, coefficients = [], [np.empty((0, model.axes.shape[1]))]
-        for k, settings, fitted in list(zip(kept, found.settings, found.coefficients, strict=True))[
-            first:
-        ]:
-            term, amplitude = functions[k - first], float(np.exp(settings[0]))
+        for j, k in enumerate(kept[first:], first):
+            term, amplitude = functions[k - first], float(np.exp(found.settings[j][0]))
             sizes = amplitude * np.sum(columns[k] ** 2, axis=0)
             seen, root = sizes >= min(_SEEN, sizes.max()), np.sqrt(amplitude)
             mixing, offsets = root * term.mixing[seen], root * term.offsets[seen]
             scaled.append(Functions(term.kernel, term.knots, mixing, offsets, amplitude))
-            coefficients.append(fitted[seen])
+            coefficients.append(found.coefficients[j][seen])
         strengths = np.exp(-np.concatenate([[], *found.settings[:first]]))
-        return Sized(
-            scaled,
-            model.axes @ np.vstack(coefficients).T,
-            strengths,
-            found.variance,
-            self._d * sum(found.edf),
-        )
+        C = model.axes @ np.vstack(coefficients).T
+        return Sized(scaled, C, strengths, found.variance, self._d * sum(found.edf))
 
     def _compressed(
         self, model: Linearised, functions: list[Functions]
@@ -173,6 +161,20 @@ class Smoothing:
         ends = np.cumsum([each.shape[1] for each in parts[:-1]])
         response, free, *columns = np.hsplit(triangles[0], ends)
         return response, free, columns
+
+
+def _pruned(
+    evidence: Evidence, terms: list[Plane], start: list[Array], prices: dict[int, float]
+) -> tuple[Found, list[int]]:
+    """The optimum and its terms, once those that add less than their price have gone."""
+    found, kept = evidence.optimum(terms, start), list(range(len(terms)))
+    for k in sorted(prices, key=found.edf.__getitem__):
+        others = [j for j in kept if j != k]
+        settings = [found.settings[kept.index(j)] for j in others]
+        without = evidence.optimum([terms[j] for j in others], settings)
+        if without.cost < found.cost + prices[k]:
+            found, kept = without, others
+    return found, kept
 
 
 def _cost(sketch: Sketch) -> float:

@@ -19,8 +19,9 @@ from geosphreg.tuning._setting import SAMPLE, Setting
 from geosphreg.tuning._smoothing import Smoothing
 from geosphreg.tuning._strengths import Tuned, climb, settled
 
-#: Smooths act outside the link if this share of the responses is in the far hemisphere.
-_FAR = 0.05
+#: Smooths act outside the link if this share of the responses, and so many more, are in the far
+#: hemisphere. Fewer may be strays.
+_FAR, _STRAYS = 0.04, 5
 #: The name of the plane that stands in for the link's terms, when smooths are outside it.
 LINEAR = "(linear)"
 
@@ -44,7 +45,8 @@ def tuned(
 def _with_smooths(setting: Setting, rivals: Rivals) -> Tuned | None:
     """None if no smooth is needed."""
     rows = cleaned(rivals.best.params, setting.sample)[1]
-    outside = bool(np.average(rows.y_frame[:, 0] @ rows.y < 0, weights=rows.weights) > _FAR)
+    far = np.average(rows.y_frame[:, 0] @ rows.y < 0, weights=rows.weights)
+    outside = bool(far > _FAR + _STRAYS / rows.n)
     model, rival = _smoothed(setting, rivals.beside_smooths(outside), outside)
     if model and any(setting.spec.mixing):
         # Until the smooths are in, what they explain can pass for outliers or reversals.
