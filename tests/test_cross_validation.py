@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupKFold, LeaveOneOut, cross_val_predict
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.inference._estimate import estimate_of
+from geosphreg.inference._fitted import estimate_of
 from geosphreg.inference._folds import Partition
 from tests import reference
 

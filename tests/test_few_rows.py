@@ -10,7 +10,7 @@ from sklearn.model_selection import RepeatedKFold
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.inference._conformal import _fresh_folds
-from geosphreg.inference._estimate import estimate_of
+from geosphreg.inference._fitted import estimate_of
 
 quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import geosphreg as gsr
-from geosphreg.inference._estimate import estimate_of
+from geosphreg.inference._fitted import estimate_of
 from geosphreg.io._saved import _checksum
 from tests import custom
 from tests.sites import sites

@@ -15,7 +15,7 @@ from geosphreg.cli import _demo, _tables
 from geosphreg.cli._arguments import build_parser
 from geosphreg.cli._models import labels_of, models_of
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
-from geosphreg.inference._estimate import estimate_of
+from geosphreg.inference._fitted import estimate_of
 from geosphreg.io._files import write_atomically
 from geosphreg.io._tables._write import csv_text, format_of
 from geosphreg.models._report import number

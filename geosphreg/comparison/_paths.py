@@ -15,8 +15,7 @@ from geosphreg.likelihood._parameters import Parameters, anchor_of, changed
 from geosphreg.likelihood._reporting import aligned
 from geosphreg.likelihood._specification import Specification
 from geosphreg.models._fit import Fit
-from geosphreg.models._regression import core_of
-from geosphreg.models._spherical import SphericalRegression
+from geosphreg.models._spherical import SphericalRegression, spherical_core
 from geosphreg.parameterisations._frames import ANCHOR, moved_frame
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._optima import Optimum
@@ -38,7 +37,7 @@ def likelihood_path(
     """
     import pandas as pd
 
-    core = core_of(model)
+    core = spherical_core(model)
     start, end = (core.start(e.params if isinstance(e, Optimum) else e) for e in (first, second))
     likelihood, x = on_manifold(core.spec, start, core.dataset.data)
     other, y = on_manifold(core.spec, _matched(core.spec, end, start), core.dataset.data)

@@ -11,7 +11,7 @@ from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.families._vmf_normaliser import log_normaliser
-from geosphreg.inference._estimate import Estimate
+from geosphreg.inference._fitted import Estimate
 from geosphreg.solvers._status import Status
 
 

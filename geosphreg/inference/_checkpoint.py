@@ -12,7 +12,7 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import PathLike
-from geosphreg.inference._estimate import Estimate
+from geosphreg.inference._fitted import Estimate
 
 _FORMAT = {"format": "geosphreg-checkpoint", "version": 1}
 

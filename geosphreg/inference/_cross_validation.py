@@ -16,7 +16,7 @@ from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import belongs_to, fingerprint
-from geosphreg.inference._estimate import Estimate, estimate_of
+from geosphreg.inference._fitted import Estimate, estimate_of
 from geosphreg.inference._folds import Folds, Partition, Split
 from geosphreg.inference._replicates import Record, batch_size, run_replicates
 

@@ -1,6 +1,5 @@
-"""What inference knows of a fit. A user's `Fit` holds an `Estimate`, and workers get only that."""
+"""What inference knows of a fitted `SphericalRegression`."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +17,7 @@ from geosphreg.data._smooth import Smooth
 from geosphreg.inference._calibration import Calibration
 from geosphreg.inference._conformal import Conformal
 from geosphreg.inference._covariance import KINDS, Covariance
+from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import (
@@ -39,112 +39,6 @@ from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._fitting import best_fit, plain_loglik
 from geosphreg.tuning._laplace import Laplace
-
-#: With this many numbers for each parameter, fitting takes only 5% of the residuals' variance.
-_ENOUGH = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate(ABC):
-    """Any model at its fitted parameters. This much serves cross-validation and model tables."""
-
-    dataset: Dataset
-    loglik: float
-    n_params: int
-    status: Status
-
-    @property
-    @abstractmethod
-    def label(self) -> str:
-        """The model in a few words."""
-
-    @property
-    def method(self) -> str | None:
-        """The name of the route, if the model has a choice of them."""
-        return None
-
-    @property
-    def edf(self) -> float:
-        """The effective degrees of freedom, which are fewer than `n_params` under a penalty."""
-        return self.n_params
-
-    @property
-    def needs_rows(self) -> bool:
-        """Whether it can be fitted only to more numbers than it has parameters."""
-        return True
-
-    def beside(self, data: Data) -> Array:
-        """The means (n, p) that the responses are judged against."""
-        return self.mean(data)
-
-    @property
-    def is_quick(self) -> bool:
-        """Whether a refit should take milliseconds."""
-        return False
-
-    @abstractmethod
-    def mean(self, data: Data) -> Array:
-        """Mean directions (n, p)."""
-
-    @abstractmethod
-    def logpdf(self, data: Data) -> Array:
-        """Log densities (n,)."""
-
-    @abstractmethod
-    def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
-        """A quiet fit of `dataset` from here, and from `n_starts` other starts if that is given."""
-
-    @abstractmethod
-    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
-        """A quiet fit of `dataset` that owes nothing to this one."""
-
-    def may_be_multimodal(self) -> bool:
-        return False
-
-    def normalised(self) -> Self:
-        """The same distribution under a density that integrates to 1; itself, if its own does."""
-        return self
-
-    def normalised_loglik(self) -> float:
-        """The log-likelihood that this optimum has under that density."""
-        if (exact := self.normalised()) is self or not np.isfinite(self.loglik):
-            return self.loglik
-        if self.status in CONVERGED and (moved := exact.refit(self.dataset)).status in CONVERGED:
-            return moved.loglik
-        return float(exact.logpdf(self.dataset.data) @ self.dataset.data.weights)
-
-    @property
-    def n_numbers(self) -> float:
-        """How many independent numbers the responses hold: p - 1 for each observation."""
-        rows = self.dataset.rows
-        return float(rows.weights.sum()) * (rows.y.shape[1] - 1)
-
-    @property
-    def n_units(self) -> float:
-        """How many independent groups there are; without groups, observations."""
-        groups = self.dataset.groups
-        return float(self.dataset.rows.weights.sum() if groups is None else groups.max() + 1)
-
-    @property
-    def richness(self) -> float:
-        """The independent numbers for each parameter, if a group counts as one observation."""
-        return self.n_units * (self.dataset.rows.y.shape[1] - 1) / self.edf
-
-    @property
-    def has_few_rows(self) -> bool:
-        """Whether they are too few for large-sample theory."""
-        return self.richness < _ENOUGH
-
-    @property
-    def has_ample_rows(self) -> bool:
-        """Whether they are so many that no few of them can carry the fit."""
-        return self.richness >= 3 * _ENOUGH
-
-    @property
-    def small_sample_penalty(self) -> float:
-        """What AICc adds to AIC."""
-        k, spare = self.edf, self.n_numbers - self.edf - 1
-        return 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -370,21 +264,6 @@ class SphericalEstimate(Estimate):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-
-class Fitted(ABC):
-    """A user's result, which holds an `Estimate`."""
-
-    @property
-    @abstractmethod
-    def _estimate(self) -> Estimate: ...
-
-
-def estimate_of(fit: object, name: str = "fit") -> Estimate:
-    """That of the argument `name`."""
-    if not isinstance(fit, Fitted):
-        raise InputError(f"{name}: expected a fitted model, got {fit!r:.80}")
-    return fit._estimate  # noqa: SLF001 (this module's own)
 
 
 def spherical_estimate(

@@ -11,7 +11,8 @@ from geosphreg._typing import Array, Seed
 from geosphreg.data._labels import group_sums
 from geosphreg.inference._baselines import Baseline
 from geosphreg.inference._cross_validation import CrossValidation, Refitting, scored
-from geosphreg.inference._estimate import Estimate, Fitted, SphericalEstimate, estimate_of
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
 from geosphreg.inference._folds import Folds, Partition
 from geosphreg.inference._offers import better_optima
 

@@ -195,9 +195,8 @@ def prediction_region(
     if method == "conformal":
         conformal = _conformal(estimate, level)
         spread = _by_blocks(lambda f, rows: conformal.ellipsoids(rows, f, level), frames, data)
-        return replace(
-            _ellipsoids("prediction", level, frames, spread, method, labels), _is_axial=is_axial
-        )
+        region = _ellipsoids("prediction", level, frames, spread, method, labels)
+        return replace(region, _is_axial=is_axial)
 
     spherical_estimate(fit, simulates=True)
     if estimate.has_few_rows and converged:

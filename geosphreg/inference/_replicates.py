@@ -12,7 +12,7 @@ from geosphreg._errors import ConvergenceWarning, InputError, InterruptedWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import PathLike
 from geosphreg.inference._checkpoint import Checkpoint
-from geosphreg.inference._estimate import Estimate
+from geosphreg.inference._fitted import Estimate
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: Plain data, with at least the keys "index" and "status".

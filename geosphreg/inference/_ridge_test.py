@@ -2,7 +2,7 @@
 
 Let P be what takes a response to its residuals under the other terms, and G the term's columns.
 The score is Gᵀ P Z. For a parametric term it is standardised, as in Pillai's trace. For a smooth it
-is not, which is the score test of a variance component (Lin, 1997), and its length scales are fixed
+is not, which is the score test of a variance component, and its length scales are fixed
 in advance: those of the fit were chosen to suit the noise.
 """
 

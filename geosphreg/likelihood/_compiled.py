@@ -54,17 +54,9 @@ class CompiledLikelihood:
         self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
         rule = spec.axes if spec.rule != "none" else "none"
         basis, form = spec.link.basis, cast(Any, type(spec.link.parametric))
-        size = basis.size if basis else 0
+        size, code = basis.size if basis else 0, self._family.code
         #: Likelihoods with equal keys have the same `coefficients`.
-        self.key: tuple[object, ...] = (
-            form,
-            self._family.code,
-            rule,
-            spec.shape,
-            spec.qk,
-            size,
-            spec.mixing,
-        )
+        self.key: tuple[object, ...] = form, code, rule, spec.shape, spec.qk, size, spec.mixing
         self._layout = layout = _layout(form, *self.key[1:])
         outside = basis is not None and basis.outside
         self._plan = Plan(

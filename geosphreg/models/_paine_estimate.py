@@ -9,7 +9,7 @@ from geosphreg import _checks
 from geosphreg._typing import Array
 from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
-from geosphreg.inference._estimate import Estimate
+from geosphreg.inference._fitted import Estimate
 from geosphreg.models._paine_likelihood import LinearPredictors, Structure
 from geosphreg.search._identified import probe_of, rank_of
 from geosphreg.solvers._base import Monitored

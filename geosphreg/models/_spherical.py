@@ -329,7 +329,7 @@ def spherical_core(model: object) -> SphericalCore:
         raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
     if core_of(model).spec.shrinkage is not None:
         raise InputError(
-            "model: routes are compared on the likelihood alone; use penalty=None and no smooths"
+            "model: routes and paths are of the likelihood alone; use penalty=None and no smooths"
         )
     return core_of(model)
 

@@ -13,12 +13,8 @@ from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._anova import N_RESAMPLES, TermTest, samples_of, term_tests, troubles_of
 from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._effects import Effect, effects_of
-from geosphreg.inference._estimate import (
-    Estimate,
-    SphericalEstimate,
-    estimate_of,
-    spherical_estimate,
-)
+from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
+from geosphreg.inference._fitted import Estimate, estimate_of
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import cleaned
 from geosphreg.likelihood._reporting import estimates

@@ -59,7 +59,7 @@ def symptom_of(fit: SphericalEstimate) -> str | None:
         if gap < _SPOILT and (is_cut_short or sized.max() < _far(len(data.y)) * np.median(sized)):
             return None
         found = [_mixture(cosines, data.weights, len(data.y))]
-        least = 0.5 / data.weights.sum()
+        least = 0.5 / data.weights.sum()  # half a row
         is_spoilt = not mixing.symmetry and (gap >= _SPOILT or found[0].reversals > least)
         if is_spoilt and (refit := _refitted(fit, data)):
             found.append(refit)
@@ -72,6 +72,11 @@ def symptom_of(fit: SphericalEstimate) -> str | None:
     bar = round_ if are_clusters else max(round_, own)
     if not (best.loglik > bar + _MARGIN and gap > _TIGHTER * best.gap):
         return None
+    return _advice(best, mixing, least)
+
+
+def _advice(best: _Mixture, mixing: Mixing, least: float) -> str | None:
+    """A share must be above `least`, and not small beside the other."""
     reversals, outliers = min(best.reversals, 1 - best.reversals), best.outliers
     remarks = []
     if not mixing.symmetry and reversals > max(least, outliers / 4):
@@ -93,7 +98,7 @@ def _percent(share: float) -> str:
 
 
 def _far(p: int) -> float:
-    """A multiple of the median gap that no more than one round error in a thousand exceeds."""
+    """A multiple of the median gap that one round error in 300 exceeds, at most."""
     return 3 + 16 / (p - 1)
 
 

@@ -12,7 +12,8 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
-from geosphreg.inference._estimate import estimate_of, spherical_estimate
+from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.inference._fitted import estimate_of
 from geosphreg.inference._regions import Region
 from geosphreg.likelihood import _parameters
 from geosphreg.models._circular import CircularFit

@@ -13,7 +13,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import geosphreg as gsr
-from geosphreg.inference._estimate import estimate_of
+from geosphreg.inference._fitted import estimate_of
 from geosphreg.likelihood._reporting import aligned, flat_estimates
 from tests import reference
 from tests.benchmarks.report import begin, header, row

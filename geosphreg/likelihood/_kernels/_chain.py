@@ -131,10 +131,8 @@ def _observe(
     link, axes = columns(room.link, 0), columns(room.axes, 0)
     errors = _axes.Errors(scratch, scratch[3 * p :], scratch[6 * p :])
     w = sigma = rho = shrink = constant(0.0)
-    is_mixed, is_inside = (
-        slots.mixture < slots.smooth,
-        slots.smooth < slots.link and not plan.outside,
-    )
+    is_mixed = slots.mixture < slots.smooth
+    is_inside = slots.smooth < slots.link and not plan.outside
 
     predict(slots.runs, coefficients, features, values)
     if is_inside:
