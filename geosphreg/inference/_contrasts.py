@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from geosphreg.data._weights import quartiles
 if TYPE_CHECKING:
     from geosphreg.data._formula._schema import FormulaSchema
 
+Rows: TypeAlias = Array | slice
+
 
 class Contrast(NamedTuple):
     """Two values of the covariate called `term`."""
@@ -28,10 +30,10 @@ class Contrast(NamedTuple):
     text: str
     low: Array
     high: Array
-    #: Takes a value and some numbers of rows to those rows with that value, and the rest as it is.
-    setter: Callable[[Array, Array], Data]
+    #: Takes a value and some rows to those rows with that value, and the rest as it is.
+    setter: Callable[[Array, Rows], Data]
 
-    def ends(self, rows: Array) -> tuple[Data, Data]:
+    def ends(self, rows: Rows) -> tuple[Data, Data]:
         return self.setter(self.low, rows), self.setter(self.high, rows)
 
 
@@ -69,7 +71,7 @@ def contrasts_of(dataset: Dataset) -> Iterator[Contrast]:
                 yield Contrast(term.name + suffix, term.name, text, low, high, setter)
 
 
-def _with_columns(data: Data, name: str, columns: list[int], value: Array, rows: Array) -> Data:
+def _with_columns(data: Data, name: str, columns: list[int], value: Array, rows: Rows) -> Data:
     data = data.take(rows)
     block = getattr(data, name).copy()
     block[columns] = value[:, None]
@@ -80,11 +82,11 @@ def _of_variables(dataset: Dataset, formula: "FormulaSchema") -> Iterator[Contra
     """A variable moves every term that reads it."""
     weights, values = dataset.data.weights, dataset.rows.variables[dataset.rows.weights > 0]
 
-    def setter(place: slice, value: Array, rows: Array) -> Data:
-        changed = values[rows]
+    def setter(place: slice, value: Array, rows: Rows) -> Data:
+        changed = values[rows].copy()
         changed[:, place] = value
         blocks = formula.blocks(changed, with_concentration=False)
-        return dataset.design.data(len(rows), weights=weights[rows], **blocks)
+        return dataset.design.data(len(changed), weights=weights[rows], **blocks)
 
     for variable in (each for each in formula.of_mean if each.role != "group"):
         place, source, name = formula.table.places[variable], variable.source, variable.name

@@ -39,7 +39,7 @@ def effects_of(
     few, many, blocks = (
         _thinned(n, _FEW),
         _thinned(n, _MANY),
-        np.array_split(np.arange(n), 1 + n // 8192),
+        [slice(i, i + 8192) for i in range(0, n, 8192)],
     )
     for contrast in contrasts_of(dataset):
         angles = (arcs(_chords(contrast.ends(rows), params)) @ weights[rows] for rows in blocks)

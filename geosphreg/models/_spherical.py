@@ -295,7 +295,9 @@ class SphericalRegression(Regression[SphericalCore]):
             search = Search(spec, route, seed, pool, n_starts, warm, interruptible=True)
             fit = fit_from(self, route, best_fit(search, data))
         warn_of(estimate := spherical_estimate(fit))
-        if symptom := symptom_of(estimate):
+        # The check would double the time of a refit, and the summary makes it in any case.
+        is_refit = isinstance(start, Fit) and fit.search is None
+        if not is_refit and (symptom := symptom_of(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
         # Whoever asks for a few starts knows that they prove little.
         if (n_starts or THOROUGH) >= THOROUGH and (message := search_doubt(fit)):

@@ -126,7 +126,7 @@ def speed():
     header("1,000 rows", "geosphreg", "Gaussian process", "Ratio")
     frames = {"Eifel": reference.table("field/eifel").sample(1000, random_state=0)}
     frames |= {
-        f"Simulated, p = {p}, {q} covariates": wavy(1000, p, q) for p, q in ((2, 1), (3, 2), (5, 6))
+        f"Simulated, p = {p}, q = {q}": wavy(1000, p, q) for p, q in ((2, 1), (3, 2), (5, 6))
     }
     for name, frame in frames.items():
         x, y = split(frame)
