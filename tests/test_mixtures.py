@@ -74,6 +74,7 @@ def test_it_integrates_to_one_and_samples_from_itself(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("damage", "options", "advice"), DAMAGE)
+@pytest.mark.slow
 def test_the_option_recovers_the_clean_fit_and_is_advised(family, damage, options, advice):
     seed = FAMILIES.index(family)
     sample = gsr.datasets.simulate(
@@ -105,6 +106,7 @@ def test_clean_rows_give_a_regular_fit_with_no_shares(sample, vmf_fit):
     assert_allclose(fit.errors.scales, plain.errors.scales, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_clean_samples_are_seldom_warned_of():
     fired = 0
     for seed in range(150):

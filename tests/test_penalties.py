@@ -128,6 +128,7 @@ def test_a_weight_is_a_repeated_row(few):
     assert_allclose(a.predict(xe=few.xe), b.predict(xe=few.xe), atol=2e-3)
 
 
+@pytest.mark.slow
 def test_more_coefficients_than_rows():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(225, 3)) @ rng.normal(size=(3, 40)) + rng.normal(size=(225, 40)) / 2
@@ -144,6 +145,7 @@ def test_more_coefficients_than_rows():
         gsr.SphericalRegression(y, xe=x[:25])
 
 
+@pytest.mark.slow
 def test_few_rows_predict_better_and_keep_off_the_singularity():
     gains = []
     for seed in range(6):
@@ -164,6 +166,7 @@ def test_few_rows_predict_better_and_keep_off_the_singularity():
     assert min(gains) > 0
 
 
+@pytest.mark.slow
 def test_earthquakes_are_predicted_by_fresh_folds(shared):
     assert gsr.cross_validate(reference.earthquakes(penalty="auto").fit(), 10).loglik > 0
 

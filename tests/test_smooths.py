@@ -85,6 +85,7 @@ def test_a_surface_is_learnt_and_an_idle_covariate_is_not(surface, new):
     assert gsr.confidence_region(surface, new).contains(truth).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_an_unneeded_smooth_shrinks_away():
     edfs = []
     for seed in range(8):
@@ -202,6 +203,7 @@ def test_it_is_saved_and_resampled(surface, new, tmp_path):
         surface.predict(new.assign(xe2=9))
 
 
+@pytest.mark.slow
 def test_many_rows_are_fitted_in_blocks():
     frame = wavy(9000, 3, 1)
     fit = fitted("s(xe1, k=20)", frame)
@@ -210,6 +212,7 @@ def test_many_rows_are_fitted_in_blocks():
     assert_allclose(fit.predict(frame[-5:]), fit.predict()[-5:], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_estimator_takes_a_formula():
     frame = wavy(120, 3, 1)
     x, y = frame[["xe1"]].to_numpy(), frame[Y]
