@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 
 #: geomstats takes angles from arccos, which keeps half the digits next to 0 and π. Within this
@@ -169,6 +170,12 @@ def reflect(a: Array, b: Array, vector: Array) -> Array:
     if not squared.all():
         raise InputError("parallel transport between antipodal points is not defined")
     return vector - (2 * np.vecdot(bisector, vector) / squared)[..., None] * bisector
+
+
+def carried_axes(frame: Array, points: Array) -> Array:
+    """The tangent axes of `frame`, carried from its first column to `points`: (n, p - 1, p)."""
+    # Off that column by a hair, which no fitted mean is exactly opposite.
+    return reflect(unit(frame[:, 0] + 1e-9 * frame[:, 1]), points[:, None], frame.T[1:])
 
 
 def transport_matrix(point: ArrayLike, target: ArrayLike) -> Array:

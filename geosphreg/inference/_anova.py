@@ -10,12 +10,12 @@ from scipy.special import chdtrc
 
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning
-from geosphreg._numerics._linalg import T, unit
+from geosphreg._numerics._linalg import T
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array, Seed
 from geosphreg.data._data import Data
 from geosphreg.data._terms import Term, terms_of
-from geosphreg.geometry._sphere import reflect
+from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
 from geosphreg.inference._information import Neighbourhood
 from geosphreg.inference._linear_test import LinearTest, Outcome
@@ -189,18 +189,12 @@ class _Tester:
 
     def _linearised(self, spec: Specification, data: Data, params: Parameters) -> Working:
         scale = np.sqrt(kappa_at(params, data) / params.errors.kappa)[:, None, None]
-        axes = scale * self._axes(mean_at(params.link, data))
+        axes = scale * carried_axes(self._data.y_frame, mean_at(params.link, data))
         slopes = Neighbourhood(*on_manifold(spec, params, data)).parameter_slopes(
             lambda at: np.einsum("ijk,ik->ij", axes, mean_at(at.link, data))
         )
         residuals = np.einsum("ijk,ki->ij", axes, data.y)
         return Working(residuals, np.moveaxis(slopes, 0, -1), scale, self._noise)
-
-    def _axes(self, mean: Array) -> Array:
-        """As rows (n, p - 1, p)."""
-        frame = self._data.y_frame
-        # Off the mean by a hair, which no fitted mean is exactly opposite.
-        return reflect(unit(frame[:, 0] + 1e-9 * frame[:, 1]), mean[:, None], frame.T[1:])
 
     @cached_property
     def _noise(self) -> Array:
@@ -213,7 +207,9 @@ class _Tester:
         )
         variances, axes = np.linalg.eigh(z.T * data.weights @ z / data.weights.sum())
         return (
-            self._axes(mean) @ own @ (axes * np.sqrt(np.maximum(variances, 1e-3 * variances[-1])))
+            carried_axes(data.y_frame, mean)
+            @ own
+            @ (axes * np.sqrt(np.maximum(variances, 1e-3 * variances[-1])))
         )
 
     def _without(self, term: Term, seed: int) -> tuple[Specification, Data, LocalFit]:

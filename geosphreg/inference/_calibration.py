@@ -73,8 +73,9 @@ def _folds(fit: "SphericalEstimate") -> Iterator[tuple["SphericalEstimate", Data
 
 def _spread(fit: "SphericalEstimate", data: Data, frames: Array) -> Array:
     """The covariance of a new error: its own, what the basis leaves out, and that of the mean."""
-    params, left = fit.params, max(1 - fit.edf / fit.n_numbers, 0.05)
+    params, covariance = fit.params, fit.covariance("observed")
+    variances = variances_of(params, _some(fit.dataset.data)) / covariance.left
     sizes = looseness(params, data) * (1 + unseen_variance(params.link, data))
-    own = sizes[:, None, None] * np.diag(variances_of(params, _some(fit.dataset.data)) / left)
-    of_mean = fit.covariance("observed").propagate(partial(tangent_part, frames, data))
+    own = sizes[:, None, None] * np.diag(variances)
+    of_mean = covariance.propagate(partial(tangent_part, frames, data))
     return rounded(own + np.nan_to_num(of_mean), 0.5 / fit.richness)

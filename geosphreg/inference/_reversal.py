@@ -8,10 +8,9 @@ from scipy.special import fdtrc, fdtri
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.data._labels import group_sums
-from geosphreg.geometry._sphere import reflect
+from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.likelihood._parameters import cleaned, kappa_at, memberships_at
 
@@ -60,8 +59,7 @@ def reversal_test(fit: "Fit", level: float = 0.95) -> ReversalTest:
     if min(counts) < 1:
         raise InputError("fit: all of its rows have one polarity, so there is nothing to compare")
 
-    mean, frame, d = estimate.mean(data), rows.y_frame, len(data.y) - 1
-    axes = reflect(unit(frame[:, 0] + 1e-9 * frame[:, 1]), mean[:, None], frame.T[1:])
+    axes, d = carried_axes(rows.y_frame, estimate.mean(data)), len(data.y) - 1
     roots = np.sqrt(rows.weights * kappa_at(params, data) / params.errors.kappa)[:, None]
     both = roots * np.column_stack([is_reversed, np.einsum("ijk,ki->ij", axes, rows.y)])
     free = roots * np.vstack([np.ones(data.n), data.xs, data.xe]).T

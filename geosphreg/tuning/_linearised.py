@@ -17,6 +17,7 @@ from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters, cleaned
 from geosphreg.links._base import mean_at
 from geosphreg.links._mobius_blocks import on_sphere
+from geosphreg.links._mobius_least_squares import spherical_features
 from geosphreg.links._smooth import argument_of
 
 #: The resultant of xs is shortened by this factor, so that it is never opposite rs1.
@@ -111,10 +112,8 @@ class Linearised:
 
     def spherical_columns(self, centre: Array) -> Array:
         """(n, qs): the spherical covariate as t sees it, with a slope of one at `centre`."""
-        xs, rs1 = self.data.xs, self.rs1
-        assert rs1 is not None
-        along = rs1 @ xs
-        return ((xs - rs1[:, None] * along) / np.maximum(1 + along, 1e-9)).T * (1 + rs1 @ centre)
+        assert self.rs1 is not None
+        return spherical_features(self.data, self.rs1[None])[0].T * (1 + self.rs1 @ centre)
 
 
 def xs_centre(data: Data) -> Array:
