@@ -44,7 +44,7 @@ from geosphreg.solvers import Solver
 from geosphreg.solvers._status import Status
 
 if TYPE_CHECKING:
-    from geosphreg import plotting
+    from geosphreg import plotting, preliminary
     from geosphreg.circular import CircularFit, fit_circular
     from geosphreg.comparison import (
         Comparison,
@@ -147,6 +147,7 @@ __all__ = [
     "parameterisations",
     "plotting",
     "prediction_region",
+    "preliminary",
     "read_table",
     "reversal_test",
     "save",
@@ -171,6 +172,7 @@ __getattr__ = on_first_use(
         "inference": inference.__all__,
         "io": ("load", "read_table", "save", "write_table"),
         "plotting": (),
+        "preliminary": (),
     },
 )
 

@@ -25,7 +25,14 @@ from geosphreg.links._mobius_link import MobiusLink
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Sample", "load_earthquakes", "load_hands", "load_midatlantic", "simulate"]
+__all__ = [
+    "Sample",
+    "load_earthquake_catalogue",
+    "load_earthquakes",
+    "load_hands",
+    "load_midatlantic",
+    "simulate",
+]
 
 _SOURCE = (
     "https://raw.githubusercontent.com/kasselhingee/sphm/"
@@ -33,6 +40,7 @@ _SOURCE = (
 )
 _CHECKSUMS = {
     "midatlantic.mat": "17ee8244c62dfefa81e2c79281b1bfd30f0979e0f78b4730fe83daa832d7df52",
+    "papua20240709.csv": "b25234e3ad5a00d3a087be51db0abd0cd1e175dc4a9fc6a3baf53d5274da853e",
     "earthquake_regression_data.rds": (
         "4c27e78f5be0f5295fb29ba4d57de1dae4e6240a8e22e018b27bdbe8967a291d"
     ),
@@ -76,6 +84,15 @@ def simulate(
     anisotropy : float
         The ratio of the widest spread to the narrowest.
     seed : int
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> simulate(n=50, p=4, qs=0, qe=2).y.shape
+    (50, 4)
     """
     n, p, rng = _checks.count("n", n, 2), _checks.count("p", p, 2), _checks.generator(seed)
     qs, qe, form = _checks.count("qs", qs, 0), _checks.count("qe", qe, 0), as_family(family)
@@ -110,8 +127,13 @@ def simulate(
 def load_hands() -> "pd.DataFrame":
     """Directions of the bones of 52 hands in two poses, from the SHREC 2017 data in geomstats.
 
-    ``bone_6_7_x``, ``_y`` and ``_z`` give the unit vector from joint 6 to joint 7, and so on.
-    ``pose`` is "grab" or "expand". No network is needed.
+    No network is needed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``bone_6_7_x``, ``_y`` and ``_z`` give the unit vector from joint 6 to joint 7, and so on.
+        ``pose`` is "grab" or "expand".
     """
     import pandas as pd
 
@@ -129,9 +151,13 @@ def load_hands() -> "pd.DataFrame":
 def load_midatlantic() -> "pd.DataFrame":
     """70 points of the mid-Atlantic ridge and their continental matches (Rosenthal et al., 2014).
 
-    The columns are ``continent_x``, ``_y``, ``_z``; ``ridge_x``, ``_y``, ``_z``; and ``west``.
     The file is read from the folder named by ``GEOSPHREG_DATA``, or else downloaded once from the
     sphm repository, which needs the extra ``datasets``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are ``continent_x``, ``_y``, ``_z``; ``ridge_x``, ``_y``, ``_z``; and ``west``.
     """
     import pandas as pd
     from scipy.io import loadmat
@@ -145,8 +171,12 @@ def load_midatlantic() -> "pd.DataFrame":
 def load_earthquakes() -> "pd.DataFrame":
     """42 moment tensors on S⁴ (Hejrani et al., 2017; strike from Bird, 2003).
 
-    The response is ``m1`` to ``m5``, and the other four columns are standardised covariates. The
-    file is found as for `load_midatlantic`; reading it needs the extra ``datasets``.
+    The file is found as for `load_midatlantic`; reading it needs the extra ``datasets``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The response is ``m1`` to ``m5``, and the other four columns are standardised covariates.
     """
     import pandas as pd
 
@@ -166,6 +196,22 @@ def load_earthquakes() -> "pd.DataFrame":
         "longitude_east_of_148",
     ]
     return pd.DataFrame(np.hstack([np.asarray(arrays[k], float) for k in "YX"]), columns=names)
+
+
+def load_earthquake_catalogue() -> "pd.DataFrame":
+    """The 318 earthquakes of Hejrani et al. (2017), among them those of `load_earthquakes`.
+
+    The file is found as for `load_midatlantic`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``Number``. Among its columns are ``Longitude``, ``Latitude``, ``Depth`` in
+        kilometres, and the moment tensor's ``Mrr``, ``Mtt``, ``Mff``, ``Mrt``, ``Mrf`` and ``Mtf``.
+    """
+    import pandas as pd
+
+    return pd.read_csv(_locate("papua20240709.csv"), index_col="Number")
 
 
 def _extra(name: str) -> Any:

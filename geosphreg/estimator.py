@@ -132,7 +132,22 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         return SphericalRegression.from_formula(formula, table.assign(**columns), **options)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the table `X` and the unit vectors `y`."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : (n, q)
+            An array or a data frame.
+        y : (n, p)
+            Unit vectors.
+        sample_weight : (n,), optional
+            Frequency weights.
+
+        Returns
+        -------
+        SphericalRegressor
+            This one.
+        """
         if hasattr(self, "fit_"):
             del self.fit_  # if this fit fails, the last one must not answer for it
         names = ("link", "family", "base", "axes", "standardize", "penalty", "symmetry", "robust")
@@ -152,7 +167,17 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        """Mean directions (n, p)."""
+        """Predict the mean directions.
+
+        Parameters
+        ----------
+        X : (n, q)
+            With the columns that were fitted.
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         check_is_fitted(self)
         if self.fit_.model.formula is not None:
             return self.fit_.predict(self._table(X, reset=False))
@@ -162,6 +187,15 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2.
 
         Under a `symmetry` the cosines have no sign.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
         """
         mean = self.predict(X)
         y = _checks.directions("y", y, mean.shape[1])

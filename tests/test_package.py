@@ -14,7 +14,7 @@ import geosphreg as gsr
 
 ROOT = Path(__file__).parents[1]
 MODULES = ["", ".geometry", ".links", ".families", ".datasets", ".plotting"]
-MODULES += [".parameterisations", ".solvers"]
+MODULES += [".parameterisations", ".solvers", ".preliminary"]
 #: Dataclasses that are not results.
 BUILT_BY_USERS = ("Direction", "CircularFit")
 
@@ -76,6 +76,53 @@ def test_released_import_paths(module, names):
         assert getattr(importlib.import_module(f"geosphreg.{module}"), name) is getattr(gsr, name)
 
 
+def public_callables():
+    """Each function, method and constructor that users call, with its docstring."""
+    for suffix in MODULES:
+        module = importlib.import_module(f"geosphreg{suffix}")
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(value):
+                yield value, inspect.getdoc(value)
+            elif inspect.isclass(value) and value.__name__ != "ManifoldProblem":
+                for name, member in inspect.getmembers(value, inspect.isroutine):
+                    source = getattr(getattr(member, "__code__", None), "co_filename", "")
+                    is_public = name[0] != "_" or name in ("__init__", "__call__")
+                    if is_public and Path(source).is_relative_to(Path(gsr.__file__).parent):
+                        yield member, inspect.getdoc(value if name == "__init__" else member)
+
+
+def test_every_public_function_documents_its_parameters_and_result():
+    lacking, count = set(), 0
+    for function, doc in public_callables():
+        sections = dict(re.findall(r"(\w+)\n-{4,}\n(.*?)(?=\n\n\w+\n-{4,}|\Z)", doc, re.DOTALL))
+        heads = re.findall(r"^\S[^:\n]*", sections.get("Parameters", ""), re.MULTILINE)
+        found, count = inspect.signature(function), count + 1
+        names = {*found.parameters, "self"} ^ {*re.findall(r"\w+", " ".join(heads)), "self"}
+        if found.return_annotation is not None and "Returns" not in sections:
+            names.add("Returns")
+        lacking |= {f"{function.__qualname__}: {name}" for name in names}
+    assert count > 150
+    assert not lacking
+
+
+def test_the_gallery_draws_every_plot():
+    gallery = (ROOT / "docs/gallery.py").read_text("utf-8")
+    assert set(re.findall(r"plotting\.(\w+)\(", gallery)) == set(gsr.plotting.__all__)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.py")), ids=lambda path: path.stem)
+def test_a_tutorial_shows_its_figures_as_a_script_and_ends_with_exercises(path):
+    """ruff refuses a bare name, which only a notebook would show."""
+    cells = path.read_text("utf-8").split("# %%")
+    drawing = [
+        cell for cell in cells if re.search(r"^[^#\n]*(plotting\.\w+|subplots)\(", cell, re.M)
+    ]
+    assert drawing
+    assert all(cell.rstrip().endswith("plt.show()") for cell in drawing)
+    assert "## Exercises" in cells[-1]
+    assert len(re.findall(r"^# \d\. ", cells[-1], re.MULTILINE)) in (2, 3)
+
+
 def test_what_is_imported_later_is_there_from_the_start():
     code = "import geosphreg as g; assert 'load' in dir(g); g.io.load, g.circular, g.competitors"
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -106,8 +153,7 @@ assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), 
     [
         "README.md",
         *map("docs/{}.md".format, ["fitting", "extending", "inference", "comparing", "data"]),
-        "docs/formulas.md",
-        "docs/robust.md",
+        *map("docs/{}.md".format, ["formulas", "robust", "model", "choosing", "sphm", "search"]),
     ],
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):

@@ -44,7 +44,8 @@ corners = np.eye(3)
 point, vector = corners[0], np.array([0, 0, 0.2])
 first = vector
 
-_, ax = plt.subplots(figsize=(5, 5), subplot_kw={"aspect": "equal", "xticks": [], "yticks": []})
+_, ax = plt.subplots(figsize=(5, 5), subplot_kw={"aspect": "equal"})
+ax.set_axis_off()
 ax.add_patch(plt.Circle((0, 0), 1, fill=False, color="grey"))
 for corner, colour in zip(corners[[1, 2, 0]], ("#0072B2", "#009E73", "#D55E00"), strict=True):
     path = geometry.exp(point, np.linspace(0, 1, 9)[:, None] * geometry.log(point, corner))
@@ -54,10 +55,11 @@ for corner, colour in zip(corners[[1, 2, 0]], ("#0072B2", "#009E73", "#D55E00"),
         *(path @ view).T, *(carried @ view).T, color=colour, scale=1, scale_units="xy", width=0.006
     )
     point, vector = corner, carried[-1]
-ax.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), title="Blue, green, then red")
+ax.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), title="Carried along the blue, green and red sides")
 
 holonomy = np.arccos(first @ vector / 0.2**2)
-print(f"turned by {holonomy:.4f} rad; the octant's area is {np.pi / 2:.4f}")
+print(f"turned by {holonomy:.4f} radians, a right angle; the triangle's area is {np.pi / 2:.4f}")
+plt.show()
 
 # %% [markdown]
 # ## Why the error axes are transported
@@ -90,6 +92,7 @@ for ax, side, title in zip(
         color="#0072B2",
     )
     ax.set_title(title)
+plt.show()
 
 # %% [markdown]
 # The same transport, run backwards, brings every residual to the base, where they can be compared.
@@ -100,11 +103,10 @@ sample = gsr.datasets.simulate(n=400, p=3, qs=3, qe=0, anisotropy=4, seed=0)
 true_base = sample.params.Gamma0[:, 0]
 fits = {
     name: gsr.SphericalRegression(sample.y, sample.xs, base=base).fit(n_starts=1)
-    for name, base in (("true base", true_base), ("its antipode", -true_base))
+    for name, base in (("the true base", true_base), ("its antipode", -true_base))
 }
-_, panels = plt.subplots(1, 2, figsize=(9, 4.4), layout="constrained")
-for ax, (name, fit) in zip(panels, fits.items(), strict=True):
-    plotting.residuals(fit, ax).set_title(f"Transported to {name}")
+plotting.residual_panels({f"Transported to {name}": fit for name, fit in fits.items()})
+plt.show()
 
 # %% [markdown]
 # ## Conclusion
@@ -118,3 +120,9 @@ for name, fit in fits.items():
 # %% [markdown]
 # From the wrong base, holonomy turns each residual by a different angle, and the oval is smeared
 # towards a circle. The base is therefore a real parameter, and by default the model estimates it.
+#
+# ## Exercises
+#
+# 1. Carry the vector round a smaller triangle. Check that its turn is still the triangle's area.
+# 2. Fit the sample with bases 30°, 90° and 150° from the true one. How far can the base be wrong
+#    before the AIC suffers?

@@ -7,6 +7,7 @@
 # $$\mu = B_0\, S^{-1}\big(B_s\, S(R_s^\top x_s) + B_e R_e^\top x_e\big).$$
 #
 # The matrices B0, Rs and Re have orthonormal columns, and Bs and Be are diagonal.
+# [The model](../model.md) says in words what each of them does.
 
 # %%
 import numpy as np
@@ -38,6 +39,7 @@ scales = [
 _, panels = plt.subplots(2, 4, figsize=(12, 6.4), layout="constrained")
 for ax, beta in zip(panels.flat, scales, strict=True):
     plotting.link_grid(gsr.MobiusLink(identity, beta, identity), ax).set_title(f"beta_s = {beta}")
+plt.show()
 
 # %% [markdown]
 # Euclidean covariates enter the plane directly. Here is a square grid of two of them.
@@ -47,6 +49,7 @@ _, panels = plt.subplots(1, 4, figsize=(12, 3.3), layout="constrained")
 for ax, beta in zip(panels, [(0.1, 0.1), (0.3, 0.3), (0.3, 0.08), (1, 1)], strict=True):
     link = gsr.MobiusLink(identity, beta_e=beta, Re=np.eye(2))
     plotting.link_grid(link, ax).set_title(f"beta_e = {beta}")
+plt.show()
 
 # %% [markdown]
 # ## On the circle: Downs-Mardia and Fisher-Lee
@@ -56,7 +59,7 @@ for ax, beta in zip(panels, [(0.1, 0.1), (0.3, 0.3), (0.3, 0.08), (1, 1)], stric
 
 # %%
 theta, x = np.linspace(-3.14, 3.14, 300), np.linspace(-10, 10, 300)
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained", sharey=True)
 for omega, dashes in zip((1, 0.5, 0.1, -0.5), ("-", "--", "-.", ":"), strict=True):
     circular = gsr.MobiusLink(np.eye(2), [abs(omega)], np.diag([1, np.sign(omega)]))
     mean = geometry.to_angle(circular(geometry.from_angle(theta, units="radians")), units="radians")
@@ -67,10 +70,12 @@ for omega, dashes in zip((1, 0.5, 0.1, -0.5), ("-", "--", "-.", ":"), strict=Tru
     mean = geometry.to_angle(linear(xe=x), units="radians")
     right.plot(x, mean, dashes, label=f"γ = {omega}")
     gaps["Fisher-Lee"] = np.abs(mean - 2 * np.arctan(omega * x)).max()
-left.set(xlabel="θ", ylabel="mean angle", title="Downs-Mardia")
+left.set(xlabel="θ (radians)", ylabel="mean angle (radians)", title="Downs-Mardia")
 right.set(xlabel="x", title="Fisher-Lee")
-left.legend()
-right.legend()
+for ax in (left, right):
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
+plt.show()
+
 # %% [markdown]
 # ## On the sphere: Chang, and Downs
 #
@@ -99,7 +104,7 @@ fits = {
     name: gsr.SphericalRegression(sample.y, xs, link=name, family="vmf").fit() for name in names
 }
 table = gsr.compare_models(fits)
-table.round(1)
+print(table[["n_params", "loglik", "aic", "delta_aic"]].round(1))
 
 # %% [markdown]
 # ## Conclusion
@@ -113,3 +118,9 @@ print(f"One scale for both axes costs {table.loc['isotropic_mobius', 'delta_aic'
 # %% [markdown]
 # The classical links are all inside this one. What it adds is a scale for each axis, and a place
 # for Euclidean covariates.
+#
+# ## Exercises
+#
+# 1. Draw the grid for the scales (3, 3). Where do the lines gather now, and why?
+# 2. Make the sample's responses from a link with the scales (0.6, 0.6), by
+#    `gsr.Parameters.sample`. Which of the four links has the lowest AIC then?

@@ -84,7 +84,7 @@ start = [truth.B0, truth.Rs, np.array([[0.5], [0.6]]), np.array([[10.0]])]
 rng, steps, slopes = np.random.default_rng(0), np.geomspace(1e-4, 1e-2, 12), {}
 ambient = [rng.standard_normal(block.shape) for block in start]
 
-_, ax = plt.subplots(figsize=(6, 4))
+figure, ax = plt.subplots(figsize=(6, 4.6), layout="constrained")
 for name, checked, order in (
     ("gradient", problem, 1),
     ("Hessian", problem, 2),
@@ -99,7 +99,8 @@ for name, checked, order in (
     slopes[name] = np.polyfit(np.log(steps), np.log(errors), 1)[0]
     ax.loglog(steps, errors, marker=".", label=f"{name}: slope {slopes[name]:.2f}")
 ax.set(xlabel="t", ylabel="error of the Taylor model")
-ax.legend()
+figure.legend(loc="outside lower center", ncols=2, frameon=False)
+plt.show()
 
 # %% [markdown]
 # ## Watching it converge
@@ -124,7 +125,7 @@ class Watched:
         return gradient
 
 
-_, ax = plt.subplots(figsize=(6, 4))
+figure, ax = plt.subplots(figsize=(6, 4.4), layout="constrained")
 results = {}
 for solver in (optimizers.TrustRegions, optimizers.ConjugateGradient, optimizers.SteepestDescent):
     watched = Watched(problem)
@@ -133,7 +134,9 @@ for solver in (optimizers.TrustRegions, optimizers.ConjugateGradient, optimizers
     )
     ax.semilogy(watched.norms, label=solver.__name__)
 ax.set(xlabel="accepted step", ylabel="norm of the Riemannian gradient")
-ax.legend()
+figure.legend(loc="outside lower center", ncols=3, frameon=False)
+plt.show()
+
 # %% [markdown]
 # ## What the tuned path changes
 #
@@ -168,3 +171,8 @@ print(f"Tuned: {fit.n_iterations} iterations, {by_hand.time / seconds:.0f} times
 # Second-order information is what copes with the conditioning, and the slopes are how to know that
 # it is right. `model.problem()` returns the plain problem for any model, to try other solvers on.
 # Tutorial 8 opens up the trust region itself.
+#
+# ## Exercises
+#
+# 1. Give the two orthogonal factors `retraction="qr"`. Which of the three slopes changes, and why?
+# 2. Start the solvers from `np.eye(3)` for both matrices. Do they all reach the same optimum?

@@ -34,24 +34,35 @@ print("scales recovered:", omega.to_canonical().beta_s, omega.to_canonical().bet
 # %%
 model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe)
 comparison = gsr.compare_parameterisations(model, n_starts=12, seed=0)
-comparison
+print(comparison)
+
+# %% [markdown]
+# In the upper panels, a line is a route's median over the starts, and its band holds the middle
+# half of them. The profile below counts the starts that a route solves within some multiple of the
+# quickest route's time.
 
 # %%
-_, panels = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
+_, panels = plt.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
+panels[0, 1].sharey(panels[0, 0])
 plotting.convergence(comparison, panels[0, 0])
 plotting.convergence(comparison, panels[0, 1], against="seconds")
 plotting.performance_profile(comparison, panels[1, 0])
 plotting.optima(comparison, panels[1, 1])
+plt.show()
+
 # %% [markdown]
 # ## Between two optima
 #
 # No route removes the local optima, since they belong to the model. Along the geodesic from the
-# best optimum to the next, the likelihood passes through a valley.
+# best optimum to one that is well below it, the likelihood passes through a valley.
 
 # %%
 fit = model.fit()
-path = gsr.likelihood_path(model, fit, fit.optima[1])
+other = next(optimum for optimum in fit.optima if optimum.loglik < fit.loglik - 8)
+path = gsr.likelihood_path(model, fit, other)
 plotting.path(path)
+plt.show()
+
 # %% [markdown]
 # ## Where the parameterisation matters
 #
@@ -70,11 +81,13 @@ for gap in gaps:
     # The lowest eigenvalue is that of kappa; the next is the link's flattest direction.
     conditions.append([values[-1] / values[1] for values in result.spectra.values()])
 
-_, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
-left.loglog(gaps, conditions, marker="o", label=list(result.spectra))
-left.set(xlabel="gap between the scales", ylabel="condition number of the link")
-left.legend()
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
 plotting.spectra(result, right).set_title(f"gap = {gaps[-1]}")
+for line, values in zip(right.lines, np.transpose(conditions), strict=True):
+    left.loglog(gaps, values, marker=".", color=line.get_color(), linestyle=line.get_linestyle())
+left.set(xlabel="gap between the scales", ylabel="condition number of the link")
+plt.show()
+
 # %% [markdown]
 # ## Conclusion
 
@@ -84,10 +97,15 @@ print(f"The routes' best log-likelihoods differ by {np.ptp(table['best_loglik'])
 for route, row in table.iterrows():
     factor = row["seconds"] / table["seconds"].min()
     print(f"{route}: {row['share_best']:.0%} of starts reach it; relative time {factor:.1f}.")
-print(f"Between the two best optima the log-likelihood falls by {np.ptp(path['loglik']):.0f}.")
+print(f"Between the two optima the log-likelihood falls by {np.ptp(path['loglik']):.0f}.")
 print(f"Near a tie the manifold is {np.divide(*conditions[-1]):.0f} times worse conditioned.")
 
 # %% [markdown]
 # With both kinds of covariate, the manifold gets the commutation constraint for nothing, and that
 # saves time. Ω is the smoother description near ties. Neither replaces many starts. Tutorial 9
 # races other parameterisations, and one of your own.
+#
+# ## Exercises
+#
+# 1. Simulate with `qe=0`, so that Ω has no constraint to meet. How do the times compare now?
+# 2. Add `("manifold", "lbfgs")` to `routes`. Does the solver or the parameterisation matter more?

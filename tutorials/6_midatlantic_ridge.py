@@ -17,13 +17,15 @@ from geosphreg import geometry, plotting
 data = gsr.datasets.load_midatlantic()
 y, xs, xe = data.filter(like="continent"), data.filter(like="ridge"), data[["west"]]
 fit = gsr.SphericalRegression(y, xs, xe).fit()
-fit
+print(fit)
 
 # %% [markdown]
 # ## The paper's table
 #
-# Each row is one coordinate of the stereographic plane. The side of the ocean acts almost wholly on
-# the second. The signs of a row of Re are a convention: they flip with a column of B0.
+# The link flattens the globe into [a plane](../model.md#the-link-in-plain-words), and each row is
+# one of that plane's two axes. `beta_s` says how far the continent moves along an axis as the ridge
+# does, and `beta_e` how strongly the other covariates act. The side of the ocean acts almost wholly
+# on the second axis. The signs of a row of Re are a convention: they flip with a column of B0.
 
 # %%
 link = fit.link
@@ -33,56 +35,55 @@ columns = {
     "Re: west": link.Re[0],
     "Re: ones": link.Re[1],
 }
-pd.DataFrame(columns, index=["t2", "t3"]).round(2)
+print(pd.DataFrame(columns, index=["t2", "t3"]).round(2))
 
 # %% [markdown]
 # ## The four-panel figure
 #
-# The competitors are the two structures of Paine, Preston, Tsagris and Wood (2020). Arrows run from
-# each fitted mean to its observation.
+# The competitors are the two structures of Paine, Preston, Tsagris and Wood (2020). A line joins
+# each continental point to its fitted mean. The Möbius fit also shows its error axes.
 
 # %%
 paine = {
-    f"Paine {structure}": gsr.PaineRegression(y, xs, xe, structure=structure).fit(
-        n_starts=8, n_jobs=2
-    )
+    f"Paine {structure}": gsr.PaineRegression(y, xs, xe, structure=structure).fit(n_jobs=2)
     for structure in (1, 2)
 }
-centre = geometry.from_latlon(0, -20)
-_, panels = plt.subplots(2, 2, figsize=(10, 10), layout="constrained")
-for points, marker, name in ((xs, "o", "ridge"), (y, "x", "continent")):
-    latitude, longitude = geometry.to_latlon(points)
-    panels[0, 0].scatter(longitude, latitude, s=16, marker=marker, label=name)
-panels[0, 0].set(xlabel="longitude", ylabel="latitude", aspect="equal", title="The data")
-panels[0, 0].legend()
+figure, panels = plt.subplots(2, 2, figsize=(9, 10.5), layout="constrained")
+first = plotting.geomap(y, panels[0, 0])
+latitude, longitude = geometry.to_latlon(xs)
+first.plot(longitude, latitude, "k+", markersize=5, label="covariate: the ridge")
+first.collections[0].set_label("response: the continent")
+first.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False, fontsize="small")
+first.set_title("The data")
 for ax, (name, each) in zip(panels.flat[1:], {"Möbius": fit, **paine}.items(), strict=True):
-    plotting.globe(each, ax, centre=centre, show_axes=each is fit).set_title(
-        f"{name}, AIC {each.aic:.1f}"
-    )
+    plotting.geomap(each, ax, show_axes=each is fit).set_title(f"{name}, AIC {each.aic:.2f}")
+for ax in panels.flat:
+    ax.set(xlim=(-90, 35), ylim=(-60, 65), aspect="equal")
+plt.show()
 
 # %% [markdown]
 # ## All the error families, side by side
 #
 # The other families start from the fit that we have. The table uses normalised densities, under
-# which the two forms of SvMF are one model.
+# which the two forms of SvMF are one model. So its AIC for SvMF differs a little from the paper's,
+# which is the one in the figure above.
 
 # %%
 families = ("vmf", "svmf", "svmf_normalised", "kent", "esag", "tangent_elliptical")
 fits = {name: gsr.SphericalRegression(y, xs, xe, family=name).fit(start=fit) for name in families}
 table = gsr.compare_models({**fits, **paine})
-table.round(2)
+print(table[["n_params", "loglik", "aic", "delta_aic", "status"]].round(2))
 
 # %% [markdown]
 # Three of them are now scored on the same ten folds, each of which is fitted from scratch.
 
 # %%
 held_out = gsr.compare_models({k: fits[k] for k in ("vmf", "svmf", "esag")}, cv=10, n_jobs=2)
-held_out.filter(like="cv_").round(4)
+print(held_out[["cv_mse", "cv_loglik", "delta_cv_loglik", "delta_cv_loglik_se"]].round(4))
 
 # %%
-_, panels = plt.subplots(2, 3, figsize=(11, 7), layout="constrained")
-for ax, (name, each) in zip(panels.flat, fits.items(), strict=True):
-    plotting.residuals(each, ax).set_title(name)
+plotting.residual_panels(fits)
+plt.show()
 
 # %% [markdown]
 # ## Are the errors really oval?
@@ -93,6 +94,8 @@ for ax, (name, each) in zip(panels.flat, fits.items(), strict=True):
 # %%
 test = gsr.likelihood_ratio_test(fits["vmf"], fit, n_resamples=99, n_jobs=2)
 plotting.bootstrap_distribution(test)
+plt.show()
+
 # %% [markdown]
 # ## Conclusion
 
@@ -110,4 +113,12 @@ print(f"Highest held-out likelihood: {held_out['cv_loglik'].idxmax()}.")
 # %% [markdown]
 # That the errors are oval matters a great deal, and which oval family describes them hardly at all.
 # Paine's structure 1 reaches a better optimum here than the one that the paper reports, so the
-# paper's narrow lead over it in AIC does not hold.
+# paper's narrow lead over it in AIC does not hold. [The paper's numbers](../paper.md) sets all of
+# these figures beside the published ones.
+#
+# ## Exercises
+#
+# 1. Fit the model with `base="b01"`, which is sphm's default. How much AIC does that cost, and how
+#    much held-out likelihood?
+# 2. The residuals run in streaks along each coast. Draw them with `plotting.residuals_against`,
+#    and then add a smooth of the ridge point with `from_formula`.

@@ -8,6 +8,7 @@
 # %%
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot as plt
 from pymanopt.optimizers import TrustRegions
 
 import geosphreg as gsr
@@ -112,6 +113,8 @@ class PlainTrustRegion(gsr.Solver):
 ours = gsr.Trace()
 fit = model.fit(start=start, solver=PlainTrustRegion(), callback=ours)
 plotting.trace(ours)
+plt.show()
+
 # %% [markdown]
 # Far from the optimum the steps end at the edge, and the radius does the work. Near it the radius
 # no longer matters, ρ settles at 1, and the number of right digits doubles at each step.
@@ -124,7 +127,8 @@ plotting.trace(ours)
 theirs = gsr.Trace()
 model.fit(start=start, solver=TrustRegions(), callback=theirs)
 columns = ["cost", "radius", "rho", "inner_iterations"]
-pd.concat({"ours": ours.table[columns], "pymanopt": theirs.table[columns]}, axis=1).round(4)
+both = pd.concat({"ours": ours.table[columns], "pymanopt": theirs.table[columns]}, axis=1)
+print(both.round(4).to_string())
 
 # %% [markdown]
 # The last digits drift apart, since conjugate gradients magnify rounding errors. pymanopt also pads
@@ -140,6 +144,8 @@ pd.concat({"ours": ours.table[columns], "pymanopt": theirs.table[columns]}, axis
 tuned = gsr.Trace()
 model.fit(start=start, callback=tuned)
 plotting.trace(tuned)
+plt.show()
+
 # %% [markdown]
 # ## Conclusion
 
@@ -156,3 +162,9 @@ for name, trace in {"Ours": ours, "pymanopt": theirs, "The default": tuned}.item
 # %% [markdown]
 # A solver like this one works wherever the built-in ones do: in the search, on other
 # parameterisations, and in `gsr.compare_parameterisations`.
+#
+# ## Exercises
+#
+# 1. Stop the conjugate gradients after one inner iteration. That gives the Cauchy point. How many
+#    outer iterations does the fit need then?
+# 2. Replace `min(first, 0.1)` by `0.1`. How does the end of the gradient's panel change?

@@ -60,7 +60,7 @@ class GramSchmidt(gsr.Parameterisation):
 
 # %%
 check = gsr.check_parameterisation(GramSchmidt(), model)
-check
+print(check)
 
 # %% [markdown]
 # We wrote no derivative, and nothing about the rows. The library runs `to_model` once on symbols,
@@ -85,12 +85,14 @@ for derivatives in ("analytic", "analytic", "autograd"):  # the first fit loads 
 entrants = ["manifold", "cayley", "polar", GramSchmidt()]
 routes = [(entrant, solver) for solver in ("trust-regions", "lbfgs") for entrant in entrants]
 race = gsr.compare_parameterisations(model, n_starts=30, routes=routes)
-race
+print(race)
 
 # %%
-_, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 5), layout="constrained", sharex=True)
 plotting.performance_profile(race, left, cost="iterations")
 plotting.performance_profile(race, right)
+plt.show()
+
 # %% [markdown]
 # ## A map that misleads
 #
@@ -118,7 +120,7 @@ class Squares(gsr.Parameterisation):
 
 routes = ["manifold", (Squares(), "trust-regions"), ("manifold-log", "trust-regions")]
 misled = gsr.compare_parameterisations(model, n_starts=60, routes=routes)
-misled.table[["share_best", "share_converged", "share_spurious"]]
+print(misled.table[["share_best", "share_converged", "share_spurious"]].round(2))
 
 # %% [markdown]
 # The default lets a scale pass through zero, which flips a column of Rs or Re. Squares cannot, and
@@ -137,3 +139,9 @@ print(
 # %% [markdown]
 # A fit keeps its route, so `gsr.bootstrap(fit)` and `gsr.cross_validate(fit)` refit with your
 # parameterisation too.
+#
+# ## Exercises
+#
+# 1. Leave out the subtraction in `orthonormal`. Which of the checks fails?
+# 2. Keep the scales positive by β = log(1 + eᵘ) in place of a square. Do any starts end at a false
+#    optimum?

@@ -100,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
         fit.add_argument(flag, default=default, metavar="NAME", help=purpose)
     fit.add_argument("--max-iterations", type=int, metavar="N", help="limit on each local fit")
     fit.add_argument("--save", metavar="FILE", help="write the fit, for predict or geosphreg.load")
-    fit.add_argument("--figure", metavar="FILE", help="write the diagnostic panel")
+    fit.add_argument("--figure", metavar="FILE", help="draw the fit, its diagnostics and curves")
 
     predict = command(
         "predict", "predict from a saved fit, in the response's own coordinates", _PREDICT

@@ -91,9 +91,7 @@ def _fit(args: Namespace) -> int:
     if args.figure:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(12, 7.6), layout="constrained")
-        gsr.plotting.diagnostics(fit, figure.subplots(2, 3))
-        _save_figure(figure, args.figure)
+        _save_figure(gsr.plotting.report(fit, Figure()), args.figure)
     return 0 if fit.converged else 3
 
 

@@ -31,9 +31,13 @@ def demo_figure(fits: dict[str, Fit]) -> Any:
 
     from geosphreg import plotting
 
-    figure = Figure(figsize=(13, 4.6), layout="constrained")
-    first, *others = figure.subplots(1, 3)
-    plotting.globe(fits["svmf"], first, show_axes=True, zoom=True).set_title("Bone 10-11")
-    for ax, (family, fit) in zip(others, fits.items(), strict=True):
-        plotting.residuals(fit, ax).set_title(f"Residuals under {family} errors, AIC {fit.aic:.1f}")
+    figure, fit = Figure(figsize=(12, 8.4), layout="constrained"), fits["svmf"]
+    above, below = figure.subplots(2, 3)
+    plotting.geomap(fit, above[0]).set_title("Direction of bone 10-11")
+    columns = "latlon:latitude,longitude"
+    for ax in plotting.curve(fit, above[1:], against="bone_6_7", by="pose", coordinates=columns):
+        ax.set_title(f"Its {ax.get_ylabel().split()[0]}, against bone 6-7")
+    titled = {f"Residuals: {name} errors, AIC {each.aic:.1f}": each for name, each in fits.items()}
+    plotting.residual_panels(titled, below[:2])
+    plotting.residuals_against(fit, below[2], covariate="bone_6_7").set_title("What is left")
     return figure

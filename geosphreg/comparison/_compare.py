@@ -43,6 +43,10 @@ def compare_parameterisations(
 
     Parameters
     ----------
+    model : SphericalRegression
+    n_starts : int
+    seed, derivatives, max_iterations, n_jobs, progress
+        As for `SphericalRegression.fit`. Times are most comparable with ``n_jobs=1``.
     routes : list
         Each is a value of ``method``, or a pair of a ``parameterisation`` and a ``solver``, as in
         ``["omega", ("cayley", "lbfgs"), ("manifold", optimizer)]``. Routes that share one half
@@ -52,8 +56,6 @@ def compare_parameterisations(
     starts : list of Parameters or Fit, optional
         Use these starts instead of drawing `n_starts`. A `SearchWarning` says so if a run betters
         the best of them that is a fit of `model`.
-    seed, derivatives, max_iterations, n_jobs, progress
-        As for `SphericalRegression.fit`. Times are most comparable with ``n_jobs=1``.
 
     Returns
     -------

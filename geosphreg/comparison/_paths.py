@@ -30,10 +30,22 @@ def likelihood_path(
     second: Fit | Parameters | Optimum,
     n_points: int = 101,
 ) -> "pd.DataFrame":
-    """``loglik`` at each ``position``, from 0 to 1, on a geodesic from `first` to `second`.
+    """The log-likelihood along a geodesic of the product manifold. `plotting.path` draws it.
 
-    The ends are fits, parameters or entries of ``fit.optima``. The columns of the second are first
-    matched to those of the first, so that the path does not wind through a relabelling.
+    The columns of the second end are first matched to those of the first, so that the path does not
+    wind through a relabelling.
+
+    Parameters
+    ----------
+    model : SphericalRegression
+    first, second : Fit, Parameters or Optimum
+        The ends.
+    n_points : int
+
+    Returns
+    -------
+    pandas.DataFrame
+        The ``loglik`` at each ``position``, from 0 to 1.
     """
     import pandas as pd
 

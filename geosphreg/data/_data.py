@@ -135,6 +135,16 @@ def _principal_axes(x: Array, weights: Array) -> Array:
     return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
 
 
+def main_plane(x: Array, weights: Array) -> Array:
+    """The mean of the directions `x`, and the tangent along which they spread most, as rows.
+
+    It runs anticlockwise on a circle, and otherwise so that the coordinate that changes most rises.
+    """
+    centre, axis = standard_frame(x, weights).T[:2]
+    sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
+    return np.array([centre, np.sign(sense) * axis])
+
+
 def standard_frame(x: Array, weights: Array) -> Array:
     total = x @ weights
     if np.linalg.norm(total) < 1e-8 * weights.sum():

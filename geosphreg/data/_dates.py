@@ -86,6 +86,10 @@ def as_text(day: float) -> str:
     return str(np.datetime64(round(day * 1440), "m")).replace("T", " ").removesuffix(" 00:00")
 
 
+def as_moments(days: Array) -> Array:
+    return np.round(days * 86_400e3).astype("datetime64[ms]")
+
+
 def order_of(column: Any) -> str | None:
     """One of `ORDERS`, or None if the column does not hold dates."""
     if getattr(column.dtype, "kind", "O") == "M":

@@ -16,7 +16,7 @@ from geosphreg.data._sentinels import refuse_sentinels
 from geosphreg.data._tensor_columns import check_tensor
 from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
 
-_HALF_TURN = {"degrees": 180, "radians": np.pi, "hours": 12}
+HALF_TURN = {"degrees": 180, "radians": np.pi, "hours": 12}
 
 
 def read_direction(
@@ -79,6 +79,6 @@ def coordinate_changes(
     old, new = write_direction(direction, before), write_direction(direction, after)
     changes = {name: new[name] - old[name] for name in old}
     for name, units in zip(old, column_units(direction), strict=False):
-        half = _HALF_TURN[units]
+        half = HALF_TURN[units]
         changes[name] = (changes[name] + half) % (2 * half) - half
     return changes

@@ -34,21 +34,68 @@ class Family:
     isotropic: bool = False
 
     def manifolds(self, p: int) -> dict[str, Factor]:
-        """The manifold of each shape parameter."""
+        """The manifold of each shape parameter.
+
+        Parameters
+        ----------
+        p : int
+            The number of entries of the response.
+
+        Returns
+        -------
+        dict of Factor
+        """
         return {}
 
     def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
-        """Normalised log densities (n,) at `z` (n, p); `kappa` has shape (1,) or (n,)."""
+        """The normalised log density, in ``autograd.numpy``.
+
+        Parameters
+        ----------
+        z : (n, p)
+            Unit vectors, in the frame of the mean and the error axes.
+        kappa : (1,) or (n,)
+        shape : dict of arrays
+            A point on each of the `manifolds`.
+
+        Returns
+        -------
+        array (n,)
+        """
         raise NotImplementedError(f"{type(self).__name__} must define log_density(z, kappa, shape)")
 
     def start(self, variances: Array) -> tuple[float, Point]:
-        """Starting kappa and shape, from the residual variance along each of the p - 1 axes."""
+        """Starting values for a fit.
+
+        Parameters
+        ----------
+        variances : (p - 1,)
+            Those of the residuals along each axis.
+
+        Returns
+        -------
+        kappa : float
+        shape : dict of ndarray
+        """
         factors = self.manifolds(len(variances) + 1)
         rng = np.random.default_rng(0)
         return 1 / geometric_mean(variances), {k: random_point(f, rng) for k, f in factors.items()}
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
-        """One draw (n, p) for each entry of `kappa` (n,)."""
+        """Draw errors, in the frame of the mean and the error axes.
+
+        Parameters
+        ----------
+        kappa : (n,)
+            One for each draw.
+        shape : dict of ndarray
+        p : int
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         raise InputError(f"family: {self.name!r} has no sample() method, so it cannot simulate")
 
     def _form(self) -> "FamilyForm":
@@ -56,7 +103,17 @@ class Family:
 
 
 class ErrorDistribution:
-    """One member of a family, in its own frame: the mean is e1 and the axes are e2, ..., ep."""
+    """One member of a family, in its own frame: the mean is e1 and the axes are e2, ..., ep.
+
+    Parameters
+    ----------
+    family : Family
+    p : int
+        The number of entries of the response.
+    kappa : float
+    shape : dict of ndarray, optional
+        A point on each of the family's `manifolds`.
+    """
 
     def __init__(
         self, family: Family, p: int, kappa: float, shape: Mapping[str, ArrayLike] | None = None
@@ -86,16 +143,41 @@ class ErrorDistribution:
         return MappingProxyType(self._point)
 
     def logpdf(self, z: ArrayLike) -> Array:
-        """Log densities (n,) at unit vectors `z` (n, p), with respect to surface area."""
+        """The log density, with respect to surface area.
+
+        Parameters
+        ----------
+        z : (n, p)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray (n,)
+        """
         z = _checks.directions("z", z, self.p)
         return self._family.log_density(z, np.array([self.kappa]), self._point)
 
     def sample(self, n: int, seed: Seed = None) -> Array:
-        """Exact draws (n, p)."""
+        """Draw from the distribution, exactly.
+
+        Parameters
+        ----------
+        n : int
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         return draw(self, np.full(_checks.count("n", n), self.kappa), _checks.generator(seed))
 
     def may_be_multimodal(self) -> bool:
-        """Whether the density rises anywhere on the way from the mean along its widest axis."""
+        """Whether the density rises anywhere on the way from the mean along its widest axis.
+
+        Returns
+        -------
+        bool
+        """
         return family_form(self._family).rises(self, self.kappa)
 
     def __repr__(self) -> str:

@@ -91,7 +91,18 @@ class EllipticalFamily(Family):
         return {"shape": Positive(p - 2, limit=1e8) if self._product else Euclidean(p - 2)}
 
     def lambdas(self, shape: Point, p: int) -> Boxed:
-        """(λ1, ..., λp) from the free parameters, such as ``fit.errors.shape``."""
+        """All the λj, from the free parameters.
+
+        Parameters
+        ----------
+        shape : dict of ndarray
+            Such as ``fit.errors.shape``.
+        p : int
+
+        Returns
+        -------
+        ndarray (p,)
+        """
         if self._product:
             return all_scales(shape.get("shape"), p)
         return shape["shape"] @ zero_sum(p) if p > 2 else np.zeros(2)

@@ -23,9 +23,16 @@ from geosphreg.families._vmf_normaliser import log_normaliser
 
 
 class ScaledVonMisesFisherFamily(ScaledFamily):
-    """The family of `ScaledVonMisesFisher`, with the tail parameter `a1` held fixed.
+    """The family of `ScaledVonMisesFisher` (Scealy and Wood, 2019).
 
     With a1 = 1 it is ``family="svmf"``, or ``family="svmf_normalised"`` if `normalised`.
+
+    Parameters
+    ----------
+    a1 : float
+        The tail parameter, which is held fixed.
+    normalised : bool
+        Use the density that integrates to 1, in place of the published one.
     """
 
     name = "svmf"

@@ -38,8 +38,14 @@ class VonMisesFisherFamily(Family):
 class VonMisesFisher(ErrorDistribution):
     """f(z) = exp(κ z1) / c_p(κ) on the unit sphere of R^p.
 
-    `Parameters` sets `p` to that of its link.
+    Parameters
+    ----------
+    kappa : float
+    p : int
+        `Parameters` sets it to that of its link.
 
+    Examples
+    --------
     >>> VonMisesFisher(1e-9, p=3).logpdf([0, 1, 0]).round(6)  # uniform: -log 4π
     array([-2.531024])
     """

@@ -90,6 +90,17 @@ def vmf_normaliser(kappa: ArrayLike, p: int) -> VonMisesFisherNormaliser:
 
     Accurate to 1e-10 in relative terms for κ from 1e-8 to 1e12 and p to 1,000.
 
+    Parameters
+    ----------
+    kappa : float or array
+    p : int
+
+    Returns
+    -------
+    VonMisesFisherNormaliser
+
+    Examples
+    --------
     >>> float(vmf_normaliser(2.0, 3).mean.round(6))  # coth(2) - 1/2
     0.537315
     """

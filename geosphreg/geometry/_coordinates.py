@@ -63,8 +63,19 @@ def azimuth_of(angle: Any, units: str) -> Array:
 
 
 def from_angle(angle: ArrayLike, *, units: str) -> Array:
-    """(cos θ, sin θ). `units` is "degrees" or "radians".
+    """Unit vectors (cos θ, sin θ) in the plane.
 
+    Parameters
+    ----------
+    angle : (...)
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 2)
+
+    Examples
+    --------
     >>> from_angle(90, units="degrees").round(12)
     array([0., 1.])
     """
@@ -73,7 +84,18 @@ def from_angle(angle: ArrayLike, *, units: str) -> Array:
 
 
 def to_angle(y: ArrayLike, *, units: str) -> Array:
-    """The angle of each unit vector in the plane, between -180° and 180°."""
+    """The angle of each unit vector in the plane, between -180° and 180°.
+
+    Parameters
+    ----------
+    y : (..., 2)
+        Unit vectors.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (...)
+    """
     y = unit_vectors(y, 2)
     return np.arctan2(y[..., 1], y[..., 0]) / radians_per(units)
 
@@ -81,6 +103,17 @@ def to_angle(y: ArrayLike, *, units: str) -> Array:
 def from_hours(hours: ArrayLike) -> Array:
     """Times of day on the circle: midnight is (1, 0), and 06:00 is (0, 1).
 
+    Parameters
+    ----------
+    hours : (...)
+        From -24 to 48.
+
+    Returns
+    -------
+    ndarray (..., 2)
+
+    Examples
+    --------
     >>> from_hours(18).round(12) + 0
     array([ 0., -1.])
     """
@@ -88,7 +121,17 @@ def from_hours(hours: ArrayLike) -> Array:
 
 
 def to_hours(y: ArrayLike) -> Array:
-    """The time of day in hours, from 0 up to 24."""
+    """The time of day in hours, from 0 up to 24.
+
+    Parameters
+    ----------
+    y : (..., 2)
+        Unit vectors.
+
+    Returns
+    -------
+    ndarray (...)
+    """
     return azimuth_of(to_angle(y, units="degrees"), "degrees") / 15 % 24
 
 
@@ -101,8 +144,20 @@ def _degrees_of_hours(name: str, values: ArrayLike) -> Array:
 
 
 def from_latlon(latitude: ArrayLike, longitude: ArrayLike, *, units: str = "degrees") -> Array:
-    """North and east are positive. The axes point to 0°N 0°E, to 0°N 90°E, and to the north pole.
+    """Unit vectors of places. The axes point to 0°N 0°E, to 0°N 90°E, and to the north pole.
 
+    Parameters
+    ----------
+    latitude, longitude : (...)
+        North and east are positive.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 3)
+
+    Examples
+    --------
     >>> from_latlon(0, 90).round(12)
     array([0., 1., 0.])
     """
@@ -110,14 +165,35 @@ def from_latlon(latitude: ArrayLike, longitude: ArrayLike, *, units: str = "degr
 
 
 def to_latlon(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
-    """Latitude, and longitude between -180° and 180°."""
+    """The places of unit vectors; the inverse of `from_latlon`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    latitude, longitude : ndarray (...)
+        Longitudes are between -180° and 180°.
+    """
     return _to_elevation(y, units)
 
 
 def from_radec(ra: ArrayLike, dec: ArrayLike, *, units: str) -> Array:
-    """Right ascension and declination, on the axes of `from_latlon`.
+    """Unit vectors of places in the sky, on the axes of `from_latlon`.
 
-    `units` is "degrees", "radians", or "hours" for `ra` in hours with `dec` in degrees.
+    Parameters
+    ----------
+    ra, dec : (...)
+        Right ascension and declination.
+    units : {"degrees", "radians", "hours"}
+        "hours" has `ra` in hours, and `dec` in degrees.
+
+    Returns
+    -------
+    ndarray (..., 3)
     """
     if _checks.choice("units", units, (*_RADIANS, "hours")) == "hours":
         ra, units = _degrees_of_hours("right ascension", ra), "degrees"
@@ -125,7 +201,19 @@ def from_radec(ra: ArrayLike, dec: ArrayLike, *, units: str) -> Array:
 
 
 def to_radec(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
-    """Right ascension between 0° and 360°, or 0 and 24 hours, and declination."""
+    """The places in the sky of unit vectors; the inverse of `from_radec`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors.
+    units : {"degrees", "radians", "hours"}
+
+    Returns
+    -------
+    ra, dec : ndarray (...)
+        Right ascensions are between 0° and 360°, or 0 and 24 hours.
+    """
     if _checks.choice("units", units, (*_RADIANS, "hours")) == "hours":
         ra, dec = to_decinc(y)
         return ra / 15 % 24, dec
@@ -133,32 +221,98 @@ def to_radec(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
 
 
 def from_decinc(declination: ArrayLike, inclination: ArrayLike, *, units: str = "degrees") -> Array:
-    """Declination runs clockwise from north, inclination downwards. The axes: north, east, down."""
+    """Unit vectors (north, east, down) of magnetic directions.
+
+    Parameters
+    ----------
+    declination : (...)
+        Clockwise from north.
+    inclination : (...)
+        Downwards from the horizontal.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 3)
+
+    Examples
+    --------
+    >>> from_decinc(90, 30).round(3)
+    array([0.   , 0.866, 0.5  ])
+    """
     return _from_elevation(units, inclination=inclination, declination=declination)
 
 
 def to_decinc(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
-    """Declination between 0° and 360°, and inclination."""
+    """The magnetic directions of unit vectors; the inverse of `from_decinc`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    declination, inclination : ndarray (...)
+        Declinations are between 0° and 360°.
+    """
     inclination, declination = _to_elevation(y, units)
     return azimuth_of(declination, units), inclination
 
 
 def from_trendplunge(trend: ArrayLike, plunge: ArrayLike, *, units: str = "degrees") -> Array:
-    """Trend runs clockwise from north, plunge downwards. The axes: north, east, down.
+    """Unit vectors (north, east, down) of lines, which are taken as directed.
 
-    A line is taken as directed, so a negative plunge points upwards.
+    Parameters
+    ----------
+    trend : (...)
+        Clockwise from north.
+    plunge : (...)
+        Downwards from the horizontal, so a negative one points upwards.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 3)
     """
     return _from_elevation(units, plunge=plunge, trend=trend)
 
 
 def to_trendplunge(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
-    """Trend between 0° and 360°, and plunge."""
+    """The lines of unit vectors; the inverse of `from_trendplunge`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    trend, plunge : ndarray (...)
+        Trends are between 0° and 360°.
+    """
     return to_decinc(y, units=units)
 
 
 def from_strikedip(strike: ArrayLike, dip: ArrayLike, *, units: str = "degrees") -> Array:
-    """The downward poles of planes that dip to the right of their strike: north, east, down.
+    """The downward poles (north, east, down) of planes.
 
+    Parameters
+    ----------
+    strike : (...)
+        Clockwise from north.
+    dip : (...)
+        From 0° to 90°, to the right of the strike.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 3)
+
+    Examples
+    --------
     >>> from_strikedip(0, 90).round(12) + 0
     array([ 0., -1.,  0.])
     """
@@ -168,14 +322,39 @@ def from_strikedip(strike: ArrayLike, dip: ArrayLike, *, units: str = "degrees")
 
 
 def to_strikedip(y: ArrayLike, *, units: str = "degrees") -> tuple[Array, Array]:
-    """Strike by the right-hand rule, and dip, of the plane with each pole, upward or downward."""
+    """The planes that have these poles; the inverse of `from_strikedip`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors, upward or downward.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    strike, dip : ndarray (...)
+        The dip is to the right of the strike.
+    """
     poles, quarter = unit_vectors(y, 3), np.pi / 2 / radians_per(units)
     plunge, trend = _to_elevation(np.where(poles[..., 2:] < 0, -poles, poles), units)
     return azimuth_of(trend + quarter, units), quarter - plunge
 
 
 def from_polar(colatitude: ArrayLike, azimuth: ArrayLike, *, units: str) -> Array:
-    """(sin θ cos φ, sin θ sin φ, cos θ), with the colatitude θ between 0° and 180°."""
+    """Unit vectors (sin θ cos φ, sin θ sin φ, cos θ).
+
+    Parameters
+    ----------
+    colatitude : (...)
+        θ, between 0° and 180°.
+    azimuth : (...)
+        φ.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 3)
+    """
     theta = in_radians("colatitude", colatitude, units, 0, 180)
     return _from_elevation(
         units, colatitude=(np.pi / 2 - theta) / radians_per(units), azimuth=azimuth
@@ -183,14 +362,37 @@ def from_polar(colatitude: ArrayLike, azimuth: ArrayLike, *, units: str) -> Arra
 
 
 def to_polar(y: ArrayLike, *, units: str) -> tuple[Array, Array]:
-    """Colatitude, and azimuth between 0° and 360°."""
+    """The polar coordinates of unit vectors; the inverse of `from_polar`.
+
+    Parameters
+    ----------
+    y : (..., 3)
+        Unit vectors.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    colatitude, azimuth : ndarray (...)
+        Azimuths are between 0° and 360°.
+    """
     up, around = _to_elevation(y, units)
     return np.pi / 2 / radians_per(units) - up, azimuth_of(around, units)
 
 
 def from_vector(vectors: ArrayLike) -> Array:
-    """The directions of rows (..., p) of any length but zero.
+    """The directions of vectors.
 
+    Parameters
+    ----------
+    vectors : (..., p)
+        Of any length but zero.
+
+    Returns
+    -------
+    ndarray (..., p)
+
+    Examples
+    --------
     >>> from_vector([3e-9, 4e-9])
     array([0.6, 0.8])
     """
@@ -203,8 +405,19 @@ def from_vector(vectors: ArrayLike) -> Array:
 
 
 def from_composition(parts: ArrayLike) -> Array:
-    """Square roots of the shares. Rows (..., p) may be counts, percentages or proportions.
+    """Unit vectors of compositions: the square roots of the shares.
 
+    Parameters
+    ----------
+    parts : (..., p)
+        Counts, percentages or proportions.
+
+    Returns
+    -------
+    ndarray (..., p)
+
+    Examples
+    --------
     >>> from_composition([36, 64])
     array([0.6, 0.8])
     """
@@ -216,7 +429,17 @@ def from_composition(parts: ArrayLike) -> Array:
 
 
 def to_composition(y: ArrayLike) -> Array:
-    """Proportions: the squared coordinates. The sign of a negative coordinate is lost."""
+    """Proportions: the squared coordinates. The sign of a negative coordinate is lost.
+
+    Parameters
+    ----------
+    y : (..., p)
+        Unit vectors.
+
+    Returns
+    -------
+    ndarray (..., p)
+    """
     return unit_vectors(y, None) ** 2
 
 

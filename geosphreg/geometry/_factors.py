@@ -36,7 +36,13 @@ class Factor:
 
 
 class Stiefel(Factor):
-    """Matrices (n, k) with orthonormal columns. For n = k there are two components."""
+    """Matrices with orthonormal columns. Square ones form two components.
+
+    Parameters
+    ----------
+    n, k : int
+        The numbers of rows and of columns.
+    """
 
     def __init__(self, n: int, k: int) -> None:
         self.shape, self.dim = (n, k), n * k - k * (k + 1) // 2
@@ -44,14 +50,26 @@ class Stiefel(Factor):
 
 
 class Rotation(Stiefel):
-    """SO(p): orthogonal matrices (p, p) of determinant +1."""
+    """SO(p): orthogonal matrices of determinant +1.
+
+    Parameters
+    ----------
+    p : int
+        Their size.
+    """
 
     def __init__(self, p: int) -> None:
         super().__init__(p, p)
 
 
 class Sphere(Factor):
-    """Unit vectors (n,)."""
+    """Unit vectors.
+
+    Parameters
+    ----------
+    n : int
+        Their number of entries.
+    """
 
     def __init__(self, n: int) -> None:
         self.shape, self.dim = (n,), n - 1
@@ -59,7 +77,12 @@ class Sphere(Factor):
 
 
 class Euclidean(Factor):
-    """Real arrays of the given shape."""
+    """Real arrays.
+
+    Parameters
+    ----------
+    *shape : int
+    """
 
     def __init__(self, *shape: int) -> None:
         self.shape, self.dim = shape, math.prod(shape)
@@ -67,9 +90,14 @@ class Euclidean(Factor):
 
 
 class Positive(Factor):
-    """Positive vectors (n,), with distances measured between their logarithms.
+    """Positive vectors, with distances measured between their logarithms.
 
-    An entry outside (1 / `limit`, `limit`) counts as being on the boundary.
+    Parameters
+    ----------
+    n : int
+        Their number of entries.
+    limit : float
+        An entry outside (1 / limit, limit) counts as being on the boundary.
     """
 
     def __init__(self, n: int, *, limit: float = 1e6) -> None:
@@ -92,7 +120,12 @@ class LinkScales(Positive):
 
 
 class Fixed(Factor):
-    """A single point: an array that no solver moves, such as the centre of a chart."""
+    """A single point: an array that no solver moves, such as the centre of a chart.
+
+    Parameters
+    ----------
+    *shape : int
+    """
 
     def __init__(self, *shape: int) -> None:
         self.shape, self.dim = shape, 0

@@ -19,9 +19,17 @@ def _mirror(normal: Array) -> Array:
 class SphereMobius:
     """x -> R ((1 - |ψ|²)(x + ψ) / |x + ψ|² + ψ) on the unit sphere (Kato and McCullagh, 2020).
 
-    It draws points towards ψ / |ψ|, then applies the orthogonal `R`. A `psi` outside the unit
-    ball is stored as the one inside that gives the same map.
+    It draws points towards ψ / |ψ|, and then turns them. ``f @ g`` composes two of these maps.
 
+    Parameters
+    ----------
+    R : (p, p)
+        Orthogonal.
+    psi : (p,)
+        One outside the unit ball is stored as the one inside that gives the same map.
+
+    Examples
+    --------
     >>> f = SphereMobius(np.eye(3), [0.5, 0, 0])
     >>> (f.inverse() @ f)([0, 0.6, 0.8]).round(12) + 0
     array([[0. , 0.6, 0.8]])
@@ -40,13 +48,28 @@ class SphereMobius:
         self.__dict__.update(R=_checks.frozen(R), psi=_checks.frozen(psi))
 
     def __call__(self, x: ArrayLike) -> Array:
-        """The images (n, p) of unit vectors `x` (n, p)."""
+        """Apply the map.
+
+        Parameters
+        ----------
+        x : (n, p)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         shifted = _checks.directions("x", x, len(self.psi)) + self.psi
         scale = (1 - self.psi @ self.psi) / np.vecdot(shifted, shifted)
         return (scale[:, None] * shifted + self.psi) @ self.R.T
 
     def inverse(self) -> "SphereMobius":
-        """The map that undoes this one."""
+        """The map that undoes this one.
+
+        Returns
+        -------
+        SphereMobius
+        """
         return SphereMobius(self.R.T, -self.R @ self.psi)
 
     def __matmul__(self, inner: "SphereMobius") -> "SphereMobius":
@@ -61,6 +84,15 @@ class SphereMobius:
 
         Here z = (x1 + i x2) / (1 - x3). In the singular value decomposition of α the unitary
         factors are rotations, and the ratio of the singular values is the contraction.
+
+        Parameters
+        ----------
+        coefficients : (2, 2)
+            The complex matrix α.
+
+        Returns
+        -------
+        SphereMobius
         """
         alpha = np.asarray(coefficients, dtype=complex)
         if alpha.shape != (2, 2) or not np.isfinite(alpha).all():
@@ -83,8 +115,14 @@ def _rotation(unitary: Array) -> Array:
 class EuclideanMobius:
     """x -> A (γ (x + a) / |x + a|^ε + b) on R^p with a point at infinity.
 
-    `A` is orthogonal, `gamma` is not zero and `epsilon` is 0 or 2. Infinity is any row with an
-    infinite entry.
+    Parameters
+    ----------
+    A : (p, p)
+        Orthogonal.
+    gamma : float
+        Not zero.
+    a, b : (p,)
+    epsilon : {0, 2}
     """
 
     A: Array
@@ -107,7 +145,17 @@ class EuclideanMobius:
         self.__dict__.update(A=A, gamma=float(gamma), a=a, b=b, epsilon=int(epsilon))
 
     def __call__(self, x: ArrayLike) -> Array:
-        """The images (n, p) of points `x` (n, p)."""
+        """Apply the map.
+
+        Parameters
+        ----------
+        x : (n, p)
+            Any row with an infinite entry is the point at infinity.
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         shifted = _checks.table("x", x, len(self.a)) + self.a
         infinite = np.isinf(shifted).any(axis=1, keepdims=True)
         shifted = np.where(infinite, 0, shifted)
@@ -117,7 +165,12 @@ class EuclideanMobius:
         return np.where(infinite, np.inf, (self.gamma * shifted + self.b) @ self.A.T)
 
     def inverse(self) -> "EuclideanMobius":
-        """The map that undoes this one."""
+        """The map that undoes this one.
+
+        Returns
+        -------
+        EuclideanMobius
+        """
         gamma = self.gamma if self.epsilon else 1 / self.gamma
         return EuclideanMobius(self.A.T, gamma, -self.A @ self.b, -self.A @ self.a, self.epsilon)
 

@@ -118,6 +118,18 @@ def _is_near(angle: Array) -> Array:
 def exp(point: ArrayLike, tangent_vector: ArrayLike) -> Array:
     """The point reached from `point` along the geodesic with velocity `tangent_vector`.
 
+    Parameters
+    ----------
+    point : (..., p)
+    tangent_vector : (..., p)
+        Orthogonal to `point`. Its length is the distance, in radians.
+
+    Returns
+    -------
+    ndarray (..., p)
+
+    Examples
+    --------
     >>> exp([1, 0, 0], [0, np.pi / 2, 0]).round(12)
     array([0., 1., 0.])
     """
@@ -126,7 +138,18 @@ def exp(point: ArrayLike, tangent_vector: ArrayLike) -> Array:
 
 
 def log(point: ArrayLike, target: ArrayLike) -> Array:
-    """The tangent vector at `point` whose geodesic reaches `target`; NaN at the antipode."""
+    """The tangent vector at `point` whose geodesic reaches `target`; NaN at the antipode.
+
+    Parameters
+    ----------
+    point, target : (..., p)
+        Unit vectors.
+
+    Returns
+    -------
+    ndarray (..., p)
+        Its length is their `distance`.
+    """
     shape, (base, end) = _rows(point=point, target=target)
     angle = chord_angle(base, end)
     near = _is_near(angle)
@@ -143,7 +166,22 @@ def log(point: ArrayLike, target: ArrayLike) -> Array:
 
 
 def distance(point: ArrayLike, target: ArrayLike) -> Array:
-    """Great-circle distance in radians, of shape (...)."""
+    """The great-circle distance between unit vectors.
+
+    Parameters
+    ----------
+    point, target : (..., p)
+
+    Returns
+    -------
+    ndarray (...)
+        Radians.
+
+    Examples
+    --------
+    >>> float(np.degrees(distance([1, 0, 0], [0, 1, 0])))
+    90.0
+    """
     shape, (a, b) = _rows(point=point, target=target)
     angle = chord_angle(a, b)
     far = _geomstats("dist", point_a=a, point_b=b)
@@ -151,7 +189,25 @@ def distance(point: ArrayLike, target: ArrayLike) -> Array:
 
 
 def transport(point: ArrayLike, target: ArrayLike, tangent_vector: ArrayLike) -> Array:
-    """Parallel transport of `tangent_vector` along the shortest geodesic to `target`."""
+    """Parallel transport of `tangent_vector` along the shortest geodesic to `target`.
+
+    Parameters
+    ----------
+    point, target : (..., p)
+        Unit vectors, not opposite each other.
+    tangent_vector : (..., p)
+        Orthogonal to `point`.
+
+    Returns
+    -------
+    ndarray (..., p)
+        Orthogonal to `target`.
+
+    Examples
+    --------
+    >>> transport([1, 0, 0], [0, 1, 0], [0, 1, 0]).round(12) + 0
+    array([-1.,  0.,  0.])
+    """
     shape, (a, b, vector) = _rows(point=point, target=target, tangent_vector=tangent_vector)
     near = _is_near(chord_angle(a, b))
     result = np.empty_like(vector)
@@ -179,9 +235,18 @@ def carried_axes(frame: Array, points: Array) -> Array:
 
 
 def transport_matrix(point: ArrayLike, target: ArrayLike) -> Array:
-    """The paper's R_{a,b} = I - (a + b)(a + b)ᵀ / (1 + aᵀb), of shape (..., p, p).
+    """The paper's R_{a,b} = I - (a + b)(a + b)ᵀ / (1 + aᵀb), which is minus Jupp's (1988) matrix.
 
     It is a reflection that sends a to -b, and is parallel transport on tangent vectors only.
+
+    Parameters
+    ----------
+    point, target : (..., p)
+        The unit vectors a and b.
+
+    Returns
+    -------
+    ndarray (..., p, p)
     """
     shape, (a, b) = _rows(point=point, target=target)
     return reflect(a[:, None], b[:, None], np.eye(shape[-1])).reshape(*shape, shape[-1])

@@ -12,8 +12,19 @@ from geosphreg._typing import Array
 
 
 def stereographic(x: ArrayLike) -> Array:
-    """S(x) = (x2, ..., xp) / (1 + x1) for x (..., p) in the closed unit disc; S(-e1) = ∞.
+    """The stereographic projection S(x) = (x2, ..., xp) / (1 + x1). It takes -e1 to infinity.
 
+    Parameters
+    ----------
+    x : (..., p)
+        Points of the unit sphere, or inside it.
+
+    Returns
+    -------
+    ndarray (..., p - 1)
+
+    Examples
+    --------
     >>> stereographic([[0, 1, 0], [-1, 0, 0]])
     array([[ 1.,  0.],
            [inf, inf]])
@@ -30,7 +41,16 @@ def stereographic(x: ArrayLike) -> Array:
 
 
 def inverse_stereographic(t: ArrayLike) -> Array:
-    """(1 - |t|², 2t) / (1 + |t|²) for t (..., p - 1); ∞ goes to -e1."""
+    """The unit vectors (1 - |t|², 2t) / (1 + |t|²). Infinity goes to -e1.
+
+    Parameters
+    ----------
+    t : (..., p - 1)
+
+    Returns
+    -------
+    ndarray (..., p)
+    """
     t = np.atleast_1d(_checks.numbers("t", t))
     with np.errstate(over="ignore"):
         weight = 2 / (1 + np.sum(t**2, axis=-1, keepdims=True))

@@ -63,12 +63,22 @@ def trace_free_point(tensor: Array) -> Array:
 
 
 def from_moment_tensor(tensor: ArrayLike, *, trace: str = "mff") -> Array:
-    """Points of S⁴ from rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf); r is up, t south and f east.
+    """Points of S⁴ for moment tensors, whose size is lost.
 
     The vector ((Mrr - Mtt)/√2, (Mrr + Mtt - 2 Mff)/√6, √2 Mrt, √2 Mrf, √2 Mtf) is normalised.
-    ``trace="mff"`` first sets Mff = -Mrr - Mtt, as Kato et al. do for a catalogue whose traces are
-    rounding errors, and warns of a larger trace. ``trace="deviatoric"`` removes a real isotropic
-    part instead.
+
+    Parameters
+    ----------
+    tensor : (..., 6)
+        Rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf), where r is up, t south and f east.
+    trace : {"mff", "deviatoric"}
+        "mff" first sets Mff = -Mrr - Mtt, as Kato et al. (2025) do for a catalogue whose traces are
+        rounding errors, and warns of a larger trace. "deviatoric" removes a real isotropic part
+        instead.
+
+    Returns
+    -------
+    ndarray (..., 5)
     """
     tensor = _components(tensor, SPHERICAL)
     if _checks.choice("trace", trace, ("mff", "deviatoric")) == "deviatoric":
@@ -84,20 +94,49 @@ def from_moment_tensor(tensor: ArrayLike, *, trace: str = "mff") -> Array:
 
 
 def to_moment_tensor(y: ArrayLike) -> Array:
-    """Rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf) of tensors with no trace and Frobenius norm one."""
+    """The moment tensors of points of S⁴, with no trace and Frobenius norm one.
+
+    Parameters
+    ----------
+    y : (..., 5)
+        Unit vectors.
+
+    Returns
+    -------
+    ndarray (..., 6)
+        Rows (Mrr, Mtt, Mff, Mrt, Mrf, Mtf).
+    """
     return unit_vectors(y, 5) @ (_BASIS * [1, 1, 1, 0.5, 0.5, 0.5])
 
 
 def from_cartesian_tensor(tensor: ArrayLike) -> Array:
-    """Points of S⁴ from rows (Mxx, Mxy, Mxz, Myy, Myz, Mzz); x is north, y east and z down.
+    """Points of S⁴ for moment tensors, without their isotropic part.
 
-    The isotropic part is removed.
+    Parameters
+    ----------
+    tensor : (..., 6)
+        Rows (Mxx, Mxy, Mxz, Myy, Myz, Mzz), where x is north, y east and z down.
+
+    Returns
+    -------
+    ndarray (..., 5)
     """
     return deviatoric_point(_components(tensor, CARTESIAN) @ _TO_SPHERICAL)
 
 
 def to_cartesian_tensor(y: ArrayLike) -> Array:
-    """Rows (Mxx, Mxy, Mxz, Myy, Myz, Mzz) of tensors with no trace and Frobenius norm one."""
+    """The moment tensors of points of S⁴, with no trace and Frobenius norm one.
+
+    Parameters
+    ----------
+    y : (..., 5)
+        Unit vectors.
+
+    Returns
+    -------
+    ndarray (..., 6)
+        Rows (Mxx, Mxy, Mxz, Myy, Myz, Mzz).
+    """
     return to_moment_tensor(y) @ _TO_SPHERICAL.T
 
 
@@ -112,8 +151,19 @@ def from_mechanism(
 ) -> Array:
     """Points of S⁴ for the double couples of slip on faults, in Aki and Richards's convention.
 
-    The fault dips to the right of its strike. A rake of 90° is a thrust, and 0° is left-lateral.
     Both nodal planes of an earthquake give the same point.
+
+    Parameters
+    ----------
+    strike, dip : (...)
+        The fault dips to the right of its strike.
+    rake : (...)
+        90° is a thrust, and 0° is left-lateral.
+    units : {"degrees", "radians"}
+
+    Returns
+    -------
+    ndarray (..., 5)
     """
     normal, turn = -from_strikedip(strike, dip, units=units), in_radians("rake", rake, units)
     if turn.ndim and normal.ndim > 1 and turn.shape != normal.shape[:-1]:
@@ -129,10 +179,20 @@ def from_mechanism(
 def to_mechanism(
     y: ArrayLike, *, units: str = "degrees", near: tuple[float, float] = (0, 0)
 ) -> tuple[Array, Array, Array]:
-    """Strike, dip and rake of the nearest double couple.
+    """The nearest double couples to points of S⁴.
 
-    Of its two nodal planes, this is the one nearer to the plane whose strike and dip are `near`:
-    by default, the shallower.
+    Parameters
+    ----------
+    y : (..., 5)
+        Unit vectors.
+    units : {"degrees", "radians"}
+    near : (float, float)
+        A strike and a dip. Of the two nodal planes, the one nearer to this plane is given: by
+        default, the shallower.
+
+    Returns
+    -------
+    strike, dip, rake : ndarray (...)
     """
     components = to_cartesian_tensor(y)
     matrices = np.zeros((*components.shape[:-1], 3, 3))

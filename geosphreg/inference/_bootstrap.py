@@ -83,6 +83,11 @@ class Bootstrap:
             "corrected" moves them back by that much, on the log scale for kappa and the error
             scales, so an interval need not hold its estimate. With few rows, it also widens a
             parametric bootstrap of the link to the jackknife's spread.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of `Fit.conf_int`.
         """
         import pandas as pd
 
@@ -189,6 +194,18 @@ def bootstrap(
     progress : bool, optional
     checkpoint : path, optional
         Finished replicates are appended to this file, and a second call resumes from it.
+
+    Returns
+    -------
+    Bootstrap
+
+    Examples
+    --------
+    >>> import geosphreg as gsr
+    >>> sample = gsr.datasets.simulate(n=60, qs=0, family="vmf")
+    >>> fit = gsr.SphericalRegression(sample.y, xe=sample.xe, family="vmf").fit(n_starts=1)
+    >>> len(bootstrap(fit, n_resamples=10).replicates)
+    10
     """
     _checks.choice("kind", kind, KINDS)
     estimate = spherical_estimate(fit, simulates=kind == "parametric")

@@ -9,7 +9,7 @@ import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.data import _dates
-from geosphreg.data._data import Data, standard_frame
+from geosphreg.data._data import Data, main_plane
 from geosphreg.data._dataset import Dataset
 from geosphreg.data._direction import Direction
 from geosphreg.data._encodings import write_direction
@@ -122,13 +122,8 @@ def _typical_pair(values: Array, weights: Array) -> tuple[float, float]:
 
 
 def _along_main_axis(x: Array, weights: Array, encoding: Direction | None) -> _Pair:
-    """On the great circle through the mean of the directions `x` along which they spread most.
-
-    It runs anticlockwise on a circle, and otherwise so that the coordinate that changes most rises.
-    """
-    centre, axis = standard_frame(x, weights).T[:2]
-    sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
-    plane = np.array([centre, np.sign(sense) * axis])
+    """On the great circle along which the directions `x` spread most."""
+    plane = main_plane(x, weights)
     low, high = _typical_pair(np.arctan2(*(plane @ x)[::-1]), weights)
     ends = np.array([[np.cos(low), np.sin(low)], [np.cos(high), np.sin(high)]]) @ plane
     text = f"{np.degrees(high - low):.3g} degrees apart"

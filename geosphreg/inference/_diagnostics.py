@@ -27,10 +27,20 @@ if TYPE_CHECKING:
 def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
     """For each row, the chance under the fit of a response whose density is as low as its own.
 
-    The columns are ``angle`` (radians from the mean), ``logpdf``, ``pvalue``, and ``adjusted`` by
-    Holm's method. The p-values are simulated, and so are never much below 5e-6. The index is
-    ``fit.model.index``. Under ``symmetry`` or ``robust`` the chance is that of an ordinary row,
-    and reversed rows are turned back first.
+    Under ``symmetry`` or ``robust`` the chance is that of an ordinary row, and reversed rows are
+    turned back first.
+
+    Parameters
+    ----------
+    fit : Fit
+    seed : int
+        The p-values are simulated, and so are never much below 5e-6.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The ``angle`` from the mean in radians, ``logpdf``, ``pvalue``, and that p-value
+        ``adjusted`` by Holm's (1979) method. The index is ``fit.model.index``.
     """
     import pandas as pd
 
@@ -50,11 +60,22 @@ def outliers(fit: "Fit", *, seed: Seed = 0) -> "pd.DataFrame":
 def case_influence(
     fit: "Fit", *, refit: bool = False, n_jobs: int | None = 1, progress: bool | None = None
 ) -> "pd.DataFrame":
-    """How much each row, with all of its weight, moves the fit. The index is ``fit.model.index``.
+    """How much each row, with all of its weight, moves the fit.
 
-    ``cook`` is Cook's distance sᵀ H⁻¹ s / edf, from the row's score s and the observed
-    information H. With `refit`, each row is left out in turn: ``displacement`` is twice the loss in
-    the log-likelihood of all the rows, and ``status`` is that of the refit.
+    Parameters
+    ----------
+    fit : Fit
+    refit : bool
+        Also leave out each row in turn.
+    n_jobs, progress
+        As for `bootstrap`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``cook`` is Cook's distance sᵀ H⁻¹ s / edf, from the row's score s and the observed
+        information H. With `refit`, ``displacement`` is twice the loss in the log-likelihood of all
+        the rows, and ``status`` is that of the refit. The index is ``fit.model.index``.
     """
     import pandas as pd
 
@@ -97,6 +118,17 @@ def check_axes(fit: "Fit", n_resamples: int = 999, seed: Seed = 0) -> AxesCheck:
     rows. The entries of u uᵀ are regressed on the fitted mean and the covariates, and the explained
     share is compared with its values under permutation. Fitting the base makes the test
     conservative.
+
+    Parameters
+    ----------
+    fit : Fit
+    n_resamples : int
+        The number of permutations.
+    seed : int
+
+    Returns
+    -------
+    AxesCheck
     """
     dataset, rng = spherical_estimate(fit).unmixed.dataset, _checks.generator(seed)
     check_countable(dataset.rows)

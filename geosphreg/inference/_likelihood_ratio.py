@@ -92,14 +92,20 @@ def likelihood_ratio_test(
 
     Parameters
     ----------
+    null_fit, fit : Fit
+        Of nested models for the same response.
+    n_resamples, seed, n_jobs, progress, checkpoint
+        As for `bootstrap`.
     method : {"bootstrap", "chi2"}
         "chi2" is refused where Wilks's theorem fails, as for vMF errors against a free base.
     n_starts, max_starts : int
         In each replicate the larger model is fitted from the null's optimum and from `n_starts`
         other starts. That number is doubled, up to `max_starts`, until the same search of the
         observed data reliably reaches both fits. The time grows with it.
-    n_resamples, seed, n_jobs, progress, checkpoint
-        As for `bootstrap`.
+
+    Returns
+    -------
+    LikelihoodRatioTest
     """
     simulates = _checks.choice("method", method, ("bootstrap", "chi2")) == "bootstrap"
     null, full = spherical_estimate(null_fit, "null_fit", simulates), spherical_estimate(fit)

@@ -66,7 +66,17 @@ class Region:
         return np.hstack([self._reach(rows, tangents, 24) for tangents in axes])
 
     def contains(self, y: ArrayLike) -> Array:
-        """Whether each row of `y` is in its region. One region, or one point, serves for all."""
+        """Whether each point is in its region.
+
+        Parameters
+        ----------
+        y : (n, p)
+            Unit vectors. One point serves for all the regions, and one region for all the points.
+
+        Returns
+        -------
+        ndarray of bool (n,)
+        """
         refuse_reordered("y", y, "the regions", self.index)
         y, n = _checks.directions("y", y, self.frames.shape[1]), len(self.frames)
         if len(y) != n and 1 not in (n, len(y)):
@@ -78,9 +88,18 @@ class Region:
         return self._inside(rows, y)
 
     def boundary(self, row: int = 0, n_points: int = 100) -> Array:
-        """A closed curve (n_points, p) on the edge of one region, along its first two axes.
+        """A closed curve on the edge of one region, along its first two axes.
 
-        On the circle it is the two ends of an arc.
+        Parameters
+        ----------
+        row : int
+            The region's position.
+        n_points : int
+
+        Returns
+        -------
+        ndarray (n_points, p)
+            On the circle, the two ends of an arc.
         """
         centre, *axes = self.frames[row].T
         turns = np.linspace(0, 2 * np.pi, _checks.count("n_points", n_points))

@@ -48,6 +48,16 @@ def reversal_test(fit: "Fit", level: float = 0.95) -> ReversalTest:
 
     The residuals, with the reversed rows turned back, are regressed on polarity beside the model's
     own terms, and Hotelling's test is made of its slope. Groups of the model are allowed for.
+
+    Parameters
+    ----------
+    fit : Fit
+    level : float
+        The test rejects if its p-value is below 1 - level.
+
+    Returns
+    -------
+    ReversalTest
     """
     estimate, level = spherical_estimate(fit), _checks.level(level)
     if estimate.spec.mixing.symmetry != "polarity":

@@ -25,9 +25,13 @@ def _checksum(plain: Any) -> str:
 
 
 def save(fit: Fit | PaineFit, path: PathLike) -> None:
-    """Write a `Fit` or `PaineFit`, with its model and its data, as JSON.
+    """Write a fit, with its model and its data, as JSON. Code is never stored: see `load`.
 
-    The file is replaced all at once or not at all. Code is never stored: see `load`.
+    Parameters
+    ----------
+    fit : Fit or PaineFit
+    path : str or path
+        The file is replaced all at once or not at all.
     """
     plain = fit_to_plain(fit)
     envelope = {
@@ -47,7 +51,15 @@ def load(
 ) -> Fit | PaineFit:
     """Read a fit that `save` wrote. Nothing in the file is evaluated.
 
-    A fit with a `link` or `family` of your own needs that object again.
+    Parameters
+    ----------
+    path : str or path
+    link, family : optional
+        A fit with a `LinkModel` or a `Family` of your own needs that object again.
+
+    Returns
+    -------
+    Fit or PaineFit
     """
     content = read_bytes(path, _MEGABYTES)
     try:

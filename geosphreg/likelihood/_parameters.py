@@ -87,7 +87,19 @@ class Parameters:
         xk: ArrayLike | None = None,
         xm: ArrayLike | None = None,
     ) -> Array:
-        """Log densities (n,) of `y` (n, p). One row of covariates serves for all rows of y."""
+        """The log density of each response, given its covariates.
+
+        Parameters
+        ----------
+        y : (n, p)
+            Unit vectors. One row of covariates serves for all of them.
+        xs, xe, xk, xm : optional
+            Rows of covariates, used as given. `SphericalRegression.design` makes them for a fit.
+
+        Returns
+        -------
+        ndarray (n,)
+        """
         return logpdf_at(self, self._observed(y, xs, xe, xk, xm))
 
     def sample(
@@ -100,16 +112,37 @@ class Parameters:
         seed: Seed = None,
         xm: ArrayLike | None = None,
     ) -> Array:
-        """One response per row of covariates; `n` of them if there is one row, or none."""
+        """Draw one response for each row of covariates.
+
+        Parameters
+        ----------
+        xs, xe, xk, xm : optional
+            Rows of covariates, used as given. `SphericalRegression.design` makes them for a fit.
+        n : int, optional
+            The number of draws, if there is one row of covariates or none.
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         data = self._covariates(xs, xe, xk, xm, None if n is None else _checks.count("n", n))
         return sample_at(self, data, _checks.generator(seed), transport)
 
     def frames(
         self, xs: ArrayLike | None = None, xe: ArrayLike | None = None, xm: ArrayLike | None = None
     ) -> Array:
-        """Matrices (n, p, p) with columns μ(x), γ2(x), ..., γp(x).
+        """The mean and the error axes at each row. For isotropic errors the axes are arbitrary.
 
-        For isotropic errors the axes are an arbitrary choice.
+        Parameters
+        ----------
+        xs, xe, xm : optional
+            Rows of covariates, used as given. `SphericalRegression.design` makes them for a fit.
+
+        Returns
+        -------
+        ndarray (n, p, p)
+            With the columns μ(x), γ2(x), ..., γp(x).
         """
         return frames_at(self, self.link(xs, xe, xm), transport)
 
@@ -120,7 +153,18 @@ class Parameters:
         xe: ArrayLike | None = None,
         xm: ArrayLike | None = None,
     ) -> Array:
-        """Jupp's residuals (n, p): the part of y across its mean, transported to the base."""
+        """Jupp's (1988) residuals: the part of y across its mean, transported to the base.
+
+        Parameters
+        ----------
+        y : (n, p)
+        xs, xe, xm : optional
+            Rows of covariates, used as given. `SphericalRegression.design` makes them for a fit.
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         if self.Gamma0 is None:
             raise InputError("Gamma0 is None, so there is no base to transport residuals to")
         xk = None if self.kappa_slopes is None else np.zeros((1, len(self.kappa_slopes)))

@@ -36,9 +36,19 @@ class Link(ABC):
     def __call__(
         self, xs: ArrayLike | None = None, xe: ArrayLike | None = None, xm: ArrayLike | None = None
     ) -> Array:
-        """Mean directions (n, p) at `xs` (n, qs) and `xe` (n, qe), which are used as given.
+        """The mean directions at some covariates, which are used as given.
 
-        A link without covariates returns one row. Only smooth terms read `xm`.
+        Parameters
+        ----------
+        xs : (n, qs), optional
+        xe : (n, qe), optional
+        xm : (n, qm), optional
+            Only smooth terms read it.
+
+        Returns
+        -------
+        ndarray (n, p)
+            One row, for a link without covariates.
         """
         return mean_at(self, checked_covariates(self.shape, xs, xe, xm))
 
@@ -88,15 +98,48 @@ class LinkModel:
     name: str = "custom"
 
     def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        """The manifold of each parameter block, for these numbers of columns."""
+        """The manifold of each parameter block.
+
+        Parameters
+        ----------
+        p, qs, qe : int
+            The numbers of columns of y, xs and the Euclidean design.
+
+        Returns
+        -------
+        dict of Factor
+        """
         raise NotImplementedError(f"{type(self).__name__} must define manifolds(p, qs, qe)")
 
     def mean(self, point: Point, xs: Array, xe: Array) -> Boxed:
-        """Unit vectors (n, p) for `xs` (n, qs) and `xe` (n, qe); an absent one has no columns."""
+        """The mean directions, in ``autograd.numpy``.
+
+        Parameters
+        ----------
+        point : dict of arrays
+            One on each of the `manifolds`.
+        xs, xe : (n, qs), (n, qe)
+            An absent one has no columns.
+
+        Returns
+        -------
+        array (n, p)
+            Unit vectors.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define mean(point, xs, xe)")
 
     def start(self, y: Array, xs: Array, xe: Array, rng: np.random.Generator) -> Point:
-        """One starting point; the search asks for many. By default it is drawn at random."""
+        """One starting point; the search asks for many. By default it is drawn at random.
+
+        Parameters
+        ----------
+        y, xs, xe : (n, p), (n, qs), (n, qe)
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        dict of ndarray
+        """
         factors = self.manifolds(y.shape[1], xs.shape[1], xe.shape[1])
         return {name: random_point(factor, rng) for name, factor in factors.items()}
 
@@ -229,6 +272,13 @@ class FittedLink(Link):
     """A link given by its `model` and the parameter blocks in `arrays`.
 
     The blocks can also be read as attributes, such as ``link.R`` for a rotation.
+
+    Parameters
+    ----------
+    model : LinkModel
+    shape : (int, int, int)
+        p, qs and qe.
+    arrays : dict of ndarray
     """
 
     def __init__(

@@ -108,18 +108,37 @@ class MobiusLink(Link):
         return self.B0[:, 1:] @ np.concatenate(blocks).T
 
     def to_omega(self) -> "OmegaLink":
-        """The same map in the paper's Omega form."""
+        """The same map in the paper's Omega form.
+
+        Returns
+        -------
+        OmegaLink
+        """
         return OmegaLink(self.b01, self.rs1, self.Omega)
 
     @classmethod
     def from_sphere_map(cls, mobius: SphereMobius) -> "MobiusLink":
-        """The isotropic link that equals `mobius`."""
+        """The isotropic link that equals `mobius`.
+
+        Parameters
+        ----------
+        mobius : geometry.SphereMobius
+
+        Returns
+        -------
+        MobiusLink
+        """
         p, length = len(mobius.psi), np.linalg.norm(mobius.psi)
         Rs = complete(mobius.psi / length) if length else np.eye(p)
         return cls(mobius.R @ Rs, np.full(p - 1, (1 - length) / (1 + length)), Rs).canonical()
 
     def to_sphere_map(self) -> SphereMobius:
-        """This link as a Möbius map of the sphere. It must have qs = p, no xe, and equal scales."""
+        """This link as a Möbius map of the sphere. It must have qs = p, no xe, and equal scales.
+
+        Returns
+        -------
+        geometry.SphereMobius
+        """
         p, blocks = len(self.B0), self.arrays
         if self.shape != (p, p, 0) or not np.ptp(blocks["beta_s"]) < 1e-9 * blocks["beta_s"][0]:
             raise InputError("the link is not isotropic: that needs qs = p, no xe and equal scales")
@@ -131,6 +150,14 @@ class MobiusLink(Link):
 
         That is again a Möbius link if this link's Rs is the inner B0, up to the order and signs
         of the later columns, or if both are isotropic.
+
+        Parameters
+        ----------
+        inner : MobiusLink
+
+        Returns
+        -------
+        MobiusLink
         """
         p = len(self.B0)
         if not self.shape == inner.shape == (p, p, 0):
@@ -146,6 +173,10 @@ class MobiusLink(Link):
 
         beta_s² + beta_e² does not increase, the largest entry of b02, b03, ... is positive, and
         the sign of the last column makes det B0 = +1.
+
+        Returns
+        -------
+        MobiusLink
         """
         size = np.zeros(len(self.B0) - 1)
         for beta in (self.beta_s, self.beta_e):
@@ -237,14 +268,22 @@ class OmegaLink(Link):
         return np.hsplit(self.Omega, [self.shape.qs])
 
     def project(self) -> "OmegaLink":
-        """The paper's Proj(M): Omega less its parts along b01 and rs1."""
+        """The paper's Proj(M): Omega less its parts along b01 and rs1.
+
+        Returns
+        -------
+        OmegaLink
+        """
         return OmegaLink(self.b01, self.rs1, projected(self.b01, self.rs1, self.Omega))
 
     def constraint_residuals(self) -> dict[str, Array]:
         """What the three constraints leave over; all zero for a Möbius link.
 
-        The keys are "b01" (b01ᵀΩ), "rs1" (Ω_s rs1) and "commutation": the (p - 1)(p - 2) / 2
-        independent entries of the commutator of Ω_s Ω_sᵀ and Ω_e Ω_eᵀ.
+        Returns
+        -------
+        dict of ndarray
+            The keys are "b01" (b01ᵀΩ), "rs1" (Ω_s rs1) and "commutation": the (p - 1)(p - 2) / 2
+            independent entries of the commutator of Ω_s Ω_sᵀ and Ω_e Ω_eᵀ.
         """
         spherical, euclidean = self._blocks()
         across = complement(self.b01[:, None])
@@ -256,7 +295,12 @@ class OmegaLink(Link):
         }
 
     def to_canonical(self) -> MobiusLink:
-        """The same map as a canonical `MobiusLink`. The constraints must hold to about 1e-6."""
+        """The same map as a canonical `MobiusLink`. The constraints must hold to about 1e-6.
+
+        Returns
+        -------
+        MobiusLink
+        """
         link = nearest_link(self.b01, self.rs1, self.Omega)
         error = np.abs(link.Omega - self.Omega).max(initial=0)
         if error > 1e-5 * max(np.abs(self.Omega).max(initial=0), 1e-3):

@@ -78,7 +78,17 @@ class CircularFit:
         return {name: float(value) for name, value in values.items()}
 
     def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
-        """`parameters` with their standard errors and Wald intervals; see `Fit.conf_int`."""
+        """The `parameters`, with their standard errors and Wald intervals.
+
+        Parameters
+        ----------
+        level, covariance
+            As for `Fit.conf_int`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         table, doubts = self._intervals(level, covariance)
         for doubt in doubts:
             warnings.warn(doubt, InferenceWarning, stacklevel=2)
@@ -99,12 +109,33 @@ class CircularFit:
         return table, doubts
 
     def predict(self, theta_x: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
-        """Mean angles at new covariates; by default, at the model's own."""
+        """Mean angles at new covariates; by default, at the model's own.
+
+        Parameters
+        ----------
+        theta_x : (n,), optional
+            Angles, in the fit's `units`.
+        xe : (n, qe), optional
+
+        Returns
+        -------
+        ndarray (n,)
+        """
         xs = None if theta_x is None else _vectors("theta_x", theta_x, self.units)
         return to_angle(self.fit.predict(xs, xe), units=self.units)
 
     def summary(self, level: float = 0.95) -> str:
-        """The opening of `Fit.summary`, and then the table of `conf_int`."""
+        """The opening of `Fit.summary`, and then the table of `conf_int`.
+
+        Parameters
+        ----------
+        level : float
+            The chance that an interval should cover.
+
+        Returns
+        -------
+        str
+        """
         table, doubts = self._intervals(level, "observed")
         notes = spherical_estimate(self.fit).covariance("observed").notes
         return Report.of(
@@ -133,11 +164,28 @@ def fit_circular(
     groups: ArrayLike | None = None,
     **options: Any,
 ) -> CircularFit:
-    """Regress the angles `theta` on the angles `theta_x`, on the real covariates `xe`, or on both.
+    """Regress angles on other angles, on real covariates, or on both.
 
-    As is usual for these models, `xe` is used as given, with no intercept. `units` is "degrees" or
-    "radians", and `options` go to `SphericalRegression.fit`; the rest are as for that class.
+    Parameters
+    ----------
+    theta : (n,)
+        The response.
+    theta_x : (n,), optional
+        A circular covariate.
+    xe : (n, qe), optional
+        As is usual for these models, it is used as given, with no intercept.
+    units : {"degrees", "radians"}
+    family, weights, missing, groups
+        As for `SphericalRegression`.
+    **options
+        For `SphericalRegression.fit`.
 
+    Returns
+    -------
+    CircularFit
+
+    Examples
+    --------
     >>> theta_x = np.linspace(-170, 170, 30)
     >>> theta = 40 + theta_x + 5 * np.cos(17 * theta_x)
     >>> round(fit_circular(theta, theta_x, units="degrees").parameters["omega"], 1)

@@ -97,34 +97,64 @@ class Fit(FitBase):
         return self._estimate.singular_distance
 
     def axes(self, xs: Covariates = None, xe: Covariates = None) -> Array:
-        """Frames (n, p, p) with the columns μ, γ2, ..., γp; covariates as for `predict`."""
+        """The mean and the error axes at each row of covariates.
+
+        Parameters
+        ----------
+        xs, xe : optional
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray (n, p, p)
+            With the columns μ, γ2, ..., γp.
+        """
         return frames_at(self._estimate.anchored, self.predict(xs, xe), transport)
 
     def residuals(self, kind: str = "rotated") -> Array:
         """Residuals of the model's own rows, with any reversed ones turned back.
 
-        ``"rotated"`` (n, p)
-            The part of y across its mean, transported to the base; without one, to the sample mean.
-        ``"standardised"`` (n, p - 1)
-            That part along each axis, divided by its standard deviation under the fit.
-        ``"geodesic"`` (n,)
-            The angle from the mean to y, in radians.
-        ``"log"`` (n, p)
-            The tangent vector at the mean whose geodesic reaches y.
+        Parameters
+        ----------
+        kind : {"rotated", "standardised", "geodesic", "log"}
+            "rotated" is the part of y across its mean, transported to the base (Jupp, 1988);
+            without a base, to the sample mean. "standardised" is that part along each axis, divided
+            by its standard deviation under the fit. "geodesic" is the angle from the mean to y, in
+            radians. "log" is the tangent vector at the mean whose geodesic reaches y.
+
+        Returns
+        -------
+        ndarray
+            Of the shapes (n, p), (n, p - 1), (n,) and (n, p), in that order.
         """
         return residuals(self._estimate.anchored, self._estimate.dataset.all_data, kind)
 
     def simulate(
         self, seed: Seed = 0, *, xs: Covariates = None, xe: Covariates = None, xk: Covariates = None
     ) -> Array:
-        """One new response (n, p) for each row of covariates; by default, of the model's own."""
+        """Draw one new response for each row of covariates; by default, of the model's own.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator
+        xs, xe, xk : optional
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
         data, _ = self._estimate.dataset.asked(xs, xe, xk, with_concentration=True)
         return sample_at(self.params, data, _checks.generator(seed), transport)
 
     def memberships(self) -> "pd.DataFrame":
-        """Each row's chance of being ``normal``, ``reversed`` and an ``outlier``, given y.
+        """Each row's chance of being an ordinary one, a reversed one and an outlier, given y.
 
-        The second column needs a ``symmetry``, and the third ``robust``.
+        Returns
+        -------
+        pandas.DataFrame
+            The column ``normal``; ``reversed`` with a ``symmetry``; and ``outlier`` with
+            ``robust``.
         """
         import pandas as pd
 
@@ -132,11 +162,14 @@ class Fit(FitBase):
         return pd.DataFrame(chances, self.model.index)
 
     def smooths(self) -> "pd.DataFrame":
-        """A row for each smooth term and random effect.
+        """Describe each smooth term and random effect.
 
-        The columns are its ``edf``, its number of basis ``functions``, its kernel's ``order``, and
-        a dict of its ``length_scales``, in the covariates' units. One that has shrunk away has
-        no functions.
+        Returns
+        -------
+        pandas.DataFrame
+            A term's ``edf``, its number of basis ``functions``, its kernel's ``order``, and a dict
+            of its ``length_scales``, in the covariates' units. One that has shrunk away has no
+            functions.
         """
         import pandas as pd
 
@@ -144,9 +177,16 @@ class Fit(FitBase):
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), list(COLUMNS))
 
     def information(self, kind: str = "observed") -> "pd.DataFrame":
-        """The Fisher information, "observed" or "expected", on the tangent space.
+        """The Fisher information on the tangent space.
 
-        Rows and columns are orthonormal tangent coordinates, labelled by parameter block.
+        Parameters
+        ----------
+        kind : {"observed", "expected"}
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows and columns are orthonormal tangent coordinates, labelled by parameter block.
         """
         import pandas as pd
 
@@ -183,6 +223,11 @@ class Fit(FitBase):
         its lower and its upper quartile; a level is set against the reference; and a spherical
         covariate is set to its quartiles along its main axis. `anova` tests the terms.
 
+        Parameters
+        ----------
+        level : float
+            The chance that an interval should cover.
+
         Returns
         -------
         pandas.DataFrame
@@ -212,10 +257,22 @@ class Fit(FitBase):
     def summary(
         self, level: float = 0.95, *, covariance: str = "observed", parameters: bool = True
     ) -> str:
-        """A report, as text that a notebook shows as tables.
+        """A report of the fit.
 
         It opens with the mean direction, the typical error, each term's effect and test, and any
-        cautions. With `parameters`, the search, the table of `conf_int` and the matrices follow.
+        cautions.
+
+        Parameters
+        ----------
+        level, covariance
+            As for `conf_int`.
+        parameters : bool
+            Go on with the search, the table of `conf_int` and the matrices.
+
+        Returns
+        -------
+        str
+            Text that a notebook shows as tables.
         """
         from geosphreg.models._summary import summary
 

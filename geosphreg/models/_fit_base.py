@@ -72,13 +72,22 @@ class FitBase(Fitted):
     def predict(
         self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool = False
     ) -> "Array | pd.DataFrame":
-        """Mean directions (n, p) at new covariates; by default, at the model's own.
-
-        Covariates are given in their original units. A model made from a table takes one
-        data frame as the first argument. With `coordinates`, such a model answers with a data
-        frame in the response's own columns, under the index of the rows asked about.
+        """Predict the mean direction at new covariates; by default, at the model's own.
 
         Covariates far outside the fitted range draw an `ExtrapolationWarning`.
+
+        Parameters
+        ----------
+        xs, xe : (n, qs), (n, qe), optional
+            In their original units. A model that was made from a table takes one data frame as
+            `xs`.
+        coordinates : bool
+            For such a model, answer in the response's own columns.
+
+        Returns
+        -------
+        ndarray (n, p) or pandas.DataFrame
+            The data frame is for `coordinates`, and has the index of the rows asked about.
         """
         dataset = self._estimate.dataset
         data, labels = dataset.asked(xs, xe)

@@ -88,7 +88,17 @@ class PaineRegression(Regression[PaineCore]):
         n_jobs: int | None = 1,
         progress: bool | None = None,
     ) -> "PaineFit":
-        """The best of `n_starts` trust-region fits; the arguments are those of any fit."""
+        """The best of several trust-region fits.
+
+        Parameters
+        ----------
+        n_starts, seed, n_jobs, progress
+            As for `SphericalRegression.fit`.
+
+        Returns
+        -------
+        PaineFit
+        """
         structure, dataset = self._core.structure, self._core.dataset
         count, frame = _checks.repeats("n_starts", n_starts), dataset.data.y_frame
         drawn = starts(structure, dataset.data, count, _checks.entropy(seed), frame)
@@ -119,7 +129,12 @@ class PaineFit(FitBase):
     frame: Array
 
     def summary(self) -> str:
-        """A report of the fit as text."""
+        """A report of the fit.
+
+        Returns
+        -------
+        str
+        """
         names = self.model.names
         rows = [f"predictor {k + 1}" for k in range(len(self.coefficients))]
         table = Table.of(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)

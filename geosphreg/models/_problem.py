@@ -40,5 +40,15 @@ class ManifoldProblem(pymanopt.Problem):
         self.names, self.initial_point = self._blocks.names, self._blocks.start
 
     def parameters(self, point: Sequence[Array]) -> Parameters:
-        """The parameters at `point`, in canonical form."""
+        """The parameters at `point`, in canonical form.
+
+        Parameters
+        ----------
+        point : list of ndarray
+            Such as the ``point`` of an optimizer's result.
+
+        Returns
+        -------
+        Parameters
+        """
         return self._chart.canonical(self._blocks.flat(point))

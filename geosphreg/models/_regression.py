@@ -131,6 +131,10 @@ class Regression(Generic[_Core]):
             Marks for missing values, as for `read_table`.
         **options
             As for the constructor.
+
+        Returns
+        -------
+        SphericalRegression or PaineRegression
         """
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
         schema, arrays = read_frame(
@@ -191,8 +195,17 @@ class Regression(Generic[_Core]):
     ) -> dict[str, Array]:
         """Covariates as the parameters see them: standardised, and with the intercept.
 
-        The default is the model's own. Use it as ``fit.params.logpdf(y, **model.design())``.
-        ``xm`` holds what smooth terms read, in its own units.
+        Use it as ``fit.params.logpdf(y, **model.design())``.
+
+        Parameters
+        ----------
+        xs, xe, xk : optional
+            As for `Fit.predict`. The default is the model's own.
+
+        Returns
+        -------
+        dict of ndarray
+            By block. ``xm`` holds what smooth terms read, in its own units.
         """
         data, _ = self._core.dataset.asked(xs, xe, xk, with_concentration=True)
         blocks = {name: getattr(data, name) for name in ("xs", "xe", "xk", "xm")}

@@ -192,6 +192,17 @@ class SphericalRegression(Regression[SphericalCore]):
         **options
             As for the constructor, but the defaults are ``penalty="auto"`` and
             ``family="svmf_normalised"``.
+
+        Returns
+        -------
+        SphericalRegression
+
+        Examples
+        --------
+        >>> from geosphreg import datasets
+        >>> formula = "xyz(bone_10_11_x, bone_10_11_y, bone_10_11_z) ~ pose"
+        >>> SphericalRegression.from_formula(formula, datasets.load_hands()).names.xe
+        ('pose[grab]',)
         """
         from geosphreg.data._formula._read import read_formula
 
@@ -279,6 +290,10 @@ class SphericalRegression(Regression[SphericalCore]):
         callback : callable, optional
             Is given a `Step` at the start of each local fit and after each iteration; a `Trace`
             keeps them. It may raise `StopIteration` to end that local fit. It needs ``n_jobs=1``.
+
+        Returns
+        -------
+        Fit
         """
         core, spec, data = self._core, self._core.spec, self._core.dataset.data
         pair = chosen_pair(method, parameterisation, solver)
@@ -307,9 +322,18 @@ class SphericalRegression(Regression[SphericalCore]):
     def problem(self, start: Parameters | Fit | None = None) -> ManifoldProblem:
         """Minus the log-likelihood, as a `pymanopt.Problem` for the solvers that use derivatives.
 
-        Its `initial_point` is `start` or, by default, one drawn from the data. `NelderMead` and
-        `ParticleSwarm` cannot run on its manifold; pass them to `fit` as the ``solver``. A
-        penalty is tuned first and is part of the cost; the initial point is then near the optimum.
+        `NelderMead` and `ParticleSwarm` cannot run on its manifold; pass them to `fit` as the
+        ``solver``. A penalty is tuned first and is part of the cost.
+
+        Parameters
+        ----------
+        start : Parameters or Fit, optional
+            The problem's `initial_point`. By default it is drawn from the data; under a penalty it
+            is near the optimum.
+
+        Returns
+        -------
+        ManifoldProblem
         """
         core, spec, data = self._core, self._core.spec, self._core.dataset.data
         if spec.shrinkage is not None:

@@ -46,17 +46,62 @@ class Parameterisation:
         """The manifold of each of your own blocks, with those of the model's that you keep.
 
         Whatever depends on the start, such as the centre of a chart, is a `geometry.Fixed` block.
+
+        Parameters
+        ----------
+        blocks : dict of Factor
+            The manifold of each of the model's blocks.
+
+        Returns
+        -------
+        dict of Factor
         """
         return blocks
 
     def to_model(self, own: Point, blocks: dict[str, Factor]) -> Point:
-        """The model's blocks, from the dict of your `own`, in ``autograd.numpy``."""
+        """The map from your blocks to the model's, in ``autograd.numpy``.
+
+        Parameters
+        ----------
+        own : dict of arrays
+            A point on each of your `manifolds`.
+        blocks : dict of Factor
+            The manifold of each of the model's blocks.
+
+        Returns
+        -------
+        dict of arrays
+            A point on each of the `blocks`.
+        """
         return own
 
     def from_model(self, point: Point, blocks: dict[str, Factor]) -> Point:
-        """Your own blocks, which `to_model` takes to `point`. Plain NumPy will do."""
+        """Your own blocks, which `to_model` takes to `point`. Plain NumPy will do.
+
+        Parameters
+        ----------
+        point : dict of ndarray
+            A point on each of the `blocks`.
+        blocks : dict of Factor
+            The manifold of each of the model's blocks.
+
+        Returns
+        -------
+        dict of ndarray
+        """
         return point
 
     def has_drifted(self, own: Point, blocks: dict[str, Factor]) -> bool:
-        """Whether a solver that has got to `own` should start afresh, from `from_model`."""
+        """Whether a solver that has got to `own` should start afresh, from `from_model`.
+
+        Parameters
+        ----------
+        own : dict of ndarray
+        blocks : dict of Factor
+            The manifold of each of the model's blocks.
+
+        Returns
+        -------
+        bool
+        """
         return False

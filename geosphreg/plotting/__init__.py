@@ -1,35 +1,42 @@
-"""Pictures of data, fits and comparisons.
+"""Pictures of data, fits and comparisons. The :doc:`/gallery` shows each with its code.
 
-Each function draws on `ax`, or on a new figure, and returns the axes; none calls ``show``.
+Each function draws on `ax`, or on a new figure, and returns the axes; none calls ``show``. A blue
+dot is an observation, and what is red comes from the model. Keys go under the axes. Of very many
+rows 2,000 are drawn, and the figure says so.
 """
 
 from geosphreg.plotting._comparison import convergence, optima, path, performance_profile, spectra
-from geosphreg.plotting._diagnostics import (
-    bootstrap_distribution,
-    diagnostics,
-    qq,
-    residuals,
-    residuals_against,
-)
-from geosphreg.plotting._fits import circular, globe, pairs
-from geosphreg.plotting._shapes import density, link_grid
+from geosphreg.plotting._curves import curve
+from geosphreg.plotting._density import density
+from geosphreg.plotting._diagnostics import diagnostics, report
+from geosphreg.plotting._fits import circular, overview, pairs
+from geosphreg.plotting._links import link_grid
+from geosphreg.plotting._replicates import bootstrap_distribution
+from geosphreg.plotting._residuals import qq, residual_panels, residuals, residuals_against
+from geosphreg.plotting._spheres import geomap, globe, stereonet
 from geosphreg.plotting._trace import trace
 
 __all__ = [
     "bootstrap_distribution",
     "circular",
     "convergence",
+    "curve",
     "density",
     "diagnostics",
+    "geomap",
     "globe",
     "link_grid",
     "optima",
+    "overview",
     "pairs",
     "path",
     "performance_profile",
     "qq",
+    "report",
+    "residual_panels",
     "residuals",
     "residuals_against",
     "spectra",
+    "stereonet",
     "trace",
 ]

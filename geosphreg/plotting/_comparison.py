@@ -1,16 +1,29 @@
 """How the routes get there, and what the landscape looks like."""
 
 from collections.abc import Iterator
-from itertools import cycle, islice
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
 from geosphreg.comparison import Comparison
 from geosphreg.models._fit import Fit
-from geosphreg.plotting._canvas import BLUE, COLOURS, DASHES, GREY, axes_or_new
+from geosphreg.plotting._canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    Spaced,
+    axes_or_new,
+    key,
+    name_axes,
+    plain,
+)
+from geosphreg.search._pairs import METHODS
 from geosphreg.solvers._status import CONVERGED
 
 if TYPE_CHECKING:
@@ -18,7 +31,13 @@ if TYPE_CHECKING:
 
 
 def _styles(comparison: Comparison) -> Iterator[tuple[str, dict[str, Any]]]:
-    for route, colour, dashes in zip(comparison.table.index, cycle(COLOURS), cycle(DASHES)):
+    """The routes that have names of their own look the same in every figure."""
+    routes = list(comparison.table.index)
+    taken = {route: k for k, route in enumerate(METHODS) if route in routes}
+    spare = (k for k in count() if k not in taken.values())
+    for route in routes:
+        k = taken[route] if route in taken else next(spare)
+        colour, dashes = COLOURS[k % len(COLOURS)], DASHES[k % len(DASHES)]
         yield route, {"color": colour, "linestyle": dashes, "label": route}
 
 
@@ -29,63 +48,108 @@ def convergence(
     against: str = "iteration",
     start: int | None = None,
 ) -> Axes:
-    """How far each iterate's log-likelihood is from the optimum at or above its run's end.
+    """Draw the log-likelihood that is left to gain, as each route converges.
 
-    `against` is "iteration" or "seconds". `start` picks one start; by default all are drawn.
+    A line is the median over the starts, and its band holds the middle half of them. What is left
+    is measured to the optimum at or above the run's end. A run that has ended keeps its last value.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    ax : Axes, optional
+    against : {"iteration", "seconds"}
+    start : int, optional
+        Draw the runs from this start alone.
+
+    Returns
+    -------
+    Axes
     """
     ax, traces = axes_or_new(ax), comparison.traces
     _checks.choice("against", against, ("iteration", "seconds"))
-    traces = traces if start is None else traces[traces["start"] == start]
-    summits = comparison.runs["loglik"][comparison.runs["status"].isin(CONVERGED)]
+    if start is not None and (traces := traces[traces["start"] == start]).empty:
+        last = comparison.runs["start"].max()
+        raise InputError(f"start: expected a number from 0 to {last}; got {start!r:.60}")
+    summits, ends = comparison.runs["loglik"][comparison.runs["status"].isin(CONVERGED)], []
     for route, style in _styles(comparison):
-        for _, run in traces[traces["route"] == route].groupby("start"):
-            above = summits[summits > run["loglik"].iloc[-1] - 1e-6]
-            goal = run["loglik"].iloc[-1] if above.empty else above.min()
-            gap = np.maximum(np.abs(run["loglik"] - goal), 1e-10)
-            ax.semilogy(
-                run[against], gap, alpha=0.6 if start is None else 1, linewidth=1.2, **style
-            )
-            style["label"] = None
-    if traces["iteration"].max() > 300:
-        ax.set_xscale("symlog", linthresh=10 if against == "iteration" else 0.01)
-    ax.set(xlabel=against, ylabel="log-likelihood left to gain", xlim=(0, None))
-    ax.legend(fontsize=8, loc="lower left")
+        runs = [run for _, run in traces[traces["route"] == route].groupby("start")]
+        ends.append(np.quantile([run[against].iloc[-1] for run in runs], 0.75, method="higher"))
+        times = np.unique(np.concatenate([run[against] for run in runs]))
+        times = times[times <= ends[-1]]
+        gaps = [np.interp(times, run[against], np.log(_gaps(run, summits))) for run in runs]
+        low, middle, high = np.exp(np.quantile(gaps, [0.25, 0.5, 0.75], axis=0))
+        ax.semilogy(times, middle, **style)
+        ax.fill_between(times, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    ax.set_xlim(0, 1.03 * max(ends) or 1)
+    if max(ends) > 20 * min(ends) > 0:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends)) - 0.5), linscale=0.5)
+        ax.xaxis.set_major_formatter(plain)
+    name_axes(ax, against, "log-likelihood left to gain")
+    key(ax, title="median and middle half of the starts" if start is None else None)
     return ax
 
 
-def optima(result: Comparison | Fit, ax: Axes | None = None, *, depth: float = 30) -> Axes:
-    """A histogram of where the local fits ended: each route's, or those of one fit's search.
+def _gaps(run: "pd.DataFrame", summits: "pd.Series") -> Array:
+    above = summits[summits > run["loglik"].iloc[-1] - 1e-6]
+    goal = run["loglik"].iloc[-1] if above.empty else above.min()
+    return np.nan_to_num(np.abs(run["loglik"].to_numpy() - goal), nan=1e12).clip(1e-9, 1e12)
 
-    Fits more than `depth` below the best are counted in the lowest bar.
+
+def optima(result: Comparison | Fit, ax: Axes | None = None, *, depth: float = 30) -> Axes:
+    """Draw a histogram of where the local fits ended.
+
+    Parameters
+    ----------
+    result : Comparison or Fit
+        A comparison has bars for each route, and a fit those of its search.
+    ax : Axes, optional
+    depth : float
+        Fits that are further than this below the best are counted in the lowest bar.
+
+    Returns
+    -------
+    Axes
     """
     if isinstance(result, Fit):
         values = {"search": np.array([o.loglik for o in result.optima for _ in range(o.count)])}
+        colours = [BLUE]
     else:
         values = {
             route: runs["loglik"].to_numpy()
             for route, runs in result.runs.groupby("route", sort=False)
         }
+        colours = [style["color"] for _, style in _styles(result)]
     everything, ax = np.concatenate(list(values.values())), axes_or_new(ax)
     low = min(max(everything.min(), everything.max() - depth), everything.max() - 1)
     high = everything.max()
     clipped = [np.maximum(logliks, low) for logliks in values.values()]
     bins = np.linspace(low - 0.01, high + 0.01, max(60 // len(values), 6) + 1)
-    ax.hist(
-        clipped, list(bins), color=list(islice(cycle(COLOURS), len(values))), label=list(values)
-    )
-    ax.set(xlabel="log-likelihood at the end of a local fit", ylabel="starts")
+    ax.hist(clipped, list(bins), color=colours, label=list(values))
+    lumped = "; the lowest bar holds all below" * bool(everything.min() < low)
+    ax.yaxis.set_major_locator(Spaced(3, integer=True))
+    name_axes(ax, f"final log-likelihood{lumped}", "starts")
     if len(values) > 1:
-        ax.legend(fontsize=8)
+        key(ax)
     return ax
 
 
 def performance_profile(
     comparison: Comparison, ax: Axes | None = None, *, cost: str = "seconds"
 ) -> Axes:
-    """Dolan and Moré's profile: the share of starts solved within a factor of the cheapest route.
+    """Draw the share of starts that each route solves, within a multiple of the least cost.
 
-    A route solves a start if it ends within 0.001 of the best that any route reaches from there.
-    `cost` is "seconds", "iterations" or "evaluations".
+    This is the profile of Dolan and Moré (2002). A route solves a start if it ends within 0.001 of
+    the best that any route reaches from there. A higher curve is better.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    ax : Axes, optional
+    cost : {"seconds", "iterations", "evaluations"}
+
+    Returns
+    -------
+    Axes
     """
     _checks.choice("cost", cost, ("seconds", "iterations", "evaluations"))
     logliks, costs = (
@@ -96,33 +160,64 @@ def performance_profile(
     for route, style in _styles(comparison):
         steps = np.sort(ratios[route].dropna())
         shares = np.append(np.arange(len(steps) + 1), len(steps)) / len(ratios)
-        ax.step([1, *steps, 1.5 * ratios.max().max()], shares, where="post", **style)
+        ax.step([1, *steps, max(1.3 * ratios.max().max(), 2.1)], shares, where="post", **style)
     ax.set_xscale("log", base=2)
-    ax.set(
-        xlabel=f"{cost}, as a multiple of the least",
-        ylabel="share of starts solved",
-        ylim=(0, 1.02),
-    )
-    ax.legend(fontsize=8, loc="lower right")
+    ax.xaxis.set_major_locator(LogLocator(2, numticks=7))
+    ax.xaxis.set_major_formatter(plain)
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_ylim(0, 1.02)
+    name_axes(ax, f"{cost}, as a multiple of the least", "share of starts solved")
+    key(ax)
     return ax
 
 
 def spectra(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """The eigenvalues of each route's Hessian at its best fit, in its own parameters."""
+    """Draw the eigenvalues of each route's Hessian at its best fit, in its own parameters.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     ax = axes_or_new(ax)
     for route, style in _styles(comparison):
         values = np.abs(comparison.spectra[route])
         ax.semilogy(np.arange(len(values)) + 1, values, marker=".", **style)
-    ax.set(xlabel="rank", ylabel="eigenvalue of the Hessian")
-    ax.legend(fontsize=8)
+    ax.xaxis.set_major_locator(Spaced(3, integer=True))
+    name_axes(ax, "rank", "eigenvalue of the Hessian")
+    key(ax)
     return ax
 
 
 def path(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
-    """The result of `geosphreg.likelihood_path`, as the fall from the highest point on it."""
-    ax, top = axes_or_new(ax), table["loglik"].max()
-    ax.plot(table["position"], table["loglik"] - top, color=BLUE)
-    ax.scatter([0, 1], table["loglik"].iloc[[0, -1]] - top, color=GREY, zorder=3)
-    ax.set_yscale("symlog", linthresh=10)
-    ax.set(xlabel="position along the geodesic", ylabel=f"log-likelihood less {top:.2f}")
+    """Draw the log-likelihood along a geodesic, with its values at the ends and at its lowest.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `likelihood_path`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    ax, finite = axes_or_new(ax), table[np.isfinite(table["loglik"])]
+    ax.plot(table["position"], table["loglik"], color=BLUE)
+    ends = finite.iloc[[0, -1]]
+    marks = [(ends.iloc[0], "left", 6), (ends.iloc[1], "right", 6)]
+    if (lowest := finite["loglik"].idxmin()) not in ends.index:
+        marks.append((finite.loc[lowest], "center", -13))
+    for row, side, rise in marks:
+        position, loglik = row["position"], row["loglik"]
+        ax.plot(position, loglik, "o", color=BLUE, markersize=4)
+        offset: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points", "ha": side}
+        ax.annotate(plain(round(loglik, 2)), (position, loglik), size="small", **offset)
+    ax.margins(y=0.12)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    name_axes(ax, "position along the geodesic", "log-likelihood")
     return ax

@@ -1,112 +1,63 @@
-"""Responses beside their fitted means, on S², on higher spheres and on the circle."""
+"""Responses beside their fitted means, on a sphere of any dimension."""
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
+from geosphreg.data._axis import Axis
+from geosphreg.data._inputs import Inputs
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
-from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.inference._fitted import estimate_of
-from geosphreg.inference._regions import Region
-from geosphreg.likelihood import _parameters
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
-from geosphreg.plotting._canvas import (
-    BLUE,
-    GREEN,
-    PURPLE,
-    RED,
-    Panels,
-    View,
-    arrows,
-    axes_or_new,
-    disc,
-    dots,
-    name_axes,
-    note_thinning,
-    panels,
-    thinned,
-)
+from geosphreg.plotting import _canvas
+from geosphreg.plotting._canvas import FITTED, GREY, OBSERVED, RED, Panels, crowded, thinned
+from geosphreg.plotting._curves import curve
+from geosphreg.plotting._scene import points_down
+from geosphreg.plotting._spheres import geomap, globe, stereonet
 
 
-def globe(
-    fit: Fit | PaineFit,
-    ax: Axes | None = None,
-    *,
-    projection: str = "orthographic",
-    centre: ArrayLike | None = None,
-    show_axes: bool = False,
-    region: Region | None = None,
-    zoom: bool = False,
-    legend: bool = True,
-) -> Axes:
-    """Responses on S², each with an arrow from its fitted mean.
+def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
+    """Draw the responses and their fitted means, in the picture that suits their kind.
+
+    Geological directions, lines and planes get a `stereonet`, and places on the Earth or the sky a
+    `geomap`. Any other response on S² gets a `globe`, and an angle its `curve`. For the rest it is
+    the two coordinates that vary most, as in `pairs`.
 
     Parameters
     ----------
-    fit : Fit or PaineFit
-    projection : {"orthographic", "equal_area"}
-        A globe, which hides its far side, or Lambert's view of the whole sphere.
-    centre : (3,), optional
-        The point in the middle; by default, the mean response.
-    show_axes : bool
-        Draw the error axes at each mean, one standard deviation each way.
-    region : Region, optional
-        Outline these regions; at most 200 of them.
-    zoom : bool
-        Show only the part of the view that holds the data.
+    fit : Fit, PaineFit or CircularFit
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
     """
-    y = fit.model.y
-    if y.shape[1] != 3:
-        raise InputError(f"fit: a globe needs p = 3, but p = {y.shape[1]}; see pairs and circular")
-    ax, rows = axes_or_new(ax, square=True), thinned(len(y))
-    data = estimate_of(fit).dataset.data
-    view = View(data.y_frame[:, 0] if centre is None else centre, projection)
-    view.draw(ax)
-    observed, fitted = (
-        view(y[rows]),
-        view(estimate_of(fit).beside(estimate_of(fit).dataset.all_data)[rows]),
-    )
-    _residual_arrows(ax, fitted, observed)
-    if show_axes and isinstance(fit, Fit):
-        frames = fit.axes()[rows]
-        spreads = _parameters.coordinates(spherical_estimate(fit).anchored, data).std(axis=0)
-        for j in (1, 2):
-            steps = spreads[j] * np.linspace(-1, 1, 7)[:, None]
-            arcs = np.cos(steps) * frames[:, None, :, 0] + np.sin(steps) * frames[:, None, :, j]
-            view.curves(
-                ax, arcs, colors=GREEN, linewidths=1, label="error axes" if j == 1 else None
-            )
-    if region is not None:
-        edges = np.array([region.boundary(row, 60) for row in thinned(len(region.centre), 200)])
-        view.curves(
-            ax, edges, colors=PURPLE, linewidths=1, label=f"{region.level:.0%} {region.kind} region"
+    plain = fit.fit if isinstance(fit, CircularFit) else fit
+    estimate = estimate_of(plain)
+    y, response = plain.model.y, estimate.dataset.response
+    if points_down(estimate):
+        return stereonet(plain, ax)
+    if response is not None and response.kind in ("latlon", "radec"):
+        return geomap(plain, ax)
+    if y.shape[1] == 3:
+        is_one_sided = (y @ estimate.dataset.data.y_frame[:, 0]).min() > 0
+        return globe(
+            plain, ax, projection="orthographic" if is_one_sided else "equal_area", zoom=True
         )
-    note_thinning(ax, int(np.isfinite(observed[:, 0]).sum()), len(y))
-    if zoom:
-        reach = 1.15 * np.nanmax(np.abs([observed, fitted]), initial=1e-6)
-        ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    if legend:
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, fontsize=8, frameon=False
-        )
-    return ax
-
-
-def _residual_arrows(ax: Axes, fitted: Array, observed: Array, colour: Any = None) -> Any:
-    arrows(ax, fitted, observed)
-    dots(ax, fitted, s=14, marker="x", linewidths=0.9, color=RED, label="fitted mean")
-    return dots(
-        ax, observed, s=14, c=BLUE if colour is None else colour, label="response", zorder=3
-    )
+    is_angle = y.shape[1] == 2 and (response is None or len(response.columns) == 1)
+    if is_angle and any(each.of_mean for each in Inputs(estimate.dataset).named.values()):
+        return curve(fit, ax, band=None)[0]
+    first, second = np.sort(np.argsort(-y.var(axis=0))[:2])
+    return pairs(plain, ax, coordinates=[(first, second)])[0]
 
 
 def pairs(
@@ -116,70 +67,99 @@ def pairs(
     coordinates: Sequence[tuple[int, int]] | None = None,
     colour: ArrayLike | None = None,
 ) -> Array:
-    """Responses and fitted means projected on pairs of coordinates; returns an array of axes.
+    """Draw responses and fitted means, projected on pairs of their coordinates.
 
-    `coordinates` lists the pairs, counted from 0; by default, all pairs of the first five.
-    `colour` gives a number for each row.
+    Parameters
+    ----------
+    fit : Fit or PaineFit
+    ax : list of Axes, optional
+        One for each pair.
+    coordinates : list of (int, int), optional
+        The pairs, counted from 0. By default, all pairs of the first five.
+    colour : (n,), optional
+        A number for each response, which colours it.
+
+    Returns
+    -------
+    ndarray of Axes
     """
-    y, mean, names = fit.model.y, fit.predict(), fit.model.names.y
+    estimate = estimate_of(fit)
+    y, names, rows = fit.model.y, fit.model.names.y, thinned(len(fit.model.y))
+    mean, shades = estimate.beside(estimate.dataset.all_data), _canvas.shades_of(colour, len(y))
     chosen = list(
-        combinations(range(min(5, y.shape[1])), 2) if coordinates is None else coordinates
+        combinations(range(min(5, len(names))), 2) if coordinates is None else coordinates
     )
-    axes, rows = panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.0, 3.0)), thinned(len(y))
-    shades = None if colour is None else np.asarray(colour, float)[rows]
+    if bad := [pair for pair in chosen if len(pair) != 2 or max(pair) >= len(names)]:
+        raise InputError(f"coordinates: expected pairs from 0 to {len(names) - 1}, got {bad[0]}")
+    axes = _canvas.panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.3, 3.8))
+    style = crowded(OBSERVED, len(rows)) | (
+        {} if shades is None else {"c": shades[rows], "color": None}
+    )
     for panel, pair in zip(axes, map(list, chosen), strict=True):
-        disc(panel)
-        markers = _residual_arrows(panel, mean[rows][:, pair], y[rows][:, pair], shades)
+        _canvas.disc(panel)
+        ends = np.stack([mean[rows][:, pair], y[rows][:, pair]], axis=1)
+        panel.add_collection(LineCollection(list(ends), color=GREY, linewidth=0.6), autolim=False)
+        markers = panel.scatter(*ends[:, 1].T, **style)
+        panel.scatter(*ends[:, 0].T, **crowded(FITTED, len(rows)))
         panel.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
-        name_axes(panel, names[pair[0]], names[pair[1]])
-    note_thinning(axes[0], len(rows), len(y))
-    axes[0].legend(fontsize=7, loc="upper left")
+        _canvas.name_axes(panel, names[pair[0]], names[pair[1]])
+    _canvas.note_thinning(axes[0], len(rows), len(y))
+    _canvas.key(axes[-1], _canvas.row_samples(is_coloured=shades is not None))
     if shades is not None:
-        bar = axes[0].figure.colorbar(markers, ax=list(axes), shrink=0.8)
-        bar.set_label(getattr(colour, "name", None) or "", parse_math=False)
+        _canvas.colour_bar(list(axes), markers, colour)
     return axes
 
 
 def circular(
     fit: Fit | PaineFit | CircularFit, ax: Axes | None = None, *, against: str | None = None
 ) -> Axes:
-    """A circular response against one covariate, with the fitted curve.
+    """Draw a circular response over its whole turn, against one covariate.
 
-    `against` names a Euclidean covariate; the default is the circular one or, failing that, the
-    first. Along the curve the other covariates are at their means. A formula's fitted means are
-    drawn row by row.
+    The responses are as they were observed. Along the fitted curve the other covariates are at
+    their means, and a formula's fitted means are drawn row by row. `curve` adds a band, and allows
+    for the other covariates.
+
+    Parameters
+    ----------
+    fit : Fit, PaineFit or CircularFit
+        With p = 2.
+    ax : Axes, optional
+    against : str, optional
+        A Euclidean covariate. The default is the circular one or, failing that, the first.
+
+    Returns
+    -------
+    Axes
     """
     fit, units = (fit.fit, fit.units) if isinstance(fit, CircularFit) else (fit, "degrees")
-    model, half = fit.model, np.pi / radians_per(units)
+    model, dataset, half = fit.model, estimate_of(fit).dataset, np.pi / radians_per(units)
     if model.y.shape[1] != 2 or not (model.names.xe or len(model.names.xs) == 2):
         raise InputError("fit: expected p = 2, and a circular or Euclidean covariate")
-    xs = (
-        None
-        if model.xs is None
-        else np.tile(estimate_of(fit).dataset.data.xs_frame[:, 0], (400, 1))
-    )
+    xs = None if model.xs is None else np.tile(dataset.data.xs_frame[:, 0], (400, 1))
     xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
+    response = Axis("response", units, turn=2 * half, start=-half)
     if against is None and model.xs is not None and model.xs.shape[1] == 2:
-        label = f"covariate ({units})"
-        x = to_angle(model.xs, units=units)
-        grid = np.linspace(-half, half, 400)
-        xs = from_angle(grid, units=units)
+        axis, x = response._replace(name="covariate"), to_angle(model.xs, units=units)
+        xs = from_angle(grid := np.linspace(-half, half, 400), units=units)
     else:
-        label = _checks.choice("against", against or model.names.xe[0], model.names.xe)
-        column = model.names.xe.index(label)
+        axis = Axis(_checks.choice("against", against or model.names.xe[0], model.names.xe))
+        column = model.names.xe.index(axis.name)
         x = np.asarray(model.xe)[:, column]
         grid = np.asarray(xe)[:, column] = np.linspace(x.min(), x.max(), 400)
-    ax, rows = axes_or_new(ax), thinned(len(x))
-    ax.scatter(x[rows], to_angle(model.y[rows], units=units), s=14, color=BLUE, label="response")
-    if estimate_of(fit).dataset.formula:  # its columns cannot be moved one at a time
+    ax, rows = _canvas.axes_or_new(ax), thinned(len(x))
+    observed = to_angle(model.y[rows], units=units)
+    ax.scatter(x[rows], observed, **crowded(OBSERVED, len(rows)), label="response")
+    if dataset.formula:  # its columns cannot be moved one at a time
         fitted = to_angle(fit.predict()[rows], units=units)
-        ax.scatter(x[rows], fitted, s=14, marker="x", color=RED, label="fitted mean")
+        ax.scatter(x[rows], fitted, **crowded(FITTED, len(rows)), label="fitted mean")
     else:
-        curve = to_angle(fit.predict(xs, xe), units=units)
-        curve[1:][np.abs(np.diff(curve)) > half] = np.nan  # no line across the wrap
-        ax.plot(grid, curve, color=RED, label="fitted mean")
+        path = to_angle(fit.predict(xs, xe), units=units)
+        path[1:][np.abs(np.diff(path)) > half] = np.nan  # no line across the wrap
+        ax.plot(grid, path, color=RED, zorder=5, label="fitted mean")
     ax.set_ylim(-half, half)
-    name_axes(ax, label, f"response ({units})")
-    ax.legend(fontsize=8)
-    note_thinning(ax, len(rows), len(x))
+    _canvas.mark(ax, "x", axis)
+    _canvas.mark(ax, "y", response)
+    _canvas.name_axes(ax, axis.label, response.label)
+    _canvas.key(ax)
+    _canvas.note_thinning(ax, len(rows), len(x))
     return ax

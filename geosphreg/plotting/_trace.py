@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, GREY, RED, Panels, panels
+from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, GREY, RED, Panels, key, panels
 from geosphreg.search._steps import Trace, steps_table
 from geosphreg.solvers._trust_region import INNER_STOPS
 
@@ -23,7 +23,7 @@ _LABELS = {"gain": "cost above the last iterate's", "rho": "ρ: actual / promise
 
 
 def trace(trace: Trace, ax: Panels = None, *, run: int | None = None) -> Array:
-    """A panel for the cost, the gradient's norm, the step, and each number that the solver adds.
+    """Draw a panel for the cost, the gradient's norm, the step, and all that the solver adds.
 
     A trust region has six, with its radius, ρ and inner iterations. Rejected steps are crosses.
 
@@ -46,14 +46,15 @@ def trace(trace: Trace, ax: Panels = None, *, run: int | None = None) -> Array:
     special: dict[str, Callable[[Axes, pd.DataFrame], None]] = {"rho": _ratios}
     if "inner_stop" in steps:
         special["inner_iterations"] = _inner_iterations
-    axes = panels(ax, len(names), 3, (3.8, 2.9))
+    axes = panels(ax, len(names), 3, (3.8, 3.3))
     for panel, name in zip(axes, names, strict=True):
         special.get(name, partial(_values, name=name))(panel, steps)
         panel.set(xlabel="iteration", ylabel=_LABELS.get(name, name.replace("_", " ")))
         panel.set_xlim(-0.5, steps["iteration"].max() + 0.5)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if axes[0].get_legend_handles_labels()[0]:
-        axes[0].legend(fontsize=8, loc="lower left")
+    for panel, name in zip(axes, names, strict=True):
+        if name in (names[0], *special):
+            key(panel)
     return axes
 
 
@@ -70,11 +71,12 @@ def _one_run(trace: Trace, run: int | None) -> "pd.DataFrame":
 
 
 def _values(ax: Axes, steps: "pd.DataFrame", name: str) -> None:
-    """On a logarithmic axis, which leaves out zeros, unless some are negative."""
+    """Zeros are left out, unless some values are negative. A wide range gets a logarithmic axis."""
     values = steps[name]
     is_logarithmic = (values > 0).any() and not (values < 0).any()
     _marked(ax, steps, values.where(values > 0) if is_logarithmic else values)
-    ax.set_yscale("log" if is_logarithmic else "linear")
+    if is_logarithmic and values.max() > 100 * values[values > 0].min():
+        ax.set_yscale("log")
 
 
 def _marked(ax: Axes, steps: "pd.DataFrame", values: "pd.Series") -> None:
@@ -88,7 +90,7 @@ def _marked(ax: Axes, steps: "pd.DataFrame", values: "pd.Series") -> None:
 
 def _ratios(ax: Axes, steps: "pd.DataFrame") -> None:
     """Values beyond the axis are drawn at its ends. The band is where a radius is kept."""
-    ax.axhspan(0.25, 0.75, color=FAINT)
+    ax.axhspan(0.25, 0.75, color=FAINT, label="radius is kept")
     _marked(ax, steps, np.clip(steps["rho"], -1, 2))
     ax.set_ylim(-1.1, 2.1)
 
@@ -99,5 +101,3 @@ def _inner_iterations(ax: Axes, steps: "pd.DataFrame") -> None:
     for why, own in steps.groupby("inner_stop"):
         ax.bar(own["iteration"], own["inner_iterations"], color=colours.get(why, GREY), label=why)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize=8, loc="upper left")
-    ax.margins(y=0.8)

@@ -77,6 +77,12 @@ class Trace:
         self.steps: list[Step] = []
 
     def __call__(self, step: Step) -> None:
+        """Keep one iterate.
+
+        Parameters
+        ----------
+        step : Step
+        """
         self.steps.append(step)
 
     @property

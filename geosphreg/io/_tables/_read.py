@@ -41,6 +41,7 @@ def read_table(
 
     Parameters
     ----------
+    path : str or path
     columns : list of str
         Columns that will be needed. They help to find the header, the delimiter and the sheet.
     sheet, encoding, delimiter, decimal : str, optional
@@ -54,6 +55,10 @@ def read_table(
         Keep the rows that meet conditions such as ``"depth<70"`` or ``{"rock": ["tuff", "lava"]}``.
     as_text : list of str
         Columns of labels that look like numbers, such as the sites 1.1 and 1.10.
+
+    Returns
+    -------
+    pandas.DataFrame
     """
     conditions = conditions_of(where)
     needed = column_names(columns)

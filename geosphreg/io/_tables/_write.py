@@ -75,10 +75,15 @@ def format_of(path: PathLike) -> tuple[str, str]:
 
 
 def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
-    """Write a data frame without its index: as xlsx or TSV by the suffix of `path`, else as CSV.
+    """Write a data frame without its index. No cell can become a spreadsheet formula.
 
-    A further ``.gz``, ``.bz2`` or ``.xz`` compresses it. The suffix of another format is refused.
-    No cell can become a spreadsheet formula, and the file is replaced all at once.
+    Parameters
+    ----------
+    frame : DataFrame
+    path : str or path
+        The suffix ``.xlsx`` or ``.tsv`` chooses that format, and otherwise it is CSV; that of
+        another format is refused. A further ``.gz``, ``.bz2`` or ``.xz`` compresses it. The file is
+        replaced all at once.
     """
     frame, (suffix, packing) = required_frame(frame), format_of(path)
     if suffix != ".xlsx":

@@ -1,0 +1,61 @@
+"""How the values of one column lie along the axis of a figure."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array
+from geosphreg.data._direction import Direction, axis_names, column_units
+from geosphreg.data._encodings import HALF_TURN, write_direction
+from geosphreg.data._kinds import KINDS
+
+
+class Axis(NamedTuple):
+    """Its values are numbers, days since 1970, or the codes of `levels`.
+
+    An angle that goes all the way round is written from `start` to `start + turn`.
+    """
+
+    name: str
+    units: str | None = None
+    levels: tuple[str, ...] | None = None
+    is_date: bool = False
+    turn: float | None = None
+    start: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.units})" if self.units else self.name
+
+    def near(self, values: Array, reference: Array | float) -> Array:
+        """`values`, moved by whole turns to within half a turn of `reference`."""
+        if self.turn is None:
+            return values
+        return values - self.turn * np.round((values - reference) / self.turn)
+
+    def together(self, values: Array) -> Array:
+        """`values`, with the circle cut in their widest gap, if they leave a wide one."""
+        if self.turn is None:
+            return values
+        ordered = np.sort(values % self.turn)
+        gaps = np.diff(ordered, append=ordered[0] + self.turn)
+        opposite = ordered[gaps.argmax()] + gaps.max() / 2 + self.turn / 2
+        middle = self.start + self.turn / 2
+        is_wide = gaps.max() > self.turn / 8
+        return self.near(values, self.near(opposite, middle) if is_wide else middle)
+
+
+def axes_of(direction: Direction) -> Iterator[Axis]:
+    """One for each of its columns."""
+    roles = KINDS[direction.kind].roles
+    if not roles:
+        yield from map(Axis, direction.columns)
+        return
+    some = unit(np.random.default_rng(0).standard_normal((50, len(axis_names(direction)))))
+    written = write_direction(direction, some)
+    for name, role, units in zip(written, roles, column_units(direction), strict=True):
+        half, is_signed = HALF_TURN[units], written[name].min() < 0
+        turn = 2 * half if role.is_circular else None
+        yield Axis(name, units, turn=turn, start=-half * is_signed)

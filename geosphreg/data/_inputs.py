@@ -1,0 +1,145 @@
+"""A model's covariates as the user knows them, and new rows in which some of them are set."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.data import _dates
+from geosphreg.data._axis import Axis, axes_of
+from geosphreg.data._covariates import Covariate
+from geosphreg.data._data import main_plane
+from geosphreg.data._dataset import Dataset
+from geosphreg.data._direction import Direction
+from geosphreg.data._encodings import read_direction, write_direction
+from geosphreg.data._schema import Schema
+
+#: The level of a random effect that stands for the average of them all.
+_NEW_GROUP = "\N{EMPTY SET} no such group"
+
+
+class Input(NamedTuple):
+    """One covariate, with its value in each row and a `typical` one.
+
+    A direction of more than two columns is one input, the angle in the `plane` of its main axis.
+    """
+
+    axis: Axis
+    values: Array
+    typical: float
+    of_mean: bool = True
+    direction: Direction | None = None
+    plane: Array | None = None
+
+    def code(self, value: Any) -> float:
+        """A value that the user gives."""
+        name, levels = f"at[{self.axis.name!r}]", self.axis.levels
+        if levels is not None:
+            return levels.index(_checks.choice(name, str(value), levels))
+        if self.axis.is_date:
+            if (days := _dates.days(str(value))) is None:
+                raise InputError(f"{name}: expected a date such as 2031-05-01, got {value!r}")
+            return days
+        return float(_checks.finite(name, _checks.table(name, [value], 1)).item())
+
+    def columns(self, values: Array) -> dict[str, Any]:
+        """As a table would hold them."""
+        name = self.axis.name
+        if self.direction is not None and self.plane is not None:
+            angles = np.radians(values)[:, None]
+            vectors = np.cos(angles) * self.plane[0] + np.sin(angles) * self.plane[1]
+            return write_direction(self.direction, vectors)
+        if self.axis.levels is not None:
+            return {name: np.array([*self.axis.levels, _NEW_GROUP])[values.astype(int)]}
+        return {name: _dates.as_moments(values) if self.axis.is_date else values}
+
+
+class Inputs:
+    """`named` has those of the mean first, and among them numbers and factors first."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self._dataset, weights = dataset, dataset.rows.weights
+        self.named: dict[str, Input] = {}
+        for source, values, role in sorted(_sources(dataset), key=lambda s: _ROLES.index(s[2])):
+            if isinstance(source, Direction):
+                found = _of_direction(source, values, weights)
+            else:
+                found = [_of_column(source, values[:, 0], weights, role == "group")]
+            for each in found:
+                self.named.setdefault(each.axis.name, each._replace(of_mean=role != "kappa"))
+
+    def arguments(self, n: int, given: Mapping[str, Array | float]) -> tuple[Any, Any, Any]:
+        """xs, xe and xk as `prediction_region` takes them. What is not `given` is typical."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {}
+        for name, each in reversed(self.named.items()):
+            columns |= each.columns(np.broadcast_to(given.get(name, each.typical), n))
+        frame, rows = pd.DataFrame(columns), self._dataset.rows
+        if self._dataset.schema is not None:
+            return frame, None, None
+        xs = None if rows.xs is None else read_direction(_plain(rows.xs), frame, "", False)[0]
+        xe, xk = (frame[list(names)].to_numpy() if names else None for names in rows.names[2:])
+        return xs, xe, xk
+
+
+#: A column that a model reads in two ways is set in the first of them.
+_ROLES = ("factor", "column", "direction", "group", "kappa")
+
+
+def _sources(dataset: Dataset) -> Iterator[tuple[Covariate | Direction, Array, str]]:
+    """Each thing that the model reads, with its numbers, codes or unit vectors, and its role."""
+    rows, schema = dataset.rows, dataset.schema
+    if schema is not None and not isinstance(schema, Schema):
+        for variable, place in schema.table.places.items():
+            role = variable.role if variable in schema.of_mean else "kappa"
+            yield variable.source, rows.variables[:, place], role
+        return
+    if rows.xs is not None:
+        yield (schema and schema.spherical) or _plain(rows.xs), rows.xs, "direction"
+    xe = schema.euclidean if schema else map(Covariate, rows.names.xe)
+    xk = schema.concentration if schema else map(Covariate, rows.names.xk)
+    for covariates, block, role in ((xe, rows.xe, "column"), (xk, rows.xk, "kappa")):
+        last = 0
+        for covariate in covariates:
+            own = block[:, last : (last := last + len(covariate.names))]
+            codes = np.arange(1, own.shape[1] + 1)[:, None]
+            yield covariate, own if covariate.levels is None else own @ codes, role
+
+
+def _plain(xs: Array) -> Direction:
+    """How a spherical covariate that was given as an array is written."""
+    if xs.shape[1] == 2:
+        return Direction("angle", ["xs"], "degrees")
+    return Direction("xyz", [f"xs[{j}]" for j in range(xs.shape[1])])
+
+
+def _of_column(source: Covariate, values: Array, weights: Array, is_group: bool) -> Input:
+    axis = Axis(source.column, levels=source.levels, is_date=bool(source.dates))
+    if source.levels is None:
+        typical = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    else:
+        typical = -1 if is_group else np.bincount(values.astype(int), weights).argmax()
+    return Input(axis, values, float(typical))
+
+
+def _of_direction(direction: Direction, vectors: Array, weights: Array) -> list[Input]:
+    plane, axes = main_plane(vectors.T, weights), list(axes_of(direction))
+    if axes[0].units is None or len(axes) > 2:
+        name = _common_name(direction)
+        angles = np.degrees(np.arctan2(*(plane @ vectors.T)[::-1]))
+        return [Input(Axis(name, "degrees along its main axis"), angles, 0, True, direction, plane)]
+    rows, centre = write_direction(direction, vectors), write_direction(direction, plane[:1])
+    return [Input(a, a.together(rows[a.name]), float(centre[a.name][0])) for a in axes]
+
+
+def _common_name(direction: Direction) -> str:
+    """ "bone" for the columns bone_x, bone_y and bone_z; else all of their names."""
+    first, *others = direction.columns
+    for length in range(len(first) - 1, 1, -1):
+        if first[length] in "_[. " and all(name.startswith(first[: length + 1]) for name in others):
+            return first[:length]
+    return ",".join(direction.columns)

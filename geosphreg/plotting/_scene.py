@@ -1,0 +1,130 @@
+"""What a picture of S² shows, in any view: responses, means, residuals, axes and regions."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from geosphreg import _checks
+from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array
+from geosphreg.data._direction import Direction
+from geosphreg.data._labels import refuse_reordered
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
+from geosphreg.inference._regions import Region
+from geosphreg.likelihood._parameters import cleaned, coordinates, frames_at
+from geosphreg.plotting import _canvas
+from geosphreg.plotting._canvas import FITTED, GREY, OBSERVED, RED, crowded, thinned
+from geosphreg.plotting._views import View
+
+_NORTH_EAST_DOWN = ("north", "east", "down")
+
+
+def points_down(estimate: Estimate) -> bool:
+    """Whether the response's third coordinate is downwards, as in geology."""
+    return estimate.dataset.rows.names.y == _NORTH_EAST_DOWN
+
+
+def symmetry_of(estimate: Estimate) -> str | None:
+    return estimate.spec.mixing.symmetry if isinstance(estimate, SphericalEstimate) else None
+
+
+class Scene:
+    """The rows of a fit, bare unit vectors, or new responses `observed` in their `region`."""
+
+    def __init__(
+        self,
+        subject: Any,
+        show_axes: bool,
+        region: Region | None,
+        observed: ArrayLike | None,
+        colour: ArrayLike | None,
+    ) -> None:
+        subject = subject.fit if isinstance(getattr(subject, "fit", None), Fitted) else subject
+        self.estimate = estimate = estimate_of(subject) if isinstance(subject, Fitted) else None
+        y = _checks.directions("fit", subject) if estimate is None else estimate.dataset.rows.y
+        if y.shape[1] != 3:
+            raise InputError(f"fit: this needs p = 3, but p = {y.shape[1]}; see pairs and circular")
+        if region is not None and not (isinstance(region, Region) and region.centre.shape[1] == 3):
+            raise InputError(f"region: expected a Region on S², got {region!r:.60}")
+        self._region, self._colour = region, colour
+        self.y = y if observed is None else self._checked(observed)
+        self._n, shades = len(self.y), _canvas.shades_of(colour, len(self.y))
+        rows = thinned(self._n)
+        self.y, self._shades = self.y[rows], None if shades is None else shades[rows]
+        self.means: Array | None = None
+        if region is not None and observed is not None:
+            self.means = region.centre[rows]
+        elif estimate is not None:
+            self.means = estimate.mean(estimate.dataset.all_data.take(rows))
+        self._axes = self._error_axes() if show_axes else []
+        if estimate is not None and self.means is not None and symmetry_of(estimate):
+            self.means = self.means * np.copysign(1, np.vecdot(self.means, self.y))[:, None]
+        self._edges = np.empty((0, 61, 3))
+        if region is not None:
+            self._edges = np.array(
+                [region.boundary(i, 61) for i in thinned(len(region.centre), 200)]
+            )
+
+    def _checked(self, observed: ArrayLike) -> Array:
+        if self._region is None:
+            raise InputError("observed: it needs a region, with a row for each new response")
+        refuse_reordered("observed", observed, "the regions", self._region.index)
+        y, n = _checks.directions("observed", observed, 3), len(self._region.centre)
+        if len(y) != n:
+            raise InputError(f"observed: it has {len(y)} rows but there are {n} regions")
+        return y
+
+    def _error_axes(self) -> list[Array]:
+        """Arcs (n, steps, 3) along each axis, one standard deviation each way."""
+        if not isinstance(self.estimate, SphericalEstimate) or self.means is None:
+            return []
+        params, data = cleaned(self.estimate.anchored, self.estimate.dataset.data)
+        spreads = np.sqrt(np.average(coordinates(params, data) ** 2, axis=0, weights=data.weights))
+        frames = frames_at(params, self.means[thinned(len(self.means), 200)])[:, None]
+        steps = np.outer(spreads, np.linspace(-1, 1, 7))[..., None]
+        return [
+            np.cos(steps[j]) * frames[..., 0] + np.sin(steps[j]) * frames[..., j] for j in (1, 2)
+        ]
+
+    @property
+    def response(self) -> Direction | None:
+        return self.estimate.dataset.response if self.estimate else None
+
+    @property
+    def points(self) -> Array:
+        """All that is drawn."""
+        parts = [self.y, self.y if self.means is None else self.means, self._edges, *self._axes]
+        return np.vstack([part.reshape(-1, 3) for part in parts])
+
+    def draw(self, ax: Axes, view: View, legend: bool, behind: str = "") -> None:
+        """`behind` says in the key what an open marker means."""
+        view.draw(ax)
+        n, style = len(self.y), crowded(OBSERVED, len(self.y))
+        if self._shades is not None:
+            style = {**style, "c": self._shades, "color": None}
+        markers = view.markers(ax, self.y, style)
+        handles = []
+        if self.means is not None:
+            view.markers(ax, self.means, {**crowded(FITTED, n), "zorder": 3 + 2 * (n > 150)})
+            shares = np.linspace(0, 1, 16)[:, None]
+            arcs = unit((1 - shares) * self.means[:, None] + shares * self.y[:, None] + 1e-12)
+            view.curves(ax, arcs, color=GREY, linewidth=min(0.7, 6 / np.sqrt(n)), zorder=2)
+            handles = _canvas.row_samples(is_coloured=self._shades is not None)
+        for j, (arcs, (colour, _)) in enumerate(
+            zip(self._axes, _canvas.axis_styles(), strict=False)
+        ):
+            view.curves(ax, arcs, color=colour, linewidth=1, label=f"error axis {j + 2}")
+        if self._region is not None:
+            label = f"{100 * self._region.level:g}% {self._region.kind} region"
+            view.curves(ax, self._edges, color=RED, linewidth=0.8, alpha=0.7, label=label)
+        if view.is_behind(self.points).any():
+            handles.append(_canvas.sample(OBSERVED, behind, color=GREY, markerfacecolor="white"))
+        _canvas.note_thinning(ax, int(np.isfinite(view(self.y)[:, 0]).sum()), self._n)
+        if self._shades is not None:
+            _canvas.colour_bar([ax], markers, self._colour)
+        if legend:
+            _canvas.key(ax, handles)
