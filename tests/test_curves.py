@@ -153,6 +153,7 @@ def test_a_local_line_is_weighted_least_squares():
     assert_allclose(trend.mean[20], np.polyfit(offsets, values, 1, w=np.sqrt(kernel))[1])
     repeated = local_lines(np.tile(x, 2), np.tile(values, (2, 1)), np.ones(50), None)
     assert_allclose(trend[1:], repeated[1:])
+    assert np.isfinite(local_lines(x, values, np.full(25, 0.04), None).error).all()
 
 
 @pytest.mark.parametrize("find", [local_lines, group_means])

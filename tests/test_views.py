@@ -135,7 +135,7 @@ def test_cartopy_axes_keep_their_projection(projection):
 
 def test_new_responses_replace_the_fitted_rows():
     fit, frame = fit_about("latlon", 40, 10)
-    region = gsr.prediction_region(fit, frame[:2], method="inflated")
+    region = gsr.prediction_region(fit, frame[:2])
     ax = plotting.geomap(fit, region=region, observed=geometry.from_latlon([31, 33], [4, 6]))
     assert_allclose(markers(ax)[0].get_offsets(), [[4, 31], [6, 33]])
     assert_allclose(markers(ax)[1].get_offsets()[:, ::-1], fit.predict(frame[:2], coordinates=True))

@@ -19,6 +19,8 @@ from geosphreg.data._schema import Schema
 
 #: The level of a random effect that stands for the average of them all.
 _NEW_GROUP = "\N{EMPTY SET} no such group"
+#: A column that a model reads in two ways is set as a factor, or else in the way of lower rank.
+_RANKS = {"factor": 0, "column": 0, "direction": 1, "group": 2, "kappa": 3}
 
 
 class Input(NamedTuple):
@@ -63,13 +65,14 @@ class Inputs:
     def __init__(self, dataset: Dataset) -> None:
         self._dataset, weights = dataset, dataset.rows.weights
         self.named: dict[str, Input] = {}
-        for source, values, role in sorted(_sources(dataset), key=lambda s: _ROLES.index(s[2])):
+        for source, values, role in sorted(_sources(dataset), key=lambda s: _RANKS[s[2]]):
             if isinstance(source, Direction):
                 found = _of_direction(source, values, weights)
             else:
                 found = [_of_column(source, values[:, 0], weights, role == "group")]
             for each in found:
-                self.named.setdefault(each.axis.name, each._replace(of_mean=role != "kappa"))
+                if each.axis.name not in self.named or role == "factor":
+                    self.named[each.axis.name] = each._replace(of_mean=role != "kappa")
 
     def arguments(self, n: int, given: Mapping[str, Array | float]) -> tuple[Any, Any, Any]:
         """xs, xe and xk as `prediction_region` takes them. What is not `given` is typical."""
@@ -84,10 +87,6 @@ class Inputs:
         xs = None if rows.xs is None else read_direction(_plain(rows.xs), frame, "", False)[0]
         xe, xk = (frame[list(names)].to_numpy() if names else None for names in rows.names[2:])
         return xs, xe, xk
-
-
-#: A column that a model reads in two ways is set in the first of them.
-_ROLES = ("factor", "column", "direction", "group", "kappa")
 
 
 def _sources(dataset: Dataset) -> Iterator[tuple[Covariate | Direction, Array, str]]:
@@ -120,10 +119,10 @@ def _plain(xs: Array) -> Direction:
 def _of_column(source: Covariate, values: Array, weights: Array, is_group: bool) -> Input:
     axis = Axis(source.column, levels=source.levels, is_date=bool(source.dates))
     if source.levels is None:
-        typical = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
-    else:
-        typical = -1 if is_group else np.bincount(values.astype(int), weights).argmax()
-    return Input(axis, values, float(typical))
+        median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+        return Input(axis, values, float(median))
+    commonest = np.bincount(values.astype(int), weights).argmax()
+    return Input(axis, values, -1 if is_group else float(commonest))
 
 
 def _of_direction(direction: Direction, vectors: Array, weights: Array) -> list[Input]:
@@ -137,7 +136,7 @@ def _of_direction(direction: Direction, vectors: Array, weights: Array) -> list[
 
 
 def _common_name(direction: Direction) -> str:
-    """ "bone" for the columns bone_x, bone_y and bone_z; else all of their names."""
+    """What the names of its columns begin with, as bone does for bone_x; else all of them."""
     first, *others = direction.columns
     for length in range(len(first) - 1, 1, -1):
         if first[length] in "_[. " and all(name.startswith(first[: length + 1]) for name in others):

@@ -51,7 +51,8 @@ def _averages(
     """`shares` (m, n) are those of one observation. Rows of a group err together."""
     centred = values - np.average(values, axis=0, weights=weights)
     if groups is None:
-        variance = np.outer(shares**2 @ weights, weights @ centred**2 / (weights.sum() - 1))
+        degrees = max(weights.sum() - 1, weights.sum() / 2)
+        variance = np.outer(shares**2 @ weights, weights @ centred**2 / degrees)
     else:
         sums = (group_sums((own * weights)[:, None] * centred, groups) for own in shares)
         variance = np.array([np.sum(each**2, axis=0) for each in sums])

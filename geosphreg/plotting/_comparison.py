@@ -13,16 +13,10 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.comparison import Comparison
 from geosphreg.models._fit import Fit
-from geosphreg.plotting._canvas import (
-    BLUE,
-    COLOURS,
-    DASHES,
-    Spaced,
-    axes_or_new,
-    key,
-    name_axes,
-    plain,
-)
+from geosphreg.plotting._canvas import axes_or_new
+from geosphreg.plotting._keys import key
+from geosphreg.plotting._styles import BLUE, COLOURS, DASHES
+from geosphreg.plotting._ticks import Spaced, name_axes, plain
 from geosphreg.search._pairs import METHODS
 from geosphreg.solvers._status import CONVERGED
 

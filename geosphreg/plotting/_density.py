@@ -15,7 +15,10 @@ from geosphreg.families._mixture import core_errors
 from geosphreg.geometry._coordinates import radians_per
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.models._fit import Fit
-from geosphreg.plotting._canvas import RED, Spaced, axes_or_new, key, name_axes
+from geosphreg.plotting._canvas import axes_or_new
+from geosphreg.plotting._keys import key
+from geosphreg.plotting._styles import RED
+from geosphreg.plotting._ticks import Spaced, name_axes
 
 #: The share of the errors inside each contour, and the tint of `RED` that fills it.
 _SHARES = {0.99: "#FCF0E6", 0.95: "#F7DCC6", 0.8: "#F0BF99", 0.5: "#E69D63"}

@@ -14,10 +14,10 @@ from geosphreg.data._inputs import Inputs
 from geosphreg.inference import case_influence
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.models._fit import Fit
-from geosphreg.plotting import _canvas
-from geosphreg.plotting._canvas import BLUE, Panels
+from geosphreg.plotting._canvas import Panels, panels, same_limits
 from geosphreg.plotting._curves import curve, response_columns
 from geosphreg.plotting._fits import overview
+from geosphreg.plotting._keys import key
 from geosphreg.plotting._residuals import (
     qq,
     residuals,
@@ -25,6 +25,8 @@ from geosphreg.plotting._residuals import (
     row_numbers,
     scatter_with_trend,
 )
+from geosphreg.plotting._styles import BLUE
+from geosphreg.plotting._ticks import name_axes
 
 _PANEL = 4.0, 4.2
 #: A report has curves against this many covariates, for a response of this many columns, at most.
@@ -55,7 +57,7 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
         "Size of residuals": _sizes,
         "Influence": _influence,
     }
-    axes = _canvas.panels(ax, len(plots), 3, _PANEL)
+    axes = panels(ax, len(plots), 3, _PANEL)
     for panel, (title, plot) in zip(axes, plots.items(), strict=True):
         plot(fit, panel)
         panel.set_title(title, size="medium")
@@ -74,8 +76,8 @@ def _sizes(fit: Fit, ax: Axes) -> None:
     angles = np.degrees(fit.residuals("geodesic"))[:, None]
     title = scatter_with_trend(ax, fit, scale, x, angles, {"row": (BLUE, "o")})
     ax.set_ylim(bottom=0)
-    _canvas.name_axes(ax, scale.label, "angle from the mean (degrees)")
-    _canvas.key(ax, title=title)
+    name_axes(ax, scale.label, "angle from the mean (degrees)")
+    key(ax, title=title)
 
 
 def _influence(fit: Fit, ax: Axes) -> None:
@@ -87,7 +89,7 @@ def _influence(fit: Fit, ax: Axes) -> None:
         ax.annotate(str(labels[row]), (places[row], value), **style)
     ax.margins(y=0.08)
     ax.set_ylim(bottom=0)
-    _canvas.name_axes(ax, "row", "Cook's distance")
+    name_axes(ax, "row", "Cook's distance")
 
 
 def report(fit: Fit, figure: Figure | None = None) -> Figure:
@@ -127,7 +129,7 @@ def report(fit: Fit, figure: Figure | None = None) -> Figure:
         for spare in row[width:]:
             spare.remove()
     for same_column in grid.T[:width]:
-        _canvas.same_limits(same_column, "y")
+        same_limits(same_column, "y")
     some = (
         f"the first {len(shown)} of {len(names)} covariates" if shown != names else "each covariate"
     )

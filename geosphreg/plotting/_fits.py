@@ -18,11 +18,13 @@ from geosphreg.inference._fitted import estimate_of
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
-from geosphreg.plotting import _canvas
-from geosphreg.plotting._canvas import FITTED, GREY, OBSERVED, RED, Panels, crowded, thinned
+from geosphreg.plotting._canvas import Panels, axes_or_new, disc, note_thinning, panels, thinned
 from geosphreg.plotting._curves import curve
+from geosphreg.plotting._keys import colour_bar, key, row_samples, shades_of
 from geosphreg.plotting._scene import points_down
 from geosphreg.plotting._spheres import geomap, globe, stereonet
+from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, crowded
+from geosphreg.plotting._ticks import mark, name_axes
 
 
 def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
@@ -85,28 +87,28 @@ def pairs(
     """
     estimate = estimate_of(fit)
     y, names, rows = fit.model.y, fit.model.names.y, thinned(len(fit.model.y))
-    mean, shades = estimate.beside(estimate.dataset.all_data), _canvas.shades_of(colour, len(y))
+    mean, shades = estimate.beside(estimate.dataset.all_data), shades_of(colour, len(y))
     chosen = list(
         combinations(range(min(5, len(names))), 2) if coordinates is None else coordinates
     )
     if bad := [pair for pair in chosen if len(pair) != 2 or max(pair) >= len(names)]:
         raise InputError(f"coordinates: expected pairs from 0 to {len(names) - 1}, got {bad[0]}")
-    axes = _canvas.panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.3, 3.8))
+    axes = panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.3, 3.8))
     style = crowded(OBSERVED, len(rows)) | (
         {} if shades is None else {"c": shades[rows], "color": None}
     )
     for panel, pair in zip(axes, map(list, chosen), strict=True):
-        _canvas.disc(panel)
+        disc(panel)
         ends = np.stack([mean[rows][:, pair], y[rows][:, pair]], axis=1)
         panel.add_collection(LineCollection(list(ends), color=GREY, linewidth=0.6), autolim=False)
         markers = panel.scatter(*ends[:, 1].T, **style)
         panel.scatter(*ends[:, 0].T, **crowded(FITTED, len(rows)))
         panel.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
-        _canvas.name_axes(panel, names[pair[0]], names[pair[1]])
-    _canvas.note_thinning(axes[0], len(rows), len(y))
-    _canvas.key(axes[-1], _canvas.row_samples(is_coloured=shades is not None))
+        name_axes(panel, names[pair[0]], names[pair[1]])
+    note_thinning(axes[0], len(rows), len(y))
+    key(axes[-1], row_samples(is_coloured=shades is not None))
     if shades is not None:
-        _canvas.colour_bar(list(axes), markers, colour)
+        colour_bar(list(axes), markers, colour)
     return axes
 
 
@@ -146,7 +148,7 @@ def circular(
         column = model.names.xe.index(axis.name)
         x = np.asarray(model.xe)[:, column]
         grid = np.asarray(xe)[:, column] = np.linspace(x.min(), x.max(), 400)
-    ax, rows = _canvas.axes_or_new(ax), thinned(len(x))
+    ax, rows = axes_or_new(ax), thinned(len(x))
     observed = to_angle(model.y[rows], units=units)
     ax.scatter(x[rows], observed, **crowded(OBSERVED, len(rows)), label="response")
     if dataset.formula:  # its columns cannot be moved one at a time
@@ -157,9 +159,9 @@ def circular(
         path[1:][np.abs(np.diff(path)) > half] = np.nan  # no line across the wrap
         ax.plot(grid, path, color=RED, zorder=5, label="fitted mean")
     ax.set_ylim(-half, half)
-    _canvas.mark(ax, "x", axis)
-    _canvas.mark(ax, "y", response)
-    _canvas.name_axes(ax, axis.label, response.label)
-    _canvas.key(ax)
-    _canvas.note_thinning(ax, len(rows), len(x))
+    mark(ax, "x", axis)
+    mark(ax, "y", response)
+    name_axes(ax, axis.label, response.label)
+    key(ax)
+    note_thinning(ax, len(rows), len(x))
     return ax

@@ -8,7 +8,8 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg.links._base import Link
-from geosphreg.plotting._canvas import axes_or_new, axis_styles
+from geosphreg.plotting._canvas import axes_or_new
+from geosphreg.plotting._styles import axis_styles
 from geosphreg.plotting._views import Globe, graticule
 
 
@@ -62,5 +63,5 @@ def link_grid(
     for image, (colour, _) in zip(images, axis_styles(), strict=False):
         view.curves(ax, image.reshape(-1, 361, 3), color=colour, linewidth=0.7)
     if b01 is not None:
-        ax.scatter(*view(b01), color="black", s=18, zorder=3)
+        ax.plot(*view(b01), "ko", markersize=4, zorder=3)
     return ax

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from geosphreg._typing import Array
 from geosphreg.data._axis import Axis
 from geosphreg.geometry._coordinates import to_latlon
-from geosphreg.plotting._canvas import FAINT, Spaced, name_axes, plain, tick_steps
+from geosphreg.plotting._styles import FAINT
+from geosphreg.plotting._ticks import Spaced, name_axes, plain, tick_steps
 from geosphreg.plotting._views import View, dial, lambert
 
 _LONGITUDE = Axis("longitude", turn=360, start=-180)

@@ -5,7 +5,10 @@ from matplotlib.axes import Axes
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.inference import Bootstrap, LikelihoodRatioTest
-from geosphreg.plotting._canvas import BLUE, GREY, RED, Spaced, axes_or_new, key, name_axes
+from geosphreg.plotting._canvas import axes_or_new
+from geosphreg.plotting._keys import key
+from geosphreg.plotting._styles import BLUE, GREY, RED
+from geosphreg.plotting._ticks import Spaced, name_axes
 
 
 def bootstrap_distribution(

@@ -18,9 +18,18 @@ from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.inference._trend import FEW_VALUES, group_means, local_lines
 from geosphreg.likelihood._parameters import cleaned, coordinates
 from geosphreg.models._fit import Fit
-from geosphreg.plotting import _canvas
-from geosphreg.plotting._canvas import BLUE, GREY, OBSERVED, RED, Panels, along, crowded, thinned
+from geosphreg.plotting._canvas import (
+    Panels,
+    axes_or_new,
+    note_thinning,
+    panels,
+    same_limits,
+    thinned,
+)
 from geosphreg.plotting._density import draw_density, show_square, tangent_angles
+from geosphreg.plotting._keys import key
+from geosphreg.plotting._styles import BLUE, GREY, OBSERVED, RED, axis_styles, crowded
+from geosphreg.plotting._ticks import along, mark, name_axes
 
 #: A trend is found on this many rows at most.
 _TREND_ROWS = 50_000
@@ -51,14 +60,14 @@ def residuals(
     ax, handles = draw_density(fit, ax, units)
     angles, rows = tangent_angles(z) / radians_per(units), thinned(len(z))
     if z.shape[1] == 2:
-        bars = {"color": BLUE, "alpha": 0.35, "label": "residuals"}
+        bars: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "label": "residuals"}
         ax.hist(angles[:, 0], 25, density=True, weights=fit.model.weights, **bars)
     else:
-        ax.scatter(*angles[rows, :2].T, **crowded(OBSERVED, len(rows)) | {"edgecolors": "white"})
+        ax.scatter(*angles[rows, :2].T, **crowded(OBSERVED, len(rows), edgecolors="white"))
         show_square(ax, 1.05 * np.abs(angles[rows, :2]).max())
-        _canvas.note_thinning(ax, len(rows), len(z))
+        note_thinning(ax, len(rows), len(z))
     if legend:
-        _canvas.key(ax, handles, "share of fitted errors inside" if handles else None)
+        key(ax, handles, "share of fitted errors inside" if handles else None)
     return ax
 
 
@@ -78,11 +87,11 @@ def residual_panels(fits: Mapping[str, Fit], ax: Panels = None, *, units: str = 
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError(f"fits: expected a dict of fits by name, got {fits!r:.60}")
-    axes = _canvas.panels(ax, len(fits), 3, (3.7, 4.7))
+    axes = panels(ax, len(fits), 3, (3.7, 4.7))
     for panel, (name, fit) in zip(axes, fits.items(), strict=True):
         residuals(fit, panel, units=units, legend=panel is axes[-1])
         panel.set_title(str(name), parse_math=False)
-    _canvas.same_limits(axes)
+    same_limits(axes)
     return axes
 
 
@@ -123,15 +132,15 @@ def residuals_against(
     numbers = range(2, values.shape[1] + 2)
     if axis is not None and axis not in numbers:
         raise InputError(f"axis: expected a number from 2 to {numbers[-1]}, got {axis!r}")
-    styles = {f"axis {j}": style for j, style in zip(numbers, _canvas.axis_styles(), strict=False)}
+    styles = {f"axis {j}": style for j, style in zip(numbers, axis_styles(), strict=False)}
     if axis is not None:
         values, styles = values[:, [axis - 2]], {f"axis {axis}": styles[f"axis {axis}"]}
-    ax = _canvas.axes_or_new(ax)
+    ax = axes_or_new(ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
     title = scatter_with_trend(ax, fit, scale, x, values, styles, smooth)
-    _canvas.name_axes(ax, scale.label, "standardised residual")
+    name_axes(ax, scale.label, "standardised residual")
     if legend:
-        _canvas.key(ax, title=title)
+        key(ax, title=title)
     return ax
 
 
@@ -177,15 +186,14 @@ def scatter_with_trend(
         ax.scatter(along(scale, x[rows] + shift + jitter), values[rows, j], **dots)
         places, ends = along(scale, trend.places + shift), 2 * trend.error[:, j]
         if smooth and is_discrete:
-            bars = {"color": "black", "capsize": 3, "markersize": 12, "elinewidth": 1}
-            ax.errorbar(places, middle, ends, fmt="_", zorder=3, **bars)
+            ax.errorbar(places, middle, ends, fmt="k_", ms=12, capsize=3, elinewidth=1, zorder=3)
         elif smooth:
             ax.plot(places, middle, color=colour, zorder=3)
             ax.fill_between(places, middle - ends, middle + ends, color=colour, alpha=0.2, lw=0)
-    _canvas.mark(ax, "x", scale)
+    mark(ax, "x", scale)
     if len(distinct) == 2 and scale.levels is None and not scale.is_date:
         ax.set_xticks(distinct)
-    _canvas.note_thinning(ax, len(rows), len(x))
+    note_thinning(ax, len(rows), len(x))
     return f"{'mean' if is_discrete else 'smooth'} ± 2 standard errors" if smooth else None
 
 
@@ -207,12 +215,12 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
     from scipy.special import betaincinv
 
     observed = np.sort(-np.log(outliers(fit)["pvalue"].to_numpy()))
-    n, ax = len(observed), _canvas.axes_or_new(ax)
+    n, ax = len(observed), axes_or_new(ax)
     rows = np.union1d(thinned(n), np.arange(max(n - 200, 0), n))
     low, middle, high = (-np.log(betaincinv(n - rows, rows + 1, q)) for q in (0.975, 0.5, 0.025))
     ax.scatter(middle, observed[rows], **crowded(OBSERVED, len(rows)), label="row")
     ax.fill_between(middle, low, high, color=RED, alpha=0.2, lw=0, label="95% pointwise band")
     ax.plot(middle, middle, color=RED, linewidth=0.8)
-    _canvas.name_axes(ax, "expected \N{MINUS SIGN}log p", "observed \N{MINUS SIGN}log p")
-    _canvas.key(ax)
+    name_axes(ax, "expected \N{MINUS SIGN}log p", "observed \N{MINUS SIGN}log p")
+    key(ax)
     return ax

@@ -16,8 +16,9 @@ from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
 from geosphreg.inference._regions import Region
 from geosphreg.likelihood._parameters import cleaned, coordinates, frames_at
-from geosphreg.plotting import _canvas
-from geosphreg.plotting._canvas import FITTED, GREY, OBSERVED, RED, crowded, thinned
+from geosphreg.plotting._canvas import note_thinning, thinned
+from geosphreg.plotting._keys import colour_bar, key, row_samples, sample, shades_of
+from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, axis_styles, crowded
 from geosphreg.plotting._views import View
 
 _NORTH_EAST_DOWN = ("north", "east", "down")
@@ -52,7 +53,7 @@ class Scene:
             raise InputError(f"region: expected a Region on S², got {region!r:.60}")
         self._region, self._colour = region, colour
         self.y = y if observed is None else self._checked(observed)
-        self._n, shades = len(self.y), _canvas.shades_of(colour, len(self.y))
+        self._n, shades = len(self.y), shades_of(colour, len(self.y))
         rows = thinned(self._n)
         self.y, self._shades = self.y[rows], None if shades is None else shades[rows]
         self.means: Array | None = None
@@ -113,18 +114,16 @@ class Scene:
             shares = np.linspace(0, 1, 16)[:, None]
             arcs = unit((1 - shares) * self.means[:, None] + shares * self.y[:, None] + 1e-12)
             view.curves(ax, arcs, color=GREY, linewidth=min(0.7, 6 / np.sqrt(n)), zorder=2)
-            handles = _canvas.row_samples(is_coloured=self._shades is not None)
-        for j, (arcs, (colour, _)) in enumerate(
-            zip(self._axes, _canvas.axis_styles(), strict=False)
-        ):
+            handles = row_samples(is_coloured=self._shades is not None)
+        for j, (arcs, (colour, _)) in enumerate(zip(self._axes, axis_styles(), strict=False)):
             view.curves(ax, arcs, color=colour, linewidth=1, label=f"error axis {j + 2}")
         if self._region is not None:
             label = f"{100 * self._region.level:g}% {self._region.kind} region"
             view.curves(ax, self._edges, color=RED, linewidth=0.8, alpha=0.7, label=label)
         if view.is_behind(self.points).any():
-            handles.append(_canvas.sample(OBSERVED, behind, color=GREY, markerfacecolor="white"))
-        _canvas.note_thinning(ax, int(np.isfinite(view(self.y)[:, 0]).sum()), self._n)
+            handles.append(sample(OBSERVED, behind, color=GREY, markerfacecolor="white"))
+        note_thinning(ax, int(np.isfinite(view(self.y)[:, 0]).sum()), self._n)
         if self._shades is not None:
-            _canvas.colour_bar([ax], markers, self._colour)
+            colour_bar([ax], markers, self._colour)
         if legend:
-            _canvas.key(ax, handles)
+            key(ax, handles)

@@ -10,9 +10,10 @@ from geosphreg.data._data import standard_frame
 from geosphreg.inference._regions import Region
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
-from geosphreg.plotting._canvas import RED, axes_or_new, thinned
+from geosphreg.plotting._canvas import axes_or_new, thinned
 from geosphreg.plotting._maps import Labels, SkyLabels, map_for
 from geosphreg.plotting._scene import Scene, points_down, symmetry_of
+from geosphreg.plotting._styles import RED
 from geosphreg.plotting._views import Globe, Net
 
 

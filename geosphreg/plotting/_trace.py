@@ -10,7 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.plotting._canvas import BLUE, COLOURS, FAINT, GREY, RED, Panels, key, panels
+from geosphreg.plotting._canvas import Panels, panels
+from geosphreg.plotting._keys import key
+from geosphreg.plotting._styles import BLUE, COLOURS, FAINT, GREY, RED
 from geosphreg.search._steps import Trace, steps_table
 from geosphreg.solvers._trust_region import INNER_STOPS
 

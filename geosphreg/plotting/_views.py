@@ -12,9 +12,11 @@ from geosphreg import _checks
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_latlon
-from geosphreg.plotting._canvas import FAINT, GREY, disc
+from geosphreg.plotting._canvas import disc
+from geosphreg.plotting._styles import FAINT, GREY
 
 _GRID: dict[str, Any] = {"color": FAINT, "linewidth": 0.6, "zorder": 0}
+_DASHED: dict[str, Any] = {"linestyles": (0, (3, 2)), "label": None}
 
 
 class View(ABC):
@@ -43,9 +45,9 @@ class View(ABC):
         front, dashed = ~behind, behind.copy()
         dashed[:, 1:] |= behind[:, :-1]  # so that the dashes join the solid line
         dashed[:, :-1] |= behind[:, 1:]
-        for shown, own in ((front, {}), (dashed, {"linestyles": (0, (3, 2)), "label": None})):
+        for shown, own in ((front, {}), (dashed, _DASHED)):
             lines = np.where(shown[..., None], flat, np.nan)[shown.any(axis=1)]
-            ax.add_collection(LineCollection(list(lines), **style | own), autolim=False)
+            ax.add_collection(LineCollection(list(lines), **{**style, **own}), autolim=False)
 
     def markers(self, ax: Axes, points: Array, style: dict[str, Any]) -> Any:
         """`style` has a colour, or numbers `c` for a colour map."""
@@ -124,11 +126,12 @@ def dial(ax: Axes, radius: float, rings: Mapping[str, float], spokes: Mapping[in
     turns = np.linspace(0, 360, 181)
     for text, size in rings.items():
         ax.plot(*size * _towards(turns), **_GRID)
-        ax.text(*size * _towards(225), text, size="x-small", color=GREY, zorder=1, **style)
+        x, y = size * _towards(225)
+        ax.text(x, y, text, size="x-small", color=GREY, zorder=1, **style)
     for turn, text in spokes.items():
         ax.plot(*np.outer(_towards(turn), [0, radius]), **_GRID)
-        place = radius * _towards(turn) * [1.1 + 0.012 * len(text), 1.09]
-        ax.text(*place, text, size="medium" if len(text) == 1 else "x-small", **style)
+        x, y = radius * _towards(turn) * [1.1 + 0.012 * len(text), 1.09]
+        ax.text(x, y, text, size="medium" if len(text) == 1 else "x-small", **style)
 
 
 def _towards(degrees: Any) -> Array:

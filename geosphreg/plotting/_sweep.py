@@ -1,0 +1,117 @@
+"""What a fit predicts as one covariate moves and the others are held."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._errors import InferenceWarning, InputError
+from geosphreg._typing import Array
+from geosphreg.data._axis import Axis
+from geosphreg.data._dates import as_text
+from geosphreg.data._inputs import Inputs
+from geosphreg.geometry._sphere import reflect
+from geosphreg.inference._fitted import estimate_of
+from geosphreg.inference._regions import Region, confidence_region, prediction_region
+from geosphreg.inference._trend import FEW_VALUES
+from geosphreg.plotting._bands import Writer
+from geosphreg.plotting._canvas import thinned
+from geosphreg.plotting._scene import symmetry_of
+
+_STEPS = 150
+
+
+class Curve(NamedTuple):
+    """One curve (m, k) over its `grid`, with any band, and the responses `y` (n, k) at `x`."""
+
+    name: str
+    grid: Array
+    path: Array
+    band: tuple[Array, Array] | None
+    band_name: str
+    x: Array
+    y: Array
+    y_name: str
+
+
+class Sweep:
+    """The rows that a figure asks the fit about."""
+
+    def __init__(
+        self, fit: Any, writer: Writer, against: str | None, by: str | None, at: Mapping[str, Any]
+    ) -> None:
+        self._fit, self._writer, self._estimate = fit, writer, estimate_of(fit)
+        self._inputs = Inputs(self._estimate.dataset)
+        named = self._inputs.named
+        names = [name for name, each in named.items() if each.of_mean]
+        if not names:
+            raise InputError("fit: its mean has no covariate to draw it against")
+        if against is None:
+            against = next((name for name in names if name != by), names[0])
+        self.against = named[_checks.choice("against", against, names)]
+        others = [name for name in named if name != against]
+        self._by = None if by is None else named[_checks.choice("by", by, others)]
+        others = [name for name in others if name != by]
+        self._at = {k: named[_checks.choice("at", k, others)].code(v) for k, v in at.items()}
+        is_adjusted = self.against.plane is not None or set(others) & set(names)
+        self._y_name = "adjusted response" if is_adjusted else "response"
+
+    def curves(self, band: str | None, level: float) -> Iterator[Curve]:
+        shown = thinned(len(self.against.values))
+        data = self._estimate.dataset.all_data.take(shown)
+        anchor = self._writer.anchor(self._estimate.mean(data))
+        for name, held, members in self._groups():
+            grid, rows = np.unique(self.against.values[members]), shown[members[shown]]
+            if self.against.axis.levels is None:
+                grid = np.linspace(grid[0], grid[-1], _STEPS)
+            arguments, x = self._arguments(grid, held), self.against.values[rows]
+            path = self._writer.path(self._fit.predict(*arguments[:2]), anchor)
+            y = path[np.searchsorted(grid, x).clip(max=len(grid) - 1)]
+            if len(rows):
+                y = self._writer.near(self._adjusted(rows, held), y)
+            region = self._region(arguments, band, level)
+            shadows = None if region is None else self._writer.shadows(region, path)
+            band_name = "" if region is None else f"{100 * level:g}% {band} band"
+            yield Curve(name, grid, path, shadows, band_name, x, y, self._y_name)
+
+    def _groups(self) -> Iterator[tuple[str, dict[str, float], Array]]:
+        """Each curve's name, the values that are held along it, and which rows are its own."""
+        if self._by is None:
+            yield "fitted mean", self._at, np.ones(len(self.against.values), bool)
+            return
+        name, values = self._by.axis.name, np.unique(self._by.values)
+        if len(values) > FEW_VALUES:
+            raise InputError(
+                f"by: {name!r} has {len(values)} values; {FEW_VALUES} can be told apart"
+            )
+        for value in values:
+            yield _text(self._by.axis, value), self._at | {name: value}, self._by.values == value
+
+    def _arguments(self, values: Array, held: dict[str, float]) -> tuple[Any, Any, Any]:
+        return self._inputs.arguments(len(values), {**held, self.against.axis.name: values})
+
+    def _region(self, arguments: Any, band: str | None, level: float) -> Region | None:
+        try:
+            if band == "confidence":
+                return confidence_region(self._fit, *arguments[:2], level=level)
+            return prediction_region(self._fit, *arguments, level=level) if band else None
+        except InputError as error:
+            warnings.warn(f"the curve has no band; {error}", InferenceWarning, stacklevel=4)
+            return None
+
+    def _adjusted(self, rows: Array, held: dict[str, float]) -> Array:
+        """The responses, each turned as its mean turns when the other covariates are held."""
+        data = self._estimate.dataset.all_data.take(rows)
+        y, own = data.y.T, self._estimate.mean(data)
+        moved = self._fit.predict(*self._arguments(self.against.values[rows], held)[:2])
+        cosines = np.vecdot(y, own)[:, None]
+        adjusted = cosines * moved + reflect(own, moved, y - cosines * own)
+        return adjusted * (np.copysign(1, cosines) if symmetry_of(self._estimate) else 1)
+
+
+def _text(axis: Axis, value: float) -> str:
+    if axis.levels is not None:
+        return axis.levels[int(value)]
+    return as_text(value) if axis.is_date else f"{value:g}"

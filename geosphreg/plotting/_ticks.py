@@ -1,0 +1,76 @@
+"""Ticks that do not collide, for numbers, angles, dates and levels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from geosphreg._typing import Array
+from geosphreg.data._axis import Axis
+from geosphreg.data._dates import as_moments
+from geosphreg.plotting._canvas import thinned
+
+
+def name_axes(ax: Axes, x: str, y: str) -> None:
+    """Label the axes with a user's column names, in which `$` does not open a formula."""
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    if type(ax.xaxis.get_major_locator()) is ticker.AutoLocator:
+        ax.xaxis.set_major_locator(Spaced(3.6))
+
+
+class Spaced(ticker.MaxNLocator):
+    """As many ticks as leave `room` for each label, in multiples of the font's size.
+
+    Long steps divide the `turn`, if that is in degrees or hours.
+    """
+
+    def __init__(self, room: float, turn: float | None = None, **options: Any) -> None:
+        super().__init__(**options)
+        self._room, self._turn = room, turn
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        axis: Any = self.axis
+        usual = 3 if axis.axis_name == "x" else 2  # what matplotlib itself allows for a label
+        count = int(np.clip(axis.get_tick_space() * usual / self._room, 2, 9))
+        self.set_params(nbins=count, steps=tick_steps(abs(vmax - vmin) / count, self._turn))
+        return super().tick_values(vmin, vmax)
+
+
+def tick_steps(least: float, turn: float | None) -> list[float]:
+    """The leading digits of the steps that may part ticks, which are at `least` so far apart."""
+    if turn == 360 and least > 10:
+        return [1, 1.5, 2, 3, 4.5, 6, 9, 10] if least <= 90 else [1, 1.2, 1.8, 10]
+    if turn == 24 and least > 1:
+        return [1, 2, 3, 6, 10] if least <= 6 else [1, 1.2, 8, 10]
+    return [1, 2, 5, 10]
+
+
+def mark(ax: Axes, side: str, axis: Axis) -> None:
+    """Put ticks for the values of `axis` along the `side` "x" or "y"."""
+    own = getattr(ax, f"{side}axis")
+    if axis.levels is not None:
+        shown = thinned(len(axis.levels), 12)
+        labels = [axis.levels[code] for code in shown]
+        slant = {"rotation": 45, "ha": "right"} if len("  ".join(labels)) > 36 else {}
+        own.set_ticks(shown, labels, parse_math=False, **slant)
+        getattr(ax, f"set_{side}lim")(-0.5, len(axis.levels) - 0.5)
+    elif axis.is_date:
+        own.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
+        own.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif turn := axis.turn:
+        own.set_major_locator(Spaced(3.6 if side == "x" else 2.5, turn))
+        middle = axis.start + turn / 2 - 1e-9 * (not axis.start)  # 0, not 360
+        own.set_major_formatter(lambda value, _: plain(axis.near(value, middle)))
+
+
+def along(axis: Axis, values: Array) -> Array:
+    """Where `values` go on an axis that has been marked."""
+    return dates.date2num(as_moments(values)) if axis.is_date else values
+
+
+def plain(value: Any, _: Any = None) -> str:
+    """A tick's label, with no power of ten and a true minus sign."""
+    return f"{round(float(value), 10) + 0:.6g}".replace("-", "\N{MINUS SIGN}")
