@@ -1,4 +1,4 @@
-"""Sphinx settings. Building the site runs every tutorial."""
+"""Sphinx settings. Building the site runs every tutorial, and the gallery."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ import geosphreg
 
 project, release, author = "geosphreg", geosphreg.__version__, "The geosphreg developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["conf.py", "_build"]
+exclude_patterns = ["conf.py", "draw_model.py", "_build"]
 html_theme, html_show_copyright = "furo", False
 
 default_role = "literal"

@@ -97,6 +97,8 @@ class ESAG(ScaledDistribution):
 
     Its κ is comparable with the square root of the von Mises-Fisher κ.
 
+    This is the elliptically symmetric angular Gaussian of Paine et al. (2018).
+
     Parameters
     ----------
     kappa : float

@@ -84,6 +84,8 @@ def _free(ovalness: Array) -> Point:
 class Kent(ErrorDistribution):
     """f(z) ∝ exp(κ z1 + Σ λj zj²). It is unimodal if 2 max λj ≤ κ.
 
+    The distribution is Kent's (1982). Draws are by the method of Kent, Ganeiber and Mardia (2018).
+
     Parameters
     ----------
     kappa : float

@@ -79,6 +79,8 @@ class ScaledVonMisesFisher(ScaledDistribution):
     has the power p/2, not (p - 1)/2. The integral is the mean of 1 / |a ∘ u| over von Mises-Fisher
     vectors u. For large κ, and only then, that is about (1 - Σ (aj² / a1² - 1) / 2κ) / a1.
 
+    The distribution is that of Scealy and Wood (2019).
+
     Parameters
     ----------
     kappa : float

@@ -59,6 +59,8 @@ class TangentElliptical(ScaledDistribution):
 
     The limit at ±e1 depends on the direction of approach; there the last factor is taken as 1.
 
+    The distribution is that of García-Portugués et al. (2020).
+
     Parameters
     ----------
     kappa : float

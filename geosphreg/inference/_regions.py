@@ -201,6 +201,14 @@ def prediction_region(
     Returns
     -------
     Region
+
+    Examples
+    --------
+    >>> import geosphreg as gsr
+    >>> sample = gsr.datasets.simulate(n=300, qs=0, family="vmf")
+    >>> fit = gsr.SphericalRegression(sample.y, xe=sample.xe, family="vmf").fit(n_starts=1)
+    >>> prediction_region(fit).contains(sample.y).mean().round(2).item()
+    0.95
     """
     estimate, level = spherical_estimate(fit), _checks.level(level)
     data, labels = estimate.dataset.asked(xs, xe, xk, with_concentration=True)

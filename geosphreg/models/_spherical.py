@@ -80,6 +80,8 @@ class SphericalCore(Core):
 class SphericalRegression(Regression[SphericalCore]):
     """Regression of a unit vector on a unit vector, on real covariates, on both or on neither.
 
+    The link and the errors are those of Kato, Hingee, Scealy and Wood (2025); see :doc:`/model`.
+
     Parameters
     ----------
     y : (n, p)
