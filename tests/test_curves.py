@@ -128,6 +128,13 @@ def test_every_kind_of_direction_as_response_and_as_covariate(kind):
     assert 10 < np.median(ax.lines[0].get_ydata()) < 70
 
 
+def test_a_coordinate_that_is_also_a_number_moves_with_its_direction(sample):
+    frame = pd.DataFrame(np.hstack([sample.y, sample.xs]), columns=list("uvwabc"))
+    formula = "xyz(u, v, w) ~ xyz(a, b, c) + I(a ** 2)"
+    model = gsr.SphericalRegression.from_formula(formula, frame, family="vmf", penalty=None)
+    assert plotting.curve(model.fit(n_starts=1), band=None)[0].get_xlabel().startswith("a,b,c")
+
+
 def test_a_fit_without_regions_still_has_its_curve(sample):
     model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, family="vmf")
     with pytest.warns(gsr.ConvergenceWarning):

@@ -81,6 +81,16 @@ def test_the_default_picture_suits_the_kind_of_response(kind, has, label):
     assert ax.xaxis_inverted() == (kind == "radec")
 
 
+def test_what_is_fitted_lies_beside_a_reversed_response():
+    frame = fit_about("decinc", 100, 30)[1]
+    frame.loc[::3, ["a", "b"]] = frame.loc[::3, ["a", "b"]] * [1, -1] + [180, 0]
+    fit = quick_fit(frame, "decinc:a,b", euclidean="x", symmetry="polarity")
+    ax = plotting.stereonet(fit, show_axes=True, region=gsr.confidence_region(fit, frame[:1]))
+    observed, fitted = (each.get_offsets() for each in markers(ax))
+    assert np.abs(observed - fitted).max() < 0.1
+    assert sum(len(line) == 61 and line[0, 0] < 0 for line in lines(ax)) == 1
+
+
 def test_a_globe_draws_down_downwards():
     fit, frame = fit_about("decinc", 100, 30)
     heights = markers(plotting.globe(fit))[0].get_offsets()[:, 1]

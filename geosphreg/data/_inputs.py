@@ -73,6 +73,10 @@ class Inputs:
             for each in found:
                 if each.axis.name not in self.named or role == "factor":
                     self.named[each.axis.name] = each._replace(of_mean=role != "kappa")
+        for each in list(self.named.values()):
+            if each.direction is not None and each.direction.kind == "xyz":
+                for name in each.direction.columns:  # alone, one would leave the sphere
+                    self.named.pop(name, None)
 
     def arguments(self, n: int, given: Mapping[str, Array | float]) -> tuple[Any, Any, Any]:
         """xs, xe and xk as `prediction_region` takes them. What is not `given` is typical."""

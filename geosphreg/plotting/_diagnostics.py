@@ -112,26 +112,35 @@ def report(fit: Fit, figure: Figure | None = None) -> Figure:
     names = [name for name, each in inputs.items() if each.of_mean]
     width = len(response_columns(fit).columns)
     shown = names[: _COVARIATES * (width <= _COLUMNS)]
-    across = len(shown) if width == 1 else width if width <= 3 else (width + 1) // 2
-    lines = len(shown) * -(-width // across) if width > 1 else bool(shown)
     figure = figure or plt.figure()
     figure.set_layout_engine("constrained")
-    figure.set_size_inches(3 * _PANEL[0], 2 * _PANEL[1] + 3.2 * lines)
     if not shown:
+        figure.set_size_inches(3 * _PANEL[0], 2 * _PANEL[1])
         diagnostics(fit, figure.subplots(2, 3))
-        figure.suptitle("The response has too many columns for curves" * bool(names))
+        figure.suptitle("The response has too many columns for curves" if names else "")
         return figure
-    parts: Any = figure.subfigures(2, height_ratios=[2 * _PANEL[1], 3.2 * lines])
+
+    lines, across = _curve_grid(len(shown), width)
+    heights = 2 * _PANEL[1], 3.2 * lines
+    figure.set_size_inches(3 * _PANEL[0], sum(heights))
+    parts: Any = figure.subfigures(2, height_ratios=heights)
     diagnostics(fit, parts[0].subplots(2, 3))
-    grid = parts[1].subplots(int(lines), across, squeeze=False).reshape(len(shown), -1)
-    for name, row in zip(shown, grid, strict=True):
-        curve(fit, row, against=name, legend=name == shown[-1])
-        for spare in row[width:]:
-            spare.remove()
+    grid = parts[1].subplots(lines, across, squeeze=False).reshape(len(shown), -1)
+    for name, own in zip(shown, grid, strict=True):
+        curve(fit, own, against=name, legend=name == shown[-1])
     for same_column in grid.T[:width]:
         same_limits(same_column, "y")
-    some = (
-        f"the first {len(shown)} of {len(names)} covariates" if shown != names else "each covariate"
-    )
-    parts[1].suptitle(f"The fitted mean against {some}", size="medium")
+    for spare in grid[:, width:].flat:
+        spare.remove()
+    which = "each covariate" if shown == names else f"{len(shown)} of {len(names)} covariates"
+    parts[1].suptitle(f"The fitted mean against {which}", size="medium")
     return figure
+
+
+def _curve_grid(n_covariates: int, n_columns: int) -> tuple[int, int]:
+    """Its rows and columns. A covariate has a row or two, unless the response is one angle."""
+    if n_columns == 1:
+        return 1, n_covariates
+    if n_columns <= 3:
+        return n_covariates, n_columns
+    return 2 * n_covariates, (n_columns + 1) // 2

@@ -180,10 +180,9 @@ def scatter_with_trend(
     spacing = 0.5 * np.diff(distinct).min() if is_discrete and len(distinct) > 1 else 0
     for j, (label, (colour, marker)) in enumerate(styles.items()):
         shift, middle = spacing * ((j + 0.5) / len(styles) - 0.5), trend.mean[:, j]
-        dots: dict[str, Any] = {"color": colour, "marker": marker, "linewidths": 0, "alpha": 0.7}
-        dots = crowded(OBSERVED | {"s": 22}, len(rows)) | dots | {"zorder": 2, "label": label}
+        dots = crowded({"s": 22}, len(rows), color=colour, marker=marker, linewidths=0, alpha=0.7)
         jitter = spacing / len(styles) * np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))
-        ax.scatter(along(scale, x[rows] + shift + jitter), values[rows, j], **dots)
+        ax.scatter(along(scale, x[rows] + shift + jitter), values[rows, j], **dots, label=label)
         places, ends = along(scale, trend.places + shift), 2 * trend.error[:, j]
         if smooth and is_discrete:
             ax.errorbar(places, middle, ends, fmt="k_", ms=12, capsize=3, elinewidth=1, zorder=3)

@@ -10,6 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
+from geosphreg.data._data import standard_frame
 from geosphreg.data._direction import Direction
 from geosphreg.data._labels import refuse_reordered
 from geosphreg.inference._estimate import SphericalEstimate
@@ -22,6 +23,8 @@ from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, axis_styles,
 from geosphreg.plotting._views import View
 
 _NORTH_EAST_DOWN = ("north", "east", "down")
+#: Error axes and regions are drawn for this many rows at most.
+_MOST = 200
 
 
 def points_down(estimate: Estimate) -> bool:
@@ -31,6 +34,14 @@ def points_down(estimate: Estimate) -> bool:
 
 def symmetry_of(estimate: Estimate) -> str | None:
     return estimate.spec.mixing.symmetry if isinstance(estimate, SphericalEstimate) else None
+
+
+def _middle(points: Array) -> Array:
+    return standard_frame(points.T, np.ones(len(points)))[:, 0]
+
+
+def _outlines(region: Region) -> Array:
+    return np.array([region.boundary(row, 61) for row in thinned(len(region.centre), _MOST)])
 
 
 class Scene:
@@ -44,7 +55,6 @@ class Scene:
         observed: ArrayLike | None,
         colour: ArrayLike | None,
     ) -> None:
-        subject = subject.fit if isinstance(getattr(subject, "fit", None), Fitted) else subject
         self.estimate = estimate = estimate_of(subject) if isinstance(subject, Fitted) else None
         y = _checks.directions("fit", subject) if estimate is None else estimate.dataset.rows.y
         if y.shape[1] != 3:
@@ -62,13 +72,18 @@ class Scene:
         elif estimate is not None:
             self.means = estimate.mean(estimate.dataset.all_data.take(rows))
         self._axes = self._error_axes() if show_axes else []
+        self._edges = np.empty((0, 61, 3)) if region is None else _outlines(region)
+        self.centre = _middle(self.y)
         if estimate is not None and self.means is not None and symmetry_of(estimate):
-            self.means = self.means * np.copysign(1, np.vecdot(self.means, self.y))[:, None]
-        self._edges = np.empty((0, 61, 3))
-        if region is not None:
-            self._edges = np.array(
-                [region.boundary(i, 61) for i in thinned(len(region.centre), 200)]
-            )
+            self._follow_reversals(self.means)
+
+    def _follow_reversals(self, means: Array) -> None:
+        """Put what is fitted at the end of its axis where the response is."""
+        signs = np.copysign(1, np.vecdot(means, self.y))[:, None]
+        self.centre, self.means = _middle(means), signs * means
+        self._axes = [signs[thinned(len(signs), _MOST), None] * arcs for arcs in self._axes]
+        if (signs < 0).any():
+            self._edges = np.vstack([self._edges, -self._edges])
 
     def _checked(self, observed: ArrayLike) -> Array:
         if self._region is None:
@@ -85,7 +100,7 @@ class Scene:
             return []
         params, data = cleaned(self.estimate.anchored, self.estimate.dataset.data)
         spreads = np.sqrt(np.average(coordinates(params, data) ** 2, axis=0, weights=data.weights))
-        frames = frames_at(params, self.means[thinned(len(self.means), 200)])[:, None]
+        frames = frames_at(params, self.means[thinned(len(self.means), _MOST)])[:, None]
         steps = np.outer(spreads, np.linspace(-1, 1, 7))[..., None]
         return [
             np.cos(steps[j]) * frames[..., 0] + np.sin(steps[j]) * frames[..., j] for j in (1, 2)
@@ -110,7 +125,7 @@ class Scene:
         markers = view.markers(ax, self.y, style)
         handles = []
         if self.means is not None:
-            view.markers(ax, self.means, {**crowded(FITTED, n), "zorder": 3 + 2 * (n > 150)})
+            view.markers(ax, self.means, crowded(FITTED, n, zorder=3 + 2 * (n > 150)))
             shares = np.linspace(0, 1, 16)[:, None]
             arcs = unit((1 - shares) * self.means[:, None] + shares * self.y[:, None] + 1e-12)
             view.curves(ax, arcs, color=GREY, linewidth=min(0.7, 6 / np.sqrt(n)), zorder=2)

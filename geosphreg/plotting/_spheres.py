@@ -62,7 +62,7 @@ def globe(
     Axes
     """
     scene = Scene(fit, show_axes, region, observed, colour)
-    centre = standard_frame(scene.y.T, np.ones(len(scene.y)))[:, 0] if centre is None else centre
+    centre = scene.centre if centre is None else centre
     is_inverted = scene.estimate is not None and points_down(scene.estimate)
     view = Globe(centre, projection, up=(0, 0, -1 if is_inverted else 1))
     scene.draw(ax := axes_or_new(ax, square=True), view, legend)
