@@ -150,7 +150,8 @@ print(pd.DataFrame(scores).round(2))
 #
 # ## Exercises
 #
-# 1. Fit the formula without `symmetry`. What does the warning say, and what happens to the curve?
+# 1. Fit both formulas without `symmetry`. Only one of them warns of reversals. Draw the other's
+#    curve to see why.
 # 2. Replace a tenth of the rows by random directions. Compare the fits with and without
 #    `robust=True`, and see which rows `fit.memberships()` calls outliers.
 # 3. Use `KFold(5, shuffle=True)` in place of `GroupKFold`. Why do all the errors fall, and which
