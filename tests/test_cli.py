@@ -75,6 +75,7 @@ def test_fit_save_and_predict(run):
     )
 
 
+@pytest.mark.slow
 def test_a_saved_fit_has_a_summary_and_predictions_have_uncertainty(run):
     sites().assign(site=[f"s{k // 2}" for k in range(40)]).to_csv("sites.csv", index=False)
     printed = run("fit", *QUICK, "--groups", "site", "--save", "model.json")[1]

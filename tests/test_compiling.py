@@ -132,6 +132,7 @@ def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path)
     assert float(finish(launch(SOLVE, tmp_path, **home)).split()[0]) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_nowhere_to_write_is_no_obstacle(read_only, tmp_path):
     blocked = str(read_only / "__pycache__")
     assert (
@@ -139,6 +140,7 @@ def test_nowhere_to_write_is_no_obstacle(read_only, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_terminal_is_told_of_a_compilation_and_only_then(tmp_path):
     screen, terminal = pty.openpty()
     for _ in range(2):

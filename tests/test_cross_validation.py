@@ -42,6 +42,7 @@ def test_a_held_out_response_cannot_change_its_folds_fit(sample, make):
     assert not np.array_equal(predictions(other, "fit"), predictions(sample.y, "fit"))
 
 
+@pytest.mark.slow
 def test_a_fold_is_the_default_fit_of_its_training_rows(fit, sample):
     result = gsr.cross_validate(fit, HALVES[:1], seed=3)
     alone = SphericalRegression(sample.y[40:], sample.xs[40:], sample.xe[40:]).fit(seed=3)

@@ -102,6 +102,7 @@ def test_a_plane_dips_on_past_the_vertical():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_kind_of_direction_as_response_and_as_covariate(kind):
     names = KINDS[kind].components or list("abcdef"[: KINDS[kind].width or 3])
     own, other = (gsr.Direction(kind, [f"{side}_{name}" for name in names]) for side in "uv")

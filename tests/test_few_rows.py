@@ -166,6 +166,7 @@ def copied():
     ]
 
 
+@pytest.mark.slow
 def test_copies_within_a_group_add_no_precision(copied):
     single, grouped = copied
     errors = single.conf_int(covariance="sandwich")["std_err"]

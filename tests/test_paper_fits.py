@@ -80,6 +80,7 @@ def test_leave_one_out_error(ridge):
     assert (result.table["status"] == "regular").all()
 
 
+@pytest.mark.slow
 def test_likelihood_ratio(ridge):
     test = gsr.likelihood_ratio_test(
         reference.midatlantic(family="vmf").fit(), ridge, n_resamples=19

@@ -123,6 +123,7 @@ def test_a_key_makes_room_for_itself_on_a_plain_figure(fit):
     assert not faults(figure)
 
 
+@pytest.mark.slow
 def test_the_report_and_the_demo_are_clean(vmf_fit):
     page = plotting.report(vmf_fit)
     assert len(page.axes) == 6 + 2 * 3

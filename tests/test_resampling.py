@@ -33,6 +33,7 @@ def test_replicates_are_aligned(kind):
     assert all((np.diag(p.Gamma0.T @ fit.params.Gamma0) > 0).all() for p in result.params)
 
 
+@pytest.mark.slow
 def test_workers_and_backends_do_not_change_results(fit):
     distributed = pytest.importorskip("distributed")
     serial = gsr.bootstrap(fit, 8, seed=5).replicates
@@ -137,6 +138,7 @@ def test_progress_shows_only_when_asked_or_watched(vmf_fit, capsys):
     assert "bootstrap" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_replicates_search_until_the_two_statistics_agree(sample):
     """Under round errors a free base has many optima, which two starts seldom get right."""
     y = gsr.Parameters(sample.params.link, gsr.VonMisesFisher(60)).sample(

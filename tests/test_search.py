@@ -36,6 +36,7 @@ def test_no_model_fits_worse_than_one_nested_in_it(number):
 
 @quiet
 @pytest.mark.parametrize("number", range(2003, 2008))
+@pytest.mark.slow
 def test_the_default_turns_with_the_data(number):
     rng, arguments = np.random.default_rng(number), problem(number, sizes=(60,))[1]
     y, xs, xe, family = (arguments[name] for name in ("y", "xs", "xe", "family"))
@@ -116,6 +117,7 @@ def test_a_spike_at_minus_rs1_is_named_and_passed_over(vmf_fit):
 
 
 @quiet
+@pytest.mark.slow
 def test_slow_climbs_to_a_spike_do_not_hide_a_regular_optimum(shared):
     """With this seed, several run out of iterations on their way to a singular base."""
     model, best_known = reference.search_problem("sim01")

@@ -55,7 +55,7 @@ class Family:
         z : (n, p)
             Unit vectors, in the frame of the mean and the error axes.
         kappa : (1,) or (n,)
-        shape : dict of arrays
+        shape : dict of ndarray
             A point on each of the `manifolds`.
 
         Returns

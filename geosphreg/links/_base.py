@@ -116,7 +116,7 @@ class LinkModel:
 
         Parameters
         ----------
-        point : dict of arrays
+        point : dict of ndarray
             One on each of the `manifolds`.
         xs, xe : (n, qs), (n, qe)
             An absent one has no columns.

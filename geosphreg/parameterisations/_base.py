@@ -63,14 +63,14 @@ class Parameterisation:
 
         Parameters
         ----------
-        own : dict of arrays
+        own : dict of ndarray
             A point on each of your `manifolds`.
         blocks : dict of Factor
             The manifold of each of the model's blocks.
 
         Returns
         -------
-        dict of arrays
+        dict of ndarray
             A point on each of the `blocks`.
         """
         return own
