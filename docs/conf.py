@@ -15,6 +15,7 @@ default_role = "literal"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False  # so that names which share an entry stay together
 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}

@@ -2,8 +2,8 @@
 # # Gallery
 #
 # This page shows every function of `geosphreg.plotting`, with the code that draws it. Each takes
-# matplotlib axes of your own as its second argument and returns them, so you can add a title, put
-# panels together, or save the figure with `ax.figure.savefig("figure.pdf")`.
+# matplotlib axes of your own as its second argument and returns them; `report` does so with a whole
+# figure. So you can add a title, put panels together, or save with `ax.figure.savefig("fit.pdf")`.
 #
 # The hands are real. All the other data on this page are simulated.
 

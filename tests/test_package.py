@@ -105,6 +105,10 @@ def test_every_public_function_documents_its_parameters_and_result():
     assert not lacking
 
 
+def test_no_page_has_a_name_that_sphinx_writes_over():
+    assert not {"search", "genindex", "py-modindex"} & {p.stem for p in ROOT.glob("docs/*.md")}
+
+
 def test_the_gallery_draws_every_plot():
     gallery = (ROOT / "docs/gallery.py").read_text("utf-8")
     assert set(re.findall(r"plotting\.(\w+)\(", gallery)) == set(gsr.plotting.__all__)
@@ -153,7 +157,7 @@ assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), 
     [
         "README.md",
         *map("docs/{}.md".format, ["fitting", "extending", "inference", "comparing", "data"]),
-        *map("docs/{}.md".format, ["formulas", "robust", "model", "choosing", "sphm", "search"]),
+        *map("docs/{}.md".format, ["formulas", "robust", "model", "choosing", "sphm", "searching"]),
     ],
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
