@@ -152,6 +152,12 @@ def repeats(name: str, value: Any) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}: expected True or False, got {value!r}")
+    return bool(value)
+
+
 def level(value: Any) -> float:
     """A confidence level."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

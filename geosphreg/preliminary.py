@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._numerics._linalg import complement, rotation_signs, unit
+from geosphreg._numerics._linalg import rotation_signs, unit
 from geosphreg._typing import Array
+from geosphreg.data._data import frame_about
+from geosphreg.families._base import geometric_mean
 from geosphreg.geometry._sphere import reflect
 
 __all__ = ["MomentEstimates", "moment_estimates", "principal_frame", "standard_frame"]
@@ -66,7 +68,7 @@ def standard_frame(y: ArrayLike, weights: ArrayLike | None = None) -> Array:
     """
     y = _checks.directions("y", y)
     shares = _shares(weights, len(y))
-    return _frame_about(_mean_direction(y, shares), y, shares)[0]
+    return _rotation_about(_mean_direction(y, shares), y, shares)
 
 
 def principal_frame(xe: ArrayLike, weights: ArrayLike | None = None) -> tuple[Array, Array]:
@@ -91,7 +93,7 @@ def principal_frame(xe: ArrayLike, weights: ArrayLike | None = None) -> tuple[Ar
     varies = np.ptp(xe[shares > 0], axis=0) > 0
     centre = shares @ xe * varies
     if varies.any():
-        frame[np.ix_(varies, varies)] = _principal_axes((xe - centre)[:, varies], shares)[1]
+        frame[np.ix_(varies, varies)] = _principal_axes((xe - centre)[:, varies], shares)
     return centre, frame
 
 
@@ -134,10 +136,11 @@ def moment_estimates(
     if len(mean) not in (1, n):
         raise InputError(f"mean: it has {len(mean)} rows but y has {n}")
     rotated = reflect(mean, base, y - np.vecdot(y, mean)[:, None] * mean)
-    Gamma0, variances = _frame_about(base, rotated, shares)
+    Gamma0 = _rotation_about(base, rotated, shares)
+    variances = shares @ (rotated @ Gamma0[:, 1:]) ** 2
     if variances[-1] <= 1e-14 * variances[0] + 1e-30:
         raise InputError(f"y: its residuals do not vary along all {p - 1} axes, so a scale is zero")
-    typical = float(np.exp(np.log(variances).mean()))
+    typical = geometric_mean(variances)
     scales = np.append(1.0, np.sqrt(variances / typical))
     return MomentEstimates(Gamma0, variances, scales, 1 / typical)
 
@@ -159,16 +162,13 @@ def _mean_direction(y: Array, shares: Array) -> Array:
     return unit(total)
 
 
-def _principal_axes(x: Array, shares: Array) -> tuple[Array, Array]:
-    """Descending mean squares, and their axes."""
-    variances, axes = np.linalg.eigh((x.T * shares) @ x)
-    largest = axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))]
-    return variances[::-1], (axes * np.sign(largest))[:, ::-1]
+def _principal_axes(x: Array, shares: Array) -> Array:
+    """Widest first, each with its largest entry positive."""
+    axes = np.linalg.eigh((x.T * shares) @ x)[1][:, ::-1]
+    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
 
 
-def _frame_about(centre: Array, x: Array, shares: Array) -> tuple[Array, Array]:
-    """A rotation that begins with `centre`, and the mean squares of `x` along its other columns."""
-    tangents = complement(centre[:, None])
-    variances, axes = _principal_axes(x @ tangents, shares)
-    frame = np.column_stack([centre, tangents @ axes])
-    return frame * rotation_signs(frame), variances
+def _rotation_about(centre: Array, x: Array, shares: Array) -> Array:
+    """The frame that a fit uses, with canonical signs."""
+    frame = frame_about(centre, x.T, shares)
+    return frame * rotation_signs(frame)

@@ -135,20 +135,31 @@ def _principal_axes(x: Array, weights: Array) -> Array:
     return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
 
 
-def main_plane(x: Array, weights: Array) -> Array:
-    """The mean of the directions `x`, and the tangent along which they spread most, as rows.
+def main_plane(x: Array, weights: Array) -> tuple[Array, Array]:
+    """The great circle along which the directions `x` spread most, and their radians along it.
 
-    It runs anticlockwise on a circle, and otherwise so that the coordinate that changes most rises.
+    Its rows are their mean and a tangent there. That runs anticlockwise on a circle, and otherwise
+    so that the coordinate that changes most rises.
     """
     centre, axis = standard_frame(x, weights).T[:2]
     sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
-    return np.array([centre, np.sign(sense) * axis])
+    plane = np.array([centre, np.sign(sense) * axis])
+    return plane, np.arctan2(*(plane @ x)[::-1])
 
 
 def standard_frame(x: Array, weights: Array) -> Array:
     total = x @ weights
     if np.linalg.norm(total) < 1e-8 * weights.sum():
         return _principal_axes(x, weights)
-    mean = total / np.linalg.norm(total)
-    others = complement(mean[:, None])
-    return np.column_stack([mean, others @ _principal_axes(others.T @ x, weights)])
+    return frame_about(total / np.linalg.norm(total), x, weights)
+
+
+def frame_of_rows(points: Array) -> Array:
+    """The `standard_frame` of `points` (n, p) that count alike."""
+    return standard_frame(points.T, np.ones(len(points)))
+
+
+def frame_about(centre: Array, x: Array, weights: Array) -> Array:
+    """`centre`, and then the principal axes of `x` across it."""
+    others = complement(centre[:, None])
+    return np.column_stack([centre, others @ _principal_axes(others.T @ x, weights)])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
 from geosphreg.data._data import Data
@@ -39,11 +40,9 @@ class Dataset:
     def learn(
         cls, rows: Observations, intercept: bool, standardize: bool, schema: "AnySchema | None"
     ) -> "Dataset":
-        for name, flag in (("intercept", intercept), ("standardize", standardize)):
-            if not isinstance(flag, bool | np.bool_):
-                raise InputError(f"{name}: expected True or False, got {flag!r}")
-        design = Design.learn(rows, bool(intercept), bool(standardize))
-        return cls(rows, design, bool(standardize), schema)
+        intercept = _checks.flag("intercept", intercept)
+        standardize = _checks.flag("standardize", standardize)
+        return cls(rows, Design.learn(rows, intercept, standardize), standardize, schema)
 
     @cached_property
     def all_data(self) -> Data:

@@ -78,6 +78,11 @@ class Inputs:
                 for name in each.direction.columns:  # alone, one would leave the sphere
                     self.named.pop(name, None)
 
+    @property
+    def of_mean(self) -> list[str]:
+        """The names of those that move the mean."""
+        return [name for name, each in self.named.items() if each.of_mean]
+
     def arguments(self, n: int, given: Mapping[str, Array | float]) -> tuple[Any, Any, Any]:
         """xs, xe and xk as `prediction_region` takes them. What is not `given` is typical."""
         import pandas as pd
@@ -130,11 +135,10 @@ def _of_column(source: Covariate, values: Array, weights: Array, is_group: bool)
 
 
 def _of_direction(direction: Direction, vectors: Array, weights: Array) -> list[Input]:
-    plane, axes = main_plane(vectors.T, weights), list(axes_of(direction))
+    (plane, radians), axes = main_plane(vectors.T, weights), list(axes_of(direction))
     if axes[0].units is None or len(axes) > 2:
-        name = _common_name(direction)
-        angles = np.degrees(np.arctan2(*(plane @ vectors.T)[::-1]))
-        return [Input(Axis(name, "degrees along its main axis"), angles, 0, True, direction, plane)]
+        axis = Axis(_common_name(direction), "degrees along its main axis")
+        return [Input(axis, np.degrees(radians), 0, True, direction, plane)]
     rows, centre = write_direction(direction, vectors), write_direction(direction, plane[:1])
     return [Input(a, a.together(rows[a.name]), float(centre[a.name][0])) for a in axes]
 

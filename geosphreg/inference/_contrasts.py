@@ -123,8 +123,8 @@ def _typical_pair(values: Array, weights: Array) -> tuple[float, float]:
 
 def _along_main_axis(x: Array, weights: Array, encoding: Direction | None) -> _Pair:
     """On the great circle along which the directions `x` spread most."""
-    plane = main_plane(x, weights)
-    low, high = _typical_pair(np.arctan2(*(plane @ x)[::-1]), weights)
+    plane, angles = main_plane(x, weights)
+    low, high = _typical_pair(angles, weights)
     ends = np.array([[np.cos(low), np.sin(low)], [np.cos(high), np.sin(high)]]) @ plane
     text = f"{np.degrees(high - low):.3g} degrees apart"
     if encoding is not None and len(encoding.columns) <= 2:

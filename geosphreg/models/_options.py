@@ -21,10 +21,9 @@ from geosphreg.tuning._smoothing import ranks_of
 
 
 def checked_mixing(symmetry: object, robust: object) -> Mixing:
-    if not isinstance(robust, bool | np.bool_):
-        raise InputError(f"robust: expected True or False, got {robust!r}")
+    is_robust = _checks.flag("robust", robust)
     return Mixing(
-        None if symmetry is None else _checks.choice("symmetry", symmetry, SYMMETRIES), bool(robust)
+        None if symmetry is None else _checks.choice("symmetry", symmetry, SYMMETRIES), is_robust
     )
 
 

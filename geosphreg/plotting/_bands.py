@@ -4,9 +4,10 @@ import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.data._axis import axes_of
-from geosphreg.data._data import standard_frame
+from geosphreg.data._data import frame_of_rows
 from geosphreg.data._direction import Direction
 from geosphreg.data._encodings import write_direction
+from geosphreg.geometry._sphere import exp
 from geosphreg.inference._regions import Region
 
 
@@ -25,7 +26,10 @@ class Writer:
 
         An angle may gain whole turns, and a plane may dip past the vertical.
         """
-        usual = self._turned(self.written(vectors), reference)
+        return self._nearest(self.written(vectors), reference)
+
+    def _nearest(self, written: Array, reference: Array) -> Array:
+        usual = self._turned(written, reference)
         if self._direction.kind not in ("strikedip", "dipdir"):
             return usual
         half = (self.axes[0].turn or 0) / 2
@@ -39,25 +43,25 @@ class Writer:
 
     def anchor(self, means: Array) -> Array:
         """A writing (k,) of the middle of `means`. Angles on both sides of 0 stay about 0."""
-        anchor = self.written(standard_frame(means.T, np.ones(len(means)))[:, 0])
+        anchor = self.written(frame_of_rows(means)[:, 0])
         highest = self.near(means, anchor).max(axis=0)
         turns = np.array([axis.turn or 0 for axis in self.axes])
         return anchor - turns * ((highest > turns) & (anchor > turns / 2))
 
     def path(self, vectors: Array, anchor: Array) -> Array:
         """A continuous writing of `vectors` (m, p), whose middle is near `anchor`."""
-        path, middle = np.empty((len(vectors), len(self.axes))), len(vectors) // 2
-        path[middle] = self.near(vectors[middle], anchor)
+        path, middle = self.written(vectors), len(vectors) // 2
+        path[middle] = self._nearest(path[middle], anchor)
         for step, stop in ((1, len(vectors)), (-1, -1)):
             for i in range(middle + step, stop, step):
-                path[i] = self.near(vectors[i], path[i - step])
+                path[i] = self._nearest(path[i], path[i - step])
         return path
 
     def shadows(self, region: Region, path: Array) -> tuple[Array, Array]:
         """The least and the greatest value (m, k) that each column takes in each region."""
         centres, radii = region.centre, region.radii
         tangents = region.frames[:, :, 1:].transpose(0, 2, 1)
-        nudged = self.near(_moved(centres[:, None], 1e-6 * tangents), path[:, None])
+        nudged = self.near(exp(centres[:, None], 1e-6 * tangents), path[:, None])
         # In an ellipsoid, a linear function is greatest along its gradient times the radii.
         steepest = ((nudged - path[:, None]) * radii[..., None]).transpose(0, 2, 1) + 1e-150
         turns = np.linspace(0, np.pi, 24, endpoint=False)
@@ -65,11 +69,5 @@ class Writer:
         ways = np.hstack([steepest, np.broadcast_to(fan, (len(path), *fan.shape))])
         edges = (ways / np.linalg.norm(ways, axis=-1, keepdims=True) * radii[:, None]) @ tangents
         inside = np.hstack([share * edges for share in np.linspace(-1, 1, 9)])
-        values = self.near(_moved(centres[:, None], inside), path[:, None])
+        values = self.near(exp(centres[:, None], inside), path[:, None])
         return values.min(axis=1), values.max(axis=1)
-
-
-def _moved(points: Array, tangents: Array) -> Array:
-    """The exponential map, up to the antipode."""
-    lengths = np.linalg.norm(tangents, axis=-1, keepdims=True)
-    return np.cos(lengths) * points + np.sinc(lengths / np.pi) * tangents

@@ -1,6 +1,5 @@
 """An error density, drawn about its mean."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -55,8 +54,7 @@ def draw_density(subject: Any, ax: Axes | None, units: str) -> tuple[Axes, list[
         raise InputError(f"errors: expected an error distribution or a fit, got {subject!r:.60}")
     errors = core_errors(errors)
     ax, height = axes_or_new(ax, square=errors.p > 2), partial(_log_density, errors)
-    points, masses = _masses(errors, height)
-    heights = height(*points.T)
+    points, heights, masses = _masses(errors)
     levels = np.quantile(heights, 1 - np.array([*_SHARES]), weights=masses, method="inverted_cdf")
     reach = np.minimum(1.15 * np.abs(points[heights >= levels[0]]).max(axis=0), np.pi)
     u, v = np.meshgrid(*(np.linspace(-each, each, 200) for each in reach))
@@ -95,18 +93,18 @@ def _log_density(errors: ErrorDistribution, u: Array, v: Array) -> Array:
     return log_density(errors, z, errors.kappa).reshape(u.shape)
 
 
-def _masses(errors: ErrorDistribution, height: Callable[..., Array]) -> tuple[Array, Array]:
-    """Points (m, 2) of the picture, and the probability that each stands for.
+def _masses(errors: ErrorDistribution) -> tuple[Array, Array, Array]:
+    """Points (m, 2) of the picture, their log densities, and the probability that each stands for.
 
     With p > 3 the other axes must be integrated out, which draws do. Without them it is a slice.
     """
     if errors.p > 3 and family_form(errors.family).can_sample:
         z = draw(errors, np.full(40_000, errors.kappa), np.random.default_rng(0))
-        return tangent_angles(z)[:, :2], np.ones(len(z))
+        points = tangent_angles(z)[:, :2]
+        return points, _log_density(errors, *points.T), np.ones(len(z))
     radii = np.geomspace(1e-7, np.pi - 1e-9, 600)
     turns = np.linspace(0, 2 * np.pi, 2 if errors.p == 2 else 180, endpoint=False)[:, None]
     u, v = radii * np.cos(turns), radii * np.sin(turns)
-    areas, heights = radii * (np.sin(radii) if errors.p > 2 else 1), height(u, v)
-    return np.column_stack([u.ravel(), v.ravel()]), (
-        np.exp(heights - heights.max()) * areas
-    ).ravel()
+    areas, heights = radii * (np.sin(radii) if errors.p > 2 else 1), _log_density(errors, u, v)
+    masses = np.exp(heights - heights.max()) * areas
+    return np.column_stack([u.ravel(), v.ravel()]), heights.ravel(), masses.ravel()

@@ -69,9 +69,8 @@ def _no_qq(fit: Fit, ax: Axes) -> None:
 
 
 def _sizes(fit: Fit, ax: Axes) -> None:
-    means = fit.predict()
-    plane = main_plane(means.T, fit.model.weights)
-    x = np.degrees(np.arctan2(*(plane @ means.T)[::-1])).round(9)
+    _, radians = main_plane(fit.predict().T, fit.model.weights)
+    x = np.degrees(radians).round(9)
     scale = Axis("fitted mean", "degrees along its main axis")
     angles = np.degrees(fit.residuals("geodesic"))[:, None]
     title = scatter_with_trend(ax, fit, scale, x, angles, {"row": (BLUE, "o")})
@@ -108,8 +107,7 @@ def report(fit: Fit, figure: Figure | None = None) -> Figure:
     -------
     Figure
     """
-    inputs = Inputs(spherical_estimate(fit).dataset).named
-    names = [name for name, each in inputs.items() if each.of_mean]
+    names = Inputs(spherical_estimate(fit).dataset).of_mean
     width = len(response_columns(fit).columns)
     shown = names[: _COVARIATES * (width <= _COLUMNS)]
     figure = figure or plt.figure()

@@ -23,7 +23,7 @@ from geosphreg.plotting._curves import curve
 from geosphreg.plotting._keys import colour_bar, key, row_samples, shades_of
 from geosphreg.plotting._scene import points_down
 from geosphreg.plotting._spheres import geomap, globe, stereonet
-from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, crowded
+from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, crowded, response_style
 from geosphreg.plotting._ticks import mark, name_axes
 
 
@@ -56,7 +56,7 @@ def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
             plain, ax, projection="orthographic" if is_one_sided else "equal_area", zoom=True
         )
     is_angle = y.shape[1] == 2 and (response is None or len(response.columns) == 1)
-    if is_angle and any(each.of_mean for each in Inputs(estimate.dataset).named.values()):
+    if is_angle and Inputs(estimate.dataset).of_mean:
         return curve(fit, ax, band=None)[0]
     first, second = np.sort(np.argsort(-y.var(axis=0))[:2])
     return pairs(plain, ax, coordinates=[(first, second)])[0]
@@ -94,9 +94,7 @@ def pairs(
     if bad := [pair for pair in chosen if len(pair) != 2 or max(pair) >= len(names)]:
         raise InputError(f"coordinates: expected pairs from 0 to {len(names) - 1}, got {bad[0]}")
     axes = panels(ax, len(chosen), 5 if len(chosen) > 6 else 3, (3.3, 3.8))
-    style = crowded(OBSERVED, len(rows)) | (
-        {} if shades is None else {"c": shades[rows], "color": None}
-    )
+    style = response_style(len(rows), None if shades is None else shades[rows])
     for panel, pair in zip(axes, map(list, chosen), strict=True):
         disc(panel)
         ends = np.stack([mean[rows][:, pair], y[rows][:, pair]], axis=1)

@@ -69,10 +69,8 @@ class _Cylinder(View):
     longest_step = 180.0
 
     def __init__(self, latitudes: Array, longitudes: Array, labels: Labels) -> None:
-        low, high = (
-            np.array([longitudes, latitudes]).min(1),
-            np.array([longitudes, latitudes]).max(1),
-        )
+        places = np.array([longitudes, latitudes])
+        low, high = places.min(axis=1), places.max(axis=1)
         self._middle, self._labels = (low + high) / 2, labels
         self._shrink = np.array([max(np.cos(np.radians(self._middle[1])), 0.3), 1])
         self._reach = _padded((high - low) * self._shrink, 1e-4) / self._shrink

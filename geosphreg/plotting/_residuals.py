@@ -174,19 +174,22 @@ def scatter_with_trend(
     groups, used, rows = estimate.dataset.rows.groups, thinned(len(x), _TREND_ROWS), thinned(len(x))
     distinct = np.unique(x[used][weights[used] > 0])
     is_discrete = scale.levels is not None or len(distinct) <= FEW_VALUES
-    trend = (group_means if is_discrete else local_lines)(
-        x[used], values[used], weights[used], None if groups is None else groups[used]
-    )
+    find = group_means if is_discrete else local_lines
+    labels = None if groups is None else groups[used]
+    trend = find(x[used], values[used], weights[used], labels) if smooth else None
     spacing = 0.5 * np.diff(distinct).min() if is_discrete and len(distinct) > 1 else 0
     for j, (label, (colour, marker)) in enumerate(styles.items()):
-        shift, middle = spacing * ((j + 0.5) / len(styles) - 0.5), trend.mean[:, j]
+        shift = spacing * ((j + 0.5) / len(styles) - 0.5)
         dots = crowded({"s": 22}, len(rows), color=colour, marker=marker, linewidths=0, alpha=0.7)
         jitter = spacing / len(styles) * np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))
         ax.scatter(along(scale, x[rows] + shift + jitter), values[rows, j], **dots, label=label)
-        places, ends = along(scale, trend.places + shift), 2 * trend.error[:, j]
-        if smooth and is_discrete:
+        if trend is None:
+            continue
+        places, middle = along(scale, trend.places + shift), trend.mean[:, j]
+        ends = 2 * trend.error[:, j]
+        if is_discrete:
             ax.errorbar(places, middle, ends, fmt="k_", ms=12, capsize=3, elinewidth=1, zorder=3)
-        elif smooth:
+        else:
             ax.plot(places, middle, color=colour, zorder=3)
             ax.fill_between(places, middle - ends, middle + ends, color=colour, alpha=0.2, lw=0)
     mark(ax, "x", scale)

@@ -10,7 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._data import standard_frame
+from geosphreg.data._data import frame_of_rows
 from geosphreg.data._direction import Direction
 from geosphreg.data._labels import refuse_reordered
 from geosphreg.inference._estimate import SphericalEstimate
@@ -19,7 +19,15 @@ from geosphreg.inference._regions import Region
 from geosphreg.likelihood._parameters import cleaned, coordinates, frames_at
 from geosphreg.plotting._canvas import note_thinning, thinned
 from geosphreg.plotting._keys import colour_bar, key, row_samples, sample, shades_of
-from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, axis_styles, crowded
+from geosphreg.plotting._styles import (
+    FITTED,
+    GREY,
+    OBSERVED,
+    RED,
+    axis_styles,
+    crowded,
+    response_style,
+)
 from geosphreg.plotting._views import View
 
 _NORTH_EAST_DOWN = ("north", "east", "down")
@@ -34,10 +42,6 @@ def points_down(estimate: Estimate) -> bool:
 
 def symmetry_of(estimate: Estimate) -> str | None:
     return estimate.spec.mixing.symmetry if isinstance(estimate, SphericalEstimate) else None
-
-
-def _middle(points: Array) -> Array:
-    return standard_frame(points.T, np.ones(len(points)))[:, 0]
 
 
 def _outlines(region: Region) -> Array:
@@ -73,14 +77,14 @@ class Scene:
             self.means = estimate.mean(estimate.dataset.all_data.take(rows))
         self._axes = self._error_axes() if show_axes else []
         self._edges = np.empty((0, 61, 3)) if region is None else _outlines(region)
-        self.centre = _middle(self.y)
+        self.centre = frame_of_rows(self.y)[:, 0]
         if estimate is not None and self.means is not None and symmetry_of(estimate):
             self._follow_reversals(self.means)
 
     def _follow_reversals(self, means: Array) -> None:
         """Put what is fitted at the end of its axis where the response is."""
         signs = np.copysign(1, np.vecdot(means, self.y))[:, None]
-        self.centre, self.means = _middle(means), signs * means
+        self.centre, self.means = frame_of_rows(means)[:, 0], signs * means
         self._axes = [signs[thinned(len(signs), _MOST), None] * arcs for arcs in self._axes]
         if (signs < 0).any():
             self._edges = np.vstack([self._edges, -self._edges])
@@ -119,10 +123,8 @@ class Scene:
     def draw(self, ax: Axes, view: View, legend: bool, behind: str = "") -> None:
         """`behind` says in the key what an open marker means."""
         view.draw(ax)
-        n, style = len(self.y), crowded(OBSERVED, len(self.y))
-        if self._shades is not None:
-            style = {**style, "c": self._shades, "color": None}
-        markers = view.markers(ax, self.y, style)
+        n = len(self.y)
+        markers = view.markers(ax, self.y, response_style(n, self._shades))
         handles = []
         if self.means is not None:
             view.markers(ax, self.means, crowded(FITTED, n, zorder=3 + 2 * (n > 150)))

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from geosphreg._numerics._linalg import complement
 from geosphreg._typing import Array
-from geosphreg.data._data import standard_frame
+from geosphreg.data._data import frame_of_rows
 from geosphreg.inference._regions import Region
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
@@ -66,9 +66,10 @@ def globe(
     is_inverted = scene.estimate is not None and points_down(scene.estimate)
     view = Globe(centre, projection, up=(0, 0, -1 if is_inverted else 1))
     scene.draw(ax := axes_or_new(ax, square=True), view, legend)
-    reach = 1.1 * np.nanmax(np.abs(view(scene.points)), initial=1e-6)
-    if zoom and reach < 0.8 * ax.get_xlim()[1]:  # any less would only clip the outline
-        ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    if zoom:
+        reach = 1.1 * np.nanmax(np.abs(view(scene.points)), initial=1e-6)
+        if reach < 0.8 * ax.get_xlim()[1]:  # any less would only clip the outline
+            ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
     return ax
 
 
@@ -123,7 +124,7 @@ def stereonet(
 
 def _lower_halves(poles: Array) -> Array:
     """Great circles (12, steps, 3) of planes that span the range of those with `poles`."""
-    order = np.argsort(poles @ standard_frame(poles.T, np.ones(len(poles)))[:, 1])
+    order = np.argsort(poles @ frame_of_rows(poles)[:, 1])
     turns, circles = np.linspace(0, np.pi, 91)[:, None], []
     for pole in poles[order[thinned(len(poles), 12)]]:
         first, second = complement(pole[:, None]).T

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg._typing import Array
+
 #: Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 BLUE, RED = COLOURS[:2]
@@ -27,3 +29,8 @@ def crowded(style: dict[str, Any], n: int, **changes: Any) -> dict[str, Any]:
     """Smaller markers, the more of them there are."""
     scale = float(np.clip(np.sqrt(100 / max(n, 1)), 0.25, 1))
     return {**style, "s": style["s"] * scale, "linewidths": 0.8 * np.sqrt(scale), **changes}
+
+
+def response_style(n: int, shades: Array | None) -> dict[str, Any]:
+    """For `n` responses, which `shades` may colour."""
+    return crowded(OBSERVED, n) if shades is None else crowded(OBSERVED, n, c=shades, color=None)

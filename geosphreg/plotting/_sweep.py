@@ -44,8 +44,7 @@ class Sweep:
     ) -> None:
         self._fit, self._writer, self._estimate = fit, writer, estimate_of(fit)
         self._inputs = Inputs(self._estimate.dataset)
-        named = self._inputs.named
-        names = [name for name, each in named.items() if each.of_mean]
+        named, names = self._inputs.named, self._inputs.of_mean
         if not names:
             raise InputError("fit: its mean has no covariate to draw it against")
         if against is None:

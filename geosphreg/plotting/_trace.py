@@ -75,9 +75,9 @@ def _one_run(trace: Trace, run: int | None) -> "pd.DataFrame":
 def _values(ax: Axes, steps: "pd.DataFrame", name: str) -> None:
     """Zeros are left out, unless some values are negative. A wide range gets a logarithmic axis."""
     values = steps[name]
-    is_logarithmic = (values > 0).any() and not (values < 0).any()
-    _marked(ax, steps, values.where(values > 0) if is_logarithmic else values)
-    if is_logarithmic and values.max() > 100 * values[values > 0].min():
+    is_positive = (values > 0).any() and not (values < 0).any()
+    _marked(ax, steps, values.where(values > 0) if is_positive else values)
+    if is_positive and values.max() > 100 * values[values > 0].min():
         ax.set_yscale("log")
 
 
