@@ -19,7 +19,6 @@ from geosphreg._errors import (
 )
 from geosphreg._lazy import on_first_use
 from geosphreg._version import __version__
-from geosphreg.data._direction import Direction
 from geosphreg.families import (
     ESAG,
     EllipticalFamily,
@@ -42,6 +41,7 @@ from geosphreg.search._steps import Step, Trace
 from geosphreg.search._tally import SearchReport
 from geosphreg.solvers import Solver
 from geosphreg.solvers._status import Status
+from geosphreg.tables._direction import Direction
 
 if TYPE_CHECKING:
     from geosphreg import plotting, preliminary

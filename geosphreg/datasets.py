@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import random_frame, unit
 from geosphreg._typing import Array, Seed
-from geosphreg.data._data import Data
-from geosphreg.families._base import Family, family_form
+from geosphreg.families._base import Family
 from geosphreg.families._registry import as_family
 from geosphreg.geometry._sphere import load_geomstats
 from geosphreg.likelihood._parameters import Parameters, sample_at
@@ -112,7 +112,7 @@ def simulate(
     link = MobiusLink(random_frame(rng, p, p), **blocks).canonical()
     widths = _checks.positive("anisotropy", anisotropy) ** np.linspace(0.5, -0.5, p - 1)
     variances = (widths if p > 2 and not form.isotropic else np.ones(p - 1)) ** 2
-    errors = family_form(form).build(*form.start(variances / _checks.positive("kappa", kappa)), p)
+    errors = form._build(*form.start(variances / _checks.positive("kappa", kappa)), p)
     Gamma0 = None
     if p > 2 and not form.isotropic:
         columns = np.column_stack(

@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Seed
-from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
+from geosphreg.tables._frames import as_pandas, is_frame
 
 __all__ = ["SphericalRegressor"]
 

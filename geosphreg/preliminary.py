@@ -13,8 +13,8 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import rotation_signs, unit
 from geosphreg._typing import Array
-from geosphreg.data._data import frame_about
 from geosphreg.families._base import geometric_mean
+from geosphreg.geometry._frames import frame_about
 from geosphreg.geometry._sphere import reflect
 
 __all__ = ["MomentEstimates", "moment_estimates", "principal_frame", "standard_frame"]

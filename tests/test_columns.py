@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geosphreg as gsr
 from geosphreg import DataWarning, InputError, SphericalRegression
 from geosphreg import geometry as geo
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._direction import as_direction
-from geosphreg.data._encodings import coordinate_changes, read_direction, write_direction
-from geosphreg.data._kinds import KINDS
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import as_direction
+from geosphreg.tables._encodings import coordinate_changes, read_direction, write_direction
+from geosphreg.tables._kinds import KINDS
 from tests.draws import directions, generators
 from tests.sites import COLUMNS, sites
 

@@ -17,10 +17,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
+from geosphreg._data import Data
 from geosphreg._numerics._maps import Expansion
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._numerics._tracing import trace
-from geosphreg.data._data import Data
 from geosphreg.search._subsamples import nested_samples
 from tests.draws import generators
 

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 
 import geosphreg as gsr
 from geosphreg import geometry, plotting
-from geosphreg.data._axis import Axis
-from geosphreg.data._direction import axis_names
-from geosphreg.data._encodings import write_direction
-from geosphreg.data._kinds import KINDS
-from geosphreg.inference._trend import group_means, local_lines
+from geosphreg.plotting._axis import Axis
+from geosphreg.plotting._trend import group_means, local_lines
+from geosphreg.tables._direction import axis_names
+from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._kinds import KINDS
 from tests.figures import key_of, quick_fit
 
 

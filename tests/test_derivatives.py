@@ -136,9 +136,9 @@ def test_any_model_at_any_concentration(rng, shape, family, rule, with_xk, expon
     """The responses are drawn at that concentration if `typical`, and otherwise far too wide."""
     spec, data, start = problem(shape, with_xk, family=family, **rule)
     kappa = 10.0**exponent
-    errors = spec.errors.build(kappa, dict(start.errors.shape), spec.shape.p)
+    errors = spec.family._build(kappa, dict(start.errors.shape), spec.shape.p)
     params = changed(start, errors=errors, kappa_slopes=rng.normal(0, 0.3, 2) if with_xk else None)
-    precision = kappa ** (1 / spec.errors.precision_power)
+    precision = kappa ** (1 / spec.family._precision_power)
     if typical:
         data = data.with_response(sample_at(params, data, rng).T)
     # An error of 1e-16 in a mean is √precision times as much in standard deviations. Autograd's

@@ -8,7 +8,6 @@ from scipy.special import roots_legendre
 from scipy.stats import kstest, vonmises_fisher
 
 import geosphreg as gsr
-from geosphreg.families._base import family_form
 from tests import draws
 
 
@@ -27,7 +26,7 @@ def quadrature(p):
 
 def own_kent(p):
     family = gsr.EllipticalFamily(lambda u, v: u + v, constraint="sum")
-    return family_form(family).build(6.0, {"shape": draws.errors("kent", p).lambdas[1:-1]}, p)
+    return family._build(6.0, {"shape": draws.errors("kent", p).lambdas[1:-1]}, p)
 
 
 @pytest.mark.parametrize("p", [2, 3, 5])
@@ -73,7 +72,7 @@ def test_general_class_contains_kent_and_the_scaled_family(p):
     assert_allclose(own_kent(p).logpdf(z), draws.errors("kent", p).logpdf(z), atol=1e-7)
     family = gsr.EllipticalFamily(lambda u, v: u / anp.sqrt(v) - p / 2 * anp.log(v))
     assert_allclose(
-        family_form(family).build(40.0, {"shape": svmf.scales[1:-1] ** -2}, p).logpdf(z),
+        family._build(40.0, {"shape": svmf.scales[1:-1] ** -2}, p).logpdf(z),
         svmf.logpdf(z),
         atol=1e-6,
     )

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg import geometry as geo
-from geosphreg.data._encodings import read_direction
+from geosphreg.tables._encodings import read_direction
 from tests.sites import COLUMNS, sites
 
 TABLE = sites()

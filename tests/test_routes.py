@@ -22,7 +22,7 @@ GRID = list(product(PARAMETERISATIONS, ["trust-regions", "lbfgs", "arc"]))
 def test_routes_find_the_reference_optima_and_stay_there(shared, number):
     """Each problem is searched by one pair here; the benchmark tries every pair on each."""
     model, expected = reference.problem(number)
-    best = model.fit("/".join(GRID[number]), n_starts=12)
+    best = model.fit("/".join(GRID[number]), n_starts=29)
     assert best.loglik > expected["loglik_best_known"] - 1e-3
     for pair in GRID:
         again = model.fit(start=best, parameterisation=pair[0], solver=pair[1])

@@ -68,7 +68,7 @@ def test_the_kernel_agrees_with_autograd(outside, options):
     frame = circling(80, 3)[0] if outside else wavy(80, 3, 1)
     frame = frame.join(named(xs=around(np.ones((80, 2)), 0.3, np.random.default_rng(0))))
     fit = spherical_estimate(fitted("xyz(xs1, xs2) + xe1 + s(xe1, k=8) | xe1", frame, **options))
-    assert fit.spec.link.basis.outside == outside
+    assert fit.spec.link._basis.outside == outside
     compiled, readable, x = both_forms(fit.spec, fit.dataset.data, fit.params)
     assert_same_nearby(compiled, readable, x)
     assert fit.loglik == pytest.approx(readable.log_densities(x, fit.dataset.data).sum())

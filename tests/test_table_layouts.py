@@ -20,7 +20,7 @@ from pandas.testing import assert_frame_equal
 
 import geosphreg as gsr
 from geosphreg import DataWarning, InputError
-from geosphreg.io._tables import _delimited
+from geosphreg.tables._files import _delimited
 from tests.draws import generators
 
 pytestmark = pytest.mark.filterwarnings("error::geosphreg.DataWarning")

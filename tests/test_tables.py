@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
-from geosphreg.data._encodings import read_direction
+from geosphreg.tables._encodings import read_direction
 from tests.sites import COLUMNS, sites
 
 TABLE = sites()

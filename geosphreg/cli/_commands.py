@@ -16,11 +16,11 @@ from geosphreg.cli._arguments import build_parser
 from geosphreg.cli._models import labels_of, models_of
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
 from geosphreg.inference._fitted import estimate_of
-from geosphreg.io._files import write_atomically
-from geosphreg.io._tables._write import csv_text, format_of
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
 from geosphreg.search._pairs import METHODS
+from geosphreg.tables._files._disk import write_atomically
+from geosphreg.tables._files._write import csv_text, format_of
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import geosphreg as gsr
 from geosphreg.cli import _tables
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._direction import as_direction
+from geosphreg.tables._direction import as_direction
 
 _SHARED = ("weights", "groups", "units", "missing", "link", "base", "symmetry", "robust")
 

@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from geosphreg.data import _cells, _columns
-from geosphreg.io._tables._read import open_table
-from geosphreg.io._tables._table import Table
-from geosphreg.io._tables._where import conditions_of
+from geosphreg.tables import _cells, _columns
+from geosphreg.tables._files._read import open_table
+from geosphreg.tables._files._table import Table
+from geosphreg.tables._files._where import conditions_of
 
 
 def read(args: Namespace, columns: Sequence[str], as_text: Sequence[str] = ()) -> tuple[Table, Any]:

@@ -10,13 +10,13 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, complement, complete, matching, polar
 from geosphreg._typing import Array
+from geosphreg.families._axes import ANCHOR, moved_frame
 from geosphreg.geometry._factors import Factor, LinkScales, Positive, Sphere, Stiefel
 from geosphreg.likelihood._parameters import Parameters, anchor_of, changed
 from geosphreg.likelihood._reporting import aligned
 from geosphreg.likelihood._specification import Specification
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression, spherical_core
-from geosphreg.parameterisations._frames import ANCHOR, moved_frame
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._optima import Optimum
 
@@ -80,10 +80,10 @@ def likelihood_path(
 
 def _matched(spec: Specification, params: Parameters, reference: Parameters) -> Parameters:
     """`params` with its error axes, too, in the order of `reference`."""
-    if spec.rule not in ("none", "gram_schmidt") and spec.errors.widths(params.errors) is not None:
+    if spec.axes.has_base and spec.family._widths(params.errors) is not None:
         own, theirs = anchor_of(params), anchor_of(reference)
         order = matching(moved_frame(own, theirs[:, 0])[:, 1:], theirs[:, 1:])[0]
-        errors = spec.errors.permuted(params.errors, order)
+        errors = spec.family._permuted(params.errors, order)
         params = changed(params, errors=errors, Gamma0=own[:, after_first(order)])
     return aligned(spec, params, reference)
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.data._data import Data
 from geosphreg.data._design import Design, check_identifiable
-from geosphreg.data._direction import Direction
 from geosphreg.data._extent import Extent
-from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.data._labels import common_index
 from geosphreg.data._observations import Observations
 from geosphreg.data._schema import Schema
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._frames import as_pandas, is_frame
 
 if TYPE_CHECKING:
     from geosphreg.data._formula._schema import FormulaSchema

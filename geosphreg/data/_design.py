@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import triangle
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._observations import Observations
 
 _SAMPLE = 5000

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import ExtrapolationWarning
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._design import Design
 from geosphreg.data._observations import Names
 

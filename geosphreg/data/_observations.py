@@ -9,10 +9,10 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._frames import as_pandas, is_frame
 from geosphreg.data._labels import common_index, group_codes
-from geosphreg.data._sentinels import suspect
+from geosphreg.tables import _columns
+from geosphreg.tables._frames import as_pandas, is_frame
+from geosphreg.tables._sentinels import suspect
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
 DROP_ADVICE = "; missing='drop' (--missing drop) leaves such rows out"

@@ -8,13 +8,14 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._direction import Direction, as_direction, axis_names
-from geosphreg.data._encodings import read_direction
 from geosphreg.data._labels import group_codes
 from geosphreg.data._observations import DROP_ADVICE, Names
-from geosphreg.data._sentinels import refuse_sentinels
+from geosphreg.tables import _columns
+from geosphreg.tables._columns import column_names
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction, as_direction, axis_names
+from geosphreg.tables._encodings import read_direction
+from geosphreg.tables._sentinels import refuse_sentinels
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,6 @@ class Schema:
         )
         spherical = plain["spherical"] and Direction(**plain["spherical"])
         return cls(Direction(**plain["response"]), spherical, euclidean, concentration)
-
-
-def column_names(names: str | Sequence[str] | None, known: Sequence[Any] = ()) -> list[str]:
-    """A list of names, or one text that has commas between them and is not itself `known`."""
-    if not isinstance(names, str):
-        return [] if names is None else list(names)
-    if _cells.key(names) in map(_cells.key, known):
-        return [names]
-    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 def read_frame(

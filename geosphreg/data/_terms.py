@@ -2,9 +2,9 @@
 
 from typing import Literal, NamedTuple
 
-from geosphreg.data._covariates import Covariate
 from geosphreg.data._dataset import Dataset
 from geosphreg.data._schema import Schema
+from geosphreg.tables._covariates import Covariate
 
 
 class Term(NamedTuple):

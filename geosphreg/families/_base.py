@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,90 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point, Seed
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.geometry._factors import Factor, random_point
+
+
+class ErrorDistribution:
+    """One member of a family, in its own frame: the mean is e1 and the axes are e2, ..., ep.
+
+    Parameters
+    ----------
+    family : Family
+    p : int
+        The number of entries of the response.
+    kappa : float
+    shape : dict of ndarray, optional
+        A point on each of the family's `manifolds`.
+    """
+
+    def __init__(
+        self, family: "Family", p: int, kappa: float, shape: Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        self._family, self._p = family, _checks.count("p", p, least=2)
+        self._kappa = _checks.positive("kappa", kappa)
+        self._point = {name: _checks.frozen(block) for name, block in (shape or {}).items()}
+
+    @property
+    def family(self) -> "Family":
+        """The parametric form."""
+        return self._family
+
+    @property
+    def p(self) -> int:
+        """The length of the unit vectors."""
+        return self._p
+
+    @property
+    def kappa(self) -> float:
+        """The concentration."""
+        return self._kappa
+
+    @property
+    def shape(self) -> Mapping[str, Array]:
+        """The free shape parameters, as `Family.manifolds` names them."""
+        return MappingProxyType(self._point)
+
+    def logpdf(self, z: ArrayLike) -> Array:
+        """The log density, with respect to surface area.
+
+        Parameters
+        ----------
+        z : (n, p)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray (n,)
+        """
+        z = _checks.directions("z", z, self.p)
+        return self._family.log_density(z, np.array([self.kappa]), self._point)
+
+    def sample(self, n: int, seed: Seed = None) -> Array:
+        """Draw from the distribution, exactly.
+
+        Parameters
+        ----------
+        n : int
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
+        return draw(self, np.full(_checks.count("n", n), self.kappa), _checks.generator(seed))
+
+    def may_be_multimodal(self) -> bool:
+        """Whether the density rises anywhere on the way from the mean along its widest axis.
+
+        Returns
+        -------
+        bool
+        """
+        return self._family._rises(self, self.kappa)
+
+    def __repr__(self) -> str:
+        estimates = self._family._estimates(self)
+        values = ", ".join(f"{k}={np.round(v, 4).tolist()}" for k, v in estimates.items())
+        return f"{type(self).__name__}({values})"
 
 
 class Family:
@@ -32,6 +116,10 @@ class Family:
     name: str = "custom"
     #: True if the density depends on z1 alone; then there are no axes to fit.
     isotropic: bool = False
+    #: Whether `_objective` is the log density itself.
+    _is_smooth = True
+    #: At high concentration, kappa is this power of the reciprocal variance.
+    _precision_power = 1.0
 
     def manifolds(self, p: int) -> dict[str, Factor]:
         """The manifold of each shape parameter.
@@ -98,162 +186,64 @@ class Family:
         """
         raise InputError(f"family: {self.name!r} has no sample() method, so it cannot simulate")
 
-    def _form(self) -> "FamilyForm":
-        return FamilyForm(self)
-
-
-class ErrorDistribution:
-    """One member of a family, in its own frame: the mean is e1 and the axes are e2, ..., ep.
-
-    Parameters
-    ----------
-    family : Family
-    p : int
-        The number of entries of the response.
-    kappa : float
-    shape : dict of ndarray, optional
-        A point on each of the family's `manifolds`.
-    """
-
-    def __init__(
-        self, family: Family, p: int, kappa: float, shape: Mapping[str, ArrayLike] | None = None
-    ) -> None:
-        self._family, self._p = family, _checks.count("p", p, least=2)
-        self._kappa = _checks.positive("kappa", kappa)
-        self._point = {name: _checks.frozen(block) for name, block in (shape or {}).items()}
+    # The rest is what the library asks of a family. The defaults need only the methods above.
 
     @property
-    def family(self) -> Family:
-        """The parametric form."""
-        return self._family
+    def _distribution(self) -> type[ErrorDistribution]:
+        """The class of the family's members."""
+        return ErrorDistribution
 
     @property
-    def p(self) -> int:
-        """The length of the unit vectors."""
-        return self._p
+    def _can_sample(self) -> bool:
+        return type(self).sample is not Family.sample
 
-    @property
-    def kappa(self) -> float:
-        """The concentration."""
-        return self._kappa
-
-    @property
-    def shape(self) -> Mapping[str, Array]:
-        """The free shape parameters, as `Family.manifolds` names them."""
-        return MappingProxyType(self._point)
-
-    def logpdf(self, z: ArrayLike) -> Array:
-        """The log density, with respect to surface area.
-
-        Parameters
-        ----------
-        z : (n, p)
-            Unit vectors.
-
-        Returns
-        -------
-        ndarray (n,)
-        """
-        z = _checks.directions("z", z, self.p)
-        return self._family.log_density(z, np.array([self.kappa]), self._point)
-
-    def sample(self, n: int, seed: Seed = None) -> Array:
-        """Draw from the distribution, exactly.
-
-        Parameters
-        ----------
-        n : int
-        seed : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray (n, p)
-        """
-        return draw(self, np.full(_checks.count("n", n), self.kappa), _checks.generator(seed))
-
-    def may_be_multimodal(self) -> bool:
-        """Whether the density rises anywhere on the way from the mean along its widest axis.
-
-        Returns
-        -------
-        bool
-        """
-        return family_form(self._family).rises(self, self.kappa)
-
-    def __repr__(self) -> str:
-        estimates = family_form(self._family).estimates(self)
-        values = ", ".join(f"{k}={np.round(v, 4).tolist()}" for k, v in estimates.items())
-        return f"{type(self).__name__}({values})"
-
-
-class FamilyForm:
-    """What the library knows of a `family` beyond its public methods; of a user's own, little."""
-
-    #: The class of the family's distributions.
-    member: ClassVar[type[ErrorDistribution]] = ErrorDistribution
-    #: Whether `objective` is the log density itself.
-    smooth: ClassVar[bool] = True
-    #: At high concentration, kappa is this power of the reciprocal variance.
-    precision_power: ClassVar[float] = 1.0
-
-    def __init__(self, family: Family) -> None:
-        self.family = family
-
-    @property
-    def can_sample(self) -> bool:
-        return type(self.family).sample is not Family.sample
-
-    def options(self) -> dict[str, Any]:
+    def _options(self) -> dict[str, Any]:
         """Constructor arguments, as plain data."""
         return {}
 
-    def normalised(self) -> Family | None:
+    def _normalised(self) -> "Family | None":
         """The same distributions under their exact density, if the family's own is not that."""
         return None
 
-    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+    def _objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         """What the solver maximises: the log density, unless that is not smooth."""
-        return self.family.log_density(z, kappa, shape)
+        return self.log_density(z, kappa, shape)
 
-    def kernel(self, p: int) -> FamilyKernel | None:
-        """The compiled form of `objective`, if it has one."""
+    def _kernel(self, p: int) -> FamilyKernel | None:
+        """The compiled form of `_objective`, if it has one."""
         return None
 
-    def axis_weights(self, shape: Point, p: int) -> Boxed:
+    def _axis_weights(self, shape: Point, p: int) -> Boxed:
         """The wj (p - 1,) through which the compiled density sees Σ wj zj²."""
         raise NotImplementedError
 
-    def precisions(self, shape: Point, p: int) -> Boxed:
+    def _precisions(self, shape: Point, p: int) -> Boxed:
         """The reciprocal variance (p - 1,) along each axis, relative to that of round errors."""
         return np.ones(p - 1)
 
-    def build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
+    def _build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
         """The distribution whose shape is among the blocks of `point`."""
-        errors, shape = object.__new__(self.member), {k: point[k] for k in self.family.manifolds(p)}
-        ErrorDistribution.__init__(errors, self.family, p, kappa, shape)
+        errors, shape = object.__new__(self._distribution), {k: point[k] for k in self.manifolds(p)}
+        ErrorDistribution.__init__(errors, self, p, kappa, shape)
         return errors
 
-    def widths(self, errors: ErrorDistribution) -> Array | None:
+    def _widths(self, errors: ErrorDistribution) -> Array | None:
         """One number per axis, larger where the spread is; None if the axes have no such order."""
         return None
 
-    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+    def _permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
         """The distribution with its axes in that order."""
         return errors
 
-    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+    def _estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
         """The quantities that get standard errors and bootstrap intervals."""
         return {"kappa": np.array(errors.kappa), **errors.shape}
 
-    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+    def _rises(self, errors: ErrorDistribution, kappa: float) -> bool:
         """`ErrorDistribution.may_be_multimodal`, at another concentration."""
         rays = _rays(errors.p)
         highest = log_density(errors, rays, kappa).reshape(errors.p - 1, -1).max(axis=0)
         return bool((highest[1:] > highest[:-1] + 1e-11).any())
-
-
-def family_form(family: Family) -> FamilyForm:
-    return family._form()  # noqa: SLF001 (this module's own)
 
 
 def log_density(errors: ErrorDistribution, z: Array, kappa: Array | float) -> Array:

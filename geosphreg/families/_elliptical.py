@@ -12,7 +12,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import ErrorDistribution, Family, FamilyForm, geometric_mean
+from geosphreg.families._base import ErrorDistribution, Family, geometric_mean
 from geosphreg.families._scales import all_scales, zero_sum
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
 
@@ -173,8 +173,21 @@ class EllipticalFamily(Family):
             draws = np.vstack([draws, z[-rng.standard_exponential(len(cells)) <= log_ratio]])
         return draws[:n]
 
-    def _form(self) -> FamilyForm:
-        return _Form(self, self._product)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return _Elliptical
+
+    def _of_axes(self, errors: ErrorDistribution) -> Array:
+        return self.lambdas(dict(errors.shape), errors.p)[1:]
+
+    def _widths(self, errors: ErrorDistribution) -> Array:
+        return (-1 if self._product else 1) * self._of_axes(errors)
+
+    def _permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self._build(errors.kappa, {"shape": self._of_axes(errors)[order][:-1]}, errors.p)
+
+    def _estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        return {"kappa": np.array(errors.kappa), "lambda": self._of_axes(errors)}
 
 
 class _Elliptical(ErrorDistribution):
@@ -183,23 +196,3 @@ class _Elliptical(ErrorDistribution):
     @property
     def lambdas(self) -> Array:
         return self._family.lambdas(self._point, self.p)
-
-
-class _Form(FamilyForm):
-    member = _Elliptical
-
-    def __init__(self, family: EllipticalFamily, product: bool) -> None:
-        super().__init__(family)
-        self._lambdas, self._sign = family.lambdas, -1 if product else 1
-
-    def _of_axes(self, errors: ErrorDistribution) -> Array:
-        return self._lambdas(dict(errors.shape), errors.p)[1:]
-
-    def widths(self, errors: ErrorDistribution) -> Array:
-        return self._sign * self._of_axes(errors)
-
-    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
-        return self.build(errors.kappa, {"shape": self._of_axes(errors)[order][:-1]}, errors.p)
-
-    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
-        return {"kappa": np.array(errors.kappa), "lambda": self._of_axes(errors)}

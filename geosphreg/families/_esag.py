@@ -9,12 +9,11 @@ from scipy.special import erfcx, log_ndtr
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.families import _kernel
-from geosphreg.families._base import FamilyForm
+from geosphreg.families._base import ErrorDistribution
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.families._scales import (
     ScaledDistribution,
     ScaledFamily,
-    ScaledForm,
     all_scales,
     unit_first_scale,
 )
@@ -69,6 +68,7 @@ class ESAGFamily(ScaledFamily):
     """``family="esag"``. Its fitted form is `ESAG`."""
 
     name = "esag"
+    _precision_power = 0.5
 
     def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         p = z.shape[1]
@@ -84,8 +84,12 @@ class ESAGFamily(ScaledFamily):
         normal[:, 0] += kappa
         return unit(normal)
 
-    def _form(self) -> FamilyForm:
-        return _Form(self)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return ESAG
+
+    def _kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(_kernel.ESAG, float(p))
 
 
 class ESAG(ScaledDistribution):
@@ -108,11 +112,3 @@ class ESAG(ScaledDistribution):
 
     def __init__(self, kappa: float, scales: ArrayLike) -> None:
         super().__init__(ESAGFamily(), kappa, unit_first_scale(scales))
-
-
-class _Form(ScaledForm):
-    member = ESAG
-    precision_power = 0.5
-
-    def kernel(self, p: int) -> FamilyKernel:
-        return FamilyKernel(_kernel.ESAG, float(p))

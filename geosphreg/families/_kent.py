@@ -8,7 +8,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.families._kent_normaliser import log_normaliser, saddle
 from geosphreg.families._kernel import KENT, VMF, FamilyKernel
 from geosphreg.families._scales import zero_sum
@@ -73,8 +73,32 @@ class KentFamily(Family):
             pending = np.setdiff1d(pending, done, assume_unique=True)
         return draws
 
-    def _form(self) -> FamilyForm:
-        return _Form(self)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return Kent
+
+    def _kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(KENT if p > 2 else VMF)
+
+    def _axis_weights(self, shape: Point, p: int) -> Boxed:
+        return _ovalness(shape, p)[1:]
+
+    def _precisions(self, shape: Point, p: int) -> Boxed:
+        """They are 1 - 2 λj / κ, but kept positive where the density is bimodal."""
+        plain = 1 - 2 * self._axis_weights(shape, p)
+        return (plain + anp.sqrt(plain * plain + 1e-3)) / 2
+
+    def _widths(self, errors: ErrorDistribution) -> Array:
+        return errors.kappa * self._axis_weights(dict(errors.shape), errors.p)
+
+    def _permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self._build(
+            errors.kappa, _free(self._widths(errors)[order] / errors.kappa), errors.p
+        )
+
+    def _estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        lambdas = {"lambda": self._widths(errors)} if errors.p > 2 else {}
+        return {"kappa": np.array(errors.kappa), **lambdas}
 
 
 def _free(ovalness: Array) -> Point:
@@ -103,28 +127,3 @@ class Kent(ErrorDistribution):
     def lambdas(self) -> Array:
         """(0, λ2, ..., λp)."""
         return self.kappa * _ovalness(self._point, self.p)
-
-
-class _Form(FamilyForm):
-    member = Kent
-
-    def kernel(self, p: int) -> FamilyKernel:
-        return FamilyKernel(KENT if p > 2 else VMF)
-
-    def axis_weights(self, shape: Point, p: int) -> Boxed:
-        return _ovalness(shape, p)[1:]
-
-    def precisions(self, shape: Point, p: int) -> Boxed:
-        """They are 1 - 2 λj / κ, but kept positive where the density is bimodal."""
-        plain = 1 - 2 * self.axis_weights(shape, p)
-        return (plain + anp.sqrt(plain * plain + 1e-3)) / 2
-
-    def widths(self, errors: ErrorDistribution) -> Array:
-        return errors.kappa * self.axis_weights(dict(errors.shape), errors.p)
-
-    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
-        return self.build(errors.kappa, _free(self.widths(errors)[order] / errors.kappa), errors.p)
-
-    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
-        lambdas = {"lambda": self.widths(errors)} if errors.p > 2 else {}
-        return {"kappa": np.array(errors.kappa), **lambdas}

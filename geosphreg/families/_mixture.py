@@ -16,7 +16,7 @@ import numpy as np
 
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import ErrorDistribution, Family, FamilyForm, family_form
+from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.geometry._factors import Euclidean, Factor
 
@@ -82,6 +82,7 @@ class Mixture(Family):
     def __init__(self, core: Family, mixing: Mixing) -> None:
         self.core, self.mixing = core, mixing
         self.name, self.isotropic = core.name, core.isotropic
+        self._is_smooth, self._precision_power = core._is_smooth, core._precision_power
 
     def manifolds(self, p: int) -> dict[str, Factor]:
         return self.core.manifolds(p) | {name: Euclidean(1) for name in self.mixing.blocks}
@@ -117,8 +118,45 @@ class Mixture(Family):
         z[lost] = unit(rng.standard_normal((lost.sum(), p)))
         return z
 
-    def _form(self) -> FamilyForm:
-        return _Form(self)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return MixedErrors
+
+    @property
+    def _can_sample(self) -> bool:
+        return self.core._can_sample
+
+    def _options(self) -> dict[str, Any]:
+        return self.core._options()
+
+    def _normalised(self) -> Family | None:
+        return (exact := self.core._normalised()) and self.mixing.around(exact)
+
+    def _objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _log_sum(self.parts(self.core._objective, z, kappa, shape))
+
+    def _kernel(self, p: int) -> FamilyKernel | None:
+        return self.core._kernel(p)
+
+    def _axis_weights(self, shape: Point, p: int) -> Boxed:
+        return self.core._axis_weights(shape, p)
+
+    def _precisions(self, shape: Point, p: int) -> Boxed:
+        return self.core._precisions(shape, p)
+
+    def _widths(self, errors: ErrorDistribution) -> Array | None:
+        return self.core._widths(core_errors(errors))
+
+    def _permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        shape = self.core._permuted(core_errors(errors), order).shape
+        return self._build(errors.kappa, {**errors.shape, **shape}, errors.p)
+
+    def _estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        shares = {name: np.array(getattr(errors, name)) for name in self.mixing.blocks}
+        return self.core._estimates(core_errors(errors)) | shares
+
+    def _rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        return self.core._rises(core_errors(errors), kappa)
 
 
 def _log_sum(parts: dict[str, Boxed]) -> Boxed:
@@ -135,7 +173,7 @@ class MixedErrors(ErrorDistribution):
     def core(self) -> ErrorDistribution:
         """The distribution of a row that is neither reversed nor an outlier."""
         family = cast(Mixture, self.family)
-        return family_form(family.core).build(self.kappa, dict(self.shape), self.p)
+        return family.core._build(self.kappa, dict(self.shape), self.p)
 
     @property
     def reversals(self) -> float:
@@ -167,51 +205,3 @@ def memberships(errors: ErrorDistribution, z: Array, kappa: Array) -> dict[str, 
     parts = family.parts(family.core.log_density, z, kappa, dict(errors.shape))
     total = _log_sum(parts)
     return {name: np.exp(part - total) for name, part in parts.items()}
-
-
-class _Form(FamilyForm):
-    """What the core's form says, with the shares carried along."""
-
-    member = MixedErrors
-    family: Mixture
-
-    def __init__(self, family: Mixture) -> None:
-        super().__init__(family)
-        self._core, self._mixing = family_form(family.core), family.mixing
-        vars(self).update(smooth=self._core.smooth, precision_power=self._core.precision_power)
-
-    @property
-    def can_sample(self) -> bool:
-        return self._core.can_sample
-
-    def options(self) -> dict[str, Any]:
-        return self._core.options()
-
-    def normalised(self) -> Family | None:
-        return (exact := self._core.normalised()) and self._mixing.around(exact)
-
-    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
-        return _log_sum(self.family.parts(self._core.objective, z, kappa, shape))
-
-    def kernel(self, p: int) -> FamilyKernel | None:
-        return self._core.kernel(p)
-
-    def axis_weights(self, shape: Point, p: int) -> Boxed:
-        return self._core.axis_weights(shape, p)
-
-    def precisions(self, shape: Point, p: int) -> Boxed:
-        return self._core.precisions(shape, p)
-
-    def widths(self, errors: ErrorDistribution) -> Array | None:
-        return self._core.widths(core_errors(errors))
-
-    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
-        shape = self._core.permuted(core_errors(errors), order).shape
-        return self.build(errors.kappa, {**errors.shape, **shape}, errors.p)
-
-    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
-        shares = {name: np.array(getattr(errors, name)) for name in self._mixing.blocks}
-        return self._core.estimates(core_errors(errors)) | shares
-
-    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
-        return self._core.rises(core_errors(errors), kappa)

@@ -15,13 +15,7 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import (
-    ErrorDistribution,
-    Family,
-    FamilyForm,
-    family_form,
-    geometric_mean,
-)
+from geosphreg.families._base import ErrorDistribution, Family, geometric_mean
 from geosphreg.geometry._factors import Factor, Positive
 
 
@@ -46,26 +40,22 @@ class ScaledFamily(Family):
         typical = geometric_mean(variances)
         return 1 / typical, free_scales(np.sqrt(variances / typical))
 
-
-class ScaledForm(FamilyForm):
-    """The form of a `ScaledFamily`."""
-
-    def axis_weights(self, shape: Point, p: int) -> Boxed:
+    def _axis_weights(self, shape: Point, p: int) -> Boxed:
         squares = shape["scales"] ** 2
         return anp.concatenate([1 / squares, anp.prod(squares, keepdims=True)])
 
-    def precisions(self, shape: Point, p: int) -> Boxed:
-        return self.axis_weights(shape, p)
+    def _precisions(self, shape: Point, p: int) -> Boxed:
+        return self._axis_weights(shape, p)
 
-    def widths(self, errors: ErrorDistribution) -> Array:
+    def _widths(self, errors: ErrorDistribution) -> Array:
         free = errors.shape["scales"].tolist() if errors.p > 2 else []
         return np.array([*free, 1 / math.prod(free)])
 
-    def permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
-        return self.build(errors.kappa, free_scales(self.widths(errors)[order]), errors.p)
+    def _permuted(self, errors: ErrorDistribution, order: Array) -> ErrorDistribution:
+        return self._build(errors.kappa, free_scales(self._widths(errors)[order]), errors.p)
 
-    def estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
-        scales = {"a": self.widths(errors)} if errors.p > 2 else {}
+    def _estimates(self, errors: ErrorDistribution) -> dict[str, Array]:
+        scales = {"a": self._widths(errors)} if errors.p > 2 else {}
         return {"kappa": np.array(errors.kappa), **scales}
 
 
@@ -93,8 +83,8 @@ class ScaledDistribution(ErrorDistribution):
     @property
     def scales(self) -> Array:
         """(a1, ..., ap)."""
-        form = cast(ScaledForm, family_form(self.family))
-        return np.append(form.options().get("a1", 1.0), form.widths(self))
+        family = cast(ScaledFamily, self.family)
+        return np.append(family._options().get("a1", 1.0), family._widths(self))
 
 
 def unit_first_scale(scales: ArrayLike) -> Array:

@@ -9,15 +9,9 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.families._kernel import SVMF, FamilyKernel
-from geosphreg.families._scales import (
-    ScaledDistribution,
-    ScaledFamily,
-    ScaledForm,
-    all_scales,
-    checked_scales,
-)
+from geosphreg.families._scales import ScaledDistribution, ScaledFamily, all_scales, checked_scales
 from geosphreg.families._vmf import gap, sample_vmf
 from geosphreg.families._vmf_normaliser import log_normaliser
 
@@ -38,7 +32,7 @@ class ScaledVonMisesFisherFamily(ScaledFamily):
     name = "svmf"
 
     def __init__(self, a1: float = 1.0, *, normalised: bool = False) -> None:
-        self._a1, self._normalised = _checks.positive("a1", a1), bool(normalised)
+        self._a1, self._is_exact = _checks.positive("a1", a1), bool(normalised)
         self.name = "svmf_normalised" if normalised else "svmf"
 
     def _scales(self, shape: Point, p: int) -> Boxed:
@@ -48,7 +42,7 @@ class ScaledVonMisesFisherFamily(ScaledFamily):
         p = z.shape[1]
         scaled = z / self._scales(shape, p)
         J = anp.sum(scaled * scaled, axis=1)
-        stretching = _power(p, self._normalised) / 2 * anp.log(J) + np.log(self._a1)
+        stretching = _power(p, self._is_exact) / 2 * anp.log(J) + np.log(self._a1)
         return -kappa * gap(scaled / anp.sqrt(J)[:, None]) - log_normaliser(kappa, p) - stretching
 
     def start(self, variances: Array) -> tuple[float, Point]:
@@ -58,8 +52,28 @@ class ScaledVonMisesFisherFamily(ScaledFamily):
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
         return unit(sample_vmf(kappa, p, rng) * self._scales(shape, p))
 
-    def _form(self) -> FamilyForm:
-        return _Form(self, self._a1, self._normalised)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return ScaledVonMisesFisher
+
+    def _options(self) -> dict[str, Any]:
+        return {"a1": self._a1, "normalised": self._is_exact}
+
+    def _normalised(self) -> Family | None:
+        if self._is_exact or self._kernel(2) is None:
+            return None
+        return ScaledVonMisesFisherFamily(self._a1, normalised=True)
+
+    def _kernel(self, p: int) -> FamilyKernel | None:
+        if type(self).log_density is not ScaledVonMisesFisherFamily.log_density:
+            return None  # a user's subclass
+        return FamilyKernel(SVMF, float(_power(p, self._is_exact)), self._a1)
+
+    def _rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        scales = self._widths(errors).tolist()
+        enough = errors.p * max(max(scales) * max(scales) / self._a1**2, self._a1 / min(scales))
+        surely_falls = self._kernel(errors.p) is not None and kappa > enough
+        return not surely_falls and super()._rises(errors, kappa)
 
 
 def _power(p: int, normalised: bool) -> int:
@@ -94,30 +108,3 @@ class ScaledVonMisesFisher(ScaledDistribution):
         checked = checked_scales(scales)
         family = ScaledVonMisesFisherFamily(float(checked[0]), normalised=normalised)
         super().__init__(family, kappa, checked)
-
-
-class _Form(ScaledForm):
-    member = ScaledVonMisesFisher
-
-    def __init__(self, family: Family, a1: float, normalised: bool) -> None:
-        super().__init__(family)
-        self._a1, self._normalised = a1, normalised
-
-    def options(self) -> dict[str, Any]:
-        return {"a1": self._a1, "normalised": self._normalised}
-
-    def normalised(self) -> Family | None:
-        if self._normalised or self.kernel(2) is None:
-            return None
-        return ScaledVonMisesFisherFamily(self._a1, normalised=True)
-
-    def kernel(self, p: int) -> FamilyKernel | None:
-        if type(self.family).log_density is not ScaledVonMisesFisherFamily.log_density:
-            return None  # a user's subclass
-        return FamilyKernel(SVMF, float(_power(p, self._normalised)), self._a1)
-
-    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
-        scales = self.widths(errors).tolist()
-        enough = errors.p * max(max(scales) * max(scales) / self._a1**2, self._a1 / min(scales))
-        surely_falls = self.kernel(errors.p) is not None and kappa > enough
-        return not surely_falls and super().rises(errors, kappa)

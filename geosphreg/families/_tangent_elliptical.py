@@ -5,12 +5,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import FamilyForm
+from geosphreg.families._base import ErrorDistribution
 from geosphreg.families._kernel import TANGENT_ELLIPTICAL, FamilyKernel
 from geosphreg.families._scales import (
     ScaledDistribution,
     ScaledFamily,
-    ScaledForm,
     all_scales,
     unit_first_scale,
 )
@@ -31,6 +30,7 @@ class TangentEllipticalFamily(ScaledFamily):
     """
 
     name = "tangent_elliptical"
+    _is_smooth = False
 
     def log_density(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
         return _smoothed(z, kappa, shape, 1e-300)
@@ -41,8 +41,15 @@ class TangentEllipticalFamily(ScaledFamily):
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
         return sample_vmf(kappa, p, rng, stretch=all_scales(shape.get("scales"), p)[1:])
 
-    def _form(self) -> FamilyForm:
-        return _Form(self)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return TangentElliptical
+
+    def _objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
+        return _smoothed(z, kappa, shape, _SMOOTHING**2 / kappa)
+
+    def _kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(TANGENT_ELLIPTICAL, p - 1.0, _SMOOTHING**2)
 
 
 def _smoothed(z: Boxed, kappa: Boxed, shape: Point, floor: Boxed) -> Boxed:
@@ -70,14 +77,3 @@ class TangentElliptical(ScaledDistribution):
 
     def __init__(self, kappa: float, scales: ArrayLike) -> None:
         super().__init__(TangentEllipticalFamily(), kappa, unit_first_scale(scales))
-
-
-class _Form(ScaledForm):
-    member = TangentElliptical
-    smooth = False
-
-    def objective(self, z: Boxed, kappa: Boxed, shape: Point) -> Boxed:
-        return _smoothed(z, kappa, shape, _SMOOTHING**2 / kappa)
-
-    def kernel(self, p: int) -> FamilyKernel:
-        return FamilyKernel(TANGENT_ELLIPTICAL, p - 1.0, _SMOOTHING**2)

@@ -5,7 +5,7 @@ import numpy as np
 
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import ErrorDistribution, Family, FamilyForm
+from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.families._kernel import VMF, FamilyKernel
 from geosphreg.families._vmf_normaliser import log_normaliser
 
@@ -31,8 +31,15 @@ class VonMisesFisherFamily(Family):
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
         return sample_vmf(kappa, p, rng)
 
-    def _form(self) -> FamilyForm:
-        return _Form(self)
+    @property
+    def _distribution(self) -> type[ErrorDistribution]:
+        return VonMisesFisher
+
+    def _kernel(self, p: int) -> FamilyKernel:
+        return FamilyKernel(VMF)
+
+    def _rises(self, errors: ErrorDistribution, kappa: float) -> bool:
+        return False
 
 
 class VonMisesFisher(ErrorDistribution):
@@ -52,16 +59,6 @@ class VonMisesFisher(ErrorDistribution):
 
     def __init__(self, kappa: float, p: int = 3) -> None:
         super().__init__(VonMisesFisherFamily(), p, kappa)
-
-
-class _Form(FamilyForm):
-    member = VonMisesFisher
-
-    def kernel(self, p: int) -> FamilyKernel:
-        return FamilyKernel(VMF)
-
-    def rises(self, errors: ErrorDistribution, kappa: float) -> bool:
-        return False
 
 
 def sample_vmf(

@@ -137,7 +137,7 @@ def is_orthonormal(factor: Factor) -> bool:
 
 
 def geometry_of(factor: Factor) -> Geometry:
-    return factor._geometry  # noqa: SLF001 (this module's own)
+    return factor._geometry
 
 
 def stock_manifold(factor: Factor) -> Manifold:

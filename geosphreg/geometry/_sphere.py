@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
-from geosphreg._numerics._linalg import unit
-from geosphreg._typing import Array
+from geosphreg._numerics._linalg import dot, unit
+from geosphreg._typing import Array, Boxed
 
 #: geomstats takes angles from arccos, which keeps half the digits next to 0 and π. Within this
 #: many radians of either, chord formulas take over.
@@ -250,3 +250,8 @@ def transport_matrix(point: ArrayLike, target: ArrayLike) -> Array:
     """
     shape, (a, b) = _rows(point=point, target=target)
     return reflect(a[:, None], b[:, None], np.eye(shape[-1])).reshape(*shape, shape[-1])
+
+
+def reflection(normal: Boxed, vectors: Boxed) -> Boxed:
+    """The paper's R_{a,b} times the columns `vectors`, for `normal` = a + b, in autograd."""
+    return vectors - 2 * dot(normal, vectors) / dot(normal, normal) * normal

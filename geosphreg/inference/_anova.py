@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning
 from geosphreg._numerics._linalg import T
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array, Seed
-from geosphreg.data._data import Data
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
@@ -23,8 +23,8 @@ from geosphreg.inference._ridge_test import RidgeTests
 from geosphreg.inference._working import Working
 from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import Link, link_form, mean_at
-from geosphreg.links._mobius import Mobius, MobiusForm
+from geosphreg.links._base import Link, mean_at
+from geosphreg.links._mobius import Mobius
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import LocalFit
 from geosphreg.search._proposals import isotropic
@@ -110,7 +110,7 @@ def samples_of(tests: dict[Term, TermTest], n: int) -> list[str]:
 
 def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[Term, TermTest]:
     fit = fit.unmixed
-    if fit.spec.penalty is not None and isinstance(fit.spec.link.parametric, MobiusForm):
+    if fit.spec.penalty is not None and isinstance(fit.spec.link._parametric, Mobius):
         return _penalised_tests(fit, count, seed)
     data, groups = fit.dataset.data, fit.dataset.groups
     most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
@@ -203,7 +203,7 @@ class _Tester:
         mean, kappa = fit.mean(data), kappa_at(fit.params, data) / fit.params.errors.kappa
         own = frames_at(fit.anchored, mean)[:, :, 1:]
         z = np.vecdot(T(own), data.y.T[:, None]) * kappa[:, None] ** (
-            0.5 / fit.spec.errors.precision_power
+            0.5 / fit.spec.family._precision_power
         )
         variances, axes = np.linalg.eigh(z.T * data.weights @ z / data.weights.sum())
         return (
@@ -219,10 +219,10 @@ class _Tester:
         start: Link | None = link
         n_starts = _effort(fit, reduced)
         if not any(reduced.shape[1:]):
-            form, start, n_starts = link_form(Mobius()), None, 1
-        elif isinstance(form, MobiusForm):
-            form = MobiusForm(form.model, form.rs1 if len(reduced.xs) else None)
-            start = form.embedded(link, reduced, np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T)
+            form, start, n_starts = Mobius(), None, 1
+        elif isinstance(form, Mobius):
+            form = form if len(reduced.xs) else Mobius()
+            start = form._embedded(link, reduced, np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T)
         else:  # another link may need all its columns
             reduced, n_starts = reduced if term.block == "xk" else _held_constant(data, term), 0
         spec = isotropic(

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.inference._fitted import Estimate

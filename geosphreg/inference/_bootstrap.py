@@ -112,7 +112,7 @@ class Bootstrap:
         if self.kind != "parametric" or not fit.why_not_wald():
             return np.ones(len(errors))
         of_errors = np.isin(
-            block_names(fit.spec, fit.params), [*fit.spec.errors.estimates(fit.params.errors)]
+            block_names(fit.spec, fit.params), [*fit.spec.family._estimates(fit.params.errors)]
         )
         ratios = fit.covariance("jackknife").wald(0.95)["std_err"] / (errors + 1e-300)
         return np.where(of_errors, 1, np.fmax(ratios, 1))

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.inference._conformal import rounded, tangent_part
 from geosphreg.inference._folds import Partition
 from geosphreg.inference._scores import Scores, looseness, scores_of, variances_of

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import T
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.inference._jackknife import Jackknife
 from geosphreg.inference._scores import Scores, looseness, scores_of, variances_of
 from geosphreg.likelihood._parameters import Parameters, frames_at

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data import _dates
-from geosphreg.data._data import Data, main_plane
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._direction import Direction
-from geosphreg.data._encodings import write_direction
 from geosphreg.data._terms import terms_of
 from geosphreg.data._weights import quartiles
+from geosphreg.geometry._frames import main_plane
+from geosphreg.tables import _dates
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._encodings import write_direction
 
 if TYPE_CHECKING:
     from geosphreg.data._formula._schema import FormulaSchema

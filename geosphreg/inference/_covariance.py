@@ -138,5 +138,5 @@ class Covariance:
         ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
         # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
         if self._spec.penalty is None:
-            ends[0, names.index("kappa")] *= self.left**self._spec.errors.precision_power
+            ends[0, names.index("kappa")] *= self.left**self._spec.family._precision_power
         return {"estimate": estimate, "std_err": error, "lower": ends[0], "upper": ends[1]}

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._typing import Array, PathLike, Seed
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._checkpoint import belongs_to, fingerprint

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
-from geosphreg.data._direction import Direction
-from geosphreg.data._encodings import coordinate_changes
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._angle_interval import angle_interval
 from geosphreg.inference._contrasts import Contrast, contrasts_of
@@ -16,6 +14,8 @@ from geosphreg.inference._covariance import Covariance
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._base import mean_at
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._encodings import coordinate_changes
 
 #: An interval is found on this many of the rows, and the changes in coordinates on this many.
 _FEW, _MANY = 100, 20_000

@@ -8,10 +8,10 @@ from typing import Any, Self, cast
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.data._smooth import Smooth
 from geosphreg.inference._calibration import Calibration
@@ -133,10 +133,10 @@ class SphericalEstimate(Estimate):
         )
 
     def normalised(self) -> Self:
-        if (family := self.spec.errors.normalised()) is None:
+        if (family := self.spec.family._normalised()) is None:
             return self
         spec, errors = replace(self.spec, family=family), self.params.errors
-        exact = spec.errors.build(errors.kappa, dict(errors.shape), errors.p)
+        exact = spec.family._build(errors.kappa, dict(errors.shape), errors.p)
         params = changed(self.params, errors=exact)
         return replace(self, spec=spec, params=params, route=route_for(spec))
 
@@ -170,10 +170,10 @@ class SphericalEstimate(Estimate):
 
     def may_be_multimodal(self) -> bool:
         with np.errstate(all="ignore"):
-            kappa, basis = kappa_at(self.params, self.dataset.data), self.spec.link.basis
+            kappa, basis = kappa_at(self.params, self.dataset.data), self.spec.link._basis
             # Smooths outside the link take κ to zero, on purpose, wherever the mean fades away.
             least = np.median(kappa) if basis and basis.outside else kappa.min()
-            return self.spec.errors.rises(self.params.errors, float(least))
+            return self.spec.family._rises(self.params.errors, float(least))
 
     @cached_property
     def anchored(self) -> Parameters:
@@ -229,7 +229,7 @@ class SphericalEstimate(Estimate):
             return self.scarcity
         if self.has_few_rows and self.spec.penalty is None:  # a posterior allows for that
             return self.scarcity
-        if not self.spec.errors.smooth:
+        if not self.spec.family._is_smooth:
             return "the likelihood is not smooth"
         # Among very many rows, some are near a singularity without the fit resting on them.
         if self.spec.penalty is None and not self.has_ample_rows and self.nearby_singularities:
@@ -275,7 +275,7 @@ def spherical_estimate(
         raise InputError(
             f"{name}: expected the result of SphericalRegression.fit(), got {fit!r:.80}"
         )
-    if simulates and not estimate.spec.errors.can_sample:
+    if simulates and not estimate.spec.family._can_sample:
         family = estimate.spec.family.name
         raise InputError(f"{name}: family {family!r} needs a sample() method for this")
     return estimate

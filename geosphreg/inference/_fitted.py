@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.solvers._status import CONVERGED, Status
 
@@ -131,4 +131,4 @@ def estimate_of(fit: object, name: str = "fit") -> Estimate:
     """That of the argument `name`."""
     if not isinstance(fit, Fitted):
         raise InputError(f"{name}: expected a fitted model, got {fit!r:.80}")
-    return fit._estimate  # noqa: SLF001 (this module's own)
+    return fit._estimate

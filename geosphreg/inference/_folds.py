@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.data._labels import common_index, group_codes
 from geosphreg.data._observations import Observations

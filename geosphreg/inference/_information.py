@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 from autograd import elementwise_grad
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import T
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.families._base import draw
 from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
 from geosphreg.likelihood._readable import concentration
@@ -110,7 +110,7 @@ class Neighbourhood:
             return chart.spec.family.log_density(z, concentration(at, many), at.shape)
 
         at = chart.ambient(self.centre.x)
-        d_z = elementwise_grad(chart.spec.errors.objective)(z, concentration(at, many), at.shape).T
+        d_z = elementwise_grad(chart.spec.family._objective)(z, concentration(at, many), at.shape).T
         j, k = np.triu_indices(p, 1)
         turning = (z.T[k] * d_z[j] - z.T[j] * d_z[k]).reshape(len(j), data.n, repeats)
         scores = self.slopes(log_density, shape).reshape(len(shape), data.n, repeats).swapaxes(0, 1)

@@ -191,7 +191,7 @@ class _Pair(NamedTuple):
         """Both fits to the response `y`. Nothing is taken from the larger model's observed fit."""
         null, full, n_starts = self.null, self.full, self.n_starts
         # A free base has as many optima as the larger model has; other null models have few.
-        further = n_starts if null.spec.rule == "free" else n_starts // 8 * self.searches_null
+        further = n_starts if null.spec.axes.has_free_base else n_starts // 8 * self.searches_null
         small = null.climb(null.dataset.with_response(y), further or None, seed)
         data, link = full.dataset.with_response(y).data, lent_link(small.params.link, null, full)
         spec = full.spec.for_rows(data)

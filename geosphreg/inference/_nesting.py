@@ -78,10 +78,10 @@ class Nesting:
         links, families = self._links, self._families
         if links[0] != links[1] and set(links) <= set(LINKS) and links not in _LINKS:
             return f"link {links[0]!r} is no special case of {links[1]!r}"
-        if large.link.options() not in ({}, small.link.options()) and self.null.spec.shape.qs:
+        if large.link._options() not in ({}, small.link._options()) and self.null.spec.shape.qs:
             return "fit holds rs1 fixed elsewhere"
-        same = families[0] == families[1] and small.errors.options() == large.errors.options()
-        around_vmf = families[1] in _CONTAIN_VMF and large.errors.options().get("a1", 1) == 1
+        same = families[0] == families[1] and small.family._options() == large.family._options()
+        around_vmf = families[1] in _CONTAIN_VMF and large.family._options().get("a1", 1) == 1
         if (
             set(families) <= set(FAMILIES)
             and not same
@@ -92,10 +92,10 @@ class Nesting:
         is_within = symmetries[0] == symmetries[1] or symmetries[1] == "polarity"
         if not is_within or small.mixing.robust > large.mixing.robust:
             return "its symmetry or its outliers are no special case of those of fit"
-        same_axes = small.rule == large.rule and bool(np.all(small.base == large.base))
-        freed = large.rule == "free" and small.rule != "gram_schmidt"
+        same_axes = small.axes.is_same(large.axes)
+        freed = large.axes.has_free_base and small.axes.has_base
         constant = self.null.spec.shape[1:] == (0, 0)
-        if not (small.rule == "none" or same_axes or freed or constant):
+        if not (not small.axes.has_axes or same_axes or freed or constant):
             return "its axes are no special case of those of fit"
         return None
 
@@ -106,7 +106,8 @@ class Nesting:
             return "nothing is known of the regularity of a link or family of your own"
         if not self.null.status is self.fit.status is Status.REGULAR:
             return "one of the fits is not at a regular optimum"
-        if self._small.rule == "none" and self._large.rule in ("free", "gram_schmidt"):
+        axes = self._large.axes
+        if not self._small.axes.has_axes and (axes.has_free_base or axes.uses_link_frame):
             return "under isotropic errors the base or frame of the axes is not identified"
         if self._small.mixing != self._large.mixing:
             return "a share of reversals or of outliers is on its boundary under the null"

@@ -10,7 +10,7 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.links._base import Link
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.search._local import LocalFit
 from geosphreg.search._optima import betters
 from geosphreg.search._routes import route_for
@@ -22,13 +22,13 @@ def lent_link(link: Link, lender: SphericalEstimate, borrower: SphericalEstimate
     """A link of one model as a start for another: the same map, if the first is nested in it."""
     source, target = lender.spec.link, borrower.spec.link
     own, data = lender.dataset.data, borrower.dataset.data
-    if not isinstance(target, MobiusForm):
+    if not isinstance(target, Mobius):
         return link if source.name == target.name and link.shape == data.shape else None
-    if (mobius := source.as_mobius(link)) is None:
+    if (mobius := source._as_mobius(link)) is None:
         return None
     rows = slice(0, None, 1 + data.n // 10_000)
     columns = np.linalg.lstsq(data.xe.T[rows], own.xe.T[rows])[0].T
-    return target.embedded(mobius, data, columns)
+    return target._embedded(mobius, data, columns)
 
 
 def best_offer(fit: SphericalEstimate, others: Iterable[SphericalEstimate]) -> LocalFit | None:
@@ -41,7 +41,7 @@ def best_offer(fit: SphericalEstimate, others: Iterable[SphericalEstimate]) -> L
         if link is not None
     ]
     # With another's link, the fit's own base may be the better one.
-    if spec.rule == "free":
+    if spec.axes.has_free_base:
         starts += [changed(fit.params, link=start.link) for start in starts]
     if not starts:
         return None

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._typing import Array, Covariates, Seed
-from geosphreg.data._data import Data
 from geosphreg.data._labels import refuse_reordered
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._calibration import Calibration
@@ -258,9 +258,9 @@ def _conformal(fit: SphericalEstimate, level: float) -> Conformal | Calibration:
 
 def _inflated(fit: SphericalEstimate) -> Parameters:
     """With k parameters and N numbers, new errors have (N + k) / (N - k) of the fitted variance."""
-    errors, form, used = fit.params.errors, fit.spec.errors, min(1 / fit.richness, 0.9)
-    kappa = errors.kappa * ((1 - used) / (1 + used)) ** form.precision_power
-    return changed(fit.params, errors=form.build(kappa, dict(errors.shape), errors.p))
+    errors, form, used = fit.params.errors, fit.spec.family, min(1 / fit.richness, 0.9)
+    kappa = errors.kappa * ((1 - used) / (1 + used)) ** form._precision_power
+    return changed(fit.params, errors=form._build(kappa, dict(errors.shape), errors.p))
 
 
 def _by_blocks(function: Callable[[Array, Data], Array], frames: Array, data: Data) -> Array:

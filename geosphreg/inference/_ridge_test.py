@@ -88,7 +88,7 @@ class RidgeTests:
         link = [np.delete(data.xe, own, 0).T]
         if len(data.xs) and term.block != "xs":
             link.append(self._spherical)
-        basis = fit.spec.link.basis
+        basis = fit.spec.link._basis
         skipped = (LINEAR, term.name)
         smooths = [
             f(data).T for f in (basis.terms if basis else ()) if f.kernel.smooth.name not in skipped

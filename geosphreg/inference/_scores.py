@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.special import chdtri
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
-from geosphreg.families._base import family_form
 from geosphreg.likelihood._parameters import Parameters, coordinates, kappa_at
 
 
@@ -38,7 +37,7 @@ def scores_of(data: Data, frames: Array, spread: Array) -> Array:
 
 def looseness(params: Parameters, data: Data) -> Array:
     """Each row's variance (n,), as a multiple of an average row's."""
-    power = 1 / family_form(params.errors.family).precision_power
+    power = 1 / params.errors.family._precision_power
     return (params.errors.kappa / kappa_at(params, data)) ** power * np.ones(data.n)
 
 

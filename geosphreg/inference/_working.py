@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import T
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 
 
 class Working(NamedTuple):

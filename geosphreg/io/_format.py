@@ -50,8 +50,8 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
     else:
         spec = core_of(fit.model).spec
         plain["kind"] = "spherical"
-        plain["link"] = _described(spec.link.model, spec.link.options(), LINKS)
-        plain["family"] = _described(fit.model.family, spec.errors.options(), FAMILIES)
+        plain["link"] = _described(spec.link, spec.link._options(), LINKS)
+        plain["family"] = _described(fit.model.family, spec.family._options(), FAMILIES)
         plain.update(options=core.options, method=fit.method, derivatives=fit.derivatives)
         plain.update(n_iterations=fit.n_iterations, loglik=_outcome(fit)["loglik"])
         plain["tuning"] = tuning_to_plain(spherical_estimate(fit).spec)

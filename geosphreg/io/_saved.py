@@ -9,11 +9,11 @@ from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import PathLike
 from geosphreg._version import __version__
 from geosphreg.families._base import Family
-from geosphreg.io._files import read_bytes, too_large, write_atomically
 from geosphreg.io._format import NeedsObject, fit_from_plain, fit_to_plain
 from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
+from geosphreg.tables._files._disk import read_bytes, too_large, write_atomically
 
 _FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 5, 500
 

@@ -12,14 +12,14 @@ from geosphreg.io._arrays import packed, unpacked
 from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._basis import ORDERS, Basis, Functions, Kernel
-from geosphreg.links._mobius import MobiusForm
-from geosphreg.links._smooth import SmoothForm
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._smooth import SmoothMobius
 
 
 def tuning_to_plain(spec: Specification) -> dict[str, Any] | None:
     if spec.penalty is None:
         return None
-    basis = spec.link.basis
+    basis = spec.link._basis
     return {
         "penalty": {name: packed(np.array(each)) for name, each in spec.penalty._asdict().items()},
         "outside": bool(basis and basis.outside),
@@ -35,7 +35,7 @@ def tuned_from_plain(plain: dict[str, Any], spec: Specification) -> Specificatio
     if not plain["smooths"]:
         return replace(spec, penalty=penalty)
     basis = Basis(tuple(map(_from_plain, plain["smooths"])), bool(plain["outside"]))
-    return replace(spec, penalty=penalty, link=SmoothForm(cast(MobiusForm, spec.link), basis))
+    return replace(spec, penalty=penalty, link=SmoothMobius(cast(Mobius, spec.link), basis))
 
 
 def _to_plain(term: Functions) -> dict[str, Any]:

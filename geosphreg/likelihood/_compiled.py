@@ -10,21 +10,21 @@ from typing import Any, NamedTuple, cast
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed
-from geosphreg.data._data import Data, Shape
+from geosphreg.families._axes import gram_schmidt
 from geosphreg.families._kernel import KENT, FamilyKernel
 from geosphreg.families._mixture import Mixing, log_area
-from geosphreg.likelihood._axes import gram_schmidt
 from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
 from geosphreg.likelihood._kernels._slots import Slots, cells_for
 from geosphreg.likelihood._specification import Ambient, Specification
-from geosphreg.links._mobius import MobiusForm
-from geosphreg.links._predictors import PredictorForm
-from geosphreg.links._smooth import SmoothForm
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._predictors import PredictorLink
+from geosphreg.links._smooth import SmoothMobius
 
 #: The rows are shared among threads in at most so many tasks, of at least so many rows.
 _TASKS, _ROWS = 64, 4096
@@ -43,17 +43,17 @@ class Evaluation(NamedTuple):
 
 
 def has_kernel(spec: Specification) -> bool:
-    return isinstance(spec.link, PredictorForm) and spec.errors.kernel(spec.shape.p) is not None
+    return isinstance(spec.link, PredictorLink) and spec.family._kernel(spec.shape.p) is not None
 
 
 class CompiledLikelihood:
     """The likelihood of `data` under `spec`, which must have a kernel."""
 
     def __init__(self, spec: Specification, data: Data) -> None:
-        self._spec, self._link, self._n = spec, cast(PredictorForm, spec.link), data.n
-        self._family = cast(FamilyKernel, spec.errors.kernel(spec.shape.p))
-        rule = spec.axes if spec.rule != "none" else "none"
-        basis, form = spec.link.basis, cast(Any, type(spec.link.parametric))
+        self._spec, self._link, self._n = spec, cast(PredictorLink, spec.link), data.n
+        self._family = cast(FamilyKernel, spec.family._kernel(spec.shape.p))
+        rule = spec.axes.name if spec.axes.has_axes else "none"
+        basis, form = spec.link._basis, cast(Any, type(spec.link._parametric))
         size, code = basis.size if basis else 0, self._family.code
         #: Likelihoods with equal keys have the same `coefficients`.
         self.key: tuple[object, ...] = form, code, rule, spec.shape, spec.qk, size, spec.mixing
@@ -73,17 +73,17 @@ class CompiledLikelihood:
         spec, p = self._spec, self._spec.shape.p
         kappa = at.kappa * at.link["gain"] if self._plan.outside else at.kappa
         blocks = {**at.link, "log_kappa": anp.concatenate([anp.log(kappa), at.kappa_slopes])}
-        if isinstance(self._link, SmoothForm):
-            blocks["smooth"] = self._link.acting(at.link)
+        if isinstance(self._link, SmoothMobius):
+            blocks["smooth"] = self._link._acting(at.link)
         if any(spec.mixing):
             blocks["mixture"] = spec.mixing.logits(at.shape)
-        if spec.rule != "none":
-            blocks["weights"] = weights = spec.errors.axis_weights(at.shape, p)
+        if spec.axes.has_axes:
+            blocks["weights"] = weights = spec.family._axis_weights(at.shape, p)
             blocks["ovalness"] = weights
-        if spec.rule == "gram_schmidt":  # all is done in the frame B0
-            turned = {k: at.Gamma0.T @ blocks[k] for k in self._link.turning if k in at.link}
+        if spec.axes.uses_link_frame:  # all is done in the frame B0
+            turned = {k: at.Gamma0.T @ blocks[k] for k in self._link._turning if k in at.link}
             blocks.update(turned, frame=at.Gamma0.T)
-        elif spec.rule != "none":
+        elif spec.axes.has_axes:
             A, j = (at.Gamma0[:, 1:] * weights) @ at.Gamma0[:, 1:].T, np.arange(p)
             blocks.update(
                 base=at.Gamma0[:, 0], quadratic=A[np.minimum.outer(j, j), np.maximum.outer(j, j)]
@@ -133,7 +133,7 @@ class _Layout(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _layout(
-    link: type[PredictorForm], family: int, rule: str, shape: Shape, qk: int, m: int, mixing: Mixing
+    link: type[PredictorLink], family: int, rule: str, shape: Shape, qk: int, m: int, mixing: Mixing
 ) -> _Layout:
     """`m` is the number of basis functions."""
     p, qs, qe = shape
@@ -151,7 +151,7 @@ def _layout(
     blocks |= {"log_kappa": (1, "one and xk"), "ovalness": ((p - 1) * (family == KENT), "one")}
     mixture = sum(count for count, _ in blocks.values())
     blocks |= {"mixture": (2 * any(mixing), "one"), "smooth": (p * bool(m), "basis")}
-    predictors = link.predictors(shape)
+    predictors = link._predictors(shape)
     blocks |= predictors
 
     # Blocks with few features come first, which leaves `add_hessian` the least to do.
@@ -167,18 +167,18 @@ def _layout(
     return _Layout(
         Slots(p, log_kappa, mixture, smooth, len(table) - inputs, table, cells_for(len(table))),
         [name for name in order if blocks[name][0] * features[blocks[name][1]][1]],
-        _NO_PROGRAM if link is MobiusForm else trace(partial(_mean, link, shape), inputs),
+        _NO_PROGRAM if link is Mobius else trace(partial(_mean, link, shape), inputs),
         trace(partial(_gram_schmidt, p), log_kappa) if rule == "gram_schmidt" else _NO_PROGRAM,
         slice(runs["rs1"][0][2], runs["rs1"][0][2] + qs) if "rs1" in runs else None,
     )
 
 
-def _mean(link: type[PredictorForm], shape: Shape, slots: Boxed) -> Boxed:
+def _mean(link: type[PredictorLink], shape: Shape, slots: Boxed) -> Boxed:
     """The mean of one observation."""
-    predictors = link.predictors(shape)
+    predictors = link._predictors(shape)
     ends = np.cumsum([count for count, _ in predictors.values()])
     parts = np.split(slots[:, None], ends[:-1])
-    return link.inverse_link(dict(zip(predictors, parts, strict=True)))[:, 0]
+    return link._inverse_link(dict(zip(predictors, parts, strict=True)))[:, 0]
 
 
 def _gram_schmidt(p: int, slots: Boxed) -> Boxed:

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import T, complete, unit
 from geosphreg._typing import Array, Seed
-from geosphreg.data._data import Data
+from geosphreg.families._axes import gram_schmidt_frames
 from geosphreg.families._base import ErrorDistribution, draw, log_density
 from geosphreg.families._mixture import core_errors, memberships, mixing_of
 from geosphreg.families._vmf import VonMisesFisher
 from geosphreg.geometry._sphere import reflect, transport
-from geosphreg.likelihood._axes import gram_schmidt_frames
 from geosphreg.links._base import Link, checked_covariates, mean_at, strength_at
 
 AXES = ("transport", "gram_schmidt")

@@ -13,8 +13,8 @@ import numpy as np
 
 from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.families._base import FamilyForm
-from geosphreg.likelihood._axes import reflection
+from geosphreg.families._base import Family
+from geosphreg.geometry._sphere import reflection
 
 #: The least precision that an axis counts as having. A very wide one would otherwise make its
 #: coefficients so cheap that they could swing the means about, and turn each row's axes to suit it.
@@ -64,7 +64,7 @@ class Penalty(NamedTuple):
         return Penalty(*fields)
 
     def link_residuals(
-        self, errors: FamilyForm, link: Point, Gamma0: Boxed, kappa: Boxed, shape: Point
+        self, errors: Family, link: Point, Gamma0: Boxed, kappa: Boxed, shape: Point
     ) -> Point:
         blocks = {"smooth": link["smooth"]} if "smooth" in link else {}
         if len(self.slopes):
@@ -75,16 +75,16 @@ class Penalty(NamedTuple):
         if not blocks:
             return {}
         p = len(link["b01"])
-        ruler = np.eye(p) * kappa ** (0.5 / errors.precision_power)
+        ruler = np.eye(p) * kappa ** (0.5 / errors._precision_power)
         if Gamma0 is not None and "gain" not in link:
-            floored = anp.log(errors.precisions(shape, p) ** 4 + _LEAST**4) / 4
+            floored = anp.log(errors._precisions(shape, p) ** 4 + _LEAST**4) / 4
             logs = anp.concatenate([np.zeros(1), floored])
             axes = reflection(link["b01"][:, None] + Gamma0[:, :1], Gamma0)
             ruler = ruler @ (axes * anp.exp(logs * self.oriented / 2)).T
         return {name: ruler @ block for name, block in blocks.items()}
 
     def other_residuals(
-        self, errors: FamilyForm, link: Point, Gamma0: Boxed, kappa: Boxed, shape: Point
+        self, errors: Family, link: Point, Gamma0: Boxed, kappa: Boxed, shape: Point
     ) -> Point:
         found = {}
         if len(self.xs_centre):
@@ -93,7 +93,7 @@ class Penalty(NamedTuple):
         if len(self.centre):
             found["base"] = (Gamma0[:, 0] - self.centre) * anp.sqrt(self.base)
         if Gamma0 is not None:
-            logs = anp.log(errors.precisions(shape, len(Gamma0)))
+            logs = anp.log(errors._precisions(shape, len(Gamma0)))
             logs = (logs - anp.sum(logs) / len(logs)) * anp.sqrt(self.shape)
             found["shape"] = (Gamma0[:, 1:] * logs) @ Gamma0[:, 1:].T
         if "gain" in link:

@@ -30,11 +30,11 @@ def from_plain(plain: dict[str, Any], spec: Specification) -> Parameters:
         for part in ("link", "shape")
     )
     shape = spec.shape
-    link = spec.link.restore(arrays, shape)
+    link = spec.link._restore(arrays, shape)
     wanted = {name: factor.shape for name, factor in spec.family.manifolds(shape.p).items()}
     if link.shape != shape or wanted != {name: np.shape(block) for name, block in point.items()}:
         raise InputError("the parameters do not have the model's shapes")
-    errors = spec.errors.build(plain["kappa"], point, shape.p)
+    errors = spec.family._build(plain["kappa"], point, shape.p)
     return Parameters(
-        link, errors, plain["Gamma0"], axes=spec.axes, kappa_slopes=plain["kappa_slopes"]
+        link, errors, plain["Gamma0"], axes=spec.axes.name, kappa_slopes=plain["kappa_slopes"]
     )

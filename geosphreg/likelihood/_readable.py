@@ -7,9 +7,8 @@ that has none.
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data
-from geosphreg.likelihood._axes import gram_schmidt, transported, without_axes
 from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Ambient, Specification
 
@@ -19,15 +18,10 @@ BLOCK = 8192
 
 def log_densities(spec: Specification, at: Ambient, data: Data, smooth: bool = True) -> Boxed:
     """Each row's log density (n,); if `smooth`, as the solver sees it."""
-    mean = spec.link.mean(at.link, data)
-    if spec.rule == "none":
-        z = without_axes(mean, data.y)
-    elif spec.rule == "gram_schmidt":
-        z = gram_schmidt(at.Gamma0.T @ mean, at.Gamma0.T @ data.y)
-    else:
-        z = transported(at.Gamma0, mean, data.y)
-    density = spec.errors.objective if smooth else spec.family.log_density
-    return density(z.T, concentration(at, data) * spec.link.strength(at.link, data), at.shape)
+    mean = spec.link._mean(at.link, data)
+    z = spec.axes.coordinates(at.Gamma0, mean, data.y)
+    density = spec.family._objective if smooth else spec.family.log_density
+    return density(z.T, concentration(at, data) * spec.link._strength(at.link, data), at.shape)
 
 
 def concentration(at: Ambient, data: Data) -> Boxed:
@@ -44,7 +38,7 @@ def cost(spec: Specification, at: Ambient, data: Data, total: float) -> Boxed:
 
 
 def penalty_residuals(spec: Specification, at: Ambient, penalty: Penalty) -> Point:
-    arguments = spec.errors, at.link, at.Gamma0, at.kappa, at.shape
+    arguments = spec.family, at.link, at.Gamma0, at.kappa, at.shape
     return penalty.link_residuals(*arguments) | penalty.other_residuals(*arguments)
 
 
@@ -56,7 +50,7 @@ def penalty_cost(spec: Specification, at: Ambient, penalty: Penalty) -> Boxed:
 
 def turning(spec: Specification, at: Ambient, data: Data) -> Boxed:
     """Σ weight · tan²(θ / 2), θ being the angle from the base to each mean."""
-    normals = spec.link.mean(at.link, data) + at.Gamma0[:, :1]
+    normals = spec.link._mean(at.link, data) + at.Gamma0[:, :1]
     return anp.dot(4 / anp.sum(normals * normals, axis=0) - 1, data.weights)
 
 
@@ -68,9 +62,9 @@ def loglik(spec: Specification, at: Ambient, data: Data) -> float:
 
 def least_normal(spec: Specification, at: Ambient, data: Data) -> float:
     """The least |μ + γ01|² over the rows, which is zero where the axes are not defined."""
-    if spec.rule in ("none", "gram_schmidt"):
+    if not spec.axes.has_base:
         return np.inf
     normals: list[Array] = [
-        spec.link.mean(at.link, block) + at.Gamma0[:, :1] for block in data.blocks(BLOCK)
+        spec.link._mean(at.link, block) + at.Gamma0[:, :1] for block in data.blocks(BLOCK)
     ]
     return float(min((normal * normal).sum(axis=0).min() for normal in normals))

@@ -5,27 +5,29 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._numerics._linalg import after_first, rotation_signs
 from geosphreg._typing import Array
-from geosphreg.families._base import family_form
+from geosphreg.families._axes import TiedBase
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 
 
 def canonical(spec: Specification, params: Parameters) -> Parameters:
-    if spec.rule == "gram_schmidt":  # the order of the columns of B0 is part of the model
+    if spec.axes.uses_link_frame:  # the order of the columns of B0 is part of the model
         return params
-    link = spec.link.canonical(params.link, keep_b01=spec.rule == "b01" or bool(spec.penalty))
+    link = spec.link._canonical(
+        params.link, keep_b01=isinstance(spec.axes, TiedBase) or bool(spec.penalty)
+    )
     return with_sorted_axes(changed(params, link=link))
 
 
 def with_sorted_axes(params: Parameters) -> Parameters:
     """The same distribution with the widest axis first and the signs of Gamma0 fixed."""
-    errors, Gamma0, form = params.errors, params.Gamma0, family_form(params.errors.family)
+    errors, Gamma0, family = params.errors, params.Gamma0, params.errors.family
     if Gamma0 is None:
         return params
-    widths = form.widths(errors)
+    widths = family._widths(errors)
     if widths is not None and widths.tolist() != sorted(widths.tolist(), reverse=True):
         order = (-widths).argsort(kind="stable")
-        errors, Gamma0 = form.permuted(errors, order), Gamma0.take(after_first(order), 1)
+        errors, Gamma0 = family._permuted(errors, order), Gamma0.take(after_first(order), 1)
     return changed(params, errors=errors, Gamma0=_checks.frozen(Gamma0 * rotation_signs(Gamma0)))
 
 
@@ -36,15 +38,15 @@ def aligned(spec: Specification, params: Parameters, reference: Parameters) -> P
         signs = np.copysign(1.0, (Gamma0 * reference.Gamma0).sum(axis=0))
         signs[0] = 1
         Gamma0 = _checks.frozen(Gamma0 * signs)
-    if spec.rule == "gram_schmidt":
+    if spec.axes.uses_link_frame:
         return changed(params, Gamma0=Gamma0)
-    return changed(params, link=spec.link.aligned(params.link, reference.link), Gamma0=Gamma0)
+    return changed(params, link=spec.link._aligned(params.link, reference.link), Gamma0=Gamma0)
 
 
 def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
     """The quantities that get standard errors and bootstrap intervals."""
     slopes = {} if params.kappa_slopes is None else {"kappa_slopes": params.kappa_slopes}
-    return {**spec.errors.estimates(params.errors), **slopes, **spec.link.estimates(params.link)}
+    return {**spec.family._estimates(params.errors), **slopes, **spec.link._estimates(params.link)}
 
 
 def flat_estimates(spec: Specification, params: Parameters) -> Array:

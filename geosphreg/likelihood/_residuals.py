@@ -3,9 +3,9 @@
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
-from geosphreg.families._base import draw, family_form
+from geosphreg.families._base import draw
 from geosphreg.geometry._sphere import distance, log
 from geosphreg.likelihood._parameters import (
     Parameters,
@@ -28,7 +28,7 @@ def residuals(params: Parameters, data: Data, kind: str) -> Array:
         return rotated_residuals_at(params, data)
     if kind == "standardised":
         tangent = coordinates(params, data)[:, 1:]
-        if family_form(params.errors.family).can_sample:
+        if params.errors.family._can_sample:
             return tangent / _deviations(params, kappa_at(params, data))
         return tangent / np.sqrt(np.average(tangent**2, axis=0, weights=data.weights))
     return (distance if kind == "geodesic" else log)(mean_at(params.link, data), data.y.T)

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import shaped
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.data._smooth import Smooth
-from geosphreg.families._base import Family, FamilyForm, family_form
+from geosphreg.families._axes import NO_AXES, AxisRule
+from geosphreg.families._base import Family
 from geosphreg.families._mixture import Mixing, mixing_of
 from geosphreg.likelihood._penalty import Penalty
-from geosphreg.links._base import LinkForm
+from geosphreg.links._base import LinkModel
 
 
 class Ambient(NamedTuple):
@@ -67,20 +68,15 @@ class Shrinkage(NamedTuple):
 class Specification:
     """A link, a family and a rule for the axes, for data of this `shape` with `qk` columns of xk.
 
-    `rule` is "none", "free", "b01", "fixed" (at `base`) or "gram_schmidt". `base_name` is how the
-    user chose the base: "free", "b01", "mean" or "given".
-
     A model with `shrinkage` has to be tuned to its rows, which gives it a `penalty` and gives its
     link a basis for the smooths.
     """
 
-    link: LinkForm
+    link: LinkModel
     family: Family
     shape: Shape
     qk: int
-    rule: str = "none"
-    base: Array | None = None
-    base_name: str = "free"
+    axes: AxisRule = NO_AXES
     shrinkage: Shrinkage | None = None
     penalty: Penalty | None = None
 
@@ -91,27 +87,17 @@ class Specification:
     @property
     def barrier(self) -> float:
         """The strength of the penalty that keeps the base from the antipodes of the means."""
-        return self.penalty.barrier if self.penalty and self.rule in ("free", "b01") else 0.0
-
-    @cached_property
-    def errors(self) -> FamilyForm:
-        return family_form(self.family)
-
-    @property
-    def axes(self) -> str:
-        """The rule as `Parameters` names it."""
-        return "gram_schmidt" if self.rule == "gram_schmidt" else "transport"
+        return self.penalty.barrier if self.penalty and self.axes.moves_base else 0.0
 
     @property
     def label(self) -> str:
-        rules = {"none": "", "gram_schmidt": ", Gram-Schmidt axes"}
-        rule = rules.get(self.rule, f", base {self.base_name}")
-        options = [self.mixing.symmetry, "robust" * self.mixing.robust]
+        options = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
         options += ["penalised" * (self.shrinkage is not None)]
-        more = "".join(f", {option}" for option in options if option)
-        return f"{self.link.name} link, {self.family.name} errors{rule}{more}"
+        return ", ".join(
+            [f"{self.link.name} link, {self.family.name} errors", *filter(None, options)]
+        )
 
     def for_rows(self, data: Data) -> "Specification":
-        """A base at the sample mean moves with the sample."""
-        at_mean = self.rule == "fixed" and self.base_name == "mean"
-        return replace(self, base=data.y_frame[:, 0]) if at_mean else self
+        """The model for a refit to other rows."""
+        axes = self.axes.for_rows(data)
+        return self if axes is self.axes else replace(self, axes=axes)

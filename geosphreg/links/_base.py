@@ -1,7 +1,4 @@
-"""What a link is: a parametric form (`LinkModel`) and one member of it (`Link`).
-
-Those two are the user's. The rest of the library works with a model's `LinkForm`.
-"""
+"""What a link is: a parametric form (`LinkModel`) and one member of it (`Link`)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -13,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, random_point
 from geosphreg.links._basis import Basis
 
@@ -96,6 +93,10 @@ class LinkModel:
 
     #: Shown in summaries and stored in saved fits.
     name: str = "custom"
+    #: Whether a point has the block B0, and its ambient form the block b01.
+    _has_frame: ClassVar[bool] = False
+    #: The functions of its smooth terms.
+    _basis: Basis | None = None
 
     def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
         """The manifold of each parameter block.
@@ -143,127 +144,103 @@ class LinkModel:
         factors = self.manifolds(y.shape[1], xs.shape[1], xe.shape[1])
         return {name: random_point(factor, rng) for name, factor in factors.items()}
 
-    def _form(self) -> "LinkForm":
-        return LinkForm(self)
-
-
-def link_form(model: LinkModel) -> "LinkForm":
-    return model._form()  # noqa: SLF001 (this module's own)
-
-
-class LinkForm:
-    """All that the library asks of a link `model`. The defaults serve a user's own.
-
-    A *point* has a block for each of `factors`. `ambient` turns it into the arrays that the mean
-    is computed from.
-    """
-
-    #: Whether a point has the block B0, and its ambient form the block b01.
-    has_frame: ClassVar[bool] = False
-    #: The functions of its smooth terms.
-    basis: Basis | None = None
-
-    def __init__(self, model: LinkModel) -> None:
-        self.model = model
+    # The rest is what the library asks of a link. The defaults need only the methods above.
+    # A *point* has a block for each of `_factors`, and `_ambient` gives what `_mean` reads.
 
     @property
-    def name(self) -> str:
-        return self.model.name
-
-    @property
-    def parametric(self) -> "LinkForm":
-        """This form without its smooth terms."""
+    def _parametric(self) -> "LinkModel":
+        """This link without its smooth terms."""
         return self
 
     @property
-    def key(self) -> tuple[object, ...]:
-        """Forms with equal keys have the same `ambient` and `mean`."""
+    def _key(self) -> tuple[object, ...]:
+        """Links with equal keys have the same `_ambient` and `_mean`."""
         return (type(self),)
 
-    def options(self) -> dict[str, Any]:
+    def _options(self) -> dict[str, Any]:
         """The model's constructor arguments, as plain data."""
         return {}
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         """`unit` is the size of a Euclidean slope that moves the mean by about a radian."""
-        return self.model.manifolds(*shape)
+        return self.manifolds(*shape)
 
-    def ambient(self, point: Point) -> Point:
+    def _ambient(self, point: Point) -> Point:
         return point
 
-    def mean(self, ambient: Point, data: Data) -> Boxed:
+    def _mean(self, ambient: Point, data: Data) -> Boxed:
         """Mean directions (p, n)."""
-        return self.model.mean(ambient, data.xs.T, data.xe.T).T
+        return self.mean(ambient, data.xs.T, data.xe.T).T
 
-    def strength(self, ambient: Point, data: Data) -> Boxed:
+    def _strength(self, ambient: Point, data: Data) -> Boxed:
         """What it multiplies κ by."""
         return 1.0
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         """Start number `index` of a search; number 0 is the best guess."""
-        point = self.model.start(data.y.T, data.xs.T, data.xe.T, rng)
-        for name, factor in self.factors(data.shape).items():
+        point = self.start(data.y.T, data.xs.T, data.xe.T, rng)
+        for name, factor in self._factors(data.shape).items():
             if name not in point or np.shape(point[name]) != factor.shape:
                 raise InputError(f"link: start() must give {name!r} the shape {factor.shape}")
-        link = self.build(point, data.shape)
+        link = self._build(point, data.shape)
         mean = mean_at(link, data)
         if mean.shape != data.y.T.shape or not np.allclose(np.sum(mean**2, axis=1), 1):
             raise InputError(f"link: mean() must return unit vectors of shape {data.y.T.shape}")
         return link
 
-    def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
+    def _neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
         """A start that differs from a known optimum by one discrete move."""
-        return self.start(data, rng, 1 + int(rng.integers(1000)))
+        return self._start(data, rng, 1 + int(rng.integers(1000)))
 
-    def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
+    def _shuffled(self, link: Link, rng: np.random.Generator) -> Link:
         """The same map with the later columns of B0 in random order."""
         return link
 
-    def build(self, point: Point, shape: Shape) -> Link:
+    def _build(self, point: Point, shape: Shape) -> Link:
         """The link at `point`, column for column."""
-        return FittedLink(self.model, shape, point)
+        return FittedLink(self, shape, point)
 
-    def canonical(self, link: Link, keep_b01: bool) -> Link:
+    def _canonical(self, link: Link, keep_b01: bool) -> Link:
         """The representative that is reported, among the parameters that give the same map."""
         return link
 
-    def locate(self, link: Link) -> tuple[Self, Point]:
-        """The component of this form that holds `link`, and its point there."""
+    def _locate(self, link: Link) -> tuple[Self, Point]:
+        """The component of this model that holds `link`, and its point there."""
         return self, dict(link.arrays)
 
-    def adopt(self, link: Link) -> Link:
-        """A user's start as a member of this form."""
+    def _adopt(self, link: Link) -> Link:
+        """A user's start as a member of this model."""
         if not isinstance(link, FittedLink) or link.model.name != self.name:
             raise InputError(f"start: its link is not of the model's kind, {self.name!r}")
         return link
 
-    def restore(self, arrays: Mapping[str, Array], shape: Shape) -> Link:
+    def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> Link:
         """The inverse of `Link.arrays`."""
-        return self.build(dict(arrays), shape)
+        return self._build(dict(arrays), shape)
 
-    def estimates(self, link: Link) -> dict[str, Array]:
+    def _estimates(self, link: Link) -> dict[str, Array]:
         """The quantities that get standard errors and bootstrap intervals."""
         return dict(link.arrays)
 
-    def aligned(self, link: Link, other: Link) -> Link:
+    def _aligned(self, link: Link, other: Link) -> Link:
         """The same map, with signs and column order as close as possible to `other`'s."""
         return link
 
-    def whitening(self, data: Data) -> Array | None:
+    def _whitening(self, data: Data) -> Array | None:
         """A matrix W such that fitting on W xe is the same problem, better conditioned."""
         return None
 
-    def composed(self, link: Link, matrix: Array) -> Link:
-        """The link xe -> μ(matrix xe), for a form that has a `whitening`."""
+    def _composed(self, link: Link, matrix: Array) -> Link:
+        """The link xe -> μ(matrix xe), for a link that has a `_whitening`."""
         raise NotImplementedError
 
-    def as_mobius(self, link: Link) -> Link | None:
-        """The same map as a `MobiusLink`, if this form is a special case of that."""
+    def _as_mobius(self, link: Link) -> Link | None:
+        """The same map as a `MobiusLink`, if this model is a special case of that."""
         return None
 
-    def with_full_frame(self) -> Self:
-        """This form with all of B0 among its parameters, for Gram-Schmidt axes."""
-        if not self.has_frame:
+    def _with_full_frame(self) -> Self:
+        """This link with all of B0 among its parameters, for Gram-Schmidt axes."""
+        if not self._has_frame:
             raise InputError(f"axes: Gram-Schmidt axes need B0, which link {self.name!r} lacks")
         return self
 
@@ -306,7 +283,7 @@ class FittedLink(Link):
 
     def __getattr__(self, name: str) -> Array:
         if not name.startswith("_"):
-            known = self._arrays if name in self._arrays else link_form(self._model).estimates(self)
+            known = self._arrays if name in self._arrays else self._model._estimates(self)
             if name in known:
                 return known[name]
         raise AttributeError(f"the link has no parameter {name!r}")
@@ -317,5 +294,4 @@ class FittedLink(Link):
 
 @mean_at.register
 def _fitted_mean(link: FittedLink, data: Data) -> Array:
-    form = link_form(link.model)
-    return form.mean(form.ambient(dict(link.arrays)), data).T
+    return link.model._mean(link.model._ambient(dict(link.arrays)), data).T

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._smooth import Smooth
 
 #: Matérn's orders: continuous, once differentiable, and the Gaussian kernel.

@@ -7,25 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import complement, complete, orientation, polar
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Sphere, Stiefel
 from geosphreg.links import _mobius_link
-from geosphreg.links._base import FittedLink, Link, LinkModel, link_form
+from geosphreg.links._base import FittedLink, Link
 from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link, unchecked_link
 from geosphreg.links._mobius_starts import Starts
 from geosphreg.links._predictors import (
-    BuiltInLink,
-    PredictorForm,
+    PredictorLink,
     block_of_omega,
     onto_sphere,
     with_spherical_term,
 )
 
 
-class Mobius(BuiltInLink):
+class Mobius(PredictorLink):
     """The scaled Möbius link, ``link="mobius"``. Its fitted form is `MobiusLink`.
 
     Parameters
@@ -41,46 +40,39 @@ class Mobius(BuiltInLink):
     """
 
     name = "mobius"
+    _has_frame = True
+    #: The component of the manifold: how many columns of B0[:, 1:] precede the Euclidean block.
+    #: None stands for the component of highest dimension.
+    _offset: int | None = None
+    _full_frame = False
 
     def __init__(self, *, rs1: ArrayLike | None = None) -> None:
         self._rs1 = None if rs1 is None else _checks.direction("rs1", rs1)
 
-    def _form(self) -> PredictorForm:
-        return MobiusForm(self, self._rs1)
-
-
-class MobiusForm(PredictorForm):
-    """One component of the link's manifold, in which `offset` columns of B0[:, 1:] precede the
-    Euclidean block; by default, the component of highest dimension.
-    """
-
-    has_frame = True
-
-    def __init__(
-        self, model: LinkModel, rs1: Array | None, offset: int | None = None, full: bool = False
-    ) -> None:
-        super().__init__(model)
-        self.rs1, self.offset, self._full_frame = rs1, offset, full
-
     @property
-    def key(self) -> tuple[object, ...]:
-        return type(self), self.rs1 is None or self.rs1.tobytes(), self.offset, self._full_frame
+    def _key(self) -> tuple[object, ...]:
+        return type(self), self._rs1 is None or self._rs1.tobytes(), self._offset, self._full_frame
 
-    def options(self) -> dict[str, Any]:
-        return {} if self.rs1 is None else {"rs1": self.rs1.tolist()}
+    def _options(self) -> dict[str, Any]:
+        return {} if self._rs1 is None else {"rs1": self._rs1.tolist()}
 
-    def with_full_frame(self) -> Self:
-        return type(self)(self.model, self.rs1, self.offset, full=True)
+    def _with_full_frame(self) -> Self:
+        return self._having(_full_frame=True)
+
+    def _having(self, **attributes: Any) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **attributes)
+        return other
 
     def _layout(self, p: int, qs: int, qe: int) -> tuple[int, int, int]:
         """The two ranks and the offset."""
         ks, ke = max(min(p, qs) - 1, 0), min(p - 1, qe)
-        return ks, ke, min(ks, p - 1 - ke) if self.offset is None else self.offset
+        return ks, ke, min(ks, p - 1 - ke) if self._offset is None else self._offset
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         p, qs, qe = shape
-        if self.rs1 is not None and len(self.rs1) != qs:
-            raise InputError(f"rs1: it has {len(self.rs1)} entries but xs has {qs} columns")
+        if self._rs1 is not None and len(self._rs1) != qs:
+            raise InputError(f"rs1: it has {len(self._rs1)} entries but xs has {qs} columns")
         ks, ke, offset = self._layout(p, qs, qe)
         used = p if self._full_frame else 1 + max(ks, offset + ke)
         factors: dict[str, Factor] = {
@@ -88,17 +80,17 @@ class MobiusForm(PredictorForm):
         }
         if ks:
             factors["beta_s"] = LinkScales(ks)
-            factors["Rs"] = Stiefel(qs, ks + 1) if self.rs1 is None else Stiefel(qs - 1, ks)
+            factors["Rs"] = Stiefel(qs, ks + 1) if self._rs1 is None else Stiefel(qs - 1, ks)
         if ke:
             factors.update(beta_e=LinkScales(ke, unit), Re=Stiefel(qe, ke))
         return factors
 
     def _poles_and_directions(self, Rs: Boxed) -> tuple[Boxed, Boxed]:
-        if self.rs1 is None:
+        if self._rs1 is None:
             return Rs[:, 0], Rs[:, 1:]
-        return self.rs1, complement(self.rs1[:, None]) @ Rs
+        return self._rs1, complement(self._rs1[:, None]) @ Rs
 
-    def ambient(self, point: Point) -> Point:
+    def _ambient(self, point: Point) -> Point:
         B0 = point["B0"] if point["B0"].ndim == 2 else point["B0"][:, None]
         p, ks, ke = len(B0), len(point.get("beta_s", ())), len(point.get("beta_e", ()))
         ambient = {"b01": B0[:, 0], "Omega_e": np.empty((p, 0))}
@@ -113,16 +105,16 @@ class MobiusForm(PredictorForm):
         return ambient
 
     @staticmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
         spherical = {"Omega_s": (shape.p, "xs"), "rs1": (1, "xs")} if shape.qs else {}
         return {"b01": (shape.p, "one"), "Omega_e": (shape.p, "xe"), **spherical}
 
     @staticmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _inverse_link(predictors: Point) -> Boxed:
         t = with_spherical_term(predictors["Omega_e"], predictors)
         return onto_sphere(predictors["b01"], t)
 
-    def build(self, point: Point, shape: Shape) -> MobiusLink:
+    def _build(self, point: Point, shape: Shape) -> MobiusLink:
         p, qs, qe = shape
         blocks = {"B0": complete(point["B0"])}
         if qs:
@@ -134,13 +126,13 @@ class MobiusForm(PredictorForm):
             blocks["beta_e"], blocks["Re"] = _padded(point["beta_e"], point["Re"], offset, p)
         return unchecked_link(**blocks)
 
-    def canonical(self, link: Link, keep_b01: bool) -> MobiusLink:
+    def _canonical(self, link: Link, keep_b01: bool) -> MobiusLink:
         link = cast(MobiusLink, link).canonical()
-        if link.shape[1:] != (2, 0) or keep_b01 or self.rs1 is not None:
+        if link.shape[1:] != (2, 0) or keep_b01 or self._rs1 is not None:
             return link
         return _mobius_link.inverted(link).canonical() if link.arrays["beta_s"][0] > 1 else link
 
-    def locate(self, link: Link) -> tuple[Self, Point]:
+    def _locate(self, link: Link) -> tuple[Self, Point]:
         (p, qs, qe), blocks = link.shape, link.arrays
         ks, ke, _ = self._layout(p, qs, qe)
         in_s, Rs = _active_columns(blocks.get("Rs"), ks, p, lead=1)
@@ -157,51 +149,51 @@ class MobiusForm(PredictorForm):
         point = {"B0": B0[:, 0] if used == 1 else B0[:, :used]}
         if qs:
             point.update(beta_s=blocks["beta_s"].take(order[:ks]), Rs=Rs[:, : ks + 1])
-            if self.rs1 is not None:
-                point["Rs"] = polar(complement(self.rs1[:, None]).T @ Rs[:, 1 : ks + 1])
+            if self._rs1 is not None:
+                point["Rs"] = polar(complement(self._rs1[:, None]).T @ Rs[:, 1 : ks + 1])
         if qe:
             shared = slice(offset, offset + ke)
             point.update(beta_e=blocks["beta_e"].take(order[shared]), Re=Re[:, shared])
-        return type(self)(self.model, self.rs1, offset, self._full_frame), point
+        return self._having(_offset=offset), point
 
-    def adopt(self, link: Link) -> MobiusLink:
+    def _adopt(self, link: Link) -> MobiusLink:
         if isinstance(link, OmegaLink):
             link = link.to_canonical()
         if isinstance(link, FittedLink):
-            link = link_form(link.model).as_mobius(link) or link
+            link = link.model._as_mobius(link) or link
         if not isinstance(link, MobiusLink):
             raise InputError("start: its link is not a Möbius link, but the model's is")
-        if self.rs1 is not None and not np.allclose(link.arrays["Rs"][:, 0], self.rs1, atol=1e-9):
-            link = nearest_link(link.b01, self.rs1, link.Omega)
+        if self._rs1 is not None and not np.allclose(link.arrays["Rs"][:, 0], self._rs1, atol=1e-9):
+            link = nearest_link(link.b01, self._rs1, link.Omega)
         return link
 
-    def restore(self, arrays: Mapping[str, Array], shape: Shape) -> MobiusLink:
+    def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> MobiusLink:
         return MobiusLink(**arrays)
 
-    def estimates(self, link: Link) -> dict[str, Array]:
+    def _estimates(self, link: Link) -> dict[str, Array]:
         names = ("beta_s", "beta_e", "b01", "rs1", "Omega")
         return {name: block for name in names if (block := getattr(link, name)) is not None}
 
-    def aligned(self, link: Link, other: Link) -> MobiusLink:
+    def _aligned(self, link: Link, other: Link) -> MobiusLink:
         return _mobius_link.aligned(cast(MobiusLink, link), cast(MobiusLink, other))
 
-    def as_mobius(self, link: Link) -> Link:
+    def _as_mobius(self, link: Link) -> Link:
         return link
 
-    def whitening(self, data: Data) -> Array | None:
+    def _whitening(self, data: Data) -> Array | None:
         # Beside a spherical block, such a map would change which Omega are allowed.
         return None if len(data.xs) or len(data.xe) < 2 or self._full_frame else data.xe_whitening
 
-    def composed(self, link: Link, matrix: Array) -> MobiusLink:
+    def _composed(self, link: Link, matrix: Array) -> MobiusLink:
         return _mobius_link.composed(cast(MobiusLink, link), matrix)
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return Starts(data, rng, self.rs1).fresh(index)
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return Starts(data, rng, self._rs1).fresh(index)
 
-    def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
-        return Starts(data, rng, self.rs1).neighbour(cast(MobiusLink, link))
+    def _neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
+        return Starts(data, rng, self._rs1).neighbour(cast(MobiusLink, link))
 
-    def embedded(self, link: Link, data: Data, columns: Array) -> MobiusLink:
+    def _embedded(self, link: Link, data: Data, columns: Array) -> MobiusLink:
         """A Möbius `link` in other covariates, whose xe is `columns` times that of `data`.
 
         Its spherical term is dropped if `data` has no such covariate.
@@ -210,9 +202,9 @@ class MobiusForm(PredictorForm):
         rs1, (spherical, euclidean) = link.rs1, np.hsplit(link.Omega, [link.shape.qs])
         if link.shape.qs != qs:
             rs1, spherical = data.xs_frame[:, 0] if qs else None, np.zeros((p, qs))
-        return self.adopt(nearest_link(link.b01, rs1, np.hstack([spherical, euclidean @ columns])))
+        return self._adopt(nearest_link(link.b01, rs1, np.hstack([spherical, euclidean @ columns])))
 
-    def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
+    def _shuffled(self, link: Link, rng: np.random.Generator) -> Link:
         count = link.shape.p - 1
         return _mobius_link.rearranged(link, rng.permutation(count), np.ones(count))
 

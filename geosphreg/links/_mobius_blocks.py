@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, dot
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.links._base import Link
 
 

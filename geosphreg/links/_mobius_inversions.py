@@ -8,9 +8,9 @@ have a first axis for the candidates.
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import T, dot, svd
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.geometry._sphere import reflect
 from geosphreg.links._mobius_least_squares import spherical_features
 from geosphreg.links._mobius_link import MobiusLink, link_on_axes

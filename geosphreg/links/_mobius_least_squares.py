@@ -7,9 +7,9 @@ a first axis for the candidates.
 
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import T, dot, unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data, Shape
 from geosphreg.links._mobius_link import MobiusLink, link_on_axes, nearest_link
 
 

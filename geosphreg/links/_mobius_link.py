@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import (
     after_first,
@@ -17,7 +18,6 @@ from geosphreg._numerics._linalg import (
     svd,
 )
 from geosphreg._typing import Array
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._mobius_maps import SphereMobius
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius_blocks import (

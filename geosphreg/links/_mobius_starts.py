@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import dot, polar, unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.links._base import mean_at
 from geosphreg.links._mobius_inversions import best_inversion
 from geosphreg.links._mobius_least_squares import best_through

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, Rotation, Stiefel
 from geosphreg.geometry._mobius_maps import SphereMobius
 from geosphreg.links._base import Link
 from geosphreg.links._mobius_link import MobiusLink
-from geosphreg.links._predictors import PredictorForm
+from geosphreg.links._predictors import PredictorLink
 
 
 def require_same_sphere(name: str, p: int, qs: int, qe: int) -> None:
@@ -28,27 +28,27 @@ def procrustes(data: Data, determinant: float | None = None) -> Array:
     return left @ right
 
 
-class Orthogonal(PredictorForm):
+class Orthogonal(PredictorLink):
     """``link="orthogonal"``: R is a rotation or a reflection."""
 
-    label = "orthogonal"
+    name = "orthogonal"
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         require_same_sphere(self.name, *shape)
         return {"R": Stiefel(shape.p, shape.p)}
 
     @staticmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
         return {"R": (shape.p, "xs")}
 
     @staticmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _inverse_link(predictors: Point) -> Boxed:
         return predictors["R"]
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return self.build({"R": procrustes(data, (None, 1, -1)[index % 3])}, data.shape)
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self._build({"R": procrustes(data, (None, 1, -1)[index % 3])}, data.shape)
 
-    def as_mobius(self, link: Link) -> MobiusLink:
+    def _as_mobius(self, link: Link) -> MobiusLink:
         R = link.arrays["R"]
         return MobiusLink.from_sphere_map(SphereMobius(R, np.zeros(len(R))))
 
@@ -56,11 +56,11 @@ class Orthogonal(PredictorForm):
 class RotationOnly(Orthogonal):
     """``link="rotation"``: R has determinant +1."""
 
-    label = "rotation"
+    name = "rotation"
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         require_same_sphere(self.name, *shape)
         return {"R": Rotation(shape.p)}
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return self.build({"R": procrustes(data, 1)}, data.shape)
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self._build({"R": procrustes(data, 1)}, data.shape)

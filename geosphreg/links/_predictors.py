@@ -8,66 +8,53 @@ from typing import ClassVar
 
 import autograd.numpy as anp
 
+from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import dot, shaped
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor
-from geosphreg.links._base import LinkForm, LinkModel
+from geosphreg.links._base import LinkModel
 
 
-class PredictorForm(LinkForm, ABC):
-    """Each ambient block times its covariates is a predictor, and `inverse_link` does the rest.
+class PredictorLink(LinkModel, ABC):
+    """Each ambient block times its covariates is a predictor, and `_inverse_link` does the rest.
 
     The first ambient block has p rows.
     """
 
-    #: The name of the model.
-    label: ClassVar[str]
-    #: The ambient blocks that turn with the response, for a form that `has_frame`.
-    turning: ClassVar[tuple[str, ...]] = ("b01", "Omega_e", "Omega_s")
+    #: The ambient blocks that turn with the response, for a link that `_has_frame`.
+    _turning: ClassVar[tuple[str, ...]] = ("b01", "Omega_e", "Omega_s")
+
+    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
+        return self._factors(Shape(p, qs, qe))
+
+    def mean(self, point: Point, xs: Array, xe: Array) -> Boxed:
+        return self._mean(self._ambient(point), Data.from_rows(len(xs), xs=xs, xe=xe)).T
 
     @abstractmethod
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]: ...
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]: ...
 
     @staticmethod
     @abstractmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
         """For each ambient block, its rows and what it multiplies: "one", "xs" or "xe"."""
 
     @staticmethod
     @abstractmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _inverse_link(predictors: Point) -> Boxed:
         """Mean directions (p, n), from the predictors (k, n) of each ambient block."""
 
-    def mean(self, ambient: Point, data: Data) -> Boxed:
-        return self.inverse_link(self.linear_predictors(ambient, data))
+    def _mean(self, ambient: Point, data: Data) -> Boxed:
+        return self._inverse_link(self._linear_predictors(ambient, data))
 
-    def linear_predictors(self, ambient: Point, data: Data) -> Point:
+    def _linear_predictors(self, ambient: Point, data: Data) -> Point:
         predictors, shape = {}, Shape(len(next(iter(ambient.values()))), *data.shape[1:])
-        for name, (count, kind) in self.predictors(shape).items():
+        for name, (count, kind) in self._predictors(shape).items():
             if kind == "one":
                 predictors[name] = shaped(ambient[name], count, 1)
             else:
                 x = getattr(data, kind)
                 predictors[name] = anp.dot(shaped(ambient[name], count, len(x)), x)
         return predictors
-
-
-class BuiltInLink(LinkModel):
-    """The public face of a `PredictorForm`."""
-
-    def __init__(self, form: type[PredictorForm]) -> None:
-        self._form_type, self.name = form, form.label
-
-    def manifolds(self, p: int, qs: int, qe: int) -> dict[str, Factor]:
-        return self._form().factors(Shape(p, qs, qe))
-
-    def mean(self, point: Point, xs: Array, xe: Array) -> Boxed:
-        form = self._form()
-        return form.mean(form.ambient(point), Data.from_rows(len(xs), xs=xs, xe=xe)).T
-
-    def _form(self) -> PredictorForm:
-        return self._form_type(self)
 
 
 def direction(vectors: Boxed) -> Boxed:

@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Euclidean, Factor, Positive, Rotation
 from geosphreg.links._base import Link
 from geosphreg.links._orthogonal import procrustes, require_same_sphere
-from geosphreg.links._predictors import PredictorForm, direction
+from geosphreg.links._predictors import PredictorLink, direction
 
 
 @cache
@@ -30,12 +30,12 @@ def _unscaled(point: Point) -> Boxed:
     return (point["Q"] * diagonal) @ U
 
 
-class Projective(PredictorForm):
+class Projective(PredictorLink):
     """``link="projective"``. The fitted link has the attribute `A`."""
 
-    label = "projective"
+    name = "projective"
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         require_same_sphere(self.name, *shape)
         return {
             "Q": Rotation(shape.p),
@@ -43,18 +43,18 @@ class Projective(PredictorForm):
             "upper": Euclidean(shape.p * (shape.p - 1) // 2),
         }
 
-    def ambient(self, point: Point) -> Point:
+    def _ambient(self, point: Point) -> Point:
         return {"A": _unscaled(point)}
 
     @staticmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
         return {"A": (shape.p, "xs")}
 
     @staticmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _inverse_link(predictors: Point) -> Boxed:
         return direction(predictors["A"])
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         p, A = len(data.y), procrustes(data, 1)
         if index:  # least squares, and then that disturbed
             A = np.linalg.lstsq(data.xs.T, data.y.T)[0].T
@@ -65,8 +65,8 @@ class Projective(PredictorForm):
         Q, U = np.linalg.qr(A)
         D, upper = np.diag(U), (U.T / np.diag(U)).T[np.triu_indices(p, 1)]
         point = {"Q": Q * np.sign(D), "diagonal": np.abs(D[:-1] / D[-1]), "upper": upper}
-        return self.build(point, data.shape)
+        return self._build(point, data.shape)
 
-    def estimates(self, link: Link) -> dict[str, Array]:
+    def _estimates(self, link: Link) -> dict[str, Array]:
         volume = np.prod(link.arrays["diagonal"])
         return {"A": _unscaled(dict(link.arrays)) / volume ** (1 / link.shape.p)}

@@ -1,28 +1,16 @@
 """Links by name."""
 
-from collections.abc import Callable
-from functools import partial
-
 from geosphreg import _checks
 from geosphreg.links._base import LinkModel
 from geosphreg.links._isotropic import IsotropicMobius
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._orthogonal import Orthogonal, RotationOnly
-from geosphreg.links._predictors import BuiltInLink, PredictorForm
 from geosphreg.links._projective import Projective
 from geosphreg.links._variants import MuH, MuW
 
-_FORMS: list[type[PredictorForm]] = [
-    IsotropicMobius,
-    Orthogonal,
-    RotationOnly,
-    Projective,
-    MuH,
-    MuW,
-]
-LINKS: dict[str, Callable[..., LinkModel]] = {
-    Mobius.name: Mobius,
-    **{form.label: partial(BuiltInLink, form) for form in _FORMS},
+LINKS: dict[str, type[LinkModel]] = {
+    link.name: link
+    for link in (Mobius, IsotropicMobius, Orthogonal, RotationOnly, Projective, MuH, MuW)
 }
 
 

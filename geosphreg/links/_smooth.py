@@ -13,17 +13,17 @@ import autograd.numpy as anp
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import dot, matching
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
 from geosphreg.links._base import Link, mean_at, strength_at
 from geosphreg.links._basis import Basis
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_blocks import on_sphere, stereographic_term
 from geosphreg.links._mobius_link import MobiusLink, rearranged, unchecked_link
-from geosphreg.links._predictors import PredictorForm, onto_sphere, with_spherical_term
+from geosphreg.links._predictors import PredictorLink, onto_sphere, with_spherical_term
 
 
 class SmoothLink(Link):
@@ -117,105 +117,104 @@ def _(link: SmoothLink, data: Data) -> Array:
     return np.linalg.norm(_resultant(link, data), axis=1) if link.basis.outside else np.ones(1)
 
 
-class SmoothForm(PredictorForm):
+class SmoothMobius(PredictorLink):
     """The form `mobius`, and a Euclidean block for the functions of `basis`.
 
     The block has p rows. Inside the link its part along b01 does nothing, and the penalty holds
     that at zero.
     """
 
-    has_frame = True
-    turning = (*MobiusForm.turning, "smooth")
-    basis: Basis
+    _has_frame = True
+    _turning = (*Mobius._turning, "smooth")
+    _basis: Basis
 
-    def __init__(self, mobius: MobiusForm, basis: Basis) -> None:
-        super().__init__(mobius.model)
-        self.mobius, self.basis = mobius, basis
+    def __init__(self, mobius: Mobius, basis: Basis) -> None:
+        self.mobius, self._basis, self.name = mobius, basis, mobius.name
 
     @property
-    def parametric(self) -> MobiusForm:
+    def _parametric(self) -> Mobius:
         return self.mobius
 
     @property
-    def key(self) -> tuple[object, ...]:
-        return type(self), self.mobius.key, self.basis.size, self.basis.outside
+    def _key(self) -> tuple[object, ...]:
+        return type(self), self.mobius._key, self._basis.size, self._basis.outside
 
-    def options(self) -> dict[str, Any]:
-        return self.mobius.options()
+    def _options(self) -> dict[str, Any]:
+        return self.mobius._options()
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
-        own: dict[str, Factor] = {"smooth": Euclidean(shape.p, self.basis.size)}
-        gain: dict[str, Factor] = {"gain": Positive(1)} if self.basis.outside else {}
-        return self.mobius.factors(shape, unit) | own | gain
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+        own: dict[str, Factor] = {"smooth": Euclidean(shape.p, self._basis.size)}
+        gain: dict[str, Factor] = {"gain": Positive(1)} if self._basis.outside else {}
+        return self.mobius._factors(shape, unit) | own | gain
 
-    def ambient(self, point: Point) -> Point:
+    def _ambient(self, point: Point) -> Point:
         own = {name: point[name] for name in ("smooth", "gain") if name in point}
-        return self.mobius.ambient(point) | own
+        return self.mobius._ambient(point) | own
 
-    predictors = staticmethod(MobiusForm.predictors)
-    inverse_link = staticmethod(MobiusForm.inverse_link)
+    _predictors = staticmethod(Mobius._predictors)
+    _inverse_link = staticmethod(Mobius._inverse_link)
 
-    def acting(self, ambient: Point) -> Boxed:
+    def _acting(self, ambient: Point) -> Boxed:
         """The coefficients of what is added to t, or to a mean of length one."""
         C, b01 = ambient["smooth"], ambient["b01"]
-        return C / ambient["gain"] if self.basis.outside else C - b01[:, None] * (b01 @ C)
+        return C / ambient["gain"] if self._basis.outside else C - b01[:, None] * (b01 @ C)
 
     def _summed(self, ambient: Point, data: Data) -> Boxed:
-        predictors = self.linear_predictors(ambient, data)
+        predictors = self._linear_predictors(ambient, data)
         t = with_spherical_term(predictors["Omega_e"], predictors)
-        f = anp.dot(self.acting(ambient), self.basis.features(data))
+        f = anp.dot(self._acting(ambient), self._basis.features(data))
         b01 = predictors["b01"]
-        return onto_sphere(b01, t) + f if self.basis.outside else onto_sphere(b01, t + f)
+        return onto_sphere(b01, t) + f if self._basis.outside else onto_sphere(b01, t + f)
 
-    def mean(self, ambient: Point, data: Data) -> Boxed:
+    def _mean(self, ambient: Point, data: Data) -> Boxed:
         m = self._summed(ambient, data)
-        return m / anp.sqrt(dot(m, m)) if self.basis.outside else m
+        return m / anp.sqrt(dot(m, m)) if self._basis.outside else m
 
-    def strength(self, ambient: Point, data: Data) -> Boxed:
-        if not self.basis.outside:
+    def _strength(self, ambient: Point, data: Data) -> Boxed:
+        if not self._basis.outside:
             return 1.0
         m = self._summed(ambient, data)
         return ambient["gain"] * anp.sqrt(dot(m, m))[0]
 
     def _with(self, mobius: Link, blocks: Mapping[str, Array]) -> SmoothLink:
         """`mobius` with the smooths in `blocks`, or else with flat ones."""
-        C = blocks.get("smooth", np.zeros((mobius.shape.p, self.basis.size)))
-        gain = float(blocks.get("gain", [1.0])[0]) if self.basis.outside else None
-        return SmoothLink(cast(MobiusLink, mobius), self.basis, C, gain)
+        C = blocks.get("smooth", np.zeros((mobius.shape.p, self._basis.size)))
+        gain = float(blocks.get("gain", [1.0])[0]) if self._basis.outside else None
+        return SmoothLink(cast(MobiusLink, mobius), self._basis, C, gain)
 
-    def build(self, point: Point, shape: Shape) -> SmoothLink:
-        return self._with(self.mobius.build(point, shape), point)
+    def _build(self, point: Point, shape: Shape) -> SmoothLink:
+        return self._with(self.mobius._build(point, shape), point)
 
-    def canonical(self, link: Link, keep_b01: bool) -> SmoothLink:
-        return self._with(self.mobius.canonical(mobius_part(link), True), link.arrays)
+    def _canonical(self, link: Link, keep_b01: bool) -> SmoothLink:
+        return self._with(self.mobius._canonical(mobius_part(link), True), link.arrays)
 
-    def locate(self, link: Link) -> tuple[Self, Point]:
-        mobius, point = self.mobius.locate(mobius_part(link))
+    def _locate(self, link: Link) -> tuple[Self, Point]:
+        mobius, point = self.mobius._locate(mobius_part(link))
         own = self._with(mobius_part(link), link.arrays).arrays
-        return type(self)(mobius, self.basis), {**own, **point}
+        return type(self)(mobius, self._basis), {**own, **point}
 
-    def adopt(self, link: Link) -> SmoothLink:
-        is_own = isinstance(link, SmoothLink) and link.basis is self.basis
-        return self._with(self.mobius.adopt(mobius_part(link)), link.arrays if is_own else {})
+    def _adopt(self, link: Link) -> SmoothLink:
+        is_own = isinstance(link, SmoothLink) and link.basis is self._basis
+        return self._with(self.mobius._adopt(mobius_part(link)), link.arrays if is_own else {})
 
-    def restore(self, arrays: Mapping[str, Array], shape: Shape) -> SmoothLink:
-        if arrays["smooth"].shape != (shape.p, self.basis.size):
+    def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> SmoothLink:
+        if arrays["smooth"].shape != (shape.p, self._basis.size):
             raise InputError("the smooths' coefficients do not have the shape of their basis")
         parametric = {k: block for k, block in arrays.items() if k not in ("smooth", "gain")}
-        return self._with(self.mobius.restore(parametric, shape), arrays)
+        return self._with(self.mobius._restore(parametric, shape), arrays)
 
-    def estimates(self, link: Link) -> dict[str, Array]:
-        return self.mobius.estimates(mobius_part(link))
+    def _estimates(self, link: Link) -> dict[str, Array]:
+        return self.mobius._estimates(mobius_part(link))
 
-    def aligned(self, link: Link, other: Link) -> SmoothLink:
+    def _aligned(self, link: Link, other: Link) -> SmoothLink:
         order = matching(link.arrays["B0"][:, 1:], other.arrays["B0"][:, 1:])
         return self._with(rearranged(mobius_part(link), *order), link.arrays)
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        return self.adopt(self.mobius.start(data, rng, index))
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+        return self._adopt(self.mobius._start(data, rng, index))
 
-    def neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
-        return self.adopt(self.mobius.neighbour(mobius_part(link), data, rng))
+    def _neighbour(self, link: Link, data: Data, rng: np.random.Generator) -> Link:
+        return self._adopt(self.mobius._neighbour(mobius_part(link), data, rng))
 
-    def shuffled(self, link: Link, rng: np.random.Generator) -> Link:
-        return self._with(self.mobius.shuffled(mobius_part(link), rng), link.arrays)
+    def _shuffled(self, link: Link, rng: np.random.Generator) -> Link:
+        return self._with(self.mobius._shuffled(mobius_part(link), rng), link.arrays)

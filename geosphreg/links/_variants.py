@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from geosphreg._data import Data, Shape
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import (
     after_first,
@@ -18,14 +19,13 @@ from geosphreg._numerics._linalg import (
     unit,
 )
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.data._data import Data, Shape
 from geosphreg.geometry._factors import Factor, LinkScales, Rotation, Stiefel
 from geosphreg.links._base import Link, mean_at
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_blocks import rearranged_blocks
 from geosphreg.links._mobius_starts import Starts
 from geosphreg.links._predictors import (
-    PredictorForm,
+    PredictorLink,
     block_of_omega,
     direction,
     onto_sphere,
@@ -33,12 +33,12 @@ from geosphreg.links._predictors import (
 )
 
 
-class _Variant(PredictorForm):
-    has_frame = True
+class _Variant(PredictorLink):
+    _has_frame = True
     #: The scalar block that tells the variant from the Möbius link; its sign can be dropped.
     _extra: ClassVar[str]
 
-    def factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
+    def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         p, qs, qe = shape
         if qe < p or 0 < qs < p:
             raise InputError(
@@ -49,7 +49,7 @@ class _Variant(PredictorForm):
         spherical = {"beta_s": LinkScales(p - 1), "Rs": Stiefel(qs, p)} if qs else {}
         return {**factors, self._extra: LinkScales(1), **spherical}
 
-    def ambient(self, point: Point) -> Point:
+    def _ambient(self, point: Point) -> Point:
         B0, Re = point["B0"], point["Re"]
         Omega_e = block_of_omega(B0[:, 1:], point["beta_e"], Re[:, 1:])
         ambient = {"b01": B0[:, 0], "Omega_e": Omega_e, self._extra: point[self._extra]}
@@ -58,26 +58,26 @@ class _Variant(PredictorForm):
             ambient["rs1"] = point["Rs"][:, 0]
         return ambient
 
-    def build(self, point: Point, shape: Shape) -> Link:
+    def _build(self, point: Point, shape: Shape) -> Link:
         point = {**point, self._extra: np.abs(point[self._extra])}
         for block in ("s", "e") if shape.qs else ("e",):
             beta = point[f"beta_{block}"]
             point[f"R{block}"] = point[f"R{block}"] * np.append(1, np.where(beta < 0, -1, 1))
             point[f"beta_{block}"] = np.abs(beta)
-        return super().build(point, shape)
+        return super()._build(point, shape)
 
-    def canonical(self, link: Link, keep_b01: bool) -> Link:
+    def _canonical(self, link: Link, keep_b01: bool) -> Link:
         point = dict(link.arrays)
         order = np.argsort(-np.hypot(point["beta_e"], point.get("beta_s", 0)), kind="stable")
         return self._rearranged(link, order, rotation_signs(point["B0"][:, after_first(order)])[1:])
 
-    def aligned(self, link: Link, other: Link) -> Link:
+    def _aligned(self, link: Link, other: Link) -> Link:
         return self._rearranged(
             link, *matching(link.arrays["B0"][:, 1:], other.arrays["B0"][:, 1:])
         )
 
     def _rearranged(self, link: Link, order: Array, signs: Array) -> Link:
-        return self.build(rearranged_blocks(link, order, signs), link.shape)
+        return self._build(rearranged_blocks(link, order, signs), link.shape)
 
     def _extended(self, mobius: Link, data: Data, rng: np.random.Generator) -> Point:
         """The blocks of a Möbius link, with a random first column put before its Re."""
@@ -90,30 +90,30 @@ class _Variant(PredictorForm):
 class MuH(_Variant):
     """``link="mu_h"``: the Euclidean term is diag(beta_e) Re[:, 1:]ᵀxe / (Re[:, 0]ᵀxe + ce)."""
 
-    label, _extra = "mu_h", "ce"
+    name, _extra = "mu_h", "ce"
 
-    def ambient(self, point: Point) -> Point:
-        return {**super().ambient(point), "re1": point["Re"][:, 0]}
-
-    @staticmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
-        return {**MobiusForm.predictors(shape), "re1": (1, "xe"), "ce": (1, "one")}
+    def _ambient(self, point: Point) -> Point:
+        return {**super()._ambient(point), "re1": point["Re"][:, 0]}
 
     @staticmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        return {**Mobius._predictors(shape), "re1": (1, "xe"), "ce": (1, "one")}
+
+    @staticmethod
+    def _inverse_link(predictors: Point) -> Boxed:
         euclidean = predictors["Omega_e"] / (predictors["re1"] + predictors["ce"])
         return onto_sphere(predictors["b01"], with_spherical_term(euclidean, predictors))
 
-    def build(self, point: Point, shape: Shape) -> Link:
+    def _build(self, point: Point, shape: Shape) -> Link:
         flipped = {**point, "Re": -point["Re"]}  # numerator and denominator both change sign
-        return super().build(flipped if point["ce"][0] < 0 else point, shape)
+        return super()._build(flipped if point["ce"][0] < 0 else point, shape)
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         point = self._extended(Starts(data, rng).fresh(index), data, rng)
         along = point["Re"][:, 0] @ data.xe
         ce = np.abs(along).max() * rng.choice([0.3, 1.2, 1.2, 3.0] if index else [2.0])
         point.update(ce=np.array([ce]), beta_e=point["beta_e"] * (ce + along.mean()))
-        return self.build(point, data.shape)
+        return self._build(point, data.shape)
 
 
 class MuW(_Variant):
@@ -123,24 +123,24 @@ class MuW(_Variant):
     term adds to v2, ..., vp.
     """
 
-    label, _extra = "mu_w", "beta_e1"
+    name, _extra = "mu_w", "beta_e1"
 
-    def ambient(self, point: Point) -> Point:
-        return {**super().ambient(point), "u": point["Re"].T}
-
-    @staticmethod
-    def predictors(shape: Shape) -> dict[str, tuple[int, str]]:
-        return {**MobiusForm.predictors(shape), "u": (shape.p, "xe"), "beta_e1": (1, "one")}
+    def _ambient(self, point: Point) -> Point:
+        return {**super()._ambient(point), "u": point["Re"].T}
 
     @staticmethod
-    def inverse_link(predictors: Point) -> Boxed:
+    def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
+        return {**Mobius._predictors(shape), "u": (shape.p, "xe"), "beta_e1": (1, "one")}
+
+    @staticmethod
+    def _inverse_link(predictors: Point) -> Boxed:
         shifted = predictors["u"] + np.eye(len(predictors["u"]), 1)
         scale = 2 / dot(shifted, shifted)
         v1 = predictors["beta_e1"] * (scale * shifted[:1] - 1)  # its sign does not matter
         t = with_spherical_term(scale * predictors["Omega_e"], predictors)  # B0 (0, v2, ..., vp)
         return direction((1 - v1 * v1 - dot(t, t)) * predictors["b01"] + 2 * t)
 
-    def start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
+    def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         """The best of many choices of Re, each with least-squares scales."""
         data = data.take(slice(300))
         point = self._extended(Starts(data, rng).least_squares(16), data, rng)
@@ -168,4 +168,4 @@ class MuW(_Variant):
             "beta_e": beta,
             "beta_e1": np.abs(beta).mean(keepdims=True) / 2,
         }
-        return self.build({**point, **blocks}, data.shape)
+        return self._build({**point, **blocks}, data.shape)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data._direction import Direction
 from geosphreg.families._base import Family
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
 from geosphreg.inference._estimate import spherical_estimate
@@ -20,6 +19,7 @@ from geosphreg.models._fit import Fit, intervals_of
 from geosphreg.models._report import Lines, Report
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.models._summary import opening, sentences, wald_table
+from geosphreg.tables._direction import Direction
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ import numpy as np
 
 from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
 from geosphreg._typing import Array, Covariates
-from geosphreg.data._encodings import write_direction
 from geosphreg.inference._fitted import Estimate, Fitted
 from geosphreg.models._regression import Regression
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
+from geosphreg.tables._encodings import write_direction
 
 if TYPE_CHECKING:
     import pandas as pd

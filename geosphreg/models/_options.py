@@ -6,15 +6,24 @@ from numbers import Real
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
+from geosphreg.families._axes import (
+    NO_AXES,
+    AxisRule,
+    FixedBase,
+    FreeBase,
+    GramSchmidt,
+    MeanBase,
+    TiedBase,
+)
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import SYMMETRIES, Mixing
 from geosphreg.likelihood._specification import Shrinkage, Specification
-from geosphreg.links._base import LinkForm
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._base import LinkModel
+from geosphreg.links._mobius import Mobius
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.tuning._knots import level_knots
 from geosphreg.tuning._smoothing import ranks_of
@@ -47,7 +56,7 @@ def with_shrinkage(
     smooths, terms = (
         (dataset.formula.smooths, dataset.formula.hierarchy) if dataset.formula else ((), ())
     )
-    if smooths and not isinstance(spec.link, MobiusForm):
+    if smooths and not isinstance(spec.link, Mobius):
         raise InputError(f"link: {smooths[0].name} needs the link 'mobius', not {spec.link.name!r}")
     if strength is None and not smooths:
         return spec
@@ -65,19 +74,21 @@ def most_parameters(spec: Specification, data: Data) -> int:
 
 
 def specification(
-    link: LinkForm, family: Family, axes: str, base: str | Array, data: Data
+    link: LinkModel, family: Family, axes: str, base: str | Array, data: Data
 ) -> Specification:
-    shape, qk = data.shape, len(data.xk)
-    if family.isotropic or shape.p == 2:
-        return Specification(link, family, shape, qk)
-    if axes == "gram_schmidt":
-        return Specification(link.with_full_frame(), family, shape, qk, "gram_schmidt")
-    if not isinstance(base, str):
-        return Specification(link, family, shape, qk, "fixed", base, "given")
-    if base == "mean":
-        return Specification(link, family, shape, qk, "fixed", data.y_frame[:, 0], base)
-    if base == "b01" and not link.has_frame:
+    rule: AxisRule
+    if family.isotropic or data.shape.p == 2:
+        rule = NO_AXES
+    elif axes == GramSchmidt.name:
+        link, rule = link._with_full_frame(), GramSchmidt()
+    elif not isinstance(base, str):
+        rule = FixedBase(base)
+    elif base == "mean":
+        rule = MeanBase(data.y_frame[:, 0])
+    elif base == "b01" and not link._has_frame:
         raise InputError(f"base: link {link.name!r} has no b01; use 'free', 'mean' or a vector")
-    # With one mean for all rows, every base gives the same model.
-    tied = base == "b01" or (shape[1:] == (0, 0) and not len(data.xm) and link.has_frame)
-    return Specification(link, family, shape, qk, "b01" if tied else "free", None, base)
+    elif base == "b01" or (data.shape[1:] == (0, 0) and not len(data.xm) and link._has_frame):
+        rule = TiedBase(f"base {base}")  # with one mean for all rows, every base gives one model
+    else:
+        rule = FreeBase()
+    return Specification(link, family, data.shape, len(data.xk), rule)

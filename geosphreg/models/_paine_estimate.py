@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._dataset import Dataset
 from geosphreg.inference._fitted import Estimate
 from geosphreg.models._paine_likelihood import LinearPredictors, Structure

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pymanopt
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._manifold import ProductManifold

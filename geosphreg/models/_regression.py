@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array, Covariates
-from geosphreg.data._columns import place
 from geosphreg.data._dataset import AnySchema, Dataset
-from geosphreg.data._direction import Direction
-from geosphreg.data._frames import required_frame
-from geosphreg.data._marks import NaValues, with_gaps
 from geosphreg.data._observations import Names, Observations
 from geosphreg.data._schema import read_frame
+from geosphreg.tables._columns import place
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._frames import required_frame
+from geosphreg.tables._marks import NaValues, with_gaps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,7 @@ _Model = TypeVar("_Model", bound="Regression[Any]")
 
 
 def core_of(model: "Regression[_Core]") -> _Core:
-    return model._core  # noqa: SLF001 (this module's own)
+    return model._core
 
 
 class Reading(NamedTuple):

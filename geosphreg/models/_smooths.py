@@ -12,7 +12,7 @@ COLUMNS = ("edf", "functions", "order", "length_scales")
 def smooth_rows(fit: SphericalEstimate) -> dict[str, list[Any]]:
     """The `COLUMNS` of each. One that has shrunk away has no functions."""
     rows: dict[str, list[Any]] = {each.name: [0.0, 0, np.nan, {}] for each in fit.smooths}
-    if (basis := fit.spec.link.basis) is None or (formula := fit.dataset.formula) is None:
+    if (basis := fit.spec.link._basis) is None or (formula := fit.dataset.formula) is None:
         return rows
     sizes = [len(term.mixing) for term in basis.terms]
     edfs = fit.laplace.edf_of_smooths(sizes, fit.spec.shape.p)

@@ -12,7 +12,6 @@ from geosphreg._errors import DataWarning, InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._marks import NaValues
 from geosphreg.data._observations import observations
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import core_family
@@ -20,8 +19,8 @@ from geosphreg.families._registry import as_family
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.likelihood._parameters import AXES, Parameters, changed
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import LinkModel, link_form
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._base import LinkModel
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._registry import as_link
 from geosphreg.links._smooth import mobius_part
 from geosphreg.models._cautions import search_doubt
@@ -53,6 +52,7 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._steps import Observer, Step
+from geosphreg.tables._marks import NaValues
 from geosphreg.tuning._fitting import best_fit
 from geosphreg.tuning._tuner import tuned
 
@@ -152,7 +152,7 @@ class SphericalRegression(Regression[SphericalCore]):
     ) -> None:
         rows = observations(y, xs, xe, xk, weights, missing, self._reading.names, groups)
         dataset = self._reading.dataset(rows, intercept, standardize)
-        form, family = link_form(as_link(link)), as_family(family)
+        form, family = as_link(link), as_family(family)
         _checks.choice("axes", axes, AXES)
         if isinstance(base, str):
             chosen: str | Array = _checks.choice("base", base, ("free", "b01", "mean"))
@@ -165,7 +165,7 @@ class SphericalRegression(Regression[SphericalCore]):
         spec = specification(form, mixing.around(family), axes, chosen, dataset.data)
         spec = with_shrinkage(spec, strength, dataset)
         self._core = SphericalCore(dataset, options, spec)
-        if strength is None or not isinstance(form, MobiusForm):
+        if strength is None or not isinstance(form, Mobius):
             dataset.check_supports(dimension(spec))
         if spec.shrinkage is not None:
             dataset.check_supports_penalised(most_parameters(spec, dataset.data))
@@ -228,7 +228,7 @@ class SphericalRegression(Regression[SphericalCore]):
     @property
     def link(self) -> LinkModel:
         """The form of the link."""
-        return self._core.spec.link.model
+        return self._core.spec.link
 
     @property
     def family(self) -> Family:

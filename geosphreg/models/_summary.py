@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.data._direction import Direction, column_units
-from geosphreg.data._encodings import write_direction
 from geosphreg.data._terms import Term, terms_of
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._anova import N_RESAMPLES, TermTest, samples_of, term_tests, troubles_of
@@ -24,6 +22,8 @@ from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.models._smooths import smooth_rows
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import Status
+from geosphreg.tables._direction import Direction, column_units
+from geosphreg.tables._encodings import write_direction
 
 if TYPE_CHECKING:
     from geosphreg.models._fit import Fit
@@ -250,9 +250,9 @@ def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
     if spherical_estimate(fit).dataset.standardize and (names.xe or names.xk):
         notes.append("coefficients refer to the standardised covariates")
     spec = spherical_estimate(fit).spec
-    if spec.link.basis and spec.link.basis.outside:
+    if spec.link._basis and spec.link._basis.outside:
         notes.append("the responses are all round the sphere, so the smooths act outside the link")
-    if spec.penalty and spec.rule != "none" and not spec.penalty.barrier:
+    if spec.penalty and spec.axes.has_axes and not spec.penalty.barrier:
         notes.append("the errors are held round, since the mean fades away among the rows")
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.optima[0].loglik + 0.01]
     if higher:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.families._vmf_normaliser import log_normaliser
@@ -132,7 +132,7 @@ def _mixture(cosines: Array, weights: Array, p: int) -> _Mixture:
 def _refitted(fit: SphericalEstimate, data: Data) -> _Mixture | None:
     """About the means of a short search with reversals. Each of its parameters is charged for."""
     family = Mixing("polarity").around(VonMisesFisherFamily())
-    spec = Specification(fit.spec.link.parametric, family, data.shape, 0)
+    spec = Specification(fit.spec.link._parametric, family, data.shape, 0)
     rows = replace(data, xk=data.xk[:0]).take(slice(0, None, 1 + data.n // _REFITTED))
     size, p = dimension(spec), len(data.y)
     if not has_kernel(spec) or 2 * size > rows.n * (p - 1):

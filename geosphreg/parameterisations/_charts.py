@@ -11,11 +11,10 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
 from geosphreg.geometry._space import Space
-from geosphreg.likelihood._parameters import Parameters, unchecked
+from geosphreg.likelihood._parameters import Parameters, anchor_of, unchecked
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Ambient, Specification
 from geosphreg.links._base import Link
-from geosphreg.parameterisations._frames import FRAMES
 
 
 class Chart(ABC):
@@ -68,12 +67,12 @@ class LinkChart(Chart):
     """
 
     def __init__(self, spec: Specification, link_factors: dict[str, Factor]) -> None:
-        self.spec, self._frame = spec, FRAMES[spec.rule]
+        self.spec = spec
         self._link, self._shape = link_factors, spec.family.manifolds(spec.shape.p)
         concentration: dict[str, Factor] = {"kappa": Positive(1, limit=1e13)}
         if spec.qk:
             concentration["kappa_slopes"] = Euclidean(spec.qk)
-        parts = [link_factors, self._frame.factors(spec.shape.p), concentration, self._shape]
+        parts = [link_factors, self.spec.axes.factors(spec.shape.p), concentration, self._shape]
         factors = {name: factor for part in parts for name, factor in part.items()}
         if len(factors) < sum(map(len, parts)):
             names = [name for part in parts for name in part]
@@ -93,7 +92,7 @@ class LinkChart(Chart):
         link = self.link_ambient({name: point[name] for name in self._link})
         return Ambient(
             link,
-            self._frame.Gamma0(point),
+            self.spec.axes.Gamma0(point),
             point["kappa"],
             point.get("kappa_slopes", np.empty(0)),
             {name: point[name] for name in self._shape},
@@ -105,16 +104,16 @@ class LinkChart(Chart):
         if self.spec.qk:
             slopes = params.kappa_slopes
             point["kappa_slopes"] = np.zeros(self.spec.qk) if slopes is None else slopes
-        return self.space.pack(point | self._frame.locate(self.spec, params))
+        return self.space.pack(point | self.spec.axes.locate(anchor_of(params), params.link.arrays))
 
     def parameters(self, x: Array) -> Parameters:
         spec, point = self.spec, self.space.unpack(x)
-        Gamma0 = self._frame.Gamma0(point)
+        Gamma0 = self.spec.axes.Gamma0(point)
         return unchecked(
             self.link_at(point),
-            spec.errors.build(float(point["kappa"][0]), point, spec.shape.p),
+            spec.family._build(float(point["kappa"][0]), point, spec.shape.p),
             None if Gamma0 is None else _checks.frozen(Gamma0),
-            spec.axes,
+            spec.axes.name,
             _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
         )
 

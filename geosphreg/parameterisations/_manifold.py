@@ -6,7 +6,7 @@ from geosphreg import _checks
 from geosphreg._typing import Array, Point
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import Link, LinkForm
+from geosphreg.links._base import Link, LinkModel
 from geosphreg.parameterisations._base import SCALES, Parameterisation
 from geosphreg.parameterisations._charts import Atlas, LinkChart
 
@@ -14,19 +14,19 @@ from geosphreg.parameterisations._charts import Atlas, LinkChart
 class ManifoldChart(LinkChart):
     """The component of the product manifold on which the link has the form `link`."""
 
-    def __init__(self, spec: Specification, link: LinkForm, unit: float = 1.0) -> None:
-        super().__init__(spec, link.factors(spec.shape, unit))
-        self._form = link
+    def __init__(self, spec: Specification, link: LinkModel, unit: float = 1.0) -> None:
+        super().__init__(spec, link._factors(spec.shape, unit))
+        self._link_model = link
 
     @property
     def key(self) -> Hashable:
-        return type(self), self._form.key, self.spec.rule
+        return type(self), self._link_model._key, type(self.spec.axes).__name__
 
     def link_ambient(self, point: Point) -> Point:
-        return self._form.ambient(point)
+        return self._link_model._ambient(point)
 
     def link_at(self, point: Point) -> Link:
-        return self._form.build(point, self.spec.shape)
+        return self._link_model._build(point, self.spec.shape)
 
 
 class Manifold(Parameterisation):
@@ -51,7 +51,7 @@ class ProductManifold(Atlas):
     def chart(
         self, spec: Specification, params: Parameters, unit: float
     ) -> tuple[ManifoldChart, Array]:
-        link, point = spec.link.locate(params.link)
+        link, point = spec.link._locate(params.link)
         chart = ManifoldChart(spec, link, unit)
         return chart, chart.point(point, params)
 

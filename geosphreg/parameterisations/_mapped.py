@@ -145,4 +145,4 @@ class Mapped(Atlas):
 
 
 def _kind(spec: Specification) -> tuple[object, ...]:
-    return spec.link.name, spec.family.name, spec.shape, spec.qk, spec.rule
+    return spec.link.name, spec.family.name, spec.shape, spec.qk, type(spec.axes)

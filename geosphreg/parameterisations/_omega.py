@@ -10,7 +10,7 @@ from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor, Fixed, Sphere
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link
 from geosphreg.parameterisations._charts import Atlas, Chart, LinkChart
 
@@ -25,7 +25,7 @@ class OmegaChart(LinkChart):
         p, qs, qe = spec.shape
         factors: dict[str, Factor] = {"b01": Sphere(p), _UNIT: Fixed(1)}
         if qs:
-            factors["rs1"] = Sphere(qs) if cast(MobiusForm, spec.link).rs1 is None else Fixed(qs)
+            factors["rs1"] = Sphere(qs) if cast(Mobius, spec.link)._rs1 is None else Fixed(qs)
         factors.update({name: Euclidean(p, q) for name, q in (("Ms", qs), ("Me", qe)) if q})
         super().__init__(spec, factors)
         if p > 2 and qs and qe:
@@ -33,7 +33,7 @@ class OmegaChart(LinkChart):
 
     @property
     def key(self) -> Hashable:
-        return type(self), self.spec.rule
+        return type(self), type(self.spec.axes).__name__
 
     def link_ambient(self, point: Point) -> Point:
         Omega = _projected(point)
@@ -69,16 +69,16 @@ class Omega(Atlas):
     def refusal(self, spec: Specification) -> str | None:
         if spec.shrinkage and spec.shrinkage.smooths:
             return "smooth terms have no Omega form"
-        if not isinstance(spec.link, MobiusForm):
+        if not isinstance(spec.link, Mobius):
             return f"link {spec.link.name!r} has no Omega form"
-        if spec.rule == "gram_schmidt":
+        if spec.axes.uses_link_frame:
             return "Gram-Schmidt axes need B0, which the Omega form lacks"
         return None
 
     def chart(self, spec: Specification, params: Parameters, unit: float) -> tuple[Chart, Array]:
         chart = OmegaChart(spec)
         link = cast(MobiusLink, params.link)
-        held = cast(MobiusForm, spec.link).rs1
+        held = cast(Mobius, spec.link)._rs1
         Ms, Me = np.hsplit(link.Omega, [spec.shape.qs])
         rs1 = link.rs1 if held is None else held
         point = {"b01": link.b01, _UNIT: unit, "rs1": rs1, "Ms": Ms, "Me": Me / unit}

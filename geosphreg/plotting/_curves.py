@@ -9,18 +9,18 @@ from matplotlib.axes import Axes
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._direction import Direction, as_direction, axis_names
 from geosphreg.inference._fitted import estimate_of
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._bands import Writer
 from geosphreg.plotting._canvas import Panels, note_thinning, panels
 from geosphreg.plotting._keys import key
 from geosphreg.plotting._styles import BLUE, FITTED, LEVEL_COLOURS, OBSERVED, RED, crowded
 from geosphreg.plotting._sweep import Curve, Sweep
 from geosphreg.plotting._ticks import along, mark, name_axes
+from geosphreg.tables._direction import Direction, as_direction, axis_names
 
 
 def curve(

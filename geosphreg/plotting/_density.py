@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.families._base import ErrorDistribution, draw, family_form, log_density
+from geosphreg.families._base import ErrorDistribution, draw, log_density
 from geosphreg.families._mixture import core_errors
 from geosphreg.geometry._coordinates import radians_per
 from geosphreg.likelihood._parameters import Parameters
@@ -98,7 +98,7 @@ def _masses(errors: ErrorDistribution) -> tuple[Array, Array, Array]:
 
     With p > 3 the other axes must be integrated out, which draws do. Without them it is a slice.
     """
-    if errors.p > 3 and family_form(errors.family).can_sample:
+    if errors.p > 3 and errors.family._can_sample:
         z = draw(errors, np.full(40_000, errors.kappa), np.random.default_rng(0))
         points = tangent_angles(z)[:, :2]
         return points, _log_density(errors, *points.T), np.ones(len(z))

@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._data import main_plane
-from geosphreg.data._inputs import Inputs
+from geosphreg.geometry._frames import main_plane
 from geosphreg.inference import case_influence
 from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.models._fit import Fit
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import Panels, panels, same_limits
 from geosphreg.plotting._curves import curve, response_columns
 from geosphreg.plotting._fits import overview
+from geosphreg.plotting._inputs import Inputs
 from geosphreg.plotting._keys import key
 from geosphreg.plotting._residuals import (
     qq,
@@ -48,7 +48,7 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     -------
     ndarray of Axes
     """
-    can_sample = spherical_estimate(fit).spec.errors.can_sample
+    can_sample = spherical_estimate(fit).spec.family._can_sample
     plots: dict[str, Any] = {
         "Responses and fitted means": overview,
         "Residuals": residuals,

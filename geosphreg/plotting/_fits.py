@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._inputs import Inputs
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
 from geosphreg.inference._fitted import estimate_of
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import Panels, axes_or_new, disc, note_thinning, panels, thinned
 from geosphreg.plotting._curves import curve
+from geosphreg.plotting._inputs import Inputs
 from geosphreg.plotting._keys import colour_bar, key, row_samples, shades_of
 from geosphreg.plotting._scene import points_down
 from geosphreg.plotting._spheres import geomap, globe, stereonet

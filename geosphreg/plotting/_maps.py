@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
 from geosphreg.geometry._coordinates import to_latlon
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._styles import FAINT
 from geosphreg.plotting._ticks import Spaced, name_axes, plain, tick_steps
 from geosphreg.plotting._views import View, dial, lambert

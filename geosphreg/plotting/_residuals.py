@@ -9,15 +9,12 @@ from matplotlib.axes import Axes
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._columns import has_numbers
-from geosphreg.data._inputs import Inputs
 from geosphreg.geometry._coordinates import radians_per
 from geosphreg.inference import outliers
 from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.inference._trend import FEW_VALUES, group_means, local_lines
 from geosphreg.likelihood._parameters import cleaned, coordinates
 from geosphreg.models._fit import Fit
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import (
     Panels,
     axes_or_new,
@@ -27,9 +24,12 @@ from geosphreg.plotting._canvas import (
     thinned,
 )
 from geosphreg.plotting._density import draw_density, show_square, tangent_angles
+from geosphreg.plotting._inputs import Inputs
 from geosphreg.plotting._keys import key
 from geosphreg.plotting._styles import BLUE, GREY, OBSERVED, RED, axis_styles, crowded
 from geosphreg.plotting._ticks import along, mark, name_axes
+from geosphreg.plotting._trend import FEW_VALUES, group_means, local_lines
+from geosphreg.tables._columns import has_numbers
 
 #: A trend is found on this many rows at most.
 _TREND_ROWS = 50_000

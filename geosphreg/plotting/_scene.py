@@ -10,9 +10,8 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._data import frame_of_rows
-from geosphreg.data._direction import Direction
 from geosphreg.data._labels import refuse_reordered
+from geosphreg.geometry._frames import frame_of_rows
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
 from geosphreg.inference._regions import Region
@@ -29,6 +28,7 @@ from geosphreg.plotting._styles import (
     response_style,
 )
 from geosphreg.plotting._views import View
+from geosphreg.tables._direction import Direction
 
 _NORTH_EAST_DOWN = ("north", "east", "down")
 #: Error axes and regions are drawn for this many rows at most.

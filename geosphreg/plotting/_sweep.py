@@ -9,16 +9,16 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._dates import as_text
-from geosphreg.data._inputs import Inputs
 from geosphreg.geometry._sphere import reflect
 from geosphreg.inference._fitted import estimate_of
 from geosphreg.inference._regions import Region, confidence_region, prediction_region
-from geosphreg.inference._trend import FEW_VALUES
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._bands import Writer
 from geosphreg.plotting._canvas import thinned
+from geosphreg.plotting._inputs import Inputs
 from geosphreg.plotting._scene import symmetry_of
+from geosphreg.plotting._trend import FEW_VALUES
+from geosphreg.tables._dates import as_text
 
 _STEPS = 150
 

@@ -8,9 +8,9 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from geosphreg._typing import Array
-from geosphreg.data._axis import Axis
-from geosphreg.data._dates import as_moments
+from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import thinned
+from geosphreg.tables._dates import as_moments
 
 
 def name_axes(ax: Axes, x: str, y: str) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.families._mixture import Mixing
 
 #: Signs are guessed for this many rows at most.

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geosphreg.data._data import Data
+from geosphreg._data import Data
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._tally import AGREEMENT, Tally

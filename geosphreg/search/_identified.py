@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.geometry._factors import random_point
 from geosphreg.likelihood._readable import log_densities
 from geosphreg.likelihood._specification import Specification
@@ -28,7 +28,7 @@ def n_identified(
     dim = dimension(spec) if dim is None else dim
     if (probe := probe_of(data, dim)) is None:
         return dim
-    chart = ManifoldChart(spec, spec.link if link is None else spec.link.locate(link)[0])
+    chart = ManifoldChart(spec, spec.link if link is None else spec.link._locate(link)[0])
     space, rng, ranks = chart.space, np.random.default_rng(0), [0]
 
     def rank_at(x: Array) -> int:

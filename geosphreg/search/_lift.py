@@ -8,12 +8,12 @@ from typing import TypeAlias, cast
 import numpy as np
 from autograd import grad, make_vjp
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed
-from geosphreg.data._data import Data
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
 from geosphreg.likelihood._parameters import Parameters
@@ -81,15 +81,15 @@ class Lift(Objective):
         return Pole(self.data)
 
     def _rs1(self, x: Array) -> Array | None:
-        has_pole = self.chart.spec.link.has_frame and len(self.data.xs)
+        has_pole = self.chart.spec.link._has_frame and len(self.data.xs)
         return self.chart.ambient(x).link["rs1"] if has_pole else None
 
     def _mean(self, x: Array, data: Data) -> Array:
-        return self.chart.spec.link.mean(self.chart.ambient(x).link, data)
+        return self.chart.spec.link._mean(self.chart.ambient(x).link, data)
 
     def loglik(self, x: Array) -> float:
         """Minus the cost, unless that is smoothed."""
-        if not self.chart.spec.errors.smooth and self.chart.spec.penalty is None:
+        if not self.chart.spec.family._is_smooth and self.chart.spec.penalty is None:
             return _readable.loglik(self.chart.spec, self.chart.ambient(x), self.data)
         value = -float(self.cost(x))
         return value if math.isfinite(value) else -math.inf

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.geometry._factors import LinkScales
 from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
@@ -49,7 +49,7 @@ class LocalFit:
 def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:
     params = chart.parameters(x)
     if whitening is not None:
-        params = changed(params, link=chart.spec.link.composed(params.link, whitening))
+        params = changed(params, link=chart.spec.link._composed(params.link, whitening))
     return canonical(chart.spec, params)
 
 
@@ -75,7 +75,7 @@ class Climber:
         self.spec, self.route = spec, route
         is_plain = spec.penalty is None
         self.scale = float(data.weights.sum()) / data.n if is_plain else 1.0
-        self._whitening = spec.link.whitening(data) if is_plain and not route.textbook else None
+        self._whitening = spec.link._whitening(data) if is_plain and not route.textbook else None
         if self.scale != 1:
             data = replace(data, weights=data.weights / self.scale)
         if self._whitening is not None:
@@ -101,7 +101,7 @@ class Climber:
         """The same distribution, for the covariates of `data`."""
         if self._whitening is None:
             return params
-        return changed(params, link=self.spec.link.composed(params.link, self._colouring))
+        return changed(params, link=self.spec.link._composed(params.link, self._colouring))
 
     def lifted(self, atlas: Atlas, params: Parameters) -> tuple[Lift, Array]:
         """The likelihood on a chart that holds the conditioned `params`, and their point."""
@@ -132,7 +132,7 @@ class Climber:
         objective = TextbookLift(chart, self.data) if textbook else self._lift(chart, sample)
         end, status = self.route.minimiser.minimise(objective, x, control)
         if isinstance(self.route.atlas, ProductManifold):
-            loglik = -end.cost if self.spec.errors.smooth else objective.loglik(end.x)
+            loglik = -end.cost if self.spec.family._is_smooth else objective.loglik(end.x)
             return self._ended(chart, end.x, loglik, status, control)
         if status is Status.FAILED or not np.isfinite(end.x).all():
             return None

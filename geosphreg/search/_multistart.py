@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool
-from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import changed, logpdf_at
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_link import unchecked_link
 from geosphreg.search._local import LocalFit
 
@@ -27,8 +27,8 @@ _GRID = 2.0**-28
 
 def can_pose(spec: Specification) -> bool:
     """Whether the model is a Möbius one that holds no direction fixed."""
-    is_free = isinstance(spec.link, MobiusForm) and spec.link.rs1 is None
-    return is_free and spec.penalty is None and spec.rule in ("none", "free", "b01")
+    is_free = isinstance(spec.link, Mobius) and spec.link._rs1 is None
+    return is_free and spec.penalty is None and (spec.axes.moves_base or not spec.axes.has_axes)
 
 
 class Pose:

@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import InputError
-from geosphreg.data._data import Data
+from geosphreg.families._axes import NO_AXES
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.likelihood._parameters import Parameters, anchor_of
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_starts import identity_start
 from geosphreg.links._poles import Cloud, either, log_uniform
 from geosphreg.search._alignment import beside, guesses
@@ -28,7 +29,7 @@ def isotropic(spec: Specification) -> Specification:
     """The same link under von Mises-Fisher errors."""
     family = spec.mixing.around(VonMisesFisherFamily())
     penalty = spec.penalty and spec.penalty._replace(centre=np.empty(0))
-    return replace(spec, family=family, rule="none", base=None, base_name="free", penalty=penalty)
+    return replace(spec, family=family, axes=NO_AXES, penalty=penalty)
 
 
 @dataclass
@@ -45,7 +46,7 @@ class Proposals:
             link = self.links[(rng.geometric(0.4) - 1) % len(self.links) if index else 0]
         else:
             number = index // 3 if self.links else index
-            link = self.spec.link.start(self._guess(rng, number), rng, number)
+            link = self.spec.link._start(self._guess(rng, number), rng, number)
         return self._with_axes(link, rng, (32, 1, 4, 1)[index % 4])
 
     def _guess(self, rng: np.random.Generator, number: int) -> Data:
@@ -53,7 +54,7 @@ class Proposals:
         if not self.spec.mixing.symmetry:
             return self.data
         rows = self._guesses[number % len(self._guesses)]
-        is_turned = not self.spec.link.has_frame and rng.random() < 0.5
+        is_turned = not self.spec.link._has_frame and rng.random() < 0.5
         return rows.with_response(-rows.y) if is_turned else rows
 
     @cached_property
@@ -68,15 +69,15 @@ class Proposals:
     def hop(self, rng: np.random.Generator, parent: Parameters, other: Parameters) -> Parameters:
         """A neighbour of `parent`, with another link or another base, which may be `other`'s."""
         spec, data, link = self.spec, self.data, parent.link
-        if spec.rule != "free":
-            return self._with_axes(spec.link.neighbour(link, self._rows(link), rng), rng, 1)
+        if not spec.axes.has_free_base:
+            return self._with_axes(spec.link._neighbour(link, self._rows(link), rng), rng, 1)
         if other is not parent and rng.random() < 0.12:
             first, second = (parent, other) if rng.random() < 0.5 else (other, parent)
             return moment_start(spec, data, first.link, anchor_of(second)[:, 0])
         base = anchor_of(parent)[:, 0]
         # With both kinds of covariate the link has far more optima of its own.
         if rng.random() < (0.5 if min(data.shape) else 0.2):
-            link = spec.link.neighbour(link, self._rows(link), rng)
+            link = spec.link._neighbour(link, self._rows(link), rng)
             keeps_base = rng.random() < 0.7
             return (
                 moment_start(spec, data, link, base)
@@ -92,9 +93,9 @@ class Proposals:
     def _with_axes(self, link: Link, rng: np.random.Generator, size: int) -> Parameters:
         """Moment estimates; for a free base, at the best of `size` random ones."""
         spec, data = self.spec, self.data
-        if spec.rule == "gram_schmidt":
-            link = spec.link.shuffled(link, rng)
-        if spec.rule != "free":
+        if spec.axes.uses_link_frame:
+            link = spec.link._shuffled(link, rng)
+        if not spec.axes.has_free_base:
             return moment_start(spec, data, link)
         mean = mean_at(link, data)
         cloud = Cloud(mean.T, data.y_frame)
@@ -111,9 +112,9 @@ def independent_start(
 
 def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
     """The paper's default: a von Mises-Fisher fit from fixed values, then moment estimates."""
-    if not isinstance(spec.link, MobiusForm):
+    if not isinstance(spec.link, Mobius):
         raise InputError("start: 'paper' is a start for the Möbius link only")
     plain = isotropic(spec)
-    link = spec.link.adopt(identity_start(data))
+    link = spec.link._adopt(identity_start(data))
     first = Climber(plain, data, route).climb(moment_start(plain, data, link))
     return moment_start(spec, data, first.params.link)

@@ -7,13 +7,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
+from geosphreg.families._axes import FixedBase, FreeBase, TiedBase
 from geosphreg.families._registry import as_family
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.search._effort import RELATIVE, Effort
 from geosphreg.search._lift import on_manifold
 from geosphreg.search._multistart import Multistart
@@ -44,7 +45,7 @@ class Relatives:
     def lend_submodels(self, borrower: Multistart) -> None:
         """Start `borrower` at the optima of the models nested in it, so that it ends above them."""
         spec, found = borrower.spec, []
-        for search, columns in self._fewer if spec.rule != "gram_schmidt" else ():
+        for search, columns in self._fewer if not spec.axes.uses_link_frame else ():
             if spec is not self._plain:
                 smaller = replace(spec, link=search.spec.link, shape=search.spec.shape)
                 search = self._searched(smaller, search.data, search.links(), Effort.exactly(2))
@@ -62,29 +63,29 @@ class Relatives:
         """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
         spec, data = borrower.spec, self._data
         if spec.shape.p > 2:
-            other = replace(spec, family=spec.mixing.around(as_family("svmf")), rule="free")
+            other = replace(spec, family=spec.mixing.around(as_family("svmf")), axes=FreeBase())
             links = self._searched(other, data, borrower.links()).links()
             borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
 
     @cached_property
     def _fewer(self) -> list[_Fewer]:
         form, found = self._plain.link, []
-        if isinstance(form, MobiusForm):
+        if isinstance(form, Mobius):
             for data, columns in _with_fewer_covariates(self._data):
-                link = form if len(data.xs) else MobiusForm(form.model, None)
+                link = form if len(data.xs) else Mobius()
                 spec = replace(self._plain, link=link, shape=data.shape)
                 found.append(_Fewer(self._searched(spec, data), columns))
         return found
 
     def _embedded(self, params: Parameters, columns: Array) -> Parameters:
-        form = cast(MobiusForm, self._plain.link)
-        return changed(params, link=form.embedded(params.link, self._data, columns))
+        form = cast(Mobius, self._plain.link)
+        return changed(params, link=form._embedded(params.link, self._data, columns))
 
     def _tied(self, spec: Specification) -> Iterator[Specification]:
-        if spec.rule == "free":
-            yield replace(spec, rule="fixed", base=self._data.y_frame[:, 0])
-            if spec.link.has_frame:
-                yield replace(spec, rule="b01")
+        if spec.axes.has_free_base:
+            yield replace(spec, axes=FixedBase(self._data.y_frame[:, 0]))
+            if spec.link._has_frame:
+                yield replace(spec, axes=TiedBase())
 
     def _searched(
         self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = RELATIVE

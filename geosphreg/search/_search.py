@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import InterruptedWarning
 from geosphreg._numerics._parallel import Pool
-from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
@@ -116,7 +116,7 @@ class Search:
         main.borrow(self.warm, patient=True)
         effort, preliminary = self._efforts()
         effort = effort.after(main.tally)
-        is_plain = spec.rule == "none" and spec.errors.kernel(spec.shape.p) is not None
+        is_plain = not spec.axes.has_axes and spec.family._kernel(spec.shape.p) is not None
         plain = main if is_plain else self._begin(isotropic(spec), data)
         relatives = Relatives(plain.spec, data, self._begin) if self._is_thorough else None
 
@@ -156,7 +156,7 @@ class Search:
         """
         main, peaks = self._begin(self.spec, data), contenders(last.tally, last.data, judge)
         main.inherit(last, peaks)
-        if self.spec.rule == "free" and data.n <= JUDGES:
+        if self.spec.axes.has_free_base and data.n <= JUDGES:
             main.borrow([moment_start(self.spec, data, main.tally.best.params.link)])
         adapts = self.n_starts is None and self._is_quick and not self._interrupted
         if adapts and (data.n <= JUDGES or len(main.tally.within(CONTESTED)) > 1):

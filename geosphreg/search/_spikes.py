@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 
 
 class Pole:

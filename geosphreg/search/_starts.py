@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import T, complete, dot, eigh, unit
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
-from geosphreg.families._base import family_form
 from geosphreg.families._mixture import mixing_of
 from geosphreg.likelihood._parameters import Parameters, changed, coordinates_at, unchecked
 from geosphreg.likelihood._specification import Specification
@@ -29,17 +28,17 @@ def moment_start(
         data, reversals, outliers = beside(spec.mixing, data, mean)
         shares = spec.mixing.point(min(max(reversals, 0.02), 0.98), max(outliers, 0.02))
     Gamma0 = _first_frame(spec, data, link, mean, base)
-    z = coordinates_at(Gamma0, spec.axes, mean, data.y.T)
+    z = coordinates_at(Gamma0, spec.axes.name, mean, data.y.T)
     # The tangent part, stretched to the length of the chord.
     weights = data.weights * (2 / data.weights.sum()) / np.maximum(1 + z[:, 0], 1e-2)
     covariance = (z.T[1:] * weights) @ z[:, 1:]
     variances = covariance.diagonal()
-    if Gamma0 is not None and spec.rule != "gram_schmidt":
+    if Gamma0 is not None and not spec.axes.uses_link_frame:
         variances, axes = eigh(covariance)
         Gamma0[:, 1:] = Gamma0[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
     return unchecked(
-        link, spec.errors.build(kappa, shape | shares, spec.shape.p), Gamma0, spec.axes
+        link, spec.family._build(kappa, shape | shares, spec.shape.p), Gamma0, spec.axes.name
     )
 
 
@@ -58,12 +57,11 @@ def _first_frame(
     spec: Specification, data: Data, link: Link, mean: Array, base: Array | None
 ) -> Array | None:
     """A Gamma0 at the base, whose axes are yet to be turned."""
-    if spec.rule == "none":
+    if not spec.axes.has_axes:
         return None
-    if spec.rule == "gram_schmidt":
-        return spec.link.locate(link)[1]["B0"]
-    if spec.rule != "free":
-        base = link.arrays["B0"][:, 0] if spec.base is None else spec.base
+    if spec.axes.uses_link_frame:
+        return spec.link._locate(link)[1]["B0"]
+    base = base if spec.axes.has_free_base else spec.axes.held_base(link.arrays)
     frame = complete(data.y_frame if base is None else base)
     on_antipode = (mean @ frame[:, 0]).min() < 1e-12 - 1
     return complete(unit(frame[:, 0] + 1e-4 * frame[:, 1])) if on_antipode else frame
@@ -76,11 +74,11 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
             f"start: its link has (p, qs, qe) = {tuple(start.link.shape)}, but the model has "
             f"{tuple(data.shape)}, counting the intercept"
         )
-    link = spec.link.adopt(start.link)
+    link = spec.link._adopt(start.link)
     family, slopes = start.errors.family, start.kappa_slopes
-    same = (family.name, family_form(family).options()) == (spec.family.name, spec.errors.options())
+    same = (family.name, family._options()) == (spec.family.name, spec.family._options())
     same = same and mixing_of(family) == spec.mixing
-    if not same or (spec.rule != "none" and (start.Gamma0 is None or start.axes != spec.axes)):
+    if not same or (spec.axes.has_axes and (start.Gamma0 is None or start.axes != spec.axes.name)):
         base = None if start.Gamma0 is None else start.Gamma0[:, 0]
         return moment_start(spec, data, link, base)
     fits = slopes is not None and len(slopes) == spec.qk

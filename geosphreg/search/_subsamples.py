@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.parameterisations._manifold import dimension

@@ -81,10 +81,10 @@ class _Descent:
         self._reported: Any = None
         self._crossed: Iterate | None = None
         self._attempt: tuple[Any, ...] = ()
-        self._own_test = optimizer._check_stopping_criterion  # noqa: SLF001
+        self._own_test = optimizer._check_stopping_criterion
         vars(optimizer).update(_verbosity=0, _check_stopping_criterion=self._test)
         if isinstance(optimizer, TrustRegions) and monitor.is_watched:
-            self._own_inner = optimizer._truncated_conjugate_gradient  # noqa: SLF001
+            self._own_inner = optimizer._truncated_conjugate_gradient
             vars(optimizer).update(_truncated_conjugate_gradient=self._inner)
 
     def run(self) -> Iterate | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg.data._data import Data
+from geosphreg._data import Data
 from geosphreg.likelihood._parameters import changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._smooth import opposite
@@ -35,7 +35,9 @@ def best_fit(search: Search, data: Data) -> Outcome:
     if spec.shrinkage is not None:
         given = warm[0] if is_local else None
         spec, start = tuned(spec, data, search.seed, search.pool, search.n_starts, given)
-        is_local = is_local or search.n_starts == 1 or bool(spec.link.basis and not search.n_starts)
+        is_local = (
+            is_local or search.n_starts == 1 or bool(spec.link._basis and not search.n_starts)
+        )
         lent = (adapted_start(spec, data, each) for each in warm)
         search = replace(search, spec=spec, warm=[start, *lent])
     if is_local:
@@ -66,7 +68,7 @@ def _upright(spec: Specification, data: Data, route: Route, fit: LocalFit) -> Lo
         return fit
     errors, Gamma0 = fit.params.errors, fit.params.Gamma0
     shape = {k: np.pi / 2 - v if k == "reversals" else v for k, v in errors.shape.items()}
-    errors = spec.errors.build(errors.kappa, shape, errors.p)
+    errors = spec.family._build(errors.kappa, shape, errors.p)
     start = changed(
         fit.params, link=link, errors=errors, Gamma0=None if Gamma0 is None else -Gamma0
     )

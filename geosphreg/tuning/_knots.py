@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._smooth import Smooth
 from geosphreg.links._basis import Functions, Kernel, whitening
 

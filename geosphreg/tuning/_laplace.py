@@ -9,9 +9,9 @@ Those rests add up to γ, and Laplace's approximation to the evidence is station
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._typing import Array, Boxed
-from geosphreg.data._data import Data
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._penalty import Penalty

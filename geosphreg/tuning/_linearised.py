@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import complement, dot
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters, cleaned
 from geosphreg.links._base import mean_at
 from geosphreg.links._mobius_blocks import on_sphere

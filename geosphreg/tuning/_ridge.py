@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.tuning._linearised import Linearised, xs_centre
 from geosphreg.tuning._terms import Plane
 
@@ -23,7 +23,7 @@ class Ridge:
     def __init__(self, spec: Specification, data: Data) -> None:
         assert spec.shrinkage is not None
         is_mobius, shares = (
-            isinstance(spec.link.parametric, MobiusForm),
+            isinstance(spec.link._parametric, Mobius),
             data.weights / data.weights.sum(),
         )
         xe, xs = (block if is_mobius else block[:0] for block in (data.xe, data.xs))

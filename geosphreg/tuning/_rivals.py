@@ -7,7 +7,7 @@ import numpy as np
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters, changed, cleaned
-from geosphreg.links._mobius import MobiusForm
+from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._smooth import mobius_part
 from geosphreg.search._local import LocalFit
@@ -51,7 +51,7 @@ class Rivals:
         weak = np.full(setting.ridge.size, _WEAK)
         spec, self._central = setting.plain(weak, pole=_WEAK), None
         if start is not None:
-            start = moment_start(spec, sample, spec.link.adopt(mobius_part(start.link)))
+            start = moment_start(spec, sample, spec.link._adopt(mobius_part(start.link)))
             found = setting.plain_fit(weak, start)
         else:
             count = min(n_starts or _STARTS, _STARTS if qs + qe else 4)
@@ -59,7 +59,7 @@ class Rivals:
         self._handicap = (p + max(qs, 1) - 2) / 2 * np.log(sample.n)
         self._all = [self._tuned(found, weak)._replace(handicap=self._handicap)]
         if start is None and setting.ridge.size:
-            rows, held = cleaned(found.params, sample)[1], cast(MobiusForm, spec.link).rs1
+            rows, held = cleaned(found.params, sample)[1], cast(Mobius, spec.link)._rs1
             rs1 = (rows.xs_frame[:, 0] if held is None else held)[None] if qs else None
             link = best_through(rows, rows.y_frame.T[:1], rs1, np.random.default_rng(seed))
             slopes, ones = found.params.kappa_slopes, np.ones(len(weak))

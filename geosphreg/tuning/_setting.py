@@ -5,14 +5,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Shrinkage, Specification
 from geosphreg.links._base import mean_at, strength_at
-from geosphreg.links._mobius import MobiusForm
-from geosphreg.links._smooth import SmoothForm, SmoothLink
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._smooth import SmoothLink, SmoothMobius
 from geosphreg.search._local import LocalFit
 from geosphreg.search._proposals import isotropic
 from geosphreg.search._starts import moment_start
@@ -34,7 +34,7 @@ class Setting:
     """`spec` has `shrinkage`. Any earlier tuning of it is forgotten."""
 
     def __init__(self, spec: Specification, data: Data) -> None:
-        self.spec, self.data = replace(spec, link=spec.link.parametric, penalty=None), data
+        self.spec, self.data = replace(spec, link=spec.link._parametric, penalty=None), data
         self.asked = cast(Shrinkage, spec.shrinkage)
         self.sample, self.ridge = next(nested_samples(data, SAMPLE)), Ridge(self.spec, data)
 
@@ -60,17 +60,17 @@ class Setting:
         link, spec, sample = params.link, self.spec, self.sample
         centre = sample.weights @ mean_at(link, sample) + 1e-6 * sample.y_frame[:, 0]
         centre /= np.linalg.norm(centre)
-        fields: dict[str, Any] = {"centre": centre} if spec.rule == "free" else {}
+        fields: dict[str, Any] = {"centre": centre} if spec.axes.has_free_base else {}
         if "B0" in link.arrays:
             fields["oriented"] = float(link.arrays["B0"][:, 0] @ centre > 0)
         if smooths and isinstance(link, SmoothLink):
-            spec = replace(spec, link=SmoothForm(cast(MobiusForm, spec.link), link.basis))
+            spec = replace(spec, link=SmoothMobius(cast(Mobius, spec.link), link.basis))
             # The more freely the means move, the more a fit can gain from axes that turn fast.
             fields["barrier"] = 1 + smooths.edf
-            fields["log_kappa"] = -spec.errors.precision_power * np.log(smooths.variance)
+            fields["log_kappa"] = -spec.family._precision_power * np.log(smooths.variance)
         spec = replace(spec, penalty=self._penalty(strengths, fields))
         start = self._start(spec, params, centre)
-        if spec.rule == "none" or not (spec.link.basis and spec.link.basis.outside):
+        if not spec.axes.has_axes or not (spec.link._basis and spec.link._basis.outside):
             return Tuned(spec, start)
         # Where the mean fades away it can point anywhere, and the axes with it.
         round_ = replace(
@@ -78,7 +78,7 @@ class Setting:
         )
         shape = spec.family.start(np.ones(spec.shape.p - 1))[1]
         shape |= {name: start.errors.shape[name] for name in spec.mixing.blocks}
-        errors = spec.errors.build(start.errors.kappa, shape, spec.shape.p)
+        errors = spec.family._build(start.errors.kappa, shape, spec.shape.p)
         params = climb(round_, sample, changed(start, errors=errors)).params
         if strength_at(params.link, sample).min() < _FADED:
             return Tuned(round_, params)
@@ -88,6 +88,8 @@ class Setting:
         """Moment estimates of the errors, but with κ where the penalty holds it, if it does."""
         start = moment_start(spec, self.sample, params.link, base)
         errors = start.errors
-        if spec.penalty and spec.link.basis and spec.link.basis.outside:
-            errors = spec.errors.build(np.exp(spec.penalty.log_kappa), dict(errors.shape), errors.p)
+        if spec.penalty and spec.link._basis and spec.link._basis.outside:
+            errors = spec.family._build(
+                np.exp(spec.penalty.log_kappa), dict(errors.shape), errors.p
+            )
         return changed(start, errors=errors, kappa_slopes=params.kappa_slopes)

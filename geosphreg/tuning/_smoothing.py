@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import triangle
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._smooth import Smooth
 from geosphreg.links._basis import ORDERS, Functions, Kernel
 from geosphreg.tuning._evidence import Evidence, Found

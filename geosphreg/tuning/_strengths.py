@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from geosphreg.data._data import Data
+from geosphreg._data import Data
 from geosphreg.likelihood._parameters import Parameters, cleaned
 from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Shrinkage, Specification
@@ -56,7 +56,7 @@ def settled(tuned: Tuned, data: Data) -> Tuned:
         if fit.status is Status.SINGULAR_POLE and len(old.xs_centre) and old.pole < HELD:
             # A term that is shrunk to nothing has no other use for its pole than a spike.
             new = old._replace(pole=HELD)
-        elif not is_chosen or (spec.rule == "none" and not len(old.xs_centre)):
+        elif not is_chosen or (not spec.axes.has_axes and not len(old.xs_centre)):
             return Tuned(spec, fit.params)
         elif fit.status in CONVERGED and is_near(fit.params):
             sound = Tuned(spec, params := fit.params)

@@ -4,9 +4,9 @@ from typing import cast
 
 import numpy as np
 
+from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
-from geosphreg.data._data import Data
 from geosphreg.data._smooth import Smooth
 from geosphreg.likelihood._parameters import Parameters, changed, cleaned
 from geosphreg.likelihood._specification import Specification

@@ -8,8 +8,6 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._direction import Direction, as_direction, as_text, axis_names
 from geosphreg.data._formula._expressions import (
     Arithmetic,
     column_of,
@@ -19,7 +17,9 @@ from geosphreg.data._formula._expressions import (
     whole,
 )
 from geosphreg.data._formula._variables import Table, Variable
-from geosphreg.data._kinds import KINDS
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction, as_direction, as_text, axis_names
+from geosphreg.tables._kinds import KINDS
 
 _MOST_FUNCTIONS = 1000
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._direction import Direction
 from geosphreg.data._formula._parts import direction_of
 from geosphreg.data._formula._schema import FormulaSchema, needed
 from geosphreg.data._formula._structure import Side, Structure
 from geosphreg.data._formula._variables import Table, Variable
-from geosphreg.data._kinds import KINDS
 from geosphreg.data._observations import DROP_ADVICE
 from geosphreg.data._schema import read_frame
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._kinds import KINDS
 
 
 def _wanted(text: str, units: str | None) -> tuple[Direction, list[Variable]]:

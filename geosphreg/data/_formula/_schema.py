@@ -9,14 +9,14 @@ import numpy as np
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._direction import Direction, axis_names
 from geosphreg.data._formula._expressions import function_of
 from geosphreg.data._formula._parts import SmoothPart, Values, needs
 from geosphreg.data._formula._structure import Part, Side, Structure, codings
 from geosphreg.data._formula._variables import Table, Variable
 from geosphreg.data._observations import Names
 from geosphreg.data._smooth import Smooth
+from geosphreg.tables import _columns
+from geosphreg.tables._direction import Direction, axis_names
 
 
 def is_smooth(part: Part) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._direction import Direction, axis_names
-from geosphreg.data._encodings import read_direction
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._encodings import read_direction
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import PathLike
-from geosphreg.data import _cells
-from geosphreg.data._marks import NaValues
-from geosphreg.data._schema import column_names
-from geosphreg.io._tables import _decode
-from geosphreg.io._tables._layout import Layout, matches
-from geosphreg.io._tables._table import Table
-from geosphreg.io._tables._text import Text, texts_in
-from geosphreg.io._tables._where import Where, conditions_of
-from geosphreg.io._tables._workbook import Sheet, sheets_in
+from geosphreg.tables import _cells
+from geosphreg.tables._columns import column_names
+from geosphreg.tables._files import _decode
+from geosphreg.tables._files._layout import Layout, matches
+from geosphreg.tables._files._table import Table
+from geosphreg.tables._files._text import Text, texts_in
+from geosphreg.tables._files._where import Where, conditions_of
+from geosphreg.tables._files._workbook import Sheet, sheets_in
+from geosphreg.tables._marks import NaValues
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,9 @@ import numpy as np
 
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._direction import Direction, axis_names, column_units
-from geosphreg.data._encodings import HALF_TURN, write_direction
-from geosphreg.data._kinds import KINDS
+from geosphreg.tables._direction import Direction, axis_names, column_units
+from geosphreg.tables._encodings import HALF_TURN, write_direction
+from geosphreg.tables._kinds import KINDS
 
 
 class Axis(NamedTuple):

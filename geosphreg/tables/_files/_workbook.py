@@ -13,11 +13,11 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import PathLike
-from geosphreg.io._files import too_large
-from geosphreg.io._tables import _rows
-from geosphreg.io._tables._decode import MEGABYTES
-from geosphreg.io._tables._layout import PREVIEW, Layout
-from geosphreg.io._tables._rows import Row
+from geosphreg.tables._files import _rows
+from geosphreg.tables._files._decode import MEGABYTES
+from geosphreg.tables._files._disk import too_large
+from geosphreg.tables._files._layout import PREVIEW, Layout
+from geosphreg.tables._files._rows import Row
 
 #: What stands in a cell whose formula no spreadsheet has yet worked out.
 UNSTORED = "\0unstored"

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data import _angle_cells, _cells, _columns
+from geosphreg.tables import _angle_cells, _cells, _columns
 
 #: How a column writes its dates. Under each, a date that begins with its year can be read too.
 ORDERS = {

@@ -9,9 +9,9 @@ import numpy as np
 
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
-from geosphreg.data import _cells
-from geosphreg.data._marks import Marks
-from geosphreg.io._tables._guard import unguarded
+from geosphreg.tables import _cells
+from geosphreg.tables._files._guard import unguarded
+from geosphreg.tables._marks import Marks
 
 _SHAPE = re.compile(
     r"[nsew]? ?[+-]?[\d.,' °\":]*\d[\d.,' °\"]*(?:e[+-]?\d+)? ?[nsew]{0,3}", re.IGNORECASE

@@ -8,9 +8,9 @@ from typing import Any
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import PathLike
-from geosphreg.data import _cells
-from geosphreg.io._tables import _rows
-from geosphreg.io._tables._rows import Row, filled
+from geosphreg.tables import _cells
+from geosphreg.tables._files import _rows
+from geosphreg.tables._files._rows import Row, filled
 
 #: The header and the delimiter are looked for in this many rows, not counting comments.
 PREVIEW = 200

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg.data import _cells
-from geosphreg.data._cells import DECIMAL
+from geosphreg.tables import _cells
+from geosphreg.tables._cells import DECIMAL
 
 
 class Form(IntEnum):

@@ -15,7 +15,7 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import PathLike
-from geosphreg.io._files import read_bytes, too_large
+from geosphreg.tables._files._disk import read_bytes, too_large
 
 MEGABYTES = 100
 _PACKED: dict[bytes, Callable[..., Any]] = {

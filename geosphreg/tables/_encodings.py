@@ -8,13 +8,13 @@ import numpy as np
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._angle_columns import read_angles
-from geosphreg.data._direction import Direction, as_text, column_units
-from geosphreg.data._kinds import KINDS
-from geosphreg.data._sentinels import refuse_sentinels
-from geosphreg.data._tensor_columns import check_tensor
 from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
+from geosphreg.tables import _columns
+from geosphreg.tables._angle_columns import read_angles
+from geosphreg.tables._direction import Direction, as_text, column_units
+from geosphreg.tables._kinds import KINDS
+from geosphreg.tables._sentinels import refuse_sentinels
+from geosphreg.tables._tensor_columns import check_tensor
 
 HALF_TURN = {"degrees": 180, "radians": np.pi, "hours": 12}
 

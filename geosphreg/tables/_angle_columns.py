@@ -9,11 +9,11 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._angle_cells import Form
-from geosphreg.data._direction import Direction, as_text
-from geosphreg.data._kinds import KINDS, Role
-from geosphreg.data._sentinels import refuse_sentinels
+from geosphreg.tables import _columns
+from geosphreg.tables._angle_cells import Form
+from geosphreg.tables._direction import Direction, as_text
+from geosphreg.tables._kinds import KINDS, Role
+from geosphreg.tables._sentinels import refuse_sentinels
 
 #: The entry of a frame's ``attrs`` that maps its columns to the units that their file states.
 UNITS = "units"

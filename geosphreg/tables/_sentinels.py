@@ -6,8 +6,8 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _columns
-from geosphreg.data._marks import MEASURED
+from geosphreg.tables import _columns
+from geosphreg.tables._marks import MEASURED
 
 _NINES = [float("9" * i + "." + "9" * j) for i in range(1, 10) for j in range(4)]
 #: Runs of nines, and the fill values of well logs, 16-bit loggers and gridded data.

@@ -11,8 +11,8 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns, _dates
-from geosphreg.data._sentinels import refuse_sentinels
+from geosphreg.tables import _cells, _columns, _dates
+from geosphreg.tables._sentinels import refuse_sentinels
 
 _MAX_LEVELS = 50
 #: What instruments and spreadsheets write among numbers when they have none.

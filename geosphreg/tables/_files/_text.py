@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from geosphreg._errors import InputError
 from geosphreg._typing import PathLike
-from geosphreg.io._tables import _rows
-from geosphreg.io._tables._layout import PREVIEW, matches, usual_width
-from geosphreg.io._tables._rows import Row
+from geosphreg.tables._files import _rows
+from geosphreg.tables._files._layout import PREVIEW, matches, usual_width
+from geosphreg.tables._files._rows import Row
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MAGIC_TABLE = re.compile(

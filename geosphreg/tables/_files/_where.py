@@ -9,7 +9,7 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns, _dates
+from geosphreg.tables import _cells, _columns, _dates
 
 Where: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -8,14 +8,14 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _dates
-from geosphreg.data._axis import Axis, axes_of
-from geosphreg.data._covariates import Covariate
-from geosphreg.data._data import main_plane
 from geosphreg.data._dataset import Dataset
-from geosphreg.data._direction import Direction
-from geosphreg.data._encodings import read_direction, write_direction
 from geosphreg.data._schema import Schema
+from geosphreg.geometry._frames import main_plane
+from geosphreg.plotting._axis import Axis, axes_of
+from geosphreg.tables import _dates
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._encodings import read_direction, write_direction
 
 #: The level of a random effect that stands for the average of them all.
 _NEW_GROUP = "\N{EMPTY SET} no such group"

@@ -12,9 +12,9 @@ import numpy as np
 from geosphreg._errors import InputError
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
-from geosphreg.io._tables._layout import Layout
-from geosphreg.io._tables._scan import Scan, scan
-from geosphreg.io._tables._text import Text
+from geosphreg.tables._files._layout import Layout
+from geosphreg.tables._files._scan import Scan, scan
+from geosphreg.tables._files._text import Text
 
 #: Sizes in bytes. Each call of the parser has a cost for every column, so it takes several blocks.
 _BLOCK, _PARSE, _PARSE_PER_COLUMN = 2**20, 2**22, 2**14

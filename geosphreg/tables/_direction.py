@@ -7,7 +7,7 @@ from typing import Any
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg.data._kinds import KINDS
+from geosphreg.tables._kinds import KINDS
 
 _TEXT = re.compile(
     r"\s*(?P<kind>[^:\[]*?)\s*(?:\[(?P<units>[^\]]*)\])?\s*:(?P<columns>.*)", re.DOTALL

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells
+from geosphreg.tables import _cells
 
 
 def position(names: Sequence[Any], name: Any) -> int:
@@ -81,3 +81,12 @@ def refuse_gaps(columns: Sequence[Any], values: Array, advice: str, allow_missin
         row, index = np.argwhere(bad)[0]
         cause = "is infinite" if np.isinf(values[row, index]) else f"is missing{advice}"
         raise InputError(f"column {columns[index].name!r}: {place(columns[index], row)} {cause}")
+
+
+def column_names(names: str | Sequence[str] | None, known: Sequence[Any] = ()) -> list[str]:
+    """A list of names, or one text that has commas between them and is not itself `known`."""
+    if not isinstance(names, str):
+        return [] if names is None else list(names)
+    if _cells.key(names) in map(_cells.key, known):
+        return [names]
+    return [name.strip() for name in names.split(",") if name.strip()]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg.data import _columns
+from geosphreg.tables import _columns
 
 _SUBTOTAL = re.compile(r"sub-? ?total.*|.+ (?:sub)?total", re.IGNORECASE)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns
+from geosphreg.tables import _cells, _columns
 
 Mark: TypeAlias = str | float
 NaValues: TypeAlias = Mark | Iterable[Mark] | Mapping[str, Mark | Iterable[Mark]] | None

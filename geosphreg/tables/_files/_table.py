@@ -7,16 +7,16 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg.data import _cells, _columns
-from geosphreg.data._angle_columns import UNITS
-from geosphreg.data._marks import MEASURED, Marks, NaValues, declared
-from geosphreg.io._tables import _numbers, _totals
-from geosphreg.io._tables._delimited import Delimited, Form
-from geosphreg.io._tables._layout import Layout, listed
-from geosphreg.io._tables._numbers import Notation
-from geosphreg.io._tables._text import Text
-from geosphreg.io._tables._where import Condition, chosen
-from geosphreg.io._tables._workbook import UNSTORED, Sheet, SheetColumns
+from geosphreg.tables import _cells, _columns
+from geosphreg.tables._angle_columns import UNITS
+from geosphreg.tables._files import _numbers, _totals
+from geosphreg.tables._files._delimited import Delimited, Form
+from geosphreg.tables._files._layout import Layout, listed
+from geosphreg.tables._files._numbers import Notation
+from geosphreg.tables._files._text import Text
+from geosphreg.tables._files._where import Condition, chosen
+from geosphreg.tables._files._workbook import UNSTORED, Sheet, SheetColumns
+from geosphreg.tables._marks import MEASURED, Marks, NaValues, declared
 
 if TYPE_CHECKING:
     import pandas as pd

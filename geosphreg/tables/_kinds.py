@@ -8,10 +8,10 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._typing import Array
-from geosphreg.data import _angle_cells
-from geosphreg.data._angle_cells import Angle
 from geosphreg.geometry import _coordinates as coordinates
 from geosphreg.geometry import _tensors as tensors
+from geosphreg.tables import _angle_cells
+from geosphreg.tables._angle_cells import Angle
 
 
 class Role(NamedTuple):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from geosphreg.data import _cells
+from geosphreg.tables import _cells
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%].*|[^\W\d]+[\d^]*/[^\W\d]+.*|[kcmµμn]?[mgTs]|[kMG]a|[hk]?Pa|mbar|K|Nm|ft|kn"

@@ -9,10 +9,10 @@ import numpy as np
 
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
-from geosphreg.data import _cells, _columns
-from geosphreg.data._direction import Direction, as_text
-from geosphreg.data._kinds import KINDS
 from geosphreg.geometry._tensors import LARGE_TRACE, trace_share
+from geosphreg.tables import _cells, _columns
+from geosphreg.tables._direction import Direction, as_text
+from geosphreg.tables._kinds import KINDS
 
 #: The names of each frame's three axes, and the kind that is written in that frame.
 _FRAMES = {"rtf": "moment", "rtp": "moment", "rθφ": "moment", "xyz": "tensor", "ned": "tensor"}

@@ -17,9 +17,9 @@ import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import PathLike
-from geosphreg.data._frames import required_frame
-from geosphreg.io._files import write_atomically
-from geosphreg.io._tables._guard import guarded
+from geosphreg.tables._files._disk import write_atomically
+from geosphreg.tables._files._guard import guarded
+from geosphreg.tables._frames import required_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,0 +1,43 @@
+"""The frame that a set of directions defines: their mean, and then their principal axes."""
+
+import numpy as np
+
+from geosphreg._numerics._linalg import complement
+from geosphreg._typing import Array
+
+
+def principal_axes(x: Array, weights: Array) -> Array:
+    axes = np.linalg.eigh((x * weights) @ x.T)[1][:, ::-1]
+    # Signs by skewness turn with the data, so starts drawn in this frame do too.
+    scores = axes.T @ x
+    return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
+
+
+def standard_frame(x: Array, weights: Array) -> Array:
+    total = x @ weights
+    if np.linalg.norm(total) < 1e-8 * weights.sum():
+        return principal_axes(x, weights)
+    return frame_about(total / np.linalg.norm(total), x, weights)
+
+
+def frame_of_rows(points: Array) -> Array:
+    """The `standard_frame` of `points` (n, p) that count alike."""
+    return standard_frame(points.T, np.ones(len(points)))
+
+
+def frame_about(centre: Array, x: Array, weights: Array) -> Array:
+    """`centre`, and then the principal axes of `x` across it."""
+    others = complement(centre[:, None])
+    return np.column_stack([centre, others @ principal_axes(others.T @ x, weights)])
+
+
+def main_plane(x: Array, weights: Array) -> tuple[Array, Array]:
+    """The great circle along which the directions `x` spread most, and their radians along it.
+
+    Its rows are their mean and a tangent there. That runs anticlockwise on a circle, and otherwise
+    so that the coordinate that changes most rises.
+    """
+    centre, axis = standard_frame(x, weights).T[:2]
+    sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
+    plane = np.array([centre, np.sign(sense) * axis])
+    return plane, np.arctan2(*(plane @ x)[::-1])
