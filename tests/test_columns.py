@@ -37,7 +37,7 @@ def rewritten(text, **columns):
 
 def covariate(cells):
     table = pd.DataFrame({"x": cells})
-    return Covariate.learn(table, "x").read(table, "", True)[:, 0]
+    return Covariate.learn(table, "x").values(table, "", True)[:, 0]
 
 
 @given(generators, st.sampled_from(["degrees", "radians"]))

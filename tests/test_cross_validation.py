@@ -13,8 +13,8 @@ from sklearn.model_selection import GroupKFold, LeaveOneOut, cross_val_predict
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.inference._fitted import estimate_of
-from geosphreg.inference._folds import Partition
+from geosphreg.inference._estimate import Estimate
+from geosphreg.inference.resampling._folds import Partition
 from tests import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
@@ -104,9 +104,9 @@ def test_bad_folds(fit, options, message):
 
 @pytest.mark.parametrize("cv", ["loo", LeaveOneOut()])
 def test_leave_one_out_takes_linear_memory(cv):
-    rows = estimate_of(SphericalRegression(gsr.datasets.simulate(1500).y, family="vmf").fit())
+    rows = Estimate.of(SphericalRegression(gsr.datasets.simulate(1500).y, family="vmf").fit())
     tracemalloc.start()
-    partition = Partition(cv, rows.dataset.rows, None, 0)
+    partition = Partition(cv, rows.design, None, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(partition.splits) == 1500
@@ -120,7 +120,7 @@ def test_the_table_has_competitors_baselines_and_paired_errors(fit, vmf_fit, sam
     assert list(table.index) == [*fits, "constant mean", "least squares"]
     assert table["aic"].idxmin() == "svmf"
     assert (table["cv_loglik"] < table["loglik"])[list(fits)].all()
-    assert estimate_of(fits["paine"]).logpdf(estimate_of(fit).dataset.data).sum() == pytest.approx(
+    assert fits["paine"]._estimate.logpdf(fit._estimate.design.data).sum() == pytest.approx(
         fits["paine"].loglik
     )
 

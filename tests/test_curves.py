@@ -117,7 +117,7 @@ def test_every_kind_of_direction_as_response_and_as_covariate(kind):
             **write_direction(gsr.Direction(kind, direction.columns, units), values)
         )
     fit = quick_fit(frame, own, euclidean="x", units=units)
-    observed = write_direction(fit._estimate.dataset.response, fit.model.y)
+    observed = write_direction(fit._estimate.design.response, fit.model.y)
     for ax, name in zip(plotting.curve(fit), own.columns, strict=True):
         assert ax.get_ylabel().startswith(name)
         assert_allclose(ax.collections[0].get_offsets()[:, 1], observed[name], atol=1e-7)

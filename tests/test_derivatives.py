@@ -8,10 +8,14 @@ from numpy.testing import assert_allclose
 
 import geosphreg as gsr
 from geosphreg.likelihood._parameters import changed, logpdf_at, sample_at
-from geosphreg.models._regression import core_of
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.parameterisations._omega import Omega
-from geosphreg.search._lift import CompiledLift, ReadableLift, TextbookLift, lift
+from geosphreg.search._objective import (
+    CompiledObjective,
+    ReadableObjective,
+    TextbookObjective,
+    objective_for,
+)
 from geosphreg.search._proposals import independent_start
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import Lagrangian
@@ -36,17 +40,21 @@ def problem(shape, with_xk=False, n=60, **options):
     """A specification, its data, and parameters that fit them roughly."""
     rng, sample = np.random.default_rng(1), gsr.datasets.simulate(n, *shape, kappa=20, seed=1)
     xk, weights = rng.normal(size=(n, 2)) if with_xk else None, rng.uniform(0.5, 2, n)
-    core = core_of(
-        gsr.SphericalRegression(sample.y, sample.xs, sample.xe, weights=weights, xk=xk, **options)
+    model = gsr.SphericalRegression(
+        sample.y, sample.xs, sample.xe, weights=weights, xk=xk, **options
     )
-    return core.spec, core.dataset.data, independent_start(core.spec, core.dataset.data, rng, 2)
+    return (
+        model._spec,
+        model._design.data,
+        independent_start(model._spec, model._design.data, rng, 2),
+    )
 
 
 def both_forms(spec, data, params, parameterisation=None):
     chart, x = (parameterisation or ProductManifold()).chart(spec, params, data.slope_unit)
-    compiled = lift(chart, data)
-    assert isinstance(compiled, CompiledLift)
-    return compiled, TextbookLift(chart, data), x
+    compiled = objective_for(chart, data)
+    assert isinstance(compiled, CompiledObjective)
+    return compiled, TextbookObjective(chart, data), x
 
 
 def assert_same(compiled, readable, x, tolerance=1e-10):
@@ -113,7 +121,7 @@ def test_every_link(p, link):
 def test_the_form_for_a_model_with_no_kernel(options):
     spec, data, start = problem((3, 3, 1), **options)
     compiled, _, x = both_forms(spec, data, start)
-    assert_same(compiled, ReadableLift(compiled.chart, data), x)
+    assert_same(compiled, ReadableObjective(compiled.chart, data), x)
 
 
 @pytest.mark.parametrize("n", [17, 128, 129, 1001, 16_385])

@@ -9,8 +9,7 @@ from sklearn.model_selection import RepeatedKFold
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.inference._conformal import _fresh_folds
-from geosphreg.inference._fitted import estimate_of
+from geosphreg.inference.uncertainty._conformal import _fresh_without
 
 quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
@@ -58,21 +57,17 @@ def test_prediction_regions_hold_real_earthquakes_that_the_fit_has_not_seen(quak
 
 @quiet
 def test_a_fresh_fold_of_a_region_owes_nothing_to_the_rows_that_it_scores(sample):
-    def first_fold(y):
-        fit = estimate_of(SphericalRegression(y, xe=sample.xe[:30]).fit(n_starts=2))
-        jackknife = fit.covariance("jackknife")
-        params, members = next(_fresh_folds(jackknife))
-        return params.errors.kappa, jackknife.weights_without(members) == 0
+    def kappa_without_first_rows(y):
+        fit = SphericalRegression(y, xe=sample.xe[:30]).fit(n_starts=2)
+        return _fresh_without(fit._estimate, np.arange(3)).params.errors.kappa
 
-    y = sample.y[:30].copy()
-    kappa, held_out = first_fold(y)
-    y[held_out] = sample.y[-3:]
-    assert first_fold(y)[0] == kappa
+    y = np.vstack([sample.y[-3:], sample.y[3:30]])
+    assert kappa_without_first_rows(y) == kappa_without_first_rows(sample.y[:30])
 
 
 def test_what_cannot_be_trusted_warns_and_names_the_remedy(fit):
     for call, remedy in (
-        (fit.conf_int, "covariance='jackknife'"),
+        (lambda: fit.conf_int(covariance="observed"), "covariance='jackknife'"),
         (lambda: gsr.confidence_region(fit, method="plugin"), "method='auto'"),
         (lambda: gsr.prediction_region(fit, method="plugin"), "method='auto'"),
         (lambda: gsr.bootstrap(fit, 5).conf_int(method="percentile"), "method='corrected'"),
@@ -84,7 +79,7 @@ def test_what_cannot_be_trusted_warns_and_names_the_remedy(fit):
     sample = gsr.datasets.simulate(400, 3, 3, 0, family="vmf")
     large = SphericalRegression(sample.y, sample.xs, family="vmf").fit(start=sample.params)
     with warnings.catch_warnings(action="error"):
-        fit.conf_int(covariance="jackknife"), fit.effects(), gsr.anova(fit), large.conf_int()
+        fit.conf_int(), fit.effects(), gsr.anova(fit), large.conf_int()
         makers = (gsr.confidence_region, gsr.prediction_region)
         methods = [make(each).method for each in (fit, large) for make in makers]
     assert methods == ["jackknife", "conformal", "plugin", "inflated"]

@@ -9,9 +9,8 @@ from pymanopt.optimizers import TrustRegions
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.likelihood._parameters import logpdf_at
-from geosphreg.models._regression import core_of
-from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber
+from geosphreg.search._objective import on_manifold
 from geosphreg.search._pairs import pair_of
 from geosphreg.search._routes import route_for
 from geosphreg.search._starts import moment_start
@@ -21,13 +20,14 @@ from tests.draws import ROUTES, directions, frame
 
 
 def local_fit(model, start, method="manifold"):
-    core = core_of(model)
-    return Climber(core.spec, core.dataset.data, route_for(core.spec, pair_of(method))).climb(start)
+    return Climber(model._spec, model._design.data, route_for(model._spec, pair_of(method))).climb(
+        start
+    )
 
 
 def stationarity(fit):
-    core = core_of(fit.model)
-    return Iterate(*on_manifold(core.spec, fit.params, core.dataset.data)).stationarity
+    model = fit.model
+    return Iterate(*on_manifold(model._spec, fit.params, model._design.data)).stationarity
 
 
 def test_result_is_consistent_and_immutable(fit):
@@ -232,17 +232,18 @@ def test_a_scale_at_zero_is_a_boundary():
     )
     with pytest.warns(gsr.ConvergenceWarning, match="boundary"):
         fit = SphericalRegression(y, xe=np.tile(sample.xe, (2, 1)), family="vmf").fit()
-    errors = fit.conf_int()["std_err"]
+    errors = fit.conf_int(covariance="observed")["std_err"]
     assert fit.converged
     assert np.isnan(errors["beta_e[3]"])
     assert errors[["kappa", "beta_e[2]"]].notna().all()
-    assert "beta_e is on its boundary" in fit.summary()
+    assert "beta_e is on its boundary" in fit.summary(covariance="observed")
 
 
 def test_a_base_at_an_antipode_has_its_own_status(fit):
-    model, core = fit.model, core_of(fit.model)
+    model = fit.model
     starts = (
-        moment_start(core.spec, core.dataset.data, fit.link, -mean) for mean in fit.predict()[:10]
+        moment_start(model._spec, model._design.data, fit.link, -mean)
+        for mean in fit.predict()[:10]
     )
     ends = [local_fit(model, start) for start in starts]
     singular = next(end for end in ends if end.status == "singular_base")

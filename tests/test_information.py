@@ -3,9 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
-from geosphreg.inference._information import Neighbourhood
-from geosphreg.models._regression import core_of
-from geosphreg.search._lift import on_manifold
+from geosphreg.inference.uncertainty._information import Neighbourhood
+from geosphreg.search._objective import on_manifold
 from tests.draws import directions
 
 
@@ -20,9 +19,9 @@ def large_fit(family, n=6000, shape=(3, 3, 1), **options):
 def test_information_is_block_diagonal(family):
     """Judged by the scores of simulated data, which assume nothing of the structure."""
     fit = large_fit(family, 20_000, (3, 0, 2), base="mean")
-    core = core_of(fit.model)
-    data = core.dataset.with_response(fit.simulate()).data
-    products = Neighbourhood(*on_manifold(core.spec, fit.params, data)).score_products()
+    model = fit.model
+    data = model._design.with_response(fit.simulate()).data
+    products = Neighbourhood(*on_manifold(model._spec, fit.params, data)).score_products()
     expected = fit.information("expected")
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     shape = expected.index.get_level_values("block").isin(["kappa", "scales", "ovalness"])
@@ -53,7 +52,9 @@ def test_standard_error_of_kappa_in_closed_form(sample):
 def test_standard_errors_match_the_bootstrap():
     fit = large_fit("vmf", 300)
     assert_allclose(
-        gsr.bootstrap(fit, 150).conf_int()["std_err"], fit.conf_int()["std_err"], rtol=0.25
+        gsr.bootstrap(fit, 150).replicates.iloc[:, 2:].std(),
+        fit.conf_int(covariance="observed")["std_err"],
+        rtol=0.25,
     )
 
 

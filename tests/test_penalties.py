@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geosphreg as gsr
-from geosphreg.data._smooth import Smooth
-from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.links._basis import ORDERS, Kernel
+from geosphreg.inference._estimate import Estimate
 from geosphreg.parameterisations._omega import Omega
-from geosphreg.tuning._evidence import Evidence
-from geosphreg.tuning._terms import Curve, Plane
+from geosphreg.priors._base import FLAT_PRIOR
+from geosphreg.terms._process import ORDERS, Kernel
+from geosphreg.terms._smooth import Smooth
+from geosphreg.tuning._marginal import FixedFeatures, KernelFeatures, MarginalLikelihood
 from tests import reference
 from tests.draws import FAMILIES, generators
 from tests.surfaces import around, degrees, unit
@@ -39,19 +39,23 @@ def test_the_kernel_agrees_with_autograd(few, family):
     model = gsr.SphericalRegression(
         few.y, few.xs, few.xe, family=family, penalty=2.0, **RULES[k % 4]
     )
-    fit = spherical_estimate(model.fit(n_starts=1))
+    fit = Estimate.of(model.fit(n_starts=1))
     atlas = Omega() if k == 4 else None
-    assert_same_nearby(*both_forms(fit.spec, fit.dataset.data, fit.params, atlas))
+    assert_same_nearby(*both_forms(fit.spec, fit.design.data, fit.params, atlas))
 
 
-def test_the_evidence_is_that_of_a_multivariate_t():
+def test_the_marginal_likelihood_is_that_of_a_multivariate_t():
     """With one coordinate and a flat prior on its log variance, the marginal is Student's."""
     rng = np.random.default_rng(0)
     x, z, free = rng.normal(size=(12, 3)), rng.normal(size=(12, 1)), np.ones((12, 1))
     across = np.linalg.svd(free)[0][:, 1:]
     ours, theirs = [], []
     for variance in (0.1, 1, 10):
-        ours.append(Evidence(z, free, 12, 1)._at([Plane(x, 12)], [np.log([variance])])[0].cost)
+        ours.append(
+            MarginalLikelihood(z, free, 12, 1)
+            ._at([FixedFeatures(x, 12)], [np.log([variance])])[0]
+            .cost
+        )
         shape = across.T @ (np.eye(12) + variance * x @ x.T) @ across
         theirs.append(-stats.multivariate_t(shape=shape, df=1e-9).logpdf(across.T @ z[:, 0]))
     assert_allclose(np.diff(ours), np.diff(theirs), rtol=1e-6)
@@ -59,16 +63,21 @@ def test_the_evidence_is_that_of_a_multivariate_t():
 
 @settings(max_examples=10)
 @given(rng=generators)
-def test_the_gradient_of_the_evidence(rng):
+def test_the_gradient_of_the_marginal_likelihood(rng):
     k, order = rng.choice([2, 3]), rng.choice(ORDERS)
     points = np.column_stack([rng.integers(2, size=30), rng.normal(size=(30, 4))])
-    kernel = Kernel(Smooth("s", ((0,), (1, 2)), 3, 4), np.zeros(5), np.ones(5), order)
+    term = Smooth("s", ["a number", "a direction"], "a level", "a multiplier")
+    term.widths = [1, 2]
+    kernel = Kernel(term, np.zeros(5), np.ones(5), order)
     scale = rng.uniform(0.5, 2, (30, 1))
     terms = [
-        Plane(rng.normal(size=(30, 2)), 30),
-        Curve(kernel, points, points[:9] + 0.1 * np.eye(5)[2], scale, 30),
+        FixedFeatures(rng.normal(size=(30, 2)), 30),
+        KernelFeatures(kernel, points, points[:9] + 0.1 * np.eye(5)[2], scale, 30),
     ]
-    evidence, at = Evidence(rng.normal(size=(30, k)), scale, 30, 2), rng.normal(size=4) / 2
+    evidence, at = (
+        MarginalLikelihood(rng.normal(size=(30, k)), scale, 30, 2),
+        rng.normal(size=4) / 2,
+    )
     costs = [
         [evidence._at(terms, np.split(at + step * e, [1]))[0].cost for e in np.eye(4)]
         for step in (1e-4, -1e-4)
@@ -178,13 +187,11 @@ def test_every_route_reaches_the_penalised_optimum(few, shrunk):
 
 
 def test_the_posterior_is_the_inverse_of_the_penalised_information(shrunk):
-    estimate = spherical_estimate(shrunk)
-    covariance, information = estimate.covariance("observed"), shrunk.information().to_numpy()
-    assert_allclose(covariance.matrix @ information, np.eye(len(information)), atol=1e-5)
-    plain = replace(estimate, spec=replace(estimate.spec, penalty=None, shrinkage=None))
-    assert (
-        np.diag(plain.covariance("observed").information) < np.diag(information) + 1e-6
-    ).mean() > 0.8
+    estimate, information = shrunk._estimate, shrunk.information().to_numpy()
+    root = estimate.laplace.root
+    assert_allclose(root @ root.T @ information, np.eye(len(information)), atol=1e-5)
+    plain = replace(estimate, spec=replace(estimate.spec, prior=FLAT_PRIOR))
+    assert (np.diag(plain.laplace.information) < np.diag(information) + 1e-6).mean() > 0.8
 
 
 def test_what_has_no_meaning_is_refused(few, shrunk):

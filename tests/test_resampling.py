@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.inference import _bootstrap
+from geosphreg.inference.resampling import _bootstrap
 from geosphreg.search._local import Climber
 from tests import custom
 

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import geosphreg as gsr
-from geosphreg.inference._fitted import estimate_of
 from geosphreg.io._saved import _checksum
 from tests import custom
 from tests.sites import sites
@@ -64,9 +63,9 @@ def test_files_of_every_version_still_open(path):
     """Each was fitted to the table of tests/sites.py, and its predictions saved beside it."""
     fit, expected = gsr.load(path), gsr.read_table(path.with_suffix(".csv"))
     assert_allclose(fit.predict(expected, coordinates=True), expected[["dec", "inc"]], atol=1e-9)
-    assert estimate_of(fit).logpdf(
-        estimate_of(fit).dataset.data
-    ) @ fit.model.weights == pytest.approx(fit.loglik)
+    assert fit._estimate.logpdf(fit._estimate.design.data) @ fit.model.weights == pytest.approx(
+        fit.loglik
+    )
     assert "rock[tuff]" in fit.summary()
     assert gsr.cross_validate(fit, 10, start="fit").mse < 0.2
 
@@ -99,7 +98,7 @@ def resealed(text, change):
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: "9" * 10**4, "damaged"),
         (lambda text: '{"a": 1}', "not a fit"),
-        (lambda text: text.replace('"version": 5', '"version": 6'), "newer"),
+        (lambda text: text.replace('"version": 6', '"version": 7'), "newer"),
         (lambda text: text.replace('"n_params": 16', '"n_params": 15'), "checksum"),
         (lambda text: resealed(text, lambda fit: fit.pop("data")), "damaged"),
         (
@@ -175,5 +174,5 @@ def test_an_older_count_of_parameters_is_corrected(sample, tmp_path):
     fit = gsr.SphericalRegression(sample.y, xe=sample.xe > 0, family="vmf").fit(n_starts=1)
     gsr.save(fit, path := tmp_path / "fit.json")
     text = resealed(path.read_text(), lambda plain: (plain.update(n_params=7), plain.pop("index")))
-    path.write_text(text.replace('"version": 5', '"version": 1'))
+    path.write_text(text.replace('"version": 6', '"version": 1'))
     assert gsr.load(path).n_params == fit.n_params == 5

@@ -9,9 +9,9 @@ from sklearn.gaussian_process.kernels import Matern
 from sklearn.model_selection import cross_val_score
 
 import geosphreg as gsr
-from geosphreg.data._smooth import Smooth
-from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.links._basis import ORDERS, Kernel
+from geosphreg.inference._estimate import Estimate
+from geosphreg.terms._process import ORDERS, Kernel
+from geosphreg.terms._smooth import Smooth
 from tests.benchmarks import learners
 from tests.surfaces import around, degrees, named, spoilt, unit, wavy, wavy_mean
 from tests.test_derivatives import assert_same_nearby, both_forms
@@ -67,11 +67,11 @@ def test_the_kernels_are_scikit_learns(order):
 def test_the_kernel_agrees_with_autograd(outside, options):
     frame = circling(80, 3)[0] if outside else wavy(80, 3, 1)
     frame = frame.join(named(xs=around(np.ones((80, 2)), 0.3, np.random.default_rng(0))))
-    fit = spherical_estimate(fitted("xyz(xs1, xs2) + xe1 + s(xe1, k=8) | xe1", frame, **options))
+    fit = Estimate.of(fitted("xyz(xs1, xs2) + xe1 + s(xe1, k=8) | xe1", frame, **options))
     assert fit.spec.link._basis.outside == outside
-    compiled, readable, x = both_forms(fit.spec, fit.dataset.data, fit.params)
+    compiled, readable, x = both_forms(fit.spec, fit.design.data, fit.params)
     assert_same_nearby(compiled, readable, x)
-    assert fit.loglik == pytest.approx(readable.log_densities(x, fit.dataset.data).sum())
+    assert fit.loglik == pytest.approx(readable.log_densities(x, fit.design.data).sum())
 
 
 def test_a_surface_is_learnt_and_an_idle_covariate_is_not(surface, new):

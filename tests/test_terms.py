@@ -1,6 +1,7 @@
 """Counting parameters, testing terms, and their effects in degrees."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ from scipy.stats import chi2, f_oneway, kstest
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.inference._angle_interval import angle_interval
-from geosphreg.inference._linear_test import LinearTest
+from geosphreg.inference.tests._score import LinearTest
+from geosphreg.inference.uncertainty._angle_interval import angle_interval
+from geosphreg.inference.uncertainty._base import Uncertainty
 from tests import custom
 from tests.sites import COLUMNS, sites
 
@@ -185,9 +187,15 @@ def test_a_clear_effect_is_found_where_omega_is_not_identified():
 
 @pytest.mark.parametrize("length", [0, 0.01, 0.03, 0.2])
 def test_intervals_for_an_angle_cover_down_to_zero(length):
-    rng, root, hits = np.random.default_rng(0), 0.01 * np.eye(3)[:, None], []
+    class Known(Uncertainty):
+        def root(self, quantity, along=None):
+            return 0.01 * np.eye(3)[:, None]
+
+    rng, hits = np.random.default_rng(0), []
     for chord in np.array([length, 0, 0]) + 0.01 * rng.normal(size=(200, 1, 3)):
-        low, high = np.linalg.norm(chord) * angle_interval(chord, [root], np.ones(1), np.inf, 0.8)
+        low, high = np.linalg.norm(chord) * angle_interval(
+            np.asarray, Known(SimpleNamespace(params=chord)), np.ones(1), 0.8
+        )
         hits.append(low <= length <= high)
     assert np.mean(hits) == pytest.approx(0.8, abs=0.07)
 
@@ -213,9 +221,9 @@ def test_the_summary_opens_with_what_a_user_needs(table_fit):
         f"{1 - np.sum((y - mean) ** 2) / np.sum((y - centre) ** 2):.1%}",
         f"{table_fit.effects().loc['age', 'degrees']:.3g}",
         f"{gsr.anova(table_fit).loc['rock', 'pvalue']:.3f}",
-        "covariance='jackknife'",
         "Omega[",
         "B0[1]",
+        "standard errors: jackknife, since",
     ]
     places = [text.index(piece) for piece in expected]
     assert places == sorted(places)
@@ -225,7 +233,7 @@ def test_the_summary_opens_with_what_a_user_needs(table_fit):
 def test_the_summary_of_a_large_model_leaves_out_its_refits():
     wide = gsr.datasets.simulate(n=120, p=9, qs=0, qe=9, seed=0)
     fit = SphericalRegression(wide.y, xe=wide.xe).fit(start=wide.params)
-    text = " ".join(fit.summary(parameters=False).split())
+    text = " ".join(fit.summary(covariance="observed", parameters=False).split())
     assert "geosphreg.anova(fit)" in text
     assert "fit.effects()" in text
 

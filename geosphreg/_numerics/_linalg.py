@@ -118,3 +118,12 @@ def matching(columns: Array, reference: Array) -> tuple[Array, Array]:
 def random_frame(rng: np.random.Generator, rows: int, columns: int) -> Array:
     """Orthonormal columns from the uniform distribution."""
     return polar(rng.standard_normal((rows, columns)))
+
+
+def group_sums(values: Array, groups: Array | None) -> Array:
+    """The rows of `values` added up by group; without groups, the rows themselves."""
+    if groups is None:
+        return values
+    order = groups.argsort(kind="stable")
+    firsts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    return np.add.reduceat(values[order], firsts, axis=0)

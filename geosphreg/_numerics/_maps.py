@@ -28,14 +28,20 @@ _MOST_PROGRAMS = 256
 _NOTHING = np.empty((0, 0))
 
 
-def program_for(key: Hashable, function: VectorFunction, inputs: int) -> Program:
-    """`function` traced, once for each `key`."""
+def program_for(
+    key: Hashable, function: Callable[..., Boxed], inputs: int, settings: Array | None = None
+) -> Program:
+    """`function` traced, once for each `key`; and with these `settings`, if it takes any."""
     program = _PROGRAMS.get(key)
     if program is None:
         if len(_PROGRAMS) >= _MOST_PROGRAMS:
             _PROGRAMS.clear()
-        program = _PROGRAMS[key] = trace(function, inputs)
-    return program
+        program = _PROGRAMS[key] = trace(
+            function, inputs, None if settings is None else len(settings)
+        )
+    if settings is None or not len(settings):
+        return program
+    return program._replace(constants=np.append(settings, program.constants[len(settings) :]))
 
 
 class Expansion:

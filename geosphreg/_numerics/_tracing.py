@@ -17,11 +17,17 @@ from geosphreg._typing import Boxed
 _Term: TypeAlias = tuple[float, int, int]
 
 
-def trace(function: Callable[[Boxed], Boxed], inputs: int) -> Program:
-    """`function` takes a vector to a vector by arithmetic and the methods of `_Symbol` alone."""
+def trace(function: Callable[..., Boxed], inputs: int, settings: int | None = None) -> Program:
+    """`function` takes a vector to a vector by arithmetic and the methods of `_Symbol` alone.
+
+    It may take a second vector, of `settings`. Those are not differentiated: they are the first of
+    the program's constants, which can be changed without another trace.
+    """
     tape = _Tape(inputs)
-    x = np.array([_Symbol(tape, ((1.0, 1 + k, 0),)) for k in range(inputs)], dtype=object)
-    outputs = [tape.symbol(entry) for entry in function(x)]
+    x = [_Symbol(tape, ((1.0, 1 + k, 0),)) for k in range(inputs)]
+    held = [_Symbol(tape, tape.write(PRODUCT, ((1.0, 0, 0),))) for _ in range(settings or 0)]
+    arguments = (np.array(each, dtype=object) for each in ([x] if settings is None else [x, held]))
+    outputs = [tape.symbol(entry) for entry in function(*arguments)]
     for output in outputs:
         output.store()
     code = np.array(tape.code, dtype=np.int64).reshape(-1, 4)

@@ -15,7 +15,7 @@ from geosphreg.cli import _demo, _tables
 from geosphreg.cli._arguments import build_parser
 from geosphreg.cli._models import labels_of, models_of
 from geosphreg.cli._outputs import described, nulled, records, uncertainty
-from geosphreg.inference._fitted import estimate_of
+from geosphreg.inference._estimate import Estimate
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
 from geosphreg.search._pairs import METHODS
@@ -99,16 +99,16 @@ def _predict(args: Namespace) -> int:
     _check_outputs(args, args.output)
     for_workbook = bool(args.output) and format_of(args.output)[0] == ".xlsx"
     fit = gsr.load(args.model)
-    schema = estimate_of(fit).dataset.schema
-    if schema is None:
+    coding = Estimate.of(fit).design.coding
+    if coding.response is None:
         raise gsr.InputError(
             f"{args.model}: the fit was made from arrays, so it names no columns to read"
         )
-    labels = labels_of(estimate_of(fit).dataset)
-    source, table = _tables.read(args, schema.covariate_columns, labels)
+    labels = labels_of(coding)
+    source, table = _tables.read(args, coding.covariate_columns, labels)
     predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
     predicted = predicted.assign(**uncertainty(fit, table, args.level))
-    given = _tables.passed_on(source, table, schema.covariate_columns, for_workbook)
+    given = _tables.passed_on(source, table, coding.covariate_columns, for_workbook)
     result = given.drop(columns=predicted.columns, errors="ignore").join(predicted)
     if args.output:
         gsr.write_table(result, args.output)

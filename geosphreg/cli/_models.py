@@ -7,7 +7,7 @@ from typing import Any
 
 import geosphreg as gsr
 from geosphreg.cli import _tables
-from geosphreg.data._dataset import Dataset
+from geosphreg.design._coding import Coding
 from geosphreg.tables._direction import as_direction
 
 _SHARED = ("weights", "groups", "units", "missing", "link", "base", "symmetry", "robust")
@@ -27,11 +27,11 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
         needed, labels = [*needed, *terms["euclidean"], *terms["concentration"]], list[str]()
         build = partial(gsr.SphericalRegression.from_frame, **directions, **terms)
     else:
-        from geosphreg.data._formula._read import columns_read
+        from geosphreg.design._formula import Formula
 
         if flag := next((k for k in ("spherical", *terms) if given[k]), None):
             raise gsr.InputError(f"--{flag}: with --formula, write every term in the formula")
-        needed, labels = columns_read(args.formula)
+        needed, labels = Formula(args.formula).columns_read()
         build = partial(gsr.SphericalRegression.from_formula, args.formula)
     needed += filter(None, [args.weights])
     groups = [args.groups] if args.groups and args.groups not in needed else []
@@ -39,14 +39,12 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
     return [build(table, **options, **({"family": name} if name else {})) for name in families]
 
 
-def labels_of(dataset: Dataset) -> list[str]:
+def labels_of(coding: Coding) -> list[str]:
     """The columns that a model reads as text, even if they look like numbers."""
-    if dataset.formula is None:
-        return []
-    from geosphreg.data._formula._read import columns_read
-
-    names = dataset.formula.covariate_columns
-    return [name for name in columns_read(dataset.formula.text)[1] if name in names]
+    others = {
+        c for each in coding.variables if each.role in ("column", "direction") for c in each.columns
+    }
+    return [name for name in coding.covariate_columns if name not in others]
 
 
 def _penalty(text: str | None) -> dict[str, Any]:

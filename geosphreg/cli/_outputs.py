@@ -8,7 +8,7 @@ import numpy as np
 
 import geosphreg as gsr
 from geosphreg import _checks
-from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.models._cautions import cautions
 from geosphreg.models._fit import intervals_of
 
@@ -28,7 +28,7 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
     criteria = {name: getattr(fit, name) for name in _CRITERIA}
     if not isinstance(fit, gsr.Fit):
         return criteria
-    intervals, _ = intervals_of(spherical_estimate(fit), level, "observed")
+    intervals, _ = intervals_of(SphericalEstimate.of(fit), level, "auto")
     failed = fit.status is gsr.Status.FAILED
     return {
         **criteria,
@@ -36,8 +36,9 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
         "link": fit.model.link.name,
         "family": fit.model.family.name,
         "dropped": fit.model.dropped,
-        "dropped_lines": spherical_estimate(fit).dataset.rows.dropped_lines,
+        "dropped_lines": SphericalEstimate.of(fit).design.dropped_lines,
         "estimates": records(intervals),
+        "covariance": intervals.attrs["covariance"],
         "notes": intervals.attrs["notes"],
         "search": fit.search and asdict(fit.search),
         "effects": {} if failed else records(fit.effects(level)),

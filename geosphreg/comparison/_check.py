@@ -9,12 +9,13 @@ from autograd import jacobian
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Seed
+from geosphreg.comparison._runs import unpenalised
 from geosphreg.models._report import Lines, Report, Table, number
-from geosphreg.models._spherical import SphericalRegression, spherical_core
+from geosphreg.models._spherical import SphericalRegression
 from geosphreg.parameterisations._base import Parameterisation
 from geosphreg.parameterisations._manifold import Manifold, ProductManifold
 from geosphreg.parameterisations._mapped import Mapped, MappedChart
-from geosphreg.search._lift import lift
+from geosphreg.search._objective import objective_for
 from geosphreg.search._pairs import atlas_of
 from geosphreg.search._proposals import independent_start
 from geosphreg.solvers._iterate import Iterate
@@ -89,20 +90,20 @@ def check_parameterisation(
     """
     import pandas as pd
 
-    core = spherical_core(model)
-    atlas = atlas_of(parameterisation, core.spec)
+    spec, data = unpenalised(model)
+    atlas = atlas_of(parameterisation, spec)
     if isinstance(atlas, ProductManifold):
         atlas = Mapped(Manifold(), Manifold.__name__)
     if not isinstance(atlas, Mapped):
         raise InputError(f"parameterisation: {atlas.name!r} has no map onto the manifold to check")
-    spec, data, rng = core.spec, core.dataset.data, _checks.generator(seed)
+    rng = _checks.generator(seed)
     found = []
     for index in range(_POINTS):
-        start = core.start(independent_start(spec, data, rng, index))
+        start = model._start(independent_start(spec, data, rng, index))
         with np.errstate(all="ignore"):
             plain, y = ProductManifold().chart(spec, start, data.slope_unit)
             chart, x = atlas.over(plain, y)
-            near = Iterate(lift(chart, data), x).moved(0.2 * _direction(chart, rng))
+            near = Iterate(objective_for(chart, data), x).moved(0.2 * _direction(chart, rng))
             slopes = [_taylor_slopes(near, _direction(chart, rng)) for _ in range(3)]
             errors = _error(chart.psi(x), y), _off_manifold(chart, near.x)
             found.append([*errors, _missing_rank(chart, x), *np.median(slopes, axis=0)])

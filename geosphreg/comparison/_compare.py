@@ -13,10 +13,10 @@ from geosphreg._errors import InputError, InterruptedWarning, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Seed
 from geosphreg.comparison._result import Comparison, collected
-from geosphreg.comparison._runs import Run, observed_run
+from geosphreg.comparison._runs import Run, observed_run, unpenalised
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.models._fit import Fit
-from geosphreg.models._spherical import SphericalRegression, spherical_core
+from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._optima import betters
 from geosphreg.search._pairs import FIRST_ORDER, METHODS, Pair, identity, pair_of
 from geosphreg.search._proposals import independent_start
@@ -62,8 +62,8 @@ def compare_parameterisations(
     Comparison
         It prints as tables, with a verdict and a key.
     """
-    core = spherical_core(model)
-    spec, data, seed = core.spec, core.dataset.data, _checks.entropy(seed)
+    spec, data = unpenalised(model)
+    seed = _checks.entropy(seed)
     pairs = _pairs(routes, first_order)
     chosen = list(_distinct(route_for(spec, pair, derivatives, max_iterations) for pair in pairs))
     if starts is None:
@@ -71,7 +71,7 @@ def compare_parameterisations(
         starts = [
             independent_start(spec, data, np.random.default_rng([seed, i]), i) for i in indices
         ]
-    jobs = [(route, core.start(start)) for start in starts for route in chosen]
+    jobs = [(route, model._start(start)) for start in starts for route in chosen]
     if not jobs:
         raise InputError("routes, starts: neither may be empty")
     runs: list[Run] = []

@@ -10,14 +10,15 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, complement, complete, matching, polar
 from geosphreg._typing import Array
+from geosphreg.comparison._runs import unpenalised
 from geosphreg.families._axes import ANCHOR, moved_frame
 from geosphreg.geometry._factors import Factor, LinkScales, Positive, Sphere, Stiefel
 from geosphreg.likelihood._parameters import Parameters, anchor_of, changed
 from geosphreg.likelihood._reporting import aligned
 from geosphreg.likelihood._specification import Specification
 from geosphreg.models._fit import Fit
-from geosphreg.models._spherical import SphericalRegression, spherical_core
-from geosphreg.search._lift import on_manifold
+from geosphreg.models._spherical import SphericalRegression
+from geosphreg.search._objective import on_manifold
 from geosphreg.search._optima import Optimum
 
 if TYPE_CHECKING:
@@ -49,10 +50,10 @@ def likelihood_path(
     """
     import pandas as pd
 
-    core = spherical_core(model)
-    start, end = (core.start(e.params if isinstance(e, Optimum) else e) for e in (first, second))
-    likelihood, x = on_manifold(core.spec, start, core.dataset.data)
-    other, y = on_manifold(core.spec, _matched(core.spec, end, start), core.dataset.data)
+    spec, data = unpenalised(model)
+    start, end = (model._start(e.params if isinstance(e, Optimum) else e) for e in (first, second))
+    likelihood, x = on_manifold(spec, start, data)
+    other, y = on_manifold(spec, _matched(spec, end, start), data)
     a, b = likelihood.space.unpack(x), other.space.unpack(y)
     if other.chart.key != likelihood.chart.key:
         raise InputError(

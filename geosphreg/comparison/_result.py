@@ -12,13 +12,12 @@ from geosphreg.comparison._statistics import effects, share
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.links._base import mean_at
 from geosphreg.models._fit import Fit, fit_from
-from geosphreg.models._regression import core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._optima import merit
 from geosphreg.search._routes import Route
 from geosphreg.search._steps import steps_table
 from geosphreg.solvers._status import CONVERGED
-from geosphreg.tuning._fitting import Outcome
+from geosphreg.tuning._fitting import BestFit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +82,7 @@ def collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> C
 
     best = {route: max(runs, key=lambda run: merit(run.fit)) for route, runs in by_route.items()}
     top = max((run.fit for run in best.values()), key=merit)
-    data = core_of(model).dataset.data
+    data = model._design.data
     means = mean_at(top.params.link, data)
 
     def describe(route: Route, start: int, run: Run) -> dict[str, Any]:
@@ -119,7 +118,7 @@ def collected(model: SphericalRegression, by_route: dict[Route, list[Run]]) -> C
         everything,
         pd.concat(traces, ignore_index=True),
         {
-            route.method: fit_from(model, route, Outcome(core_of(model).spec, run.fit, None))
+            route.method: fit_from(model, route, BestFit(model._spec, run.fit, None))
             for route, run in best.items()
         },
         {route.method: run.spectrum for route, run in best.items()},

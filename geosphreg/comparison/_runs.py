@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosphreg._data import Data
+from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
+from geosphreg.models._spherical import SphericalRegression
 from geosphreg.parameterisations._manifold import ProductManifold
 from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._routes import Route
@@ -39,9 +41,9 @@ def observed_run(spec: Specification, data: Data, job: tuple[Route, Parameters])
         seconds = observer.seconds
         steps[0] = replace(steps[0], loglik=float(logpdf_at(start, data) @ data.weights))
         params = climber.conditioned(fit.params)
-        end = Iterate(*climber.lifted(ProductManifold(), params))
+        end = Iterate(*climber.charted(ProductManifold(), params))
         if route.atlas.constrained:
-            own = Iterate(*climber.lifted(route.atlas, params))
+            own = Iterate(*climber.charted(route.atlas, params))
             spectrum = _constrained_spectrum(own, fit.dimension)
         elif isinstance(route.atlas, ProductManifold):
             spectrum = end.spectrum[0]
@@ -61,3 +63,14 @@ def _constrained_spectrum(point: Iterate, dimension: int) -> Array:
     normals = augmented.residuals(point.x).slopes(point.basis)
     tangent = np.linalg.svd(np.vstack([normals, np.zeros(normals.shape[1])]))[2][-dimension:]
     return np.linalg.eigvalsh(tangent @ Iterate(augmented, point.x).hessian @ tangent.T)
+
+
+def unpenalised(model: object) -> tuple[Specification, Data]:
+    """The specification and the rows of a user's argument `model`."""
+    if not isinstance(model, SphericalRegression):
+        raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
+    if model._spec.is_penalised:
+        raise InputError(
+            "model: routes and paths are of the likelihood alone; use penalty=None and no smooths"
+        )
+    return model._spec, model._design.data

@@ -9,14 +9,18 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point, Seed
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.geometry._factors import Factor, random_point
+
+_GNOMONIC_STEP = 1e-3
 
 
 class ErrorDistribution:
@@ -217,9 +221,18 @@ class Family:
         """The wj (p - 1,) through which the compiled density sees Σ wj zj²."""
         raise NotImplementedError
 
-    def _precisions(self, shape: Point, p: int) -> Boxed:
-        """The reciprocal variance (p - 1,) along each axis, relative to that of round errors."""
-        return np.ones(p - 1)
+    def _precisions(self, kappa: Boxed, shape: Point, p: int) -> Boxed:
+        """The reciprocal variance (p - 1,) along each axis, relative to that of round errors.
+
+        By default it is the curvature at the mean of the density in gnomonic coordinates, in which
+        stretching the sphere along an axis stretches the plane.
+        """
+        z = unit(np.column_stack([np.ones(p), _GNOMONIC_STEP * np.eye(p, p - 1, -1)]))
+        heights = self._objective(z, kappa, shape) + p * np.log(z[:, 0])
+        drops = heights[0] - heights[1:]
+        drops = drops / anp.sqrt(anp.mean(drops**2))
+        logs = anp.log(drops + anp.sqrt(drops**2 + 1e-8))  # finite even if the mean is no mode
+        return anp.exp(logs - anp.mean(logs))
 
     def _build(self, kappa: float, point: Point, p: int) -> ErrorDistribution:
         """The distribution whose shape is among the blocks of `point`."""

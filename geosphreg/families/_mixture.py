@@ -141,8 +141,8 @@ class Mixture(Family):
     def _axis_weights(self, shape: Point, p: int) -> Boxed:
         return self.core._axis_weights(shape, p)
 
-    def _precisions(self, shape: Point, p: int) -> Boxed:
-        return self.core._precisions(shape, p)
+    def _precisions(self, kappa: Boxed, shape: Point, p: int) -> Boxed:
+        return self.core._precisions(kappa, self.core_shape(shape), p)
 
     def _widths(self, errors: ErrorDistribution) -> Array | None:
         return self.core._widths(core_errors(errors))

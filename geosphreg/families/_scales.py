@@ -44,7 +44,7 @@ class ScaledFamily(Family):
         squares = shape["scales"] ** 2
         return anp.concatenate([1 / squares, anp.prod(squares, keepdims=True)])
 
-    def _precisions(self, shape: Point, p: int) -> Boxed:
+    def _precisions(self, kappa: Boxed, shape: Point, p: int) -> Boxed:
         return self._axis_weights(shape, p)
 
     def _widths(self, errors: ErrorDistribution) -> Array:

@@ -5,14 +5,26 @@ from typing import TYPE_CHECKING
 from geosphreg._lazy import on_first_use
 
 if TYPE_CHECKING:
-    from geosphreg.inference._anova import anova
-    from geosphreg.inference._bootstrap import Bootstrap, bootstrap
-    from geosphreg.inference._cross_validation import CrossValidation, cross_validate
-    from geosphreg.inference._diagnostics import AxesCheck, case_influence, check_axes, outliers
-    from geosphreg.inference._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-    from geosphreg.inference._model_table import compare_models
-    from geosphreg.inference._regions import Region, confidence_region, prediction_region
-    from geosphreg.inference._reversal import ReversalTest, reversal_test
+    from geosphreg.inference.resampling._bootstrap import Bootstrap, bootstrap
+    from geosphreg.inference.resampling._cross_validation import CrossValidation, cross_validate
+    from geosphreg.inference.resampling._model_table import compare_models
+    from geosphreg.inference.tests._anova import anova
+    from geosphreg.inference.tests._diagnostics import (
+        AxesCheck,
+        case_influence,
+        check_axes,
+        outliers,
+    )
+    from geosphreg.inference.tests._likelihood_ratio import (
+        LikelihoodRatioTest,
+        likelihood_ratio_test,
+    )
+    from geosphreg.inference.tests._reversal import ReversalTest, reversal_test
+    from geosphreg.inference.uncertainty._regions import (
+        Region,
+        confidence_region,
+        prediction_region,
+    )
 
 __all__ = [
     "AxesCheck",
@@ -37,14 +49,14 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
-        "_anova": ("anova",),
-        "_bootstrap": ("Bootstrap", "bootstrap"),
-        "_cross_validation": ("CrossValidation", "cross_validate"),
-        "_diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
-        "_likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
-        "_model_table": ("compare_models",),
-        "_regions": ("Region", "confidence_region", "prediction_region"),
-        "_reversal": ("ReversalTest", "reversal_test"),
+        "tests._anova": ("anova",),
+        "resampling._bootstrap": ("Bootstrap", "bootstrap"),
+        "resampling._cross_validation": ("CrossValidation", "cross_validate"),
+        "tests._diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
+        "tests._likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
+        "resampling._model_table": ("compare_models",),
+        "uncertainty._regions": ("Region", "confidence_region", "prediction_region"),
+        "tests._reversal": ("ReversalTest", "reversal_test"),
     },
 )
 

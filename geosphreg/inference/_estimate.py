@@ -1,44 +1,139 @@
-"""What inference knows of a fitted `SphericalRegression`."""
+"""An optimum, and how to refit it. A user's result holds one, and workers get only that."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
-from geosphreg.data._dataset import Dataset
-from geosphreg.data._smooth import Smooth
-from geosphreg.inference._calibration import Calibration
-from geosphreg.inference._conformal import Conformal
-from geosphreg.inference._covariance import KINDS, Covariance
-from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
-from geosphreg.inference._jackknife import Jackknife
+from geosphreg.design._design import Design
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import (
     Parameters,
     changed,
-    cleaned,
     kappa_at,
     logpdf_at,
     sample_around,
+    unmixed,
 )
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
-from geosphreg.search._lift import on_manifold
 from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._objective import on_manifold
 from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
 from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._fitting import best_fit, plain_loglik
 from geosphreg.tuning._laplace import Laplace
+
+#: A user's `Fit` or `PaineFit`. Those are built on this package, which sees only their `Estimate`.
+AnyFit: TypeAlias = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(ABC):
+    """Any model at its fitted parameters. This much serves cross-validation and model tables."""
+
+    design: Design
+    loglik: float
+    n_params: int
+    status: Status
+
+    #: What a user's argument must be, for an error to say.
+    expected: ClassVar[str] = "a fitted model"
+
+    @classmethod
+    def of(cls, fit: AnyFit, name: str = "fit") -> Self:
+        """That of the user's argument `name`."""
+        if not isinstance(estimate := getattr(fit, "_estimate", None), cls):
+            raise InputError(f"{name}: expected {cls.expected}, got {fit!r:.80}")
+        return estimate
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The model in a few words."""
+
+    @property
+    def method(self) -> str | None:
+        """The name of the route, if the model has a choice of them."""
+        return None
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom, which are fewer than `n_params` under a penalty."""
+        return self.n_params
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether it can be fitted only to more numbers than it has parameters."""
+        return True
+
+    def oriented_means(self, data: Data) -> Array:
+        """The means (n, p); under a symmetry, the end of each that is nearer its response."""
+        return self.mean(data)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a refit should take milliseconds."""
+        return False
+
+    @abstractmethod
+    def mean(self, data: Data) -> Array:
+        """Mean directions (n, p)."""
+
+    @abstractmethod
+    def logpdf(self, data: Data) -> Array:
+        """Log densities (n,)."""
+
+    @abstractmethod
+    def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> Self:
+        """A quiet fit of `design` from here, and from `n_starts` other starts if that is given."""
+
+    @abstractmethod
+    def fresh(self, design: Design, n_starts: int | None, seed: int) -> Self:
+        """A quiet fit of `design` that owes nothing to this one."""
+
+    def may_be_multimodal(self) -> bool:
+        return False
+
+    def normalised(self) -> Self:
+        """The same distribution under a density that integrates to 1; itself, if its own does."""
+        return self
+
+    def normalised_loglik(self) -> float:
+        """The log-likelihood that this optimum has under that density."""
+        if (exact := self.normalised()) is self or not np.isfinite(self.loglik):
+            return self.loglik
+        if self.status in CONVERGED and (moved := exact.refit(self.design)).status in CONVERGED:
+            return moved.loglik
+        return float(exact.logpdf(self.design.data) @ self.design.data.weights)
+
+    @property
+    def n_numbers(self) -> float:
+        """How many independent numbers the responses hold: p - 1 for each observation."""
+        rows = self.design
+        return float(rows.weights.sum()) * (rows.y.shape[1] - 1)
+
+    @property
+    def n_units(self) -> float:
+        """How many independent groups there are; without groups, observations."""
+        groups = self.design.clusters
+        return float(self.design.weights.sum() if groups is None else groups.max() + 1)
+
+    @property
+    def small_sample_penalty(self) -> float:
+        """What AICc adds to AIC."""
+        k, spare = self.edf, self.n_numbers - self.edf - 1
+        return 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +143,8 @@ class SphericalEstimate(Estimate):
     spec: Specification
     params: Parameters
     route: Route
+
+    expected = "the result of SphericalRegression.fit()"
 
     @property
     def label(self) -> str:
@@ -59,50 +156,65 @@ class SphericalEstimate(Estimate):
 
     @property
     def is_quick(self) -> bool:
-        return has_kernel(self.spec) and self.dataset.data.n * self.n_params < 10_000
+        return has_kernel(self.spec) and self.design.data.n * self.n_params < 10_000
 
     @property
     def needs_rows(self) -> bool:
-        return self.spec.penalty is None
-
-    @property
-    def smooths(self) -> tuple[Smooth, ...]:
-        """Those of the model, whether or not the fit has kept them."""
-        return self.spec.shrinkage.smooths if self.spec.shrinkage else ()
+        return self.spec.prior.is_flat
 
     @cached_property
-    def _laplace(self) -> Laplace:
-        return Laplace(self.spec, self.params, self.dataset.data)
+    def laplace(self) -> Laplace:
+        return Laplace(self.spec, self.params, self.design.data)
+
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """Where what is costly to derive from it is kept, such as the refits of a jackknife."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets nothing that has been derived."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def check_can_sample(self, name: str = "fit") -> None:
+        if not self.spec.family._can_sample:
+            family = self.spec.family.name
+            raise InputError(f"{name}: family {family!r} needs a sample() method for this")
+
+    @cached_property
+    def by_default_route(self) -> Self:
+        """For refits of its own. The optimum is the same by any route, and that is the quickest."""
+        return replace(self, route=route_for(self.spec))
 
     @property
-    def laplace(self) -> Laplace:
-        return self._laplace
+    def residual_share(self) -> float:
+        """The share of the responses' degrees of freedom that fitting leaves, like (n - k) / n."""
+        return max(1 - self.edf / self.n_numbers, 0.05)
 
     @cached_property
     def edf(self) -> float:
-        return self.n_params if self.spec.penalty is None else max(self.laplace.edf, 1.0)
+        return self.n_params if self.spec.prior.is_flat else max(self.laplace.edf, 1.0)
 
-    def beside(self, data: Data) -> Array:
+    def oriented_means(self, data: Data) -> Array:
         mean = self.mean(data)
         if not self.spec.mixing.symmetry:
             return mean
         return mean * np.copysign(1.0, np.vecdot(mean, data.y.T))[:, None]
 
     @property
-    def unmixed(self) -> "SphericalEstimate":
-        """The fit without its mixture, to the rows turned back and without the outliers."""
-        return self._unmixed if any(self.spec.mixing) else self
+    def without_mixture(self) -> "SphericalEstimate":
+        """A refit without mixture components, after flipping reversed rows and dropping outliers."""
+        return self._without_mixture if any(self.spec.mixing) else self
 
     @cached_property
-    def _unmixed(self) -> "SphericalEstimate":
-        rows, (params, data) = self.dataset.rows, cleaned(self.params, self.dataset.all_data)
+    def _without_mixture(self) -> "SphericalEstimate":
+        rows, (params, data) = self.design, unmixed(self.params, self.design.all_data)
         weights = rows.weights * (2 * data.weights > rows.weights)
-        dataset = self.dataset.with_rows(replace(rows, y=data.y.T, weights=weights))
+        design = replace(rows, y=data.y.T, weights=weights)
         spec, count = replace(self.spec, family=params.errors.family), len(self.spec.mixing.blocks)
         start = replace(
             self, spec=spec, params=params, route=route_for(spec), n_params=self.n_params - count
         )
-        return start.refit(dataset)
+        return start.refit(design)
 
     def mean(self, data: Data) -> Array:
         return mean_at(self.params.link, data)
@@ -110,21 +222,21 @@ class SphericalEstimate(Estimate):
     def logpdf(self, data: Data) -> Array:
         return logpdf_at(self.params, data)
 
-    def refit(self, dataset: Dataset, n_starts: int | None = None, seed: int = 0) -> Self:
-        return self.ended_at(dataset, self.climb(dataset, n_starts, seed))
+    def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> Self:
+        return self.ended_at(design, self.climb(design, n_starts, seed))
 
-    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> Self:
-        search = Search(self.spec.for_rows(dataset.data), self.route, seed, Pool(), n_starts)
-        spec, end, _ = best_fit(search, dataset.data)
-        count = self.n_params if spec.penalty is None else end.dimension
-        return replace(self, spec=spec, n_params=count).ended_at(dataset, end)
+    def fresh(self, design: Design, n_starts: int | None, seed: int) -> Self:
+        search = Search(self.spec.for_rows(design.data), self.route, seed, Pool(), n_starts)
+        spec, end, _ = best_fit(search, design.data)
+        count = self.n_params if spec.prior.is_flat else end.dimension
+        return replace(self, spec=spec, n_params=count).ended_at(design, end)
 
-    def ended_at(self, dataset: Dataset, end: LocalFit) -> Self:
+    def ended_at(self, design: Design, end: LocalFit) -> Self:
         """This model at another fit. Its parameters are not counted anew."""
-        spec = self.spec.for_rows(dataset.data)
+        spec = self.spec.for_rows(design.data)
         return type(self)(
-            dataset,
-            plain_loglik(spec, end, dataset.data),
+            design,
+            plain_loglik(spec, end, design.data),
             self.n_params,
             end.status,
             spec,
@@ -140,9 +252,9 @@ class SphericalEstimate(Estimate):
         params = changed(self.params, errors=exact)
         return replace(self, spec=spec, params=params, route=route_for(spec))
 
-    def climb(self, dataset: Dataset, n_starts: int | None, seed: int) -> LocalFit:
-        """Where `refit` ends."""
-        spec, data, own = self.spec.for_rows(dataset.data), dataset.data, self.dataset.data
+    def climb(self, design: Design, n_starts: int | None, seed: int) -> LocalFit:
+        """The optimum that `refit` reports."""
+        spec, data, own = self.spec.for_rows(design.data), design.data, self.design.data
         if n_starts is not None:
             return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data).best
         if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
@@ -152,25 +264,25 @@ class SphericalEstimate(Estimate):
     @cached_property
     def _climber(self) -> Climber:
         """What refits to new responses have in common."""
-        climber = Climber(self.spec, self.dataset.data, self.route)
+        climber = Climber(self.spec, self.design.data, self.route)
         climber.expect(self.params)
         return climber
 
     def simulate(self, rng: np.random.Generator) -> Array:
         """A new response for each of the rows."""
-        return sample_around(self.params, self.dataset.all_data, self._means, rng)
+        return sample_around(self.params, self.design.all_data, self._means, rng)
 
     @cached_property
     def _means(self) -> Array:
-        return self.mean(self.dataset.all_data)
+        return self.mean(self.design.all_data)
 
-    def with_dataset(self, dataset: Dataset) -> Self:
+    def with_design(self, design: Design) -> Self:
         """The same parameters, for other rows."""
-        return replace(self, dataset=dataset, spec=self.spec.for_rows(dataset.data))
+        return replace(self, design=design, spec=self.spec.for_rows(design.data))
 
     def may_be_multimodal(self) -> bool:
         with np.errstate(all="ignore"):
-            kappa, basis = kappa_at(self.params, self.dataset.data), self.spec.link._basis
+            kappa, basis = kappa_at(self.params, self.design.data), self.spec.link._basis
             # Smooths outside the link take κ to zero, on purpose, wherever the mean fades away.
             least = np.median(kappa) if basis and basis.outside else kappa.min()
             return self.spec.family._rises(self.params.errors, float(least))
@@ -180,30 +292,11 @@ class SphericalEstimate(Estimate):
         """`params`, with axes at the sample mean if they have none."""
         if self.params.Gamma0 is not None:
             return self.params
-        return changed(self.params, Gamma0=self.dataset.data.y_frame)
-
-    def covariance(self, kind: str) -> Covariance:
-        known = vars(self).setdefault("_covariances", {})
-        if _checks.choice("covariance", kind, KINDS) not in known:
-            known[kind] = Jackknife(self) if kind == "jackknife" else Covariance(self, kind)
-        return known[kind]
-
-    def conformal(self) -> Conformal | Calibration | None:
-        """What sizes prediction regions by held-out rows, if the fit has converged."""
-        if self.spec.penalty is not None:
-            return self._calibration if self.status in CONVERGED else None
-        jackknife = cast(Jackknife, self.covariance("jackknife"))
-        if jackknife.refits and "_conformal" not in vars(self):
-            vars(self)["_conformal"] = Conformal(self, jackknife)
-        return vars(self).get("_conformal")
-
-    @cached_property
-    def _calibration(self) -> Calibration:
-        return Calibration(self)
+        return changed(self.params, Gamma0=self.design.data.y_frame)
 
     @cached_property
     def _singularities(self) -> tuple[float, list[Status]]:
-        likelihood, x = on_manifold(self.spec, self.params, self.dataset.data)
+        likelihood, x = on_manifold(self.spec, self.params, self.design.data)
         near = likelihood.nearby_singularities(x) if self.status is Status.REGULAR else []
         return likelihood.singular_distance(x), near
 
@@ -216,34 +309,9 @@ class SphericalEstimate(Estimate):
         """Those so near that the optimum, though regular, may rest on a few rows."""
         return self._singularities[1]
 
-    @property
-    def scarcity(self) -> str:
-        """In words, for a fit that has few rows."""
-        unit = "observations" if self.dataset.groups is None else "groups"
-        return f"{self.n_units:.4g} {unit} are few for {self.edf:.0f} parameters"
-
-    def why_not_wald(self) -> str | None:
-        """Why errors from the information are too small here, if they are."""
-        # A sandwich is itself a rough estimate, so groups need to be more than rows.
-        if self.dataset.groups is not None and not self.has_ample_rows:
-            return self.scarcity
-        if self.has_few_rows and self.spec.penalty is None:  # a posterior allows for that
-            return self.scarcity
-        if not self.spec.family._is_smooth:
-            return "the likelihood is not smooth"
-        # Among very many rows, some are near a singularity without the fit resting on them.
-        if self.spec.penalty is None and not self.has_ample_rows and self.nearby_singularities:
-            return "the optimum is near a singularity"
-        return None
-
-    def trusted_covariance(self, kind: str = "observed") -> Covariance:
-        """That `kind`, or the jackknife where no other will do."""
-        _checks.choice("covariance", kind, KINDS)
-        return self.covariance("jackknife" if self.why_not_wald() else kind)
-
     def quantities(self) -> list[str]:
         """A name for each entry of `flat_estimates`."""
-        names, design = self.dataset.rows.names, self.dataset.design_names
+        names, design = self.design.names, self.design.xe_names
         clash = set(names.xs) & set(design)
         columns = tuple(f"xs.{name}" if clash else name for name in names.xs) + design
         axes = [str(j) for j in range(2, len(names.y) + 1)]
@@ -261,21 +329,3 @@ class SphericalEstimate(Estimate):
                 entry = ", ".join(axis[j] for axis, j in zip(indices, index, strict=True))
                 result.append(f"{name}[{entry}]" if entry else name)
         return result
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-
-def spherical_estimate(
-    fit: object, name: str = "fit", simulates: bool = False
-) -> SphericalEstimate:
-    """That of a `Fit`; and of one that can simulate, if that is needed."""
-    estimate = estimate_of(fit) if isinstance(fit, Fitted) else None
-    if not isinstance(estimate, SphericalEstimate):
-        raise InputError(
-            f"{name}: expected the result of SphericalRegression.fit(), got {fit!r:.80}"
-        )
-    if simulates and not estimate.spec.family._can_sample:
-        family = estimate.spec.family.name
-        raise InputError(f"{name}: family {family!r} needs a sample() method for this")
-    return estimate

@@ -1,18 +1,17 @@
 """A fit as plain data, and back: the format that docs/data.md describes."""
 
 from dataclasses import asdict, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._encoding import decoded, encoded
 from geosphreg._errors import InputError
-from geosphreg.data._design import Design, Scaling
-from geosphreg.data._observations import Names
-from geosphreg.data._schema import Schema
+from geosphreg.design._coding import BLOCKS, Coding, Names
+from geosphreg.design._reading import CodedTable
+from geosphreg.design._scaling import Scaling
 from geosphreg.families._registry import FAMILIES
-from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.io._arrays import packed, unpacked
 from geosphreg.io._index import index_from_plain, index_to_plain
 from geosphreg.io._tuning import tuned_from_plain, tuning_to_plain
 from geosphreg.likelihood._plain import from_plain, to_plain
@@ -20,7 +19,6 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._registry import LINKS
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit, PaineRegression
-from geosphreg.models._regression import Core, Reading, Regression, built, core_of
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
@@ -28,6 +26,9 @@ from geosphreg.search._pairs import stored_pair
 from geosphreg.search._routes import route_for
 from geosphreg.search._tally import SearchReport
 from geosphreg.solvers._status import Status
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._variables import Variable, split
 
 _BLOCKS = ("y", "xs", "xe", "xk", "weights", "groups")
 
@@ -41,48 +42,40 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         raise InputError(
             f"fit: expected a Fit or a PaineFit (of a CircularFit, its .fit); got {fit!r:.60}"
         )
-    model, core = fit.model, core_of(cast(Regression[Core], fit.model))
-    design, index = core.dataset.design, core.dataset.rows.index
-    plain: dict[str, Any] = {"n_params": fit.n_params}
+    design = fit.model._design
+    plain: dict[str, Any] = {"n_params": fit.n_params, "options": fit.model._options}
     if isinstance(fit, PaineFit):
-        plain.update(kind="paine", options=core.options, **_outcome(fit))
+        plain.update(kind="paine", **_outcome(fit))
         plain.update(coefficients=fit.coefficients.tolist(), frame=fit.frame.tolist())
     else:
-        spec = core_of(fit.model).spec
-        plain["kind"] = "spherical"
-        plain["link"] = _described(spec.link, spec.link._options(), LINKS)
-        plain["family"] = _described(fit.model.family, spec.family._options(), FAMILIES)
-        plain.update(options=core.options, method=fit.method, derivatives=fit.derivatives)
+        plain.update(kind="spherical", link=_described(fit.model.link, LINKS))
+        plain.update(family=_described(fit.model.family, FAMILIES))
+        plain.update(method=fit.method, derivatives=fit.derivatives)
         plain.update(n_iterations=fit.n_iterations, loglik=_outcome(fit)["loglik"])
-        plain["tuning"] = tuning_to_plain(spherical_estimate(fit).spec)
+        plain["tuning"] = tuning_to_plain(fit._estimate.spec)
         plain["optima"] = list(map(_optimum_to_plain, fit.optima))
         plain["search"] = fit.search and asdict(fit.search)
-    blocks = {name: getattr(core.dataset.rows, name) for name in (*_BLOCKS, "variables")}
-    scalings = {"xe": design.xe, "xk": design.xk}
+    blocks = {name: getattr(design, name) for name in (*_BLOCKS, "variables")}
+    scalings = {
+        block: {name: each.tolist() for name, each in scaling._asdict().items() if each is not None}
+        for block, scaling in design.scalings.items()
+    }
     return {
         **plain,
-        "scaling": {
-            k: s and {"centre": s.centre.tolist(), "scale": s.scale.tolist()}
-            for k, s in scalings.items()
-        },
-        "names": model.names._asdict(),
-        "named": core.dataset.rows.named,
-        "dropped": model.dropped,
-        "dropped_lines": core.dataset.rows.dropped_lines,
-        "index": None if index is None else index_to_plain(index),
-        "schema": core.dataset.schema and core.dataset.schema.plain(),
-        "data": {name: packed(block) for name, block in blocks.items() if block is not None},
+        "scaling": {"xe": None, "xk": None, **scalings},
+        "names": design.names._asdict(),
+        **{name: getattr(design, name) for name in ("named", "dropped", "dropped_lines")},
+        "index": None if design.index is None else index_to_plain(design.index),
+        "schema": _coding_to_plain(design.coding),
+        "data": {name: encoded(block) for name, block in blocks.items() if block is not None},
     }
 
 
 def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | PaineFit:
-    arrays: dict[str, Any] = {
-        name: unpacked(plain["data"][name]) for name in _BLOCKS if name in plain["data"]
-    }
     # Versions 1 and 2 counted parameters that the covariates cannot identify.
     n_params = _checks.count("n_params", plain["n_params"])
     if _checks.choice("kind", plain["kind"], ("spherical", "paine")) == "paine":
-        paine = _restored(PaineRegression(**arrays, **plain["options"]), plain)
+        paine = _model(PaineRegression, plain)
         coefficients = _checks.finite(
             "coefficients", _checks.table("coefficients", plain["coefficients"])
         )
@@ -97,10 +90,9 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         )
     link = _object("link", plain["link"], link, LINKS)
     family = _object("family", plain["family"], family, FAMILIES)
-    arguments = {**arrays, "link": link, "family": family, **plain["options"]}
-    model = _restored(built(SphericalRegression, _reading(plain), **arguments), plain)
-    spec, data = core_of(model).spec, core_of(model).dataset.data
-    if is_tuned := spec.shrinkage is not None:
+    model = _model(SphericalRegression, plain, link=link, family=family)
+    spec, data = model._spec, model._design.data
+    if is_tuned := spec.is_penalised:
         spec = tuned_from_plain(plain["tuning"], spec)
     route = route_for(spec, stored_pair(plain["method"]), plain["derivatives"])
     optima = tuple(_optimum(each, spec) for each in plain["optima"])
@@ -119,18 +111,8 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any) -> Fit | Paine
         iterations,
         _report(plain["search"]) if plain.get("search") else None,
         route.pair,
-        spec if is_tuned else None,
+        spec,
     )
-
-
-def _reading(plain: dict[str, Any]) -> Reading:
-    """A formula is parsed again, and its transforms learn again from the stored variables."""
-    if "formula" not in (plain["schema"] or ()):
-        return Reading()
-    from geosphreg.data._formula._schema import FormulaSchema
-
-    variables = _checks.finite("variables", unpacked(plain["data"]["variables"]))
-    return Reading(FormulaSchema.from_plain(plain["schema"], variables), variables)
 
 
 def _optimum_to_plain(optimum: Optimum) -> dict[str, Any]:
@@ -156,31 +138,72 @@ def _report(plain: dict[str, Any]) -> SearchReport:
     return SearchReport(**counts, chance_of_new=chance, sure=bool(plain["sure"]))
 
 
-def _restored(model: Any, plain: dict[str, Any]) -> Any:
-    """`model` with its names, and with the stored standardising in place of a recomputed one."""
-    names = Names(**{block: tuple(map(str, given)) for block, given in plain["names"].items()})
-    scalings = {
-        block: s and Scaling(*(_checks.vector(block, s[part]) for part in Scaling._fields))
-        for block, s in plain["scaling"].items()
+def _coding_to_plain(coding: Coding) -> dict[str, Any] | None:
+    if coding.response is None:
+        return None
+    response = asdict(coding.response)
+    if coding.formula:
+        variables = list(map(asdict, coding.variables))
+        return {"formula": coding.formula, "response": response, "variables": variables}
+    xs, xe, xk = (
+        [asdict(term.parts[0].variables[0].source) for term in coding.terms if term.block == block]
+        for block in BLOCKS[:3]
+    )
+    return {
+        "response": response,
+        "spherical": xs[0] if xs else None,
+        "euclidean": xe,
+        "concentration": xk,
     }
-    widths = [
-        0 if scalings[block] is None else len(scalings[block].scale) for block in ("xe", "xk")
-    ]
-    if list(map(len, names)) != list(map(len, model.names)) or widths != [
-        len(names.xe),
-        len(names.xk),
-    ]:
+
+
+def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
+    """A formula is parsed again, and its transforms learn again from the stored variables."""
+    schema, table = plain["schema"], np.empty((0, 0))
+    arrays = {name: decoded(name, plain["data"][name]) for name in _BLOCKS if name in plain["data"]}
+    if schema is None:
+        coding = Coding.of_arrays(names)
+    elif "formula" in schema:
+        from geosphreg.design._formula import Formula
+
+        variables = list(map(Variable.from_plain, schema["variables"]))
+        table = decoded("variables", plain["data"]["variables"])
+        coding = Formula(schema["formula"]).coding(
+            Direction(**schema["response"]), split(variables, table)
+        )
+    else:
+        spherical = schema["spherical"] and Direction(**schema["spherical"])
+        xe, xk = (
+            list(map(Covariate.from_plain, schema[k])) for k in ("euclidean", "concentration")
+        )
+        coding = Coding.of_columns(Direction(**schema["response"]), spherical, xe, xk)
+    return CodedTable(coding, names, arrays, table)
+
+
+def _model(kind: Any, plain: dict[str, Any], **objects: Any) -> Any:
+    """With the stored labels, and with the stored standardising in place of a recomputed one."""
+    names = Names(**{block: tuple(map(str, given)) for block, given in plain["names"].items()})
+    table = _coded_table(plain, names)
+    model = kind._from_table(table, None, **plain["options"], **objects)
+    scalings = {
+        block: Scaling(
+            **{k: _checks.finite(block, _checks.numbers(block, v)) for k, v in s.items()}
+        )
+        for block, s in plain["scaling"].items()
+        if s
+    }
+    widths = {block: table.arrays[block].shape[1] for block in _BLOCKS[:4] if block in table.arrays}
+    stored = {block: len(each) for block, each in names._asdict().items() if each}
+    if widths != stored or any(len(s.scale) != widths[block] for block, s in scalings.items()):
         raise InputError("the names or the scaling do not match the data")
-    core = core_of(model)
-    named, dropped = tuple(plain["named"]), tuple(map(int, plain["dropped"]))
     index = index_from_plain(plain["index"]) if plain.get("index") else None
     if index is not None and len(index) != len(model.y):
         raise InputError("the index does not match the data")
-    rows = replace(core.dataset.rows, names=names, named=named, dropped=dropped, index=index)
-    rows = replace(rows, dropped_lines=tuple(map(int, plain.get("dropped_lines", ()))))
-    design = Design(**scalings, intercept=core.dataset.design.intercept)
-    schema = core.dataset.formula or (plain["schema"] and Schema.from_plain(plain["schema"]))
-    core.restore(replace(core.dataset, rows=rows, design=design, schema=schema))
+    dropped = {k: tuple(map(int, plain.get(k, ()))) for k in ("dropped", "dropped_lines")}
+    labels: dict[str, Any] = {"named": tuple(plain["named"]), "index": index, **dropped}
+    if all(scaling.mixing is None for scaling in scalings.values()):  # as before version 6
+        labels["whitened"] = ()
+    model._design = replace(model._design, scalings=scalings, **labels)
     return model
 
 
@@ -195,11 +218,11 @@ def _loglik(plain: dict[str, Any]) -> float:
     return -np.inf if plain["loglik"] is None else float(plain["loglik"])
 
 
-def _described(form: Any, options: dict[str, Any], built_in: dict[str, Any]) -> dict[str, Any]:
+def _described(form: Any, built_in: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": form.name,
         "custom": form.name not in built_in or type(form) is not type(built_in[form.name]()),
-        "options": options,
+        "options": form._options(),
     }
 
 

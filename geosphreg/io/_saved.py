@@ -10,12 +10,13 @@ from geosphreg._typing import PathLike
 from geosphreg._version import __version__
 from geosphreg.families._base import Family
 from geosphreg.io._format import NeedsObject, fit_from_plain, fit_to_plain
+from geosphreg.io._migration import migrated
 from geosphreg.links._base import LinkModel
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 from geosphreg.tables._files._disk import read_bytes, too_large, write_atomically
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 5, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 6, 500
 
 
 def _checksum(plain: Any) -> str:
@@ -68,7 +69,7 @@ def load(
         raise InputError(f"{path}: damaged, or not a saved fit; it is not valid JSON") from None
     if not isinstance(envelope, dict) or envelope.get("format") != _FORMAT:
         raise InputError(f"{path}: not a fit saved by geosphreg")
-    version = envelope.get("version")
+    version: Any = envelope.get("version")
     if isinstance(version, int) and version > _VERSION:
         raise InputError(
             f"{path}: its format version, {version}, is newer than this geosphreg reads "
@@ -79,7 +80,7 @@ def load(
         raise InputError(f"{path}: damaged or edited; its version or checksum is wrong")
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
-            return fit_from_plain(envelope["fit"], link, family)
+            return fit_from_plain(migrated(envelope["fit"], version), link, family)
     except NeedsObject:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:

@@ -1,69 +1,54 @@
-"""The penalty of a fit and the basis of its smooths as plain data, and back."""
+"""The prior of a fit and the basis of its Gaussian processes as plain data, and back."""
 
 from dataclasses import replace
 from typing import Any, cast
 
-import numpy as np
-
-from geosphreg import _checks
-from geosphreg._errors import InputError
-from geosphreg.data._smooth import Smooth
-from geosphreg.io._arrays import packed, unpacked
-from geosphreg.likelihood._penalty import Penalty
+from geosphreg._encoding import decoded, encoded
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._basis import ORDERS, Basis, Functions, Kernel
+from geosphreg.links._basis import Basis
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._smooth import SmoothMobius
+from geosphreg.priors._base import Component, Prior
+from geosphreg.priors._registry import COMPONENTS
+from geosphreg.terms._planes import LinkPlane
+from geosphreg.terms._process import Functions, Process
+
+_NAMES = {kind: name for name, kind in COMPONENTS.items()}
 
 
 def tuning_to_plain(spec: Specification) -> dict[str, Any] | None:
-    if spec.penalty is None:
+    if not spec.is_penalised:
         return None
     basis = spec.link._basis
     return {
-        "penalty": {name: packed(np.array(each)) for name, each in spec.penalty._asdict().items()},
+        "prior": [
+            {"kind": _NAMES[type(each)], **{k: encoded(v) for k, v in vars(each).items()}}
+            for each in spec.prior.components
+        ],
+        "barrier": float(spec.prior.barrier),
         "outside": bool(basis and basis.outside),
-        "smooths": list(map(_to_plain, basis.terms)) if basis else [],
+        "smooths": [each.plain() for each in basis.terms] if basis else [],
     }
 
 
 def tuned_from_plain(plain: dict[str, Any], spec: Specification) -> Specification:
     """The model `spec` as it was tuned."""
-    fields = {k: _checks.finite(k, unpacked(each)) for k, each in plain["penalty"].items()}
-    values: dict[str, Any] = {k: each if each.ndim else each.item() for k, each in fields.items()}
-    penalty = Penalty(**values)
-    if not plain["smooths"]:
-        return replace(spec, penalty=penalty)
-    basis = Basis(tuple(map(_from_plain, plain["smooths"])), bool(plain["outside"]))
-    return replace(spec, penalty=penalty, link=SmoothMobius(cast(Mobius, spec.link), basis))
-
-
-def _to_plain(term: Functions) -> dict[str, Any]:
-    kernel = term.kernel
-    arrays = {"centre": kernel.centre, "lengths": kernel.lengths, "knots": term.knots}
-    arrays |= {"mixing": term.mixing, "offsets": term.offsets}
-    return {
-        "term": kernel.smooth._asdict(),
-        "order": kernel.order if kernel.order < np.inf else None,
-        "amplitude": term.amplitude,
-        **{name: packed(array) for name, array in arrays.items()},
-    }
-
-
-def _from_plain(plain: dict[str, Any]) -> Functions:
-    centre, lengths, knots, mixing, offsets = (
-        _checks.finite(name, unpacked(plain[name]))
-        for name in ("centre", "lengths", "knots", "mixing", "offsets")
+    spec = replace(
+        spec, prior=Prior(tuple(map(_component, plain["prior"])), float(plain["barrier"]))
     )
-    smooth, order = Smooth.from_plain(plain["term"]), plain["order"] or np.inf
-    width = 2 + sum(map(len, smooth.inputs))
-    shapes = centre.shape, lengths.shape, knots.shape, mixing.shape
-    if order not in ORDERS or shapes != (
-        (width,),
-        (width,),
-        (len(knots), width),
-        (len(offsets), len(knots)),
-    ):
-        raise InputError(f"the basis of {smooth.name} does not fit together")
-    amplitude = _checks.positive("amplitude", plain["amplitude"])
-    return Functions(Kernel(smooth, centre, lengths, order), knots, mixing, offsets, amplitude)
+    if not plain["smooths"]:
+        return spec
+    functions = (Functions.from_plain(each, _term(each["term"], spec)) for each in plain["smooths"])
+    basis = Basis(tuple(functions), bool(plain["outside"]))
+    return replace(spec, link=SmoothMobius(cast(Mobius, spec.link), basis))
+
+
+def _component(plain: dict[str, Any]) -> Component:
+    arrays = {name: decoded(name, each) for name, each in plain.items() if name != "kind"}
+    return COMPONENTS[plain["kind"]](**{k: v if v.ndim else v.item() for k, v in arrays.items()})
+
+
+def _term(plain: dict[str, Any], spec: Specification) -> Process:
+    if plain["name"] == LinkPlane.NAME:
+        return LinkPlane(spec.shape.qs, decoded("whitening", plain["whitening"]))
+    return {term.name: term for term in spec.processes}[plain["name"]]

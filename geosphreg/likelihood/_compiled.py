@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._ambient import Ambient
 from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._parallel import in_threads
@@ -21,7 +22,7 @@ from geosphreg.families._kernel import KENT, FamilyKernel
 from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
 from geosphreg.likelihood._kernels._slots import Slots, cells_for
-from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.likelihood._specification import Specification
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._predictors import PredictorLink
 from geosphreg.links._smooth import SmoothMobius
@@ -33,7 +34,7 @@ _NO_PROGRAM = Program(np.empty((0, 4), np.int64), np.empty(0), 0, 0, 0)
 
 
 class Evaluation(NamedTuple):
-    """Minus the log-likelihood. Derivatives that were not asked for are empty."""
+    """The cost. Derivatives that were not asked for are empty."""
 
     cost: float
     #: The least |μ + γ01|² over the rows; infinite without a base.
@@ -95,7 +96,10 @@ class CompiledLikelihood:
         return None if self._layout.rs1 is None else coefficients[self._layout.rs1]
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
-        """The cost, and its derivatives up to `order`, at `packed` coefficients."""
+        """The cost, and its derivatives up to `order`, at `packed` coefficients.
+
+        One more follows those that the kernel reads. It is the prior's cost, and is added as it is.
+        """
         if self._n <= self._rows_per_task:
             return self._task(coefficients, order, 0)
         starts = range(0, self._n, self._rows_per_task)
@@ -112,6 +116,8 @@ class CompiledLikelihood:
         cost, least = accumulate(
             self._plan, self._rows, start, stop, coefficients, gradient, hessian
         )
+        if not start:
+            cost, gradient[-1:] = cost + coefficients[-1], 1
         return Evaluation(cost, least, gradient, hessian)
 
 

@@ -276,7 +276,7 @@ def memberships_at(params: Parameters, data: Data) -> dict[str, Array]:
     return memberships(params.errors, coordinates(params, data), kappa_at(params, data))
 
 
-def cleaned(params: Parameters, data: Data) -> tuple[Parameters, Data]:
+def unmixed(params: Parameters, data: Data) -> tuple[Parameters, Data]:
     """The model without its mixture, and rows that suit that.
 
     Those that are probably reversed are turned back, and outliers lose their weight.

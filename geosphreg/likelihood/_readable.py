@@ -7,10 +7,10 @@ that has none.
 import autograd.numpy as anp
 import numpy as np
 
+from geosphreg._ambient import Ambient
 from geosphreg._data import Data
-from geosphreg._typing import Array, Boxed, Point
-from geosphreg.likelihood._penalty import Penalty
-from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg._typing import Array, Boxed
+from geosphreg.likelihood._specification import Specification
 
 #: Rows at a time, so that the intermediates stay small.
 BLOCK = 8192
@@ -32,20 +32,8 @@ def concentration(at: Ambient, data: Data) -> Boxed:
 def cost(spec: Specification, at: Ambient, data: Data, total: float) -> Boxed:
     """The part of what a solver minimises that falls to these rows, out of a `total` weight."""
     value = anp.dot(log_densities(spec, at, data), -data.weights)
-    if spec.penalty is not None:
-        value = value + penalty_cost(spec, at, spec.penalty) * data.weights.sum() / total
+    value = value + spec.prior.cost(at, spec.link, spec.family) * (data.weights.sum() / total)
     return value + spec.barrier * turning(spec, at, data) / total if spec.barrier else value
-
-
-def penalty_residuals(spec: Specification, at: Ambient, penalty: Penalty) -> Point:
-    arguments = spec.family, at.link, at.Gamma0, at.kappa, at.shape
-    return penalty.link_residuals(*arguments) | penalty.other_residuals(*arguments)
-
-
-def penalty_cost(spec: Specification, at: Ambient, penalty: Penalty) -> Boxed:
-    """All of the penalty but its barrier, which depends on the rows."""
-    residuals = map(anp.ravel, penalty_residuals(spec, at, penalty).values())
-    return sum(anp.dot(each, each) for each in residuals) / 2
 
 
 def turning(spec: Specification, at: Ambient, data: Data) -> Boxed:

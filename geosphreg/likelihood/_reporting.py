@@ -14,7 +14,7 @@ def canonical(spec: Specification, params: Parameters) -> Parameters:
     if spec.axes.uses_link_frame:  # the order of the columns of B0 is part of the model
         return params
     link = spec.link._canonical(
-        params.link, keep_b01=isinstance(spec.axes, TiedBase) or bool(spec.penalty)
+        params.link, keep_b01=isinstance(spec.axes, TiedBase) or spec.is_penalised
     )
     return with_sorted_axes(changed(params, link=link))
 

@@ -9,10 +9,10 @@ from geosphreg.families._base import draw
 from geosphreg.geometry._sphere import distance, log
 from geosphreg.likelihood._parameters import (
     Parameters,
-    cleaned,
     coordinates,
     kappa_at,
     rotated_residuals_at,
+    unmixed,
 )
 from geosphreg.links._base import mean_at
 
@@ -23,7 +23,7 @@ def residuals(params: Parameters, data: Data, kind: str) -> Array:
     """`params` must have a Gamma0."""
     kind = _SPELLINGS.get(str(kind), kind)
     _checks.choice("kind", kind, ("rotated", "standardised", "geodesic", "log"))
-    params, data = cleaned(params, data)
+    params, data = unmixed(params, data)
     if kind == "rotated":
         return rotated_residuals_at(params, data)
     if kind == "standardised":

@@ -97,12 +97,12 @@ def _resultant(link: SmoothLink, data: Data) -> Array:
     return cast(float, link.gain) * mean_at(link.mobius, data) + _smooth_part(link, data).T
 
 
-def unseen_variance(link: Link, data: Data) -> Array:
+def residual_variance(link: Link, data: Data) -> Array:
     """What the smooths may do at each row (n,) unknown to their knots, in errors' variances."""
     if not isinstance(link, SmoothLink):
         return np.zeros(data.n)
     scale = 1.0 if link.basis.outside else 1 + mean_at(link, data) @ link.mobius.b01
-    return scale**2 * np.sum([term.unseen(data) for term in link.basis.terms], axis=0)
+    return scale**2 * np.sum([term.residual_variance(data) for term in link.basis.terms], axis=0)
 
 
 @mean_at.register

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
+from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.models._fit_base import MULTIMODAL
 from geosphreg.models._symptoms import symptom_of
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
@@ -35,16 +35,8 @@ def search_doubt(fit: "Fit") -> str | None:
     )
 
 
-def wald_doubt(fit: SphericalEstimate, kind: str) -> str | None:
-    """If intervals from that kind of covariance cannot be trusted."""
-    if kind == "jackknife" or fit.status not in CONVERGED or not (cause := fit.why_not_wald()):
-        return None
-    other = " or geosphreg.bootstrap(fit)" if fit.dataset.groups is None else ""
-    return f"Wald intervals are too narrow here, since {cause}; use covariance='jackknife'{other}"
-
-
 def cautions(fit: "Fit") -> list[str]:
-    estimate = spherical_estimate(fit)
+    estimate = fit._estimate
     found: list[str | None] = [EXPLANATIONS[fit.status]] if fit.status is not Status.REGULAR else []
     found += [
         *(_NEAR[singularity] for singularity in estimate.nearby_singularities),
@@ -68,7 +60,7 @@ def cautions(fit: "Fit") -> list[str]:
 
 def _normalising(fit: SphericalEstimate) -> float:
     """About what the normalised density would add to the log-likelihood."""
-    data, exact = fit.dataset.data, fit.normalised()
+    data, exact = fit.design.data, fit.normalised()
     if exact is fit or fit.status not in CONVERGED:
         return 0.0
     some = data.take(slice(0, None, 1 + data.n // 10_000))

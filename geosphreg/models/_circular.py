@@ -12,7 +12,7 @@ from geosphreg._errors import InferenceWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.families._base import Family
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
-from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.inference.uncertainty._choice import uncertainty_of
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._mobius_link import MobiusLink, aligned
 from geosphreg.models._fit import Fit, intervals_of
@@ -73,12 +73,12 @@ class CircularFit:
             values.update(
                 eta=angle(link.rs1, reference.rs1), omega=slopes[:2] @ [-link.rs1[1], link.rs1[0]]
             )
-        names = (f"gamma[{name}]" for name in spherical_estimate(self.fit).dataset.design_names)
+        names = (f"gamma[{name}]" for name in self.fit._estimate.design.xe_names)
         values.update(zip(names, slopes[link.shape.qs :], strict=True), kappa=params.errors.kappa)
         return {name: float(value) for name, value in values.items()}
 
-    def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
-        """The `parameters`, with their standard errors and Wald intervals.
+    def conf_int(self, level: float = 0.95, *, covariance: str = "auto") -> "pd.DataFrame":
+        """The `parameters`, with their standard errors and intervals.
 
         Parameters
         ----------
@@ -97,15 +97,15 @@ class CircularFit:
     def _intervals(self, level: float, kind: str) -> tuple["pd.DataFrame", list[str]]:
         import pandas as pd
 
-        fit, values = spherical_estimate(self.fit), self.parameters
-        found, (own, doubts) = fit.covariance(kind), intervals_of(fit, level, kind)
+        fit, values = self.fit._estimate, self.parameters
+        found, (own, doubts) = uncertainty_of(fit, kind), intervals_of(fit, level, kind)
         error = found.standard_errors(
             lambda params: np.array(list(self._parameters(params).values()))
         )
-        estimate, reach = np.array(list(values.values())), found.reach(level) * error
+        estimate, reach = np.array(list(values.values())), found.radius(level) * error
         columns = estimate, error, estimate - reach, estimate + reach
         table = pd.DataFrame(np.column_stack(columns), list(values), own.columns)
-        table.loc["kappa"] = own.loc["kappa"]
+        table.loc["kappa"], table.attrs = own.loc["kappa"], own.attrs
         return table, doubts
 
     def predict(self, theta_x: ArrayLike | None = None, xe: ArrayLike | None = None) -> Array:
@@ -136,12 +136,10 @@ class CircularFit:
         -------
         str
         """
-        table, doubts = self._intervals(level, "observed")
-        notes = spherical_estimate(self.fit).covariance("observed").notes
+        table, doubts = self._intervals(level, "auto")
+        notes = uncertainty_of(self.fit._estimate).notes
         return Report.of(
-            *opening(
-                self.fit, level, "observed", doubts, Direction("angle", ["theta"], self.units)
-            ),
+            *opening(self.fit, level, "auto", doubts, Direction("angle", ["theta"], self.units)),
             Lines([f"{self.name} link, in {self.units}"]),
             wald_table(list(table.index), {k: table[k].to_numpy() for k in table}, level),
             sentences("Note", notes),

@@ -3,29 +3,28 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning
 from geosphreg._typing import Array, Covariates, Seed
 from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._sphere import transport
-from geosphreg.inference._covariance import KINDS
 from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference.uncertainty._choice import uncertainty_of, wald_doubt
+from geosphreg.inference.uncertainty._wald import Observed
 from geosphreg.likelihood._parameters import Parameters, frames_at, memberships_at, sample_at
 from geosphreg.likelihood._residuals import residuals
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.models._cautions import wald_doubt
 from geosphreg.models._fit_base import FitBase
-from geosphreg.models._regression import core_of
-from geosphreg.models._smooths import COLUMNS, smooth_rows
+from geosphreg.models._summary import SMOOTH_COLUMNS, smooth_rows
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum
 from geosphreg.search._pairs import Pair, pair_of
 from geosphreg.search._routes import Route, route_for
 from geosphreg.search._tally import SearchReport
-from geosphreg.tuning._fitting import Outcome, plain_loglik
+from geosphreg.tuning._fitting import BestFit, plain_loglik
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +70,7 @@ class Fit(FitBase):
     n_iterations: int
     search: SearchReport | None = None
     route: Pair | None = None
-    #: The model with the penalty that was chosen for it.
+    #: The model with the prior that was chosen for it.
     _tuned: Specification | None = None
 
     @property
@@ -127,7 +126,7 @@ class Fit(FitBase):
         ndarray
             Of the shapes (n, p), (n, p - 1), (n,) and (n, p), in that order.
         """
-        return residuals(self._estimate.anchored, self._estimate.dataset.all_data, kind)
+        return residuals(self._estimate.anchored, self._estimate.design.all_data, kind)
 
     def simulate(
         self, seed: Seed = 0, *, xs: Covariates = None, xe: Covariates = None, xk: Covariates = None
@@ -144,7 +143,7 @@ class Fit(FitBase):
         -------
         ndarray (n, p)
         """
-        data, _ = self._estimate.dataset.asked(xs, xe, xk, with_concentration=True)
+        data, _ = self._estimate.design.new_rows(xs, xe, xk, with_concentration=True)
         return sample_at(self.params, data, _checks.generator(seed), transport)
 
     def memberships(self) -> "pd.DataFrame":
@@ -158,7 +157,7 @@ class Fit(FitBase):
         """
         import pandas as pd
 
-        chances = memberships_at(self.params, self._estimate.dataset.all_data)
+        chances = memberships_at(self.params, self._estimate.design.all_data)
         return pd.DataFrame(chances, self.model.index)
 
     def smooths(self) -> "pd.DataFrame":
@@ -174,7 +173,9 @@ class Fit(FitBase):
         import pandas as pd
 
         rows = smooth_rows(self._estimate)
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), list(COLUMNS))
+        return pd.DataFrame(
+            list(rows.values()), pd.Index(list(rows), name="term"), list(SMOOTH_COLUMNS)
+        )
 
     def information(self, kind: str = "observed") -> "pd.DataFrame":
         """The Fisher information on the tangent space.
@@ -190,26 +191,31 @@ class Fit(FitBase):
         """
         import pandas as pd
 
-        covariance = self._estimate.covariance(_checks.choice("kind", kind, KINDS[:2]))
-        labels = pd.MultiIndex.from_tuples(covariance.labels, names=["block", "coordinate"])
-        return pd.DataFrame(covariance.information.copy(), labels, labels)
+        _checks.choice("kind", kind, ("observed", "expected"))
+        laplace = cast(Observed, uncertainty_of(self._estimate, kind)).laplace
+        pairs = [
+            (name, k) for name, f in laplace.objective.space.factors.items() for k in range(f.dim)
+        ]
+        labels = pd.MultiIndex.from_tuples(pairs, names=["block", "coordinate"])
+        return pd.DataFrame(laplace.information.copy(), labels, labels)
 
-    def conf_int(self, level: float = 0.95, *, covariance: str = "observed") -> "pd.DataFrame":
-        """Estimates, standard errors and Wald intervals, with a row for each quantity.
+    def conf_int(self, level: float = 0.95, *, covariance: str = "auto") -> "pd.DataFrame":
+        """Estimates, standard errors and intervals, with a row for each quantity.
 
         Parameters
         ----------
         level : float
-        covariance : {"observed", "expected", "sandwich", "jackknife"}
-            With few rows only the jackknife holds its level, and the others draw an
-            `InferenceWarning`. If the model has groups, all four are cluster-robust.
+        covariance : {"auto", "observed", "expected", "sandwich", "jackknife"}
+            "auto" is the jackknife with few rows, and passes to "observed" as they become ample. It
+            costs up to 100 refits, once for each fit. With few rows the three Wald kinds draw an
+            `InferenceWarning`. If the model has groups, every kind is cluster-robust.
 
         Returns
         -------
         pandas.DataFrame
             Intervals for kappa and the error scales are made on the log scale, and that for kappa
             reaches lower to allow for its bias. What is not identified gets NaN, and
-            ``.attrs["notes"]`` says why.
+            ``.attrs["notes"]`` says why. ``.attrs["covariance"]`` names the kind that was used.
         """
         table, doubts = intervals_of(self._estimate, level, covariance)
         for doubt in doubts:
@@ -233,29 +239,31 @@ class Fit(FitBase):
         pandas.DataFrame
             A row for each number and each level: ``degrees``, its interval from ``lower`` to
             ``upper``, and the average change in each of the response's own columns, such as
-            ``delta_dec``. ``.attrs["contrasts"]`` says what each row compares.
+            ``delta_dec``. ``.attrs["contrasts"]`` says what each row compares, and
+            ``.attrs["covariance"]`` names the kind of uncertainty, which is that of `conf_int`.
         """
         import pandas as pd
 
-        from geosphreg.inference._effects import effects_of
+        from geosphreg.inference.uncertainty._effects import effects_of
 
         estimate, level = self._estimate, _checks.level(level)
-        covariance = estimate.trusted_covariance()
-        effects = effects_of(estimate, covariance, level, estimate.dataset.response)
+        uncertainty = uncertainty_of(estimate)
+        effects = effects_of(estimate, uncertainty, level, estimate.design.response)
         changes = [f"delta_{name}" for name in effects[0].changes] if effects else []
         table = pd.DataFrame(
             [[each.degrees, each.lower, each.upper, *each.changes.values()] for each in effects],
             pd.Index([each.contrast.label for each in effects], name="term"),
             ["degrees", "lower", "upper", *changes],
         )
-        lacking = ["an effect has no interval: " + "; ".join(covariance.notes)]
-        for trouble in covariance.troubles + lacking * int(table["lower"].isna().any()):
+        lacking = ["an effect has no interval: " + "; ".join(uncertainty.notes)]
+        for trouble in uncertainty.troubles + lacking * int(table["lower"].isna().any()):
             warnings.warn(trouble, InferenceWarning, stacklevel=2)
+        table.attrs["covariance"] = uncertainty.name
         table.attrs["contrasts"] = {each.contrast.label: each.contrast.text for each in effects}
         return table
 
     def summary(
-        self, level: float = 0.95, *, covariance: str = "observed", parameters: bool = True
+        self, level: float = 0.95, *, covariance: str = "auto", parameters: bool = True
     ) -> str:
         """A report of the fit.
 
@@ -280,11 +288,10 @@ class Fit(FitBase):
 
     @cached_property
     def _estimate(self) -> SphericalEstimate:
-        core = core_of(self.model)
-        spec = self._tuned or core.spec
+        spec = self._tuned or self.model._spec
         route = route_for(spec, self.route or pair_of(self.method))
         return SphericalEstimate(
-            core.dataset, self.loglik, self.n_params, self.status, spec, self.params, route
+            self.model._design, self.loglik, self.n_params, self.status, spec, self.params, route
         )
 
 
@@ -294,25 +301,24 @@ def intervals_of(
     """The table of `Fit.conf_int`, and what it would warn of."""
     import pandas as pd
 
-    found, doubt = fit.covariance(kind), wald_doubt(fit, kind)
-    table = pd.DataFrame(found.wald(_checks.level(level)), fit.quantities())
-    doubts = [doubt] if doubt else []
-    table.attrs["notes"] = found.notes + doubts
+    level, found, doubts = _checks.level(level), uncertainty_of(fit, kind), wald_doubt(fit, kind)
+    table = pd.DataFrame(found.intervals(level), fit.quantities())
+    table.attrs.update(notes=found.notes + doubts, covariance=found.name)
     return table, found.troubles + doubts
 
 
-def fit_from(model: "SphericalRegression", route: Route, outcome: Outcome) -> Fit:
-    (spec, end, tally), data = outcome, core_of(model).dataset.data
+def fit_from(model: "SphericalRegression", route: Route, outcome: BestFit) -> Fit:
+    (spec, end, tally), data = outcome, model._design.data
     optima = [Optimum(end.loglik, 1, end.status, end.params)]
     if tally is not None:
         first, *others = (peak.optimum() for peak in tally.peaks)
         optima = [first, *sorted(others, key=lambda optimum: -optimum.loglik)]
-    is_plain, report = spec.penalty is None, tally.report() if tally else None
+    is_plain, report = spec.prior.is_flat, tally.report() if tally else None
     n_params = (
         n_identified(spec, data, end.params.link, end.dimension) if is_plain else end.dimension
     )
     return Fit(
         model, plain_loglik(spec, end, data), n_params, end.status, end.params, tuple(optima),
         route.method, route.derivatives, end.work.iterations, report, route.pair,
-        None if is_plain else spec,
+        spec,
     )  # fmt: skip

@@ -1,14 +1,15 @@
 """What every fitted model shows the user: criteria, status and prediction."""
 
 import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 
 from geosphreg._errors import ConvergenceWarning, InputError, MultimodalWarning
 from geosphreg._typing import Array, Covariates
-from geosphreg.inference._fitted import Estimate, Fitted
+from geosphreg.inference._estimate import Estimate
 from geosphreg.models._regression import Regression
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 from geosphreg.tables._encodings import write_direction
@@ -20,13 +21,17 @@ MULTIMODAL = "the fitted error density may be multimodal: it rises again away fr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitBase(Fitted):
+class FitBase(ABC):
     """The part of a result that model tables and cross-validation rely on."""
 
-    model: Regression[Any]
+    model: Regression
     loglik: float
     n_params: int
     status: Status
+
+    @property
+    @abstractmethod
+    def _estimate(self) -> Estimate: ...
 
     @property
     def n_obs(self) -> float:
@@ -89,16 +94,16 @@ class FitBase(Fitted):
         ndarray (n, p) or pandas.DataFrame
             The data frame is for `coordinates`, and has the index of the rows asked about.
         """
-        dataset = self._estimate.dataset
-        data, labels = dataset.asked(xs, xe)
+        design = self._estimate.design
+        data, labels = design.new_rows(xs, xe)
         mean = self._estimate.mean(data)
         if not coordinates:
             return mean
         import pandas as pd
 
-        if dataset.schema is None:
+        if design.response is None:
             raise InputError("coordinates: only a model made by from_frame knows its coordinates")
-        return pd.DataFrame(write_direction(dataset.schema.response, mean), index=labels)
+        return pd.DataFrame(write_direction(design.response, mean), index=labels)
 
     def __repr__(self) -> str:
         size = f"n_params={self.n_params}" if self.edf == self.n_params else f"edf={self.edf:.1f}"

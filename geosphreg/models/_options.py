@@ -1,6 +1,5 @@
 """From the options of a model to its specification."""
 
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -9,7 +8,6 @@ from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._dataset import Dataset
 from geosphreg.families._axes import (
     NO_AXES,
     AxisRule,
@@ -21,12 +19,7 @@ from geosphreg.families._axes import (
 )
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import SYMMETRIES, Mixing
-from geosphreg.likelihood._specification import Shrinkage, Specification
 from geosphreg.links._base import LinkModel
-from geosphreg.links._mobius import Mobius
-from geosphreg.parameterisations._manifold import dimension
-from geosphreg.tuning._knots import level_knots
-from geosphreg.tuning._smoothing import ranks_of
 
 
 def checked_mixing(symmetry: object, robust: object) -> Mixing:
@@ -49,33 +42,10 @@ def checked_penalty(penalty: object) -> str | float | None:
     return float(penalty) or None
 
 
-def with_shrinkage(
-    spec: Specification, strength: str | float | None, dataset: Dataset
-) -> Specification:
-    """Smooth terms have their penalties even if nothing else has one."""
-    smooths, terms = (
-        (dataset.formula.smooths, dataset.formula.hierarchy) if dataset.formula else ((), ())
-    )
-    if smooths and not isinstance(spec.link, Mobius):
-        raise InputError(f"link: {smooths[0].name} needs the link 'mobius', not {spec.link.name!r}")
-    if strength is None and not smooths:
-        return spec
-    return replace(spec, shrinkage=Shrinkage(strength, smooths, terms))
-
-
-def most_parameters(spec: Specification, data: Data) -> int:
-    """With as many basis functions as the smooths may take."""
-    smooths = spec.shrinkage.smooths if spec.shrinkage else ()
-    sizes = (
-        rank if each.is_curve else len(each.inputs[0] if each.linear else level_knots(each, data))
-        for each, rank in zip(smooths, ranks_of(smooths, spec.shape.p), strict=True)
-    )
-    return dimension(spec) + spec.shape.p * sum(sizes)
-
-
-def specification(
+def axis_rule(
     link: LinkModel, family: Family, axes: str, base: str | Array, data: Data
-) -> Specification:
+) -> tuple[LinkModel, AxisRule]:
+    """With the link, which may need more of its frame for that rule."""
     rule: AxisRule
     if family.isotropic or data.shape.p == 2:
         rule = NO_AXES
@@ -91,4 +61,4 @@ def specification(
         rule = TiedBase(f"base {base}")  # with one mean for all rows, every base gives one model
     else:
         rule = FreeBase()
-    return Specification(link, family, data.shape, len(data.xk), rule)
+    return link, rule

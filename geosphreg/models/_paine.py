@@ -9,8 +9,8 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
-from geosphreg.data._dataset import Dataset
-from geosphreg.data._observations import observations
+from geosphreg.design._design import Design
+from geosphreg.design._limits import check_supports
 from geosphreg.models._fit_base import FitBase, warn_of
 from geosphreg.models._paine_estimate import (
     N_STARTS,
@@ -21,18 +21,13 @@ from geosphreg.models._paine_estimate import (
     count_parameters,
     starts,
 )
-from geosphreg.models._paine_likelihood import Structure, Structure1, Structure2
-from geosphreg.models._regression import Core, Regression, core_of
+from geosphreg.models._paine_likelihood import Structure1, Structure2
+from geosphreg.models._regression import Regression
 from geosphreg.models._report import Report, Table
 from geosphreg.models._summary import overview
 
 
-@dataclass(eq=False)
-class PaineCore(Core):
-    structure: Structure
-
-
-class PaineRegression(Regression[PaineCore]):
+class PaineRegression(Regression):
     """Paine et al.'s structure 1 or 2. Its fits go into `compare_models` and `cross_validate`.
 
     With x = (xs, xe, 1), and y in the frame of its mean direction and principal axes:
@@ -65,21 +60,21 @@ class PaineRegression(Regression[PaineCore]):
         missing: str = "raise",
         groups: ArrayLike | None = None,
     ) -> None:
-        rows = observations(y, xs, xe, None, weights, missing, self._reading.names, groups)
-        dataset, p = Dataset.learn(rows, True, True, self._reading.schema), rows.y.shape[1]
+        design = Design.of(y, xs, xe, None, weights, missing, groups, True, True, self._table)
+        p = design.y.shape[1]
         isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
         if structure not in (1, 2) or (structure == 2 and p != 3):
             raise InputError(
                 f"structure: expected 1, or 2 if p = 3; got {structure!r} with p = {p}"
             )
-        form = (Structure1 if structure == 1 else Structure2)(p, isotropic)
-        self._core = PaineCore(dataset, {"structure": int(structure), "family": family}, form)
-        dataset.check_supports(count_coefficients(form, dataset.data))
+        self._structure = (Structure1 if structure == 1 else Structure2)(p, isotropic)
+        self._design, self._options = design, {"structure": int(structure), "family": family}
+        check_supports(design, count_coefficients(self._structure, design.data))
 
     @property
     def n_params(self) -> int:
         """The number of coefficients that these covariates can identify."""
-        return count_parameters(self._core.structure, self._core.dataset.data)
+        return count_parameters(self._structure, self._design.data)
 
     def fit(
         self,
@@ -99,11 +94,11 @@ class PaineRegression(Regression[PaineCore]):
         -------
         PaineFit
         """
-        structure, dataset = self._core.structure, self._core.dataset
-        count, frame = _checks.repeats("n_starts", n_starts), dataset.data.y_frame
-        drawn = starts(structure, dataset.data, count, _checks.entropy(seed), frame)
+        structure, design = self._structure, self._design
+        count, frame = _checks.repeats("n_starts", n_starts), design.data.y_frame
+        drawn = starts(structure, design.data, count, _checks.entropy(seed), frame)
         with Pool(n_jobs, progress, "search", count) as pool:
-            best = best_of(pool.map(partial(climb, structure, dataset, frame), drawn))
+            best = best_of(pool.map(partial(climb, structure, design, frame), drawn))
         warn_of(best)
         return PaineFit(
             self, best.loglik, self.n_params, best.status, best.coefficients, best.frame
@@ -138,9 +133,11 @@ class PaineFit(FitBase):
         names = self.model.names
         rows = [f"predictor {k + 1}" for k in range(len(self.coefficients))]
         table = Table.of(rows, [*names.xs, *names.xe, "intercept"], self.coefficients)
-        return Report.of(*overview(self, self._estimate.dataset.response), table)
+        return Report.of(*overview(self, self._estimate.design.response), table)
 
     @cached_property
     def _estimate(self) -> PaineEstimate:
-        core, outcome = core_of(self.model), (self.loglik, self.n_params, self.status)
-        return PaineEstimate(core.dataset, *outcome, core.structure, self.coefficients, self.frame)
+        model, outcome = self.model, (self.loglik, self.n_params, self.status)
+        return PaineEstimate(
+            model._design, *outcome, model._structure, self.coefficients, self.frame
+        )

@@ -8,8 +8,8 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.data._dataset import Dataset
-from geosphreg.inference._fitted import Estimate
+from geosphreg.design._design import Design
+from geosphreg.inference._estimate import Estimate
 from geosphreg.models._paine_likelihood import LinearPredictors, Structure
 from geosphreg.search._identified import probe_of, rank_of
 from geosphreg.solvers._base import Monitored
@@ -37,22 +37,20 @@ class PaineEstimate(Estimate):
         eta = self.coefficients @ _covariates(data)
         return self.structure.log_density(eta, self.frame.T @ data.y)
 
-    def refit(
-        self, dataset: Dataset, n_starts: int | None = None, seed: int = 0
-    ) -> "PaineEstimate":
+    def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> "PaineEstimate":
         # The frame is learnt from the rows too; its signs must be those that the start expects.
-        frame = dataset.data.y_frame
+        frame = design.data.y_frame
         frame = frame * np.where(np.sum(frame * self.frame, axis=0) < 0, -1, 1)
         drawn = [
             self.coefficients,
-            *starts(self.structure, dataset.data, n_starts or 0, seed, frame),
+            *starts(self.structure, design.data, n_starts or 0, seed, frame),
         ]
-        return best_of(climb(self.structure, dataset, frame, start) for start in drawn)
+        return best_of(climb(self.structure, design, frame, start) for start in drawn)
 
-    def fresh(self, dataset: Dataset, n_starts: int | None, seed: int) -> "PaineEstimate":
-        frame = dataset.data.y_frame
-        drawn = starts(self.structure, dataset.data, n_starts or N_STARTS, seed, frame)
-        return best_of(climb(self.structure, dataset, frame, start) for start in drawn)
+    def fresh(self, design: Design, n_starts: int | None, seed: int) -> "PaineEstimate":
+        frame = design.data.y_frame
+        drawn = starts(self.structure, design.data, n_starts or N_STARTS, seed, frame)
+        return best_of(climb(self.structure, design, frame, start) for start in drawn)
 
 
 def _covariates(data: Data) -> Array:
@@ -90,8 +88,8 @@ def starts(structure: Structure, data: Data, count: int, seed: int, frame: Array
     return list(centre + sizes * noise)
 
 
-def climb(structure: Structure, dataset: Dataset, frame: Array, start: Array) -> PaineEstimate:
-    data = dataset.data
+def climb(structure: Structure, design: Design, frame: Array, start: Array) -> PaineEstimate:
+    data = design.data
     x, scale = _covariates(data), data.weights.mean()
     # The solver works on orthogonal covariates, with the ones still last.
     rows = x[:-1] - x[:-1].mean(axis=1, keepdims=True)
@@ -105,7 +103,7 @@ def climb(structure: Structure, dataset: Dataset, frame: Array, start: Array) ->
     coefficients = np.linalg.lstsq(x.T, (objective.coefficients(end.x) @ orthogonal).T)[0].T
     outcome = -scale * end.cost, count_coefficients(structure, data), status
     arrays = _checks.frozen(coefficients * objective.free), _checks.frozen(frame)
-    return PaineEstimate(dataset, *outcome, structure, *arrays)
+    return PaineEstimate(design, *outcome, structure, *arrays)
 
 
 def best_of(fits: Iterable[PaineEstimate]) -> PaineEstimate:

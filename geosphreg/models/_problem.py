@@ -9,7 +9,7 @@ from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import TextbookLift
+from geosphreg.search._objective import TextbookObjective
 from geosphreg.solvers._blocks import Blocks
 
 
@@ -36,7 +36,9 @@ class ManifoldProblem(pymanopt.Problem):
     def __init__(self, spec: Specification, data: Data, start: Parameters) -> None:
         self._chart, x = ProductManifold().chart(spec, start, data.slope_unit)
         self._blocks = Blocks(self._chart.space, x)
-        super().__init__(self._blocks.manifold, self._blocks.cost(TextbookLift(self._chart, data)))
+        super().__init__(
+            self._blocks.manifold, self._blocks.cost(TextbookObjective(self._chart, data))
+        )
         self.names, self.initial_point = self._blocks.names, self._blocks.start
 
     def parameters(self, point: Sequence[Array]) -> Parameters:

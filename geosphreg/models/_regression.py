@@ -1,15 +1,12 @@
 """What every regression model shows the user: its rows and its design."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
-from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array, Covariates
-from geosphreg.data._dataset import AnySchema, Dataset
-from geosphreg.data._observations import Names, Observations
-from geosphreg.data._schema import read_frame
-from geosphreg.tables._columns import place
+from geosphreg.design._coding import Names, placed_in
+from geosphreg.design._design import Design
+from geosphreg.design._reading import CodedTable, read_columns
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._frames import required_frame
 from geosphreg.tables._marks import NaValues, with_gaps
@@ -18,83 +15,29 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(eq=False)
-class Core:
-    """What a model holds. `options` are its constructor's, as plain data."""
-
-    dataset: Dataset
-    options: dict[str, Any]
-
-    def restore(self, dataset: Dataset) -> None:
-        """Take the same rows with the names and the design that were saved with them."""
-        self.dataset = dataset
-
-
-_Core = TypeVar("_Core", bound=Core)
-_Model = TypeVar("_Model", bound="Regression[Any]")
-
-
-def core_of(model: "Regression[_Core]") -> _Core:
-    return model._core
-
-
-class Reading(NamedTuple):
-    """What a model that was read from a table has beyond its constructor's arguments."""
-
-    schema: "AnySchema | None" = None
-    #: The values of a formula's variables, in the rows that are kept.
-    variables: Array | None = None
-
-    @property
-    def names(self) -> Names | None:
-        return None if self.schema is None else self.schema.names
-
-    def dataset(self, rows: Observations, intercept: bool, standardize: bool) -> Dataset:
-        dataset = Dataset.learn(rows, intercept, standardize, self.schema)
-        if dataset.formula is None or self.variables is None:
-            return dataset
-        xm = dataset.formula.blocks(self.variables)["xm"]
-        return dataset.with_rows(replace(rows, variables=self.variables, xm=xm))
-
-
 def marked_frame(frame: Any, na_values: NaValues) -> "pd.DataFrame":
     frame = required_frame(frame)
     return frame if na_values is None else with_gaps(frame, na_values)
 
 
-def built(kind: type[_Model], reading: Reading, **arguments: Any) -> _Model:
-    model = kind.__new__(kind)
-    vars(model)["_reading"] = reading
-    kind.__init__(model, **arguments)
-    return model
-
-
-def read_model(
-    kind: type[_Model],
-    reading: Reading,
-    frame: Any,
-    arrays: dict[str, Any],
-    options: dict[str, Any],
-) -> _Model:
-    """From the `arrays` of `frame`, in which any error is placed."""
-    import pandas as pd
-
-    given = {name: values for name, values in arrays.items() if values is not None}
-    given["y"] = pd.DataFrame(given["y"], frame.index, copy=False)
-    try:
-        return built(kind, reading, **given, **options)
-    except RowError as error:
-        if error.name not in given:
-            raise
-        raise InputError(f"{error.name}: {place(frame, error.row)} {error.cause}") from None
-
-
-class Regression(Generic[_Core]):
+class Regression:
     """The data side of a model."""
 
-    _core: _Core
-    #: How the table was read, for the constructor.
-    _reading = Reading()
+    _design: Design
+    #: The constructor's options, as plain data.
+    _options: dict[str, Any]
+    #: How the constructor's arrays were read, if they are from a table.
+    _table: CodedTable | None = None
+
+    @classmethod
+    def _from_table(cls, table: CodedTable, frame: Any, **options: Any) -> Self:
+        """From a coded `frame`, in which any error is placed."""
+        model = cls.__new__(cls)
+        model._table = table
+        with placed_in(frame, table.arrays):
+            cls.__init__(model, **table.arrays, **options)
+        del model._table
+        return model
 
     @classmethod
     def from_frame(
@@ -137,58 +80,58 @@ class Regression(Generic[_Core]):
         SphericalRegression or PaineRegression
         """
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
-        schema, arrays = read_frame(
+        table = read_columns(
             frame, response, spherical, euclidean, concentration, weights, groups, units, drop
         )
-        return read_model(cls, Reading(schema), frame, arrays, options)
+        return cls._from_table(table, frame, **options)
 
     @property
     def y(self) -> Array:
         """The response (n, p): renormalised, read-only, and without any dropped rows."""
-        return self._core.dataset.rows.y
+        return self._design.y
 
     @property
     def xs(self) -> Array | None:
         """The spherical covariate (n, qs)."""
-        return self._core.dataset.rows.xs
+        return self._design.xs
 
     @property
     def xe(self) -> Array | None:
         """The Euclidean covariates as they were given; see `design`."""
-        return self._core.dataset.rows.xe
+        return self._design.xe
 
     @property
     def xk(self) -> Array | None:
         """The covariates of the concentration, as they were given."""
-        return self._core.dataset.rows.xk
+        return self._design.xk
 
     @property
     def weights(self) -> Array:
         """The weight (n,) of each row."""
-        return self._core.dataset.rows.weights
+        return self._design.weights
 
     @property
     def groups(self) -> Array | None:
         """The group (n,) of each row, numbered from 0 in order of appearance."""
-        return self._core.dataset.rows.groups
+        return self._design.groups
 
     @property
     def index(self) -> "pd.Index":
         """The label of each row: from the data frame that it came in, or else its position."""
         import pandas as pd
 
-        rows = self._core.dataset.rows
-        return pd.Index(rows.rows) if rows.index is None else rows.index
+        design = self._design
+        return pd.Index(design.positions) if design.index is None else design.index
 
     @property
     def names(self) -> Names:
         """Column names, in the fields ``y``, ``xs``, ``xe`` and ``xk``."""
-        return self._core.dataset.rows.names
+        return self._design.names
 
     @property
     def dropped(self) -> tuple[int, ...]:
         """Positions of the rows that ``missing="drop"`` left out."""
-        return self._core.dataset.rows.dropped
+        return self._design.dropped
 
     def design(
         self, xs: Covariates = None, xe: Covariates = None, xk: Covariates = None
@@ -207,6 +150,6 @@ class Regression(Generic[_Core]):
         dict of ndarray
             By block. ``xm`` holds what smooth terms read, in its own units.
         """
-        data, _ = self._core.dataset.asked(xs, xe, xk, with_concentration=True)
+        data, _ = self._design.new_rows(xs, xe, xk, with_concentration=True)
         blocks = {name: getattr(data, name) for name in ("xs", "xe", "xk", "xm")}
         return {name: block.T.copy() for name, block in blocks.items() if len(block)}

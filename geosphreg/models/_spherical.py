@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
@@ -11,12 +11,12 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
-from geosphreg.data._dataset import Dataset
-from geosphreg.data._observations import observations
+from geosphreg.design._design import Design
+from geosphreg.design._limits import check_supports, check_supports_penalised
+from geosphreg.design._reading import read_coded
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import core_family
 from geosphreg.families._registry import as_family
-from geosphreg.inference._estimate import spherical_estimate
 from geosphreg.likelihood._parameters import AXES, Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import LinkModel
@@ -26,22 +26,9 @@ from geosphreg.links._smooth import mobius_part
 from geosphreg.models._cautions import search_doubt
 from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._fit_base import warn_of
-from geosphreg.models._options import (
-    checked_mixing,
-    checked_penalty,
-    most_parameters,
-    specification,
-    with_shrinkage,
-)
+from geosphreg.models._options import axis_rule, checked_mixing, checked_penalty
 from geosphreg.models._problem import ManifoldProblem
-from geosphreg.models._regression import (
-    Core,
-    Reading,
-    Regression,
-    core_of,
-    marked_frame,
-    read_model,
-)
+from geosphreg.models._regression import Regression, marked_frame
 from geosphreg.models._symptoms import symptom_of
 from geosphreg.parameterisations._manifold import dimension
 from geosphreg.search._effort import THOROUGH
@@ -53,6 +40,7 @@ from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._steps import Observer, Step
 from geosphreg.tables._marks import NaValues
+from geosphreg.terms._process import most_coefficients
 from geosphreg.tuning._fitting import best_fit
 from geosphreg.tuning._tuner import tuned
 
@@ -60,24 +48,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(eq=False)
-class SphericalCore(Core):
-    spec: Specification
-
-    def restore(self, dataset: Dataset) -> None:
-        self.dataset, self.spec = dataset, self.spec.for_rows(dataset.data)
-
-    def start(self, given: object) -> Parameters:
-        """A user's start, made to suit the model."""
-        params = given.params if isinstance(given, Fit) else given
-        if not isinstance(params, Parameters):
-            raise InputError(f"start: expected Parameters, a Fit or 'paper'; got {given!r:.60}")
-        return adapted_start(
-            self.spec, self.dataset.data, changed(params, link=mobius_part(params.link))
-        )
-
-
-class SphericalRegression(Regression[SphericalCore]):
+class SphericalRegression(Regression):
     """Regression of a unit vector on a unit vector, on real covariates, on both or on neither.
 
     The link and the errors are those of Kato, Hingee, Scealy and Wood (2025); see :doc:`/model`.
@@ -150,25 +121,43 @@ class SphericalRegression(Regression[SphericalCore]):
         symmetry: str | None = None,
         robust: bool = False,
     ) -> None:
-        rows = observations(y, xs, xe, xk, weights, missing, self._reading.names, groups)
-        dataset = self._reading.dataset(rows, intercept, standardize)
-        form, family = as_link(link), as_family(family)
+        mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
+        design = Design.of(
+            y,
+            xs,
+            xe,
+            xk,
+            weights,
+            missing,
+            groups,
+            intercept,
+            standardize,
+            self._table,
+            bool(strength),
+        )
+        data, terms, self._link = design.data, design.coding.terms, as_link(link)
         _checks.choice("axes", axes, AXES)
         if isinstance(base, str):
             chosen: str | Array = _checks.choice("base", base, ("free", "b01", "mean"))
         else:
-            chosen = _checks.direction("base", base, rows.y.shape[1])
-        options = {"base": chosen if isinstance(chosen, str) else chosen.tolist(), "axes": axes}
-        options |= {"intercept": dataset.design.intercept, "standardize": dataset.standardize}
-        mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
-        options |= {"penalty": strength, **mixing._asdict()}
-        spec = specification(form, mixing.around(family), axes, chosen, dataset.data)
-        spec = with_shrinkage(spec, strength, dataset)
-        self._core = SphericalCore(dataset, options, spec)
-        if strength is None or not isinstance(form, Mobius):
-            dataset.check_supports(dimension(spec))
-        if spec.shrinkage is not None:
-            dataset.check_supports_penalised(most_parameters(spec, dataset.data))
+            chosen = _checks.direction("base", base, len(data.y))
+        family = mixing.around(as_family(family))
+        link, rule = axis_rule(self._link, family, axes, chosen, data)
+        self._design = design
+        self._spec = Specification(link, family, data.shape, len(data.xk), rule, terms, strength)
+        self._options = {
+            "base": chosen if isinstance(chosen, str) else chosen.tolist(),
+            "axes": axes,
+        }
+        self._options |= {"intercept": design.intercept, "standardize": design.standardize}
+        self._options |= {"penalty": strength, **mixing._asdict()}
+        if self._spec.processes and not isinstance(link, Mobius):
+            name = self._spec.processes[0].name
+            raise InputError(f"link: {name} needs the link 'mobius', not {link.name!r}")
+        if strength is None or not isinstance(link, Mobius):
+            check_supports(design, dimension(self._spec))
+        if self._spec.is_penalised:
+            check_supports_penalised(design, dimension(self._spec) + most_coefficients(terms, data))
 
     @classmethod
     def from_formula(
@@ -206,34 +195,32 @@ class SphericalRegression(Regression[SphericalCore]):
         >>> SphericalRegression.from_formula(formula, datasets.load_hands()).names.xe
         ('pose[grab]',)
         """
-        from geosphreg.data._formula._read import read_formula
+        from geosphreg.design._formula import Formula
 
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
-        schema, variables, arrays = read_formula(formula, frame, weights, groups, units, drop)
+        parsed = Formula(formula, units)
+        table = read_coded(
+            frame, parsed.response, parsed.variables, parsed.coding, weights, groups, drop
+        )
         if taken := sorted({"y", "xs", "xe", "xk", "intercept"} & set(options)):
             raise InputError(f"{taken[0]}: the formula decides it; write - 1 for no intercept")
-        defaults = {
-            "penalty": "auto",
-            "family": "svmf_normalised",
-            "intercept": schema.has_intercept,
-        }
-        return read_model(cls, Reading(schema, variables), frame, arrays, defaults | options)
+        options = {"penalty": "auto", "family": "svmf_normalised", **options}
+        return cls._from_table(table, frame, intercept=parsed.has_intercept, **options)
 
     @property
     def formula(self) -> str | None:
         """That which was given to `from_formula`."""
-        formula = self._core.dataset.formula
-        return formula.text if formula else None
+        return self._design.coding.formula
 
     @property
     def link(self) -> LinkModel:
         """The form of the link."""
-        return self._core.spec.link
+        return self._link
 
     @property
     def family(self) -> Family:
         """The form of the errors."""
-        return core_family(self._core.spec.family)
+        return core_family(self._spec.family)
 
     @property
     def n_params(self) -> int:
@@ -241,8 +228,8 @@ class SphericalRegression(Regression[SphericalCore]):
 
         Under a penalty it is the number that there are, apart from those of smooth terms.
         """
-        spec = self._core.spec
-        return dimension(spec) if spec.shrinkage else n_identified(spec, self._core.dataset.data)
+        spec = self._spec
+        return dimension(spec) if spec.is_penalised else n_identified(spec, self._design.data)
 
     def fit(
         self,
@@ -297,7 +284,7 @@ class SphericalRegression(Regression[SphericalCore]):
         -------
         Fit
         """
-        core, spec, data = self._core, self._core.spec, self._core.dataset.data
+        spec, data = self._spec, self._design.data
         pair = chosen_pair(method, parameterisation, solver)
         route = route_for(spec, pair, derivatives, max_iterations, max_time)
         if callback is not None:
@@ -308,10 +295,10 @@ class SphericalRegression(Regression[SphericalCore]):
             if isinstance(start, str):
                 _checks.choice("start", start, ("paper",))
                 start = papers_start(spec, data, route)
-            warm = [] if start is None else [core.start(start)]
+            warm = [] if start is None else [self._start(start)]
             search = Search(spec, route, seed, pool, n_starts, warm, interruptible=True)
             fit = fit_from(self, route, best_fit(search, data))
-        warn_of(estimate := spherical_estimate(fit))
+        warn_of(estimate := fit._estimate)
         # The check would double the time of a refit, and the summary makes it in any case.
         is_refit = isinstance(start, Fit) and fit.search is None
         if not is_refit and (symptom := symptom_of(estimate)):
@@ -337,29 +324,26 @@ class SphericalRegression(Regression[SphericalCore]):
         -------
         ManifoldProblem
         """
-        core, spec, data = self._core, self._core.spec, self._core.dataset.data
-        if spec.shrinkage is not None:
-            given = None if start is None else core.start(start)
+        spec, data = self._spec, self._design.data
+        if spec.is_penalised:
+            given = None if start is None else self._start(start)
             spec, near = tuned(spec, data, 0, Pool(), start=given)
             return ManifoldProblem(spec, data, near)
         if start is None:
             with Pool() as pool:
                 start = Search(spec, route_for(spec), 0, pool).first_start(data)
-        return ManifoldProblem(spec, data, core.start(start))
+        return ManifoldProblem(spec, data, self._start(start))
+
+    def _start(self, given: object) -> Parameters:
+        """A user's start, made to suit the model."""
+        params = given.params if isinstance(given, Fit) else given
+        if not isinstance(params, Parameters):
+            raise InputError(f"start: expected Parameters, a Fit or 'paper'; got {given!r:.60}")
+        start = changed(params, link=mobius_part(params.link))
+        return adapted_start(self._spec, self._design.data, start)
 
     def __repr__(self) -> str:
-        return f"SphericalRegression({self._core.spec.label}, n={len(self.y)}, p={self.y.shape[1]})"
-
-
-def spherical_core(model: object) -> SphericalCore:
-    """That of a user's argument `model`."""
-    if not isinstance(model, SphericalRegression):
-        raise InputError(f"model: expected a SphericalRegression, got {model!r:.80}")
-    if core_of(model).spec.shrinkage is not None:
-        raise InputError(
-            "model: routes and paths are of the likelihood alone; use penalty=None and no smooths"
-        )
-    return core_of(model)
+        return f"SphericalRegression({self._spec.label}, n={len(self.y)}, p={self.y.shape[1]})"
 
 
 def _observer(callback: Callable[[Step], object], n_jobs: int | None) -> Observer:

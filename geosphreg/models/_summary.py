@@ -1,29 +1,36 @@
 """A fit as a report: what it says of the data, then cautions, then its parameters."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.data._terms import Term, terms_of
 from geosphreg.geometry._sphere import arcs
-from geosphreg.inference._anova import N_RESAMPLES, TermTest, samples_of, term_tests, troubles_of
-from geosphreg.inference._covariance import Covariance
-from geosphreg.inference._effects import Effect, effects_of
-from geosphreg.inference._estimate import SphericalEstimate, spherical_estimate
-from geosphreg.inference._fitted import Estimate, estimate_of
+from geosphreg.inference._estimate import Estimate, SphericalEstimate
+from geosphreg.inference._sample_size import AMPLE, scarcity
+from geosphreg.inference.tests._anova import (
+    N_RESAMPLES,
+    needs_refits,
+    samples_of,
+    term_tests,
+    troubles_of,
+)
+from geosphreg.inference.tests._score import TermTest
+from geosphreg.inference.uncertainty._base import Uncertainty
+from geosphreg.inference.uncertainty._choice import uncertainty_of, wald_doubt, why_not_wald
+from geosphreg.inference.uncertainty._effects import Effect, effects_of
 from geosphreg.likelihood._compiled import has_kernel
-from geosphreg.likelihood._parameters import cleaned
+from geosphreg.likelihood._parameters import unmixed
 from geosphreg.likelihood._reporting import estimates
-from geosphreg.models._cautions import cautions, wald_doubt
+from geosphreg.models._cautions import cautions
 from geosphreg.models._fit_base import FitBase
 from geosphreg.models._report import Lines, Report, Table, number
-from geosphreg.models._smooths import smooth_rows
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import Status
 from geosphreg.tables._direction import Direction, column_units
 from geosphreg.tables._encodings import write_direction
+from geosphreg.terms._base import Term
 
 if TYPE_CHECKING:
     from geosphreg.models._fit import Fit
@@ -32,19 +39,20 @@ if TYPE_CHECKING:
 _COLUMNS, _LETTERS = 3, 18
 #: With more parameters than this, refits take too long for a summary.
 _LARGE = 120
+SMOOTH_COLUMNS = ("edf", "functions", "order", "length_scales")
 
 
 def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
-    estimate = spherical_estimate(fit)
+    estimate = fit._estimate
     if not parameters:
         return Report.of(*opening(fit, level, kind, []))
-    covariance, doubt = estimate.covariance(kind), wald_doubt(estimate, kind)
+    uncertainty = uncertainty_of(estimate, kind)
     return Report.of(
-        *opening(fit, level, kind, [doubt] if doubt else []),
+        *opening(fit, level, kind, wald_doubt(estimate, kind)),
         Lines(_search(fit)),
-        wald_table(estimate.quantities(), covariance.wald(level), level),
+        wald_table(estimate.quantities(), uncertainty.intervals(level), level),
         *_matrices(fit),
-        sentences("Note", _notes(fit, covariance)),
+        sentences("Note", _notes(fit, uncertainty)),
     )
 
 
@@ -52,8 +60,8 @@ def opening(
     fit: "Fit", level: float, kind: str, doubts: list[str], response: Direction | None = None
 ) -> list[Table | Lines]:
     """What a user needs first. `doubts` are those about a table of parameters that follows."""
-    estimate = spherical_estimate(fit)
-    response = response or estimate.dataset.response
+    estimate = fit._estimate
+    response = response or estimate.design.response
     terms, key, troubles = _terms(estimate, level, kind, response)
     below = [f"the parameters' {doubt}" for doubt in doubts]
     return [
@@ -76,15 +84,15 @@ def wald_table(rows: Sequence[str], wald: dict[str, Array], level: float) -> Tab
 
 def overview(fit: FitBase, response: Direction | None) -> list[Lines]:
     """The model, and how much of the response it accounts for."""
-    estimate = estimate_of(fit)
-    groups = "" if estimate.dataset.groups is None else f" in {estimate.n_units:.0f} groups"
+    estimate = fit._estimate
+    groups = "" if estimate.design.clusters is None else f" in {estimate.n_units:.0f} groups"
     if fit.model.dropped:
         groups += f" ({len(fit.model.dropped)} rows with missing values were dropped)"
-    size, formula = f"{fit.n_params} parameters", estimate.dataset.formula
+    size, formula = f"{fit.n_params} parameters", estimate.design.coding.formula
     size += f" ({fit.edf:.1f} effective)" if fit.edf != fit.n_params else ""
     heading = [
         f"Spherical regression: {estimate.label}",
-        *([formula.text] if formula else []),
+        *([formula] if formula else []),
         f"n = {fit.n_obs:.10g}{groups}, p = {fit.model.y.shape[1]}, {size}, status: {fit.status}",
         f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
     ]
@@ -95,9 +103,9 @@ def overview(fit: FitBase, response: Direction | None) -> list[Lines]:
 
 
 def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
-    data, shares = fit.dataset.data, []
+    data, shares = fit.design.data, []
     if isinstance(fit, SphericalEstimate):
-        data, errors = cleaned(fit.params, data)[1], fit.params.errors
+        data, errors = unmixed(fit.params, data)[1], fit.params.errors
         shares = [
             f"{name.capitalize()}: {getattr(errors, name):.1%} of the rows"
             for name in fit.spec.mixing.blocks
@@ -109,7 +117,7 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
             totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
     error, spread, left, whole = totals / data.weights.sum()
     return [
-        f"Mean direction: {_in_coordinates(centre, response, fit.dataset.rows.names.y)}",
+        f"Mean direction: {_in_coordinates(centre, response, fit.design.names.y)}",
         f"Typical error: {error:.3g} degrees from the fitted mean, against {spread:.3g} from the "
         "mean direction",
         f"Dispersion explained: {round(100 * (1 - left / whole), 1) + 0:.1f}%",
@@ -131,37 +139,35 @@ def _terms(
     fit: SphericalEstimate, level: float, kind: str, response: Direction | None
 ) -> tuple[Table, Lines, list[str]]:
     """The table of effects and tests, its key, and any cautions about it."""
-    if fit.status is Status.FAILED or not terms_of(fit.dataset):
+    if fit.status is Status.FAILED or not fit.spec.terms:
         return Table([], [], []), Lines([]), []
     is_large, doubts = fit.n_params > _LARGE, []
-    has_no_tests = is_large and fit.spec.penalty is None
-    if (is_large or not has_kernel(fit.spec)) and (cause := fit.why_not_wald()):
-        covariance = fit.covariance(kind)
-        if kind != "jackknife":
-            doubts.append(
-                f"these intervals are too narrow, since {cause}; fit.effects() takes the time for "
-                "better ones"
-            )
-    else:
-        covariance = fit.trusted_covariance(kind)
+    has_no_tests = is_large and needs_refits(fit)
+    # Where refits are slow, a user who names a kind gets just that.
+    uncertainty = uncertainty_of(fit, kind, mended=has_kernel(fit.spec) and not is_large)
+    if uncertainty.method == "plugin" and (cause := why_not_wald(fit)):
+        doubts.append(
+            f"these intervals are too narrow, since {cause}; fit.effects() takes the time for "
+            "better ones"
+        )
     tests = {} if has_no_tests else term_tests(fit, N_RESAMPLES, 0)
-    effects = effects_of(fit, covariance, level, response)
+    effects = effects_of(fit, uncertainty, level, response)
     changed = list(effects[0].changes) if effects else []
     changed = changed if len(changed) <= _COLUMNS and len("".join(changed)) <= _LETTERS else []
 
-    key = f"degrees: how far a term moves the mean, on average ({covariance.kind} intervals)"
+    key = f"degrees: how far a term moves the mean, on average (intervals: {uncertainty.name})"
     lines = [key + "; d: in one coordinate" * bool(changed)] if effects else []
-    notes = samples_of(tests, fit.unmixed.dataset.data.n)
+    notes = samples_of(tests, fit.without_mixture.design.data.n)
     notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * has_no_tests
     return (
-        _table(terms_of(fit.dataset), effects, tests, changed, level),
+        _table(fit.spec.terms, effects, tests, changed, level),
         Lines([*lines, *sentences("Note", notes).lines]),
-        doubts + troubles_of(tests) + covariance.troubles,
+        doubts + troubles_of(tests) + uncertainty.troubles,
     )
 
 
 def _table(
-    terms: list[Term],
+    terms: Sequence[Term],
     effects: list[Effect],
     tests: dict[Term, TermTest],
     changed: list[str],
@@ -232,9 +238,9 @@ def _search(fit: "Fit") -> list[str]:
 
 
 def _matrices(fit: "Fit") -> list[Table]:
-    names, estimate = fit.model.names, spherical_estimate(fit)
+    names, estimate = fit.model.names, fit._estimate
     blocks = {**fit.link.arrays, "Gamma0": fit.params.Gamma0}
-    rows = {"B0": names.y, "Rs": names.xs, "Re": estimate.dataset.design_names, "Gamma0": names.y}
+    rows = {"B0": names.y, "Rs": names.xs, "Re": estimate.design.xe_names, "Gamma0": names.y}
     shown, estimated = [], estimates(estimate.spec, fit.params)
     for name, labels in rows.items():
         if (block := blocks.get(name)) is not None and name not in estimated:
@@ -244,18 +250,43 @@ def _matrices(fit: "Fit") -> list[Table]:
     return shown
 
 
-def _notes(fit: "Fit", covariance: Covariance) -> list[str]:
-    names = fit.model.names
-    notes = [f"standard errors are of the {covariance.kind} kind", *covariance.notes]
-    if spherical_estimate(fit).dataset.standardize and (names.xe or names.xk):
+def _notes(fit: "Fit", uncertainty: Uncertainty) -> list[str]:
+    estimate = fit._estimate
+    spec, scalings = estimate.spec, estimate.design.scalings.values()
+    why = why_not_wald(estimate) or scarcity(estimate, AMPLE)
+    reason = f", since {why}" if why and uncertainty.method != "plugin" else ""
+    notes = [f"standard errors: {uncertainty.name}{reason}", *uncertainty.notes]
+    if estimate.design.standardize and scalings:
         notes.append("coefficients refer to the standardised covariates")
-    spec = spherical_estimate(fit).spec
+    if any(scaling.mixing is not None for scaling in scalings):
+        notes[-1] += (
+            " of model.design(), in which a term's columns are uncorrelated with each other and with "
+            "any that it is an interaction of"
+        )
     if spec.link._basis and spec.link._basis.outside:
         notes.append("the responses are all round the sphere, so the smooths act outside the link")
-    if spec.penalty and spec.axes.has_axes and not spec.penalty.barrier:
+    if spec.is_penalised and spec.axes.has_axes and not spec.prior.barrier:
         notes.append("the errors are held round, since the mean fades away among the rows")
     higher = [optimum for optimum in fit.optima if optimum.loglik > fit.optima[0].loglik + 0.01]
     if higher:
         best = max(higher, key=lambda optimum: optimum.loglik)
         notes.append(f"a start with status '{best.status}' reached {best.loglik:.3f} (fit.optima)")
     return notes
+
+
+def smooth_rows(fit: SphericalEstimate) -> dict[str, list[Any]]:
+    """The `SMOOTH_COLUMNS` of each Gaussian process. One that has shrunk away has no functions."""
+    rows: dict[str, list[Any]] = {each.name: [0.0, 0, np.nan, {}] for each in fit.spec.processes}
+    if (basis := fit.spec.link._basis) is not None:
+        for (kernel, _, mixing, *_), edf in zip(
+            basis.terms, fit.laplace.edf_of_processes, strict=True
+        ):
+            names = (part.text for part in kernel.term.inputs)
+            lengths = dict(zip(names, kernel.lengths[kernel.firsts].tolist(), strict=False))
+            rows[kernel.term.name] = [
+                edf,
+                len(mixing),
+                kernel.order if lengths else np.nan,
+                lengths,
+            ]
+    return rows

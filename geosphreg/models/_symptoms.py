@@ -47,7 +47,7 @@ def symptom_of(fit: SphericalEstimate) -> str | None:
     """What the responses look like, with the option for that."""
     if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
         return None
-    data = fit.dataset.data
+    data = fit.design.data
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
     data = data.with_weights(data.weights * min(1, data.n / data.weights.sum()))
     with np.errstate(all="ignore"):

@@ -7,13 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._ambient import Ambient
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor, Positive
 from geosphreg.geometry._space import Space
 from geosphreg.likelihood._parameters import Parameters, anchor_of, unchecked
 from geosphreg.likelihood._reporting import canonical
-from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 
 

@@ -7,6 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._ambient import Ambient
 from geosphreg._errors import InputError
 from geosphreg._numerics._maps import Expansion
 from geosphreg._numerics._programs import Program
@@ -15,7 +16,7 @@ from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Factor, Fixed, LinkScales, Positive
 from geosphreg.geometry._space import Space
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.likelihood._specification import Ambient, Specification
+from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._base import SCALES, Parameterisation
 from geosphreg.parameterisations._charts import Atlas, Chart
 from geosphreg.parameterisations._manifold import ManifoldChart, ProductManifold

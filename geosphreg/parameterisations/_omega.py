@@ -67,7 +67,7 @@ class Omega(Atlas):
     constrained = True
 
     def refusal(self, spec: Specification) -> str | None:
-        if spec.shrinkage and spec.shrinkage.smooths:
+        if spec.processes:
             return "smooth terms have no Omega form"
         if not isinstance(spec.link, Mobius):
             return f"link {spec.link.name!r} has no Omega form"

@@ -5,7 +5,7 @@ import numpy as np
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import frame_of_rows
 from geosphreg.geometry._sphere import exp
-from geosphreg.inference._regions import Region
+from geosphreg.inference.uncertainty._regions import Region
 from geosphreg.plotting._axis import axes_of
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._encodings import write_direction

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.inference._fitted import estimate_of
+from geosphreg.inference._estimate import Estimate
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
@@ -94,11 +94,11 @@ def curve(
 
 
 def response_columns(fit: Fit | PaineFit, given: Any = None, units: str = "degrees") -> Direction:
-    dataset = estimate_of(fit).dataset
-    names = dataset.rows.names.y
+    design = Estimate.of(fit).design
+    names = design.names.y
     if given is None:
         angle = Direction("angle", ["response"], units)
-        return dataset.response or (angle if len(names) == 2 else Direction("xyz", names))
+        return design.response or (angle if len(names) == 2 else Direction("xyz", names))
     direction = as_direction("coordinates", given, units)
     if (p := len(axis_names(direction))) != len(names):
         raise InputError(f"coordinates: they are for p = {p}, but the fit has p = {len(names)}")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import main_plane
 from geosphreg.inference import case_influence
-from geosphreg.inference._estimate import spherical_estimate
+from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.models._fit import Fit
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import Panels, panels, same_limits
@@ -48,7 +48,7 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     -------
     ndarray of Axes
     """
-    can_sample = spherical_estimate(fit).spec.family._can_sample
+    can_sample = SphericalEstimate.of(fit).spec.family._can_sample
     plots: dict[str, Any] = {
         "Responses and fitted means": overview,
         "Residuals": residuals,
@@ -107,7 +107,7 @@ def report(fit: Fit, figure: Figure | None = None) -> Figure:
     -------
     Figure
     """
-    names = Inputs(spherical_estimate(fit).dataset).of_mean
+    names = Inputs(SphericalEstimate.of(fit).design).of_mean
     width = len(response_columns(fit).columns)
     shown = names[: _COVARIATES * (width <= _COLUMNS)]
     figure = figure or plt.figure()

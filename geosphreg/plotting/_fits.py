@@ -12,7 +12,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_angle, radians_per, to_angle
-from geosphreg.inference._fitted import estimate_of
+from geosphreg.inference._estimate import Estimate
 from geosphreg.models._circular import CircularFit
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
@@ -44,19 +44,19 @@ def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
     Axes
     """
     plain = fit.fit if isinstance(fit, CircularFit) else fit
-    estimate = estimate_of(plain)
-    y, response = plain.model.y, estimate.dataset.response
+    estimate = Estimate.of(plain)
+    y, response = plain.model.y, estimate.design.response
     if points_down(estimate):
         return stereonet(plain, ax)
     if response is not None and response.kind in ("latlon", "radec"):
         return geomap(plain, ax)
     if y.shape[1] == 3:
-        is_one_sided = (y @ estimate.dataset.data.y_frame[:, 0]).min() > 0
+        is_one_sided = (y @ estimate.design.data.y_frame[:, 0]).min() > 0
         return globe(
             plain, ax, projection="orthographic" if is_one_sided else "equal_area", zoom=True
         )
     is_angle = y.shape[1] == 2 and (response is None or len(response.columns) == 1)
-    if is_angle and Inputs(estimate.dataset).of_mean:
+    if is_angle and Inputs(estimate.design).of_mean:
         return curve(fit, ax, band=None)[0]
     first, second = np.sort(np.argsort(-y.var(axis=0))[:2])
     return pairs(plain, ax, coordinates=[(first, second)])[0]
@@ -85,9 +85,9 @@ def pairs(
     -------
     ndarray of Axes
     """
-    estimate = estimate_of(fit)
+    estimate = Estimate.of(fit)
     y, names, rows = fit.model.y, fit.model.names.y, thinned(len(fit.model.y))
-    mean, shades = estimate.beside(estimate.dataset.all_data), shades_of(colour, len(y))
+    mean, shades = estimate.oriented_means(estimate.design.all_data), shades_of(colour, len(y))
     chosen = list(
         combinations(range(min(5, len(names))), 2) if coordinates is None else coordinates
     )
@@ -132,10 +132,10 @@ def circular(
     Axes
     """
     fit, units = (fit.fit, fit.units) if isinstance(fit, CircularFit) else (fit, "degrees")
-    model, dataset, half = fit.model, estimate_of(fit).dataset, np.pi / radians_per(units)
+    model, design, half = fit.model, Estimate.of(fit).design, np.pi / radians_per(units)
     if model.y.shape[1] != 2 or not (model.names.xe or len(model.names.xs) == 2):
         raise InputError("fit: expected p = 2, and a circular or Euclidean covariate")
-    xs = None if model.xs is None else np.tile(dataset.data.xs_frame[:, 0], (400, 1))
+    xs = None if model.xs is None else np.tile(design.data.xs_frame[:, 0], (400, 1))
     xe = None if model.xe is None else np.tile(model.xe.mean(axis=0), (400, 1))
     response = Axis("response", units, turn=2 * half, start=-half)
     if against is None and model.xs is not None and model.xs.shape[1] == 2:
@@ -149,7 +149,7 @@ def circular(
     ax, rows = axes_or_new(ax), thinned(len(x))
     observed = to_angle(model.y[rows], units=units)
     ax.scatter(x[rows], observed, **crowded(OBSERVED, len(rows)), label="response")
-    if dataset.formula:  # its columns cannot be moved one at a time
+    if design.coding.formula:  # its columns cannot be moved one at a time
         fitted = to_angle(fit.predict()[rows], units=units)
         ax.scatter(x[rows], fitted, **crowded(FITTED, len(rows)), label="fitted mean")
     else:

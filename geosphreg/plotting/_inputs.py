@@ -8,8 +8,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.data._dataset import Dataset
-from geosphreg.data._schema import Schema
+from geosphreg.design._design import Design
 from geosphreg.geometry._frames import main_plane
 from geosphreg.plotting._axis import Axis, axes_of
 from geosphreg.tables import _dates
@@ -62,10 +61,10 @@ class Input(NamedTuple):
 class Inputs:
     """`named` has those of the mean first, and among them numbers and factors first."""
 
-    def __init__(self, dataset: Dataset) -> None:
-        self._dataset, weights = dataset, dataset.rows.weights
+    def __init__(self, design: Design) -> None:
+        self._design, weights = design, design.weights
         self.named: dict[str, Input] = {}
-        for source, values, role in sorted(_sources(dataset), key=lambda s: _RANKS[s[2]]):
+        for source, values, role in sorted(_sources(design), key=lambda s: _RANKS[s[2]]):
             if isinstance(source, Direction):
                 found = _of_direction(source, values, weights)
             else:
@@ -90,32 +89,20 @@ class Inputs:
         columns: dict[str, Any] = {}
         for name, each in reversed(self.named.items()):
             columns |= each.columns(np.broadcast_to(given.get(name, each.typical), n))
-        frame, rows = pd.DataFrame(columns), self._dataset.rows
-        if self._dataset.schema is not None:
+        frame, rows = pd.DataFrame(columns), self._design
+        if self._design.response is not None:
             return frame, None, None
         xs = None if rows.xs is None else read_direction(_plain(rows.xs), frame, "", False)[0]
         xe, xk = (frame[list(names)].to_numpy() if names else None for names in rows.names[2:])
         return xs, xe, xk
 
 
-def _sources(dataset: Dataset) -> Iterator[tuple[Covariate | Direction, Array, str]]:
+def _sources(design: Design) -> Iterator[tuple[Covariate | Direction, Array, str]]:
     """Each thing that the model reads, with its numbers, codes or unit vectors, and its role."""
-    rows, schema = dataset.rows, dataset.schema
-    if schema is not None and not isinstance(schema, Schema):
-        for variable, place in schema.table.places.items():
-            role = variable.role if variable in schema.of_mean else "kappa"
-            yield variable.source, rows.variables[:, place], role
-        return
-    if rows.xs is not None:
-        yield (schema and schema.spherical) or _plain(rows.xs), rows.xs, "direction"
-    xe = schema.euclidean if schema else map(Covariate, rows.names.xe)
-    xk = schema.concentration if schema else map(Covariate, rows.names.xk)
-    for covariates, block, role in ((xe, rows.xe, "column"), (xk, rows.xk, "kappa")):
-        last = 0
-        for covariate in covariates:
-            own = block[:, last : (last := last + len(covariate.names))]
-            codes = np.arange(1, own.shape[1] + 1)[:, None]
-            yield covariate, own if covariate.levels is None else own @ codes, role
+    for variable, values in design.values().items():
+        is_array = design.response is None and variable.role == "direction"
+        role = variable.role if variable in design.coding.of_mean else "kappa"
+        yield _plain(values) if is_array else variable.source, values, role
 
 
 def _plain(xs: Array) -> Direction:

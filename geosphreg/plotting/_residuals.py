@@ -11,8 +11,8 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import radians_per
 from geosphreg.inference import outliers
-from geosphreg.inference._estimate import spherical_estimate
-from geosphreg.likelihood._parameters import cleaned, coordinates
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.likelihood._parameters import coordinates, unmixed
 from geosphreg.models._fit import Fit
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import (
@@ -55,8 +55,8 @@ def residuals(
     -------
     Axes
     """
-    estimate = spherical_estimate(fit)
-    z = coordinates(*cleaned(estimate.anchored, estimate.dataset.all_data))
+    estimate = SphericalEstimate.of(fit)
+    z = coordinates(*unmixed(estimate.anchored, estimate.design.all_data))
     ax, handles = draw_density(fit, ax, units)
     angles, rows = tangent_angles(z) / radians_per(units), thinned(len(z))
     if z.shape[1] == 2:
@@ -145,7 +145,7 @@ def residuals_against(
 
 
 def _covariates(fit: Fit) -> dict[str, tuple[Axis, Array]]:
-    inputs, model = Inputs(spherical_estimate(fit).dataset).named, fit.model
+    inputs, model = Inputs(SphericalEstimate.of(fit).design).named, fit.model
     columns = {name: (each.axis, each.values) for name, each in inputs.items()}
     for block in ("xe", "xs", "xk"):
         for j, name in enumerate(getattr(model.names, block)):
@@ -155,8 +155,8 @@ def _covariates(fit: Fit) -> dict[str, tuple[Axis, Array]]:
 
 def row_numbers(fit: Fit) -> Array:
     """Where rows go along an axis: at their labels if those are numbers, else in order."""
-    index, rows = fit.model.index, spherical_estimate(fit).dataset.rows
-    return index.to_numpy(float) if has_numbers(index) else rows.rows
+    index, rows = fit.model.index, SphericalEstimate.of(fit).design
+    return index.to_numpy(float) if has_numbers(index) else rows.positions
 
 
 def scatter_with_trend(
@@ -169,9 +169,9 @@ def scatter_with_trend(
     smooth: bool = True,
 ) -> str | None:
     """Each column of `values` in its colour and marker. The result says what the trends are."""
-    estimate = spherical_estimate(fit)
-    weights = cleaned(estimate.params, estimate.dataset.all_data)[1].weights
-    groups, used, rows = estimate.dataset.rows.groups, thinned(len(x), _TREND_ROWS), thinned(len(x))
+    estimate = SphericalEstimate.of(fit)
+    weights = unmixed(estimate.params, estimate.design.all_data)[1].weights
+    groups, used, rows = estimate.design.groups, thinned(len(x), _TREND_ROWS), thinned(len(x))
     distinct = np.unique(x[used][weights[used] > 0])
     is_discrete = scale.levels is not None or len(distinct) <= FEW_VALUES
     find = group_means if is_discrete else local_lines

@@ -10,12 +10,12 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.data._labels import refuse_reordered
+from geosphreg.design._arrays import refuse_reordered
 from geosphreg.geometry._frames import frame_of_rows
-from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._fitted import Estimate, Fitted, estimate_of
-from geosphreg.inference._regions import Region
-from geosphreg.likelihood._parameters import cleaned, coordinates, frames_at
+from geosphreg.inference._estimate import Estimate, SphericalEstimate
+from geosphreg.inference.uncertainty._regions import Region
+from geosphreg.likelihood._parameters import coordinates, frames_at, unmixed
+from geosphreg.models._fit_base import FitBase
 from geosphreg.plotting._canvas import note_thinning, thinned
 from geosphreg.plotting._keys import colour_bar, key, row_samples, sample, shades_of
 from geosphreg.plotting._styles import (
@@ -37,7 +37,7 @@ _MOST = 200
 
 def points_down(estimate: Estimate) -> bool:
     """Whether the response's third coordinate is downwards, as in geology."""
-    return estimate.dataset.rows.names.y == _NORTH_EAST_DOWN
+    return estimate.design.names.y == _NORTH_EAST_DOWN
 
 
 def symmetry_of(estimate: Estimate) -> str | None:
@@ -59,8 +59,8 @@ class Scene:
         observed: ArrayLike | None,
         colour: ArrayLike | None,
     ) -> None:
-        self.estimate = estimate = estimate_of(subject) if isinstance(subject, Fitted) else None
-        y = _checks.directions("fit", subject) if estimate is None else estimate.dataset.rows.y
+        self.estimate = estimate = Estimate.of(subject) if isinstance(subject, FitBase) else None
+        y = _checks.directions("fit", subject) if estimate is None else estimate.design.y
         if y.shape[1] != 3:
             raise InputError(f"fit: this needs p = 3, but p = {y.shape[1]}; see pairs and circular")
         if region is not None and not (isinstance(region, Region) and region.centre.shape[1] == 3):
@@ -74,7 +74,7 @@ class Scene:
         if region is not None and observed is not None:
             self.means = region.centre[rows]
         elif estimate is not None:
-            self.means = estimate.mean(estimate.dataset.all_data.take(rows))
+            self.means = estimate.mean(estimate.design.all_data.take(rows))
         self._axes = self._error_axes() if show_axes else []
         self._edges = np.empty((0, 61, 3)) if region is None else _outlines(region)
         self.centre = frame_of_rows(self.y)[:, 0]
@@ -102,7 +102,7 @@ class Scene:
         """Arcs (n, steps, 3) along each axis, one standard deviation each way."""
         if not isinstance(self.estimate, SphericalEstimate) or self.means is None:
             return []
-        params, data = cleaned(self.estimate.anchored, self.estimate.dataset.data)
+        params, data = unmixed(self.estimate.anchored, self.estimate.design.data)
         spreads = np.sqrt(np.average(coordinates(params, data) ** 2, axis=0, weights=data.weights))
         frames = frames_at(params, self.means[thinned(len(self.means), _MOST)])[:, None]
         steps = np.outer(spreads, np.linspace(-1, 1, 7))[..., None]
@@ -112,7 +112,7 @@ class Scene:
 
     @property
     def response(self) -> Direction | None:
-        return self.estimate.dataset.response if self.estimate else None
+        return self.estimate.design.response if self.estimate else None
 
     @property
     def points(self) -> Array:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from geosphreg._numerics._linalg import complement
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import frame_of_rows
-from geosphreg.inference._regions import Region
+from geosphreg.inference.uncertainty._regions import Region
 from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 from geosphreg.plotting._canvas import axes_or_new, thinned

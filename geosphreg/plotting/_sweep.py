@@ -10,8 +10,8 @@ from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.geometry._sphere import reflect
-from geosphreg.inference._fitted import estimate_of
-from geosphreg.inference._regions import Region, confidence_region, prediction_region
+from geosphreg.inference._estimate import Estimate
+from geosphreg.inference.uncertainty._regions import Region, confidence_region, prediction_region
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._bands import Writer
 from geosphreg.plotting._canvas import thinned
@@ -42,8 +42,8 @@ class Sweep:
     def __init__(
         self, fit: Any, writer: Writer, against: str | None, by: str | None, at: Mapping[str, Any]
     ) -> None:
-        self._fit, self._writer, self._estimate = fit, writer, estimate_of(fit)
-        self._inputs = Inputs(self._estimate.dataset)
+        self._fit, self._writer, self._estimate = fit, writer, Estimate.of(fit)
+        self._inputs = Inputs(self._estimate.design)
         named, names = self._inputs.named, self._inputs.of_mean
         if not names:
             raise InputError("fit: its mean has no covariate to draw it against")
@@ -59,7 +59,7 @@ class Sweep:
 
     def curves(self, band: str | None, level: float) -> Iterator[Curve]:
         shown = thinned(len(self.against.values))
-        data = self._estimate.dataset.all_data.take(shown)
+        data = self._estimate.design.all_data.take(shown)
         anchor = self._writer.anchor(self._estimate.mean(data))
         for name, held, members in self._groups():
             grid, rows = np.unique(self.against.values[members]), shown[members[shown]]
@@ -102,7 +102,7 @@ class Sweep:
 
     def _adjusted(self, rows: Array, held: dict[str, float]) -> Array:
         """The responses, each turned as its mean turns when the other covariates are held."""
-        data = self._estimate.dataset.all_data.take(rows)
+        data = self._estimate.design.all_data.take(rows)
         y, own = data.y.T, self._estimate.mean(data)
         moved = self._fit.predict(*self._arguments(self.against.values[rows], held)[:2])
         cosines = np.vecdot(y, own)[:, None]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosphreg._numerics._linalg import group_sums
 from geosphreg._typing import Array
-from geosphreg.data._labels import group_sums
 
 #: A covariate with no more values than this gets a mean at each of them.
 FEW_VALUES = 8

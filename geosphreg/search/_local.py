@@ -8,14 +8,13 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.geometry._factors import LinkScales
 from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._charts import Atlas, Chart
 from geosphreg.parameterisations._manifold import ProductManifold
-from geosphreg.search._lift import Lift, TextbookLift, lift
+from geosphreg.search._objective import ModelObjective, TextbookObjective, objective_for
 from geosphreg.search._routes import Route
 from geosphreg.solvers._control import TOLERANCE, Control
 from geosphreg.solvers._iterate import Iterate
@@ -54,11 +53,15 @@ def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:
 
 
 def _only_shrunk(chart: Chart, x: Array) -> bool:
-    """Whether only scales of the link are on the boundary, and at zero, as a penalty may want."""
+    """Whether only blocks of the link are on the boundary, where a prior may have shrunk them.
+
+    The scales of a Möbius link have been shrunk if they are at zero, but not at infinity.
+    """
     space, point = chart.space, chart.space.unpack(x)
+    of_link = chart.spec.link._factors(chart.spec.shape)
     return all(
-        isinstance(factor := space.factors[name], LinkScales)
-        and np.abs(point[name]).max() < 1e2 * factor.unit
+        name in of_link
+        and np.abs(point[name]).max() < 1e2 * getattr(space.factors[name], "unit", np.inf)
         for name in space.on_boundary(x)
     )
 
@@ -73,7 +76,7 @@ class Climber:
 
     def __init__(self, spec: Specification, data: Data, route: Route) -> None:
         self.spec, self.route = spec, route
-        is_plain = spec.penalty is None
+        is_plain = spec.prior.is_flat
         self.scale = float(data.weights.sum()) / data.n if is_plain else 1.0
         self._whitening = spec.link._whitening(data) if is_plain and not route.textbook else None
         if self.scale != 1:
@@ -103,10 +106,10 @@ class Climber:
             return params
         return changed(params, link=self.spec.link._composed(params.link, self._colouring))
 
-    def lifted(self, atlas: Atlas, params: Parameters) -> tuple[Lift, Array]:
+    def charted(self, atlas: Atlas, params: Parameters) -> tuple[ModelObjective, Array]:
         """The likelihood on a chart that holds the conditioned `params`, and their point."""
         chart, x = atlas.chart(self.spec, params, self.data.slope_unit)
-        return self._lift(chart), x
+        return self._objective(chart), x
 
     def climb(
         self, start: Parameters, control: Control | None = None, sample: int | None = None
@@ -116,7 +119,7 @@ class Climber:
             chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
             control = control or self.route.control()
             if observer := self.route.observer:
-                first, control.callback = Iterate(self._lift(chart), x), observer
+                first, control.callback = Iterate(self._objective(chart), x), observer
                 observer.begin(first, control.work, self.scale)
                 control.show(first, x, {})
             return self._climb(chart, x, control, sample) or self._failed(start, control)
@@ -129,7 +132,9 @@ class Climber:
     ) -> LocalFit | None:
         """None if it ends at a point of the chart that gives no parameters."""
         textbook = self.route.textbook
-        objective = TextbookLift(chart, self.data) if textbook else self._lift(chart, sample)
+        objective = (
+            TextbookObjective(chart, self.data) if textbook else self._objective(chart, sample)
+        )
         end, status = self.route.minimiser.minimise(objective, x, control)
         if isinstance(self.route.atlas, ProductManifold):
             loglik = -end.cost if self.spec.family._is_smooth else objective.loglik(end.x)
@@ -138,7 +143,7 @@ class Climber:
             return None
 
         # What is returned is exactly a member of the model, and is judged on the product manifold.
-        judge, x = self.lifted(ProductManifold(), chart.parameters(end.x))
+        judge, x = self.charted(ProductManifold(), chart.parameters(end.x))
         has_converged = status in CONVERGED
         if has_converged or status is Status.STALLED:
             point = Iterate(judge, x)
@@ -153,13 +158,13 @@ class Climber:
         return replace(fit, violation=chart.violation(end.x), spurious=spurious)
 
     def _failed(self, start: Parameters, control: Control) -> LocalFit:
-        lifted, x = self.lifted(ProductManifold(), self.conditioned(start))
+        lifted, x = self.charted(ProductManifold(), self.conditioned(start))
         return self._ended(lifted.chart, x, -np.inf, Status.FAILED, control)
 
     def _ended(
         self, chart: Chart, x: Array, loglik: float, status: Status, control: Control
     ) -> LocalFit:
-        if status is Status.BOUNDARY and self.spec.penalty and _only_shrunk(chart, x):
+        if status is Status.BOUNDARY and self.spec.is_penalised and _only_shrunk(chart, x):
             status = Status.REGULAR
         report = partial(_reported, chart, x, self._whitening)
         return LocalFit(
@@ -171,7 +176,7 @@ class Climber:
             tolerance=control.tolerance,
         )
 
-    def _lift(self, chart: Chart, sample: int | None = None) -> Lift:
+    def _objective(self, chart: Chart, sample: int | None = None) -> ModelObjective:
         data = self.data
         rows = sample and np.random.default_rng(0).choice(data.n, sample, replace=False)
-        return lift(chart, data, self._compiled, None if rows is None else data.take(rows))
+        return objective_for(chart, data, self._compiled, None if rows is None else data.take(rows))

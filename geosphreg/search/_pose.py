@@ -28,7 +28,7 @@ _GRID = 2.0**-28
 def can_pose(spec: Specification) -> bool:
     """Whether the model is a Möbius one that holds no direction fixed."""
     is_free = isinstance(spec.link, Mobius) and spec.link._rs1 is None
-    return is_free and spec.penalty is None and (spec.axes.moves_base or not spec.axes.has_axes)
+    return is_free and spec.prior.is_flat and (spec.axes.moves_base or not spec.axes.has_axes)
 
 
 class Pose:

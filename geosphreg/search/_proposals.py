@@ -28,8 +28,7 @@ from geosphreg.search._starts import likeliest_base, moment_start
 def isotropic(spec: Specification) -> Specification:
     """The same link under von Mises-Fisher errors."""
     family = spec.mixing.around(VonMisesFisherFamily())
-    penalty = spec.penalty and spec.penalty._replace(centre=np.empty(0))
-    return replace(spec, family=family, axes=NO_AXES, penalty=penalty)
+    return replace(spec, family=family, axes=NO_AXES)
 
 
 @dataclass

@@ -16,8 +16,8 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
 from geosphreg.search._effort import RELATIVE, Effort
-from geosphreg.search._lift import on_manifold
 from geosphreg.search._multistart import Multistart
+from geosphreg.search._objective import on_manifold
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import Status
 

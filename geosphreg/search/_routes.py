@@ -92,7 +92,7 @@ def route_for(
         textbook or has_population,
         max_iterations,
         math.inf if max_time is None else _checks.positive("max_time", max_time),
-        tolerance=TOLERANCE if spec.shrinkage is None else _PENALISED,
+        tolerance=_PENALISED if spec.is_penalised else TOLERANCE,
     )
 
 

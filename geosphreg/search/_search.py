@@ -63,7 +63,7 @@ class Search:
     def __post_init__(self) -> None:
         self._is_quick = has_kernel(self.spec) and not self.route.is_slow
         # A submodel would need a penalty of its own.
-        has_relatives = self._is_quick and self.spec.penalty is None
+        has_relatives = self._is_quick and self.spec.prior.is_flat
         self._is_thorough = has_relatives and self._efforts()[0].most >= THOROUGH
         self._interrupted, self._stages = False, list[Multistart]()
 
@@ -73,7 +73,7 @@ class Search:
         for sample in samples:
             judge = sample if sample.n <= JUDGES else judge
             main = self._widened(main, sample, judge)
-        if main is not first and self.spec.penalty is None:
+        if main is not first and self.spec.prior.is_flat:
             self._keep_warm(main)
         self._finish(main)
         return main.tally
@@ -141,7 +141,7 @@ class Search:
             count = AGREEMENT
         if count is not None and count <= OPENING:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
-        usual = PENALISED if self.spec.penalty else PATIENT if self.spec.shape.qs else DEFAULT
+        usual = PENALISED if self.spec.is_penalised else PATIENT if self.spec.shape.qs else DEFAULT
         effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from geosphreg._typing import Array
-from geosphreg.search._lift import Lift
+from geosphreg.search._objective import ModelObjective
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import Lagrangian
 from geosphreg.solvers._status import Work
@@ -108,7 +108,7 @@ class Observer:
 
     def begin(self, start: Iterate, work: Work, scale: float) -> None:
         """A local fit, whose costs are `scale` times too small."""
-        lift = cast(Lift, start.objective)
+        lift = cast(ModelObjective, start.objective)
         _, qs, qe = lift.data.shape
         self._model = f"{lift.chart.spec.label}, n={lift.data.n}, qs={qs}, qe={qe}"
         self._run, self._work, self._scale = self._run + 1, work, scale
@@ -127,7 +127,7 @@ class Observer:
         lift = lift.plain if isinstance(lift, Lagrangian) else lift
         step = Step(
             self._run, self._model, self._work.iterations, seconds,
-            scale * cast(Lift, lift).loglik(point.x), scale * self.last.cost,
+            scale * cast(ModelObjective, lift).loglik(point.x), scale * self.last.cost,
             scale * float(np.linalg.norm(gradient)), objective.space.distance(previous, point.x),
             details,
         )  # fmt: skip

@@ -82,19 +82,6 @@ class Covariate:
         column = _columns.find(frame, self.column)
         return Covariate(self.column, _levels(column, _counts(column)))
 
-    @property
-    def names(self) -> list[str]:
-        if self.levels is None:
-            return [self.column]
-        return [f"{self.column}[{level}]" for level in self.levels[1:]]
-
-    def read(self, frame: Any, advice: str, allow_missing: bool) -> Array:
-        """The design columns (n, len(names))."""
-        values = self.values(frame, advice, allow_missing)
-        if self.levels is None:
-            return values
-        return np.where(np.isnan(values), np.nan, values == np.arange(1, len(self.levels)))
-
     def values(
         self, frame: Any, advice: str, allow_missing: bool, allow_new: bool = False
     ) -> Array:

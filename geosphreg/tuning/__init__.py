@@ -1,1 +1,1 @@
-"""Choosing the penalties and the smooths of a model by marginal likelihood."""
+"""Choosing the prior of a model, and the basis of its smooths, by marginal likelihood."""

@@ -1,4 +1,4 @@
-"""The best fit of any model, which is tuned first if it has a penalty."""
+"""The best fit of any model, which is tuned first if it is penalised."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,23 +16,22 @@ from geosphreg.search._starts import adapted_start
 from geosphreg.search._subsamples import refit
 from geosphreg.search._tally import Tally
 from geosphreg.solvers._status import CONVERGED
-from geosphreg.tuning._strengths import keeps_to
-from geosphreg.tuning._tuner import tuned
+from geosphreg.tuning._tuner import stays_near, tuned
 
 
-class Outcome(NamedTuple):
-    """`spec` has the penalty that `best` is under. There is no `tally` after one local fit."""
+class BestFit(NamedTuple):
+    """`spec` has the prior that `best` is under. There is no `tally` after one local fit."""
 
     spec: Specification
     best: LocalFit
     tally: Tally | None
 
 
-def best_fit(search: Search, data: Data) -> Outcome:
+def best_fit(search: Search, data: Data) -> BestFit:
     """With a warm start and no others, one local fit. A smooth model's search is its link's."""
     spec, warm = search.spec, search.warm
     is_local = bool(warm) and search.n_starts in (None, 1)
-    if spec.shrinkage is not None:
+    if spec.is_penalised:
         given = warm[0] if is_local else None
         spec, start = tuned(spec, data, search.seed, search.pool, search.n_starts, given)
         is_local = (
@@ -41,25 +40,25 @@ def best_fit(search: Search, data: Data) -> Outcome:
         lent = (adapted_start(spec, data, each) for each in warm)
         search = replace(search, spec=spec, warm=[start, *lent])
     if is_local:
-        return Outcome(spec, refit(Climber(spec, data, search.route), search.warm[0]), None)
+        return BestFit(spec, refit(Climber(spec, data, search.route), search.warm[0]), None)
     tally = search.run(data)
-    if spec.shrinkage is not None and spec.shrinkage.strength == "auto":
-        is_near = keeps_to(search.warm[0], data.head(5000))
+    if spec.penalty == "auto":
+        is_near = stays_near(search.warm[0], data.head(5000))
         first = next((k for k, peak in enumerate(tally.peaks) if is_near(peak.fit.params)), 0)
         tally.peaks.insert(0, tally.peaks.pop(first))
     if spec.mixing.symmetry:
-        tally.peaks[0].fit = _upright(spec, data, search.route, tally.best)
-    return Outcome(spec, tally.best, tally)
+        tally.peaks[0].fit = _on_majority_side(spec, data, search.route, tally.best)
+    return BestFit(spec, tally.best, tally)
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:
-    """That of `fit`, without the penalty."""
-    if spec.penalty is None or not np.isfinite(fit.loglik):
+    """That of `fit`, without the prior."""
+    if spec.prior.is_flat or not np.isfinite(fit.loglik):
         return fit.loglik
     return float(logpdf_at(fit.params, data) @ data.weights)
 
 
-def _upright(spec: Specification, data: Data, route: Route, fit: LocalFit) -> LocalFit:
+def _on_majority_side(spec: Specification, data: Data, route: Route, fit: LocalFit) -> LocalFit:
     """Of two fits that are each other's opposite, the one that has most rows on its own side."""
     if fit.status not in CONVERGED or (link := opposite(fit.params.link)) is None:
         return fit

@@ -1,91 +1,113 @@
-"""What the Hessian of a penalised fit says: degrees of freedom, and better strengths.
+"""Laplace's approximation at an optimum: its covariance, its degrees of freedom, and better strengths.
 
-A part of the penalty is λ |r|² / 2. If J is the Jacobian of r and H the Hessian, an eigenvalue of
-λ J H⁻¹ Jᵀ is the share of one direction that the penalty decides, and the data decide the rest.
-Those rests add up to γ, and Laplace's approximation to the evidence is stationary at λ = γ / |r|²
-(MacKay, 1992; Wood and Fasiolo, 2017).
+A component of the prior is λ |r|² / 2. If J is the Jacobian of r and H the Hessian, an eigenvalue of
+λ J H⁻¹ Jᵀ is the share of one direction that the prior decides, and the data decide the rest. Those
+rests add up to γ, and the marginal likelihood is stationary at λ = γ / |r|² (MacKay, 1992; Wood and
+Fasiolo, 2017).
 """
+
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
 
 from geosphreg._data import Data
+from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._typing import Array, Boxed
-from geosphreg.likelihood import _readable
+from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.likelihood._penalty import Penalty
 from geosphreg.likelihood._specification import Specification
-from geosphreg.search._lift import on_manifold
+from geosphreg.links._basis import Basis
+from geosphreg.priors._base import Adjustable, Prior
+from geosphreg.search._objective import on_manifold
 from geosphreg.solvers._iterate import Iterate
 
-#: The strengths that are learnt here. Where the data say nothing, they stay at these values.
-USUAL = {"pole": 10.0, "base": 10.0, "shape": 3.0}
-#: How many degrees of freedom those values count for.
+#: A direction with less curvature than this turns something that has shrunk away, and is no degree
+#: of freedom.
+_SHRUNK = 0.02
+#: How many degrees of freedom the usual strength of a component counts for.
 _TRUST = 0.25
-#: A direction with less curvature than this is flat.
-_FLAT = 1e-7
-#: One with less than this turns something that has shrunk away, so the solver has not settled it.
-_UNSETTLED = 0.02
 
 
 class Laplace:
-    """At `params`, an optimum of `spec` on `data`."""
+    """At `params`, an optimum of `spec` on `data`. The default `information` is the Hessian."""
 
-    def __init__(self, spec: Specification, params: Parameters, data: Data) -> None:
-        assert spec.penalty is not None
-        self._penalty = penalty = spec.penalty
+    def __init__(
+        self, spec: Specification, params: Parameters, data: Data, information: Array | None = None
+    ) -> None:
         with np.errstate(all="ignore"):
-            likelihood, x = on_manifold(spec, params, data)
-            point, chart = Iterate(likelihood, x), likelihood.chart
-            values, vectors = point.spectrum
-            parts = _readable.penalty_residuals(spec, chart.ambient(x), penalty)
+            self._spec, (self.objective, x) = spec, on_manifold(spec, params, data)
+            self.point = Iterate(self.objective, x)
+            found = self.point.hessian if information is None else information
+        self.information = (
+            (found + found.T) / 2 if np.isfinite(found).all() else np.zeros_like(found)
+        )
+        values, vectors = np.linalg.eigh(self.information)
+        # What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
+        least = 1e-4 * data.weights.mean() if spec.prior.is_flat else 1e-7
+        is_curved = values >= least + 1e-13 * values[-1]
+        self.unidentified = vectors[:, ~is_curved & spec.prior.is_flat]
+        #: Columns whose products add up to H⁻¹, in the tangent coordinates.
+        self.root = vectors[:, is_curved] / np.sqrt(values[is_curved])
+        self._curvatures = values[is_curved]
 
-        def residuals(inputs: Boxed) -> Boxed:
-            at, filled = chart.ambient(inputs[: len(x)]), penalty.filled(inputs[len(x) :])
-            blocks = _readable.penalty_residuals(spec, at, filled).values()
-            return anp.concatenate([inputs[:1], *map(anp.ravel, blocks)])
+    def _residuals(self, x: Boxed, prior: Prior) -> list[Boxed]:
+        return prior.residuals(self.objective.chart.ambient(x), self._spec.link, self._spec.family)
 
-        is_curved = values > _FLAT + 1e-14 * values[-1]
-        self._root = vectors[:, is_curved] / np.sqrt(values[is_curved])
-        directions = point.basis @ self._root
-        inputs = np.append(x, penalty.flat())
-        key: tuple[object, ...] = (chart.key, spec.shape, spec.qk, spec.family.name, spec.mixing)
-        program = program_for((*key, penalty.key, len(inputs)), residuals, len(inputs))
-        padded = np.pad(directions, ((0, len(inputs) - len(x)), (0, 0)))
-        slopes = np.nan_to_num(Expansion(program, inputs).slopes(padded)[1:])
-        blocks = np.split(slopes, np.cumsum([part.size for part in parts.values()]))
-        self._slopes, self._parts = dict(zip(parts, blocks, strict=False)), parts
-        self._all, self._is_settled = slopes, values[is_curved] > _UNSETTLED
+    @cached_property
+    def _slopes(self) -> list[Array]:
+        """Of each component's residuals, along the columns of `root`."""
+        spec, prior, x = self._spec, self._spec.prior, self.point.x
+        directions = packed(self.point.basis @ self.root)
+
+        def stacked(x: Boxed, numbers: Boxed = prior.numbers) -> Boxed:
+            return anp.concatenate([x[:1], *self._residuals(x, prior.with_numbers(numbers))])
+
+        with np.errstate(all="ignore"):
+            if has_kernel(spec):
+                key = self.objective.chart.key, spec.shape, spec.qk, spec.family.name, spec.mixing
+                program = program_for((*key, prior.key), stacked, len(x), prior.numbers)
+                slopes = Expansion(program, x).slopes(directions)
+            else:
+                steps = 1e-5 / np.linalg.norm(directions, axis=0)
+                moves = [stacked(x + move) - stacked(x - move) for move in (directions * steps).T]
+                slopes = np.reshape(moves, (len(steps), len(stacked(x)))).T / (2 * steps)
+            ends = np.cumsum([len(each) for each in self._residuals(x, prior)], dtype=int)
+        return np.split(np.nan_to_num(slopes[1:]), ends)
+
+    @property
+    def shrinkage(self) -> Array:
+        """The part of H⁻¹ that stands for the bias of the prior, between the columns of `root`."""
+        slopes = np.vstack(self._slopes)
+        return slopes.T @ slopes
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom: the trace of H⁻¹ times the likelihood's own Hessian."""
-        return float(np.sum(1 - _shares(self._all[:, self._is_settled])))
+        return float(np.sum(1 - _shares(np.vstack(self._slopes)[:, self._curvatures > _SHRUNK])))
 
-    @property
-    def covariances(self) -> tuple[Array, Array]:
-        """Of the tangent coordinates: H⁻¹, and the part of that which stands for the bias."""
-        bias = self._root @ self._all.T
-        return self._root @ self._root.T, bias @ bias.T
+    @cached_property
+    def edf_of_processes(self) -> list[float]:
+        """For each term of the link's basis, whose coefficients are the prior's first residuals."""
+        basis, p = cast(Basis, self._spec.link._basis), self._spec.shape.p
+        shares = np.sum(self._slopes[0][: p * basis.size] ** 2, axis=1).reshape(p, -1)
+        ends = np.cumsum([len(each.mixing) for each in basis.terms])
+        return [float(part.sum()) for part in np.hsplit(np.maximum(1 - shares, 0), ends[:-1])]
 
-    def edf_of_smooths(self, sizes: list[int], p: int) -> list[float]:
-        """For the terms that have these numbers of basis functions."""
-        shares = np.sum(self._slopes["smooth"] ** 2, axis=1).reshape(p, -1)
-        return [
-            float(part.sum())
-            for part in np.hsplit(np.maximum(1 - shares, 0), np.cumsum(sizes)[:-1])
-        ]
-
-    def updated(self) -> Penalty:
-        """With the strengths that one step towards the greatest evidence gives."""
-        strengths = {}
-        for name in USUAL.keys() & self._parts.keys():
-            shares, old = _shares(self._slopes[name].T), getattr(self._penalty, name)
-            decided = np.sum(1 - shares[shares > 1e-10])
-            size = np.sum(self._parts[name] ** 2) / old
-            strengths[name] = float((decided + _TRUST) / (size + _TRUST / USUAL[name]))
-        return self._penalty.having(strengths)
+    def better_prior(self) -> Prior:
+        """With each adjustable strength one step nearer the greatest marginal likelihood."""
+        prior, components = self._spec.prior, []
+        found = self._residuals(self.point.x, prior), self._slopes
+        for each, residuals, slopes in zip(prior.components, *found, strict=False):
+            if isinstance(each, Adjustable) and len(residuals):
+                shares, size = _shares(slopes.T), residuals @ residuals / each.strength
+                decided = np.sum(1 - shares[shares > 1e-10])
+                each = replace(each, strength=(decided + _TRUST) / (size + _TRUST / each.usual))
+            components.append(each)
+        return replace(prior, components=tuple(components))
 
 
 def _shares(slopes: Array) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import complement, dot
 from geosphreg._typing import Array
-from geosphreg.likelihood._parameters import Parameters, cleaned
+from geosphreg.likelihood._parameters import Parameters, unmixed
 from geosphreg.links._base import mean_at
 from geosphreg.links._mobius_blocks import on_sphere
 from geosphreg.links._mobius_least_squares import spherical_features
@@ -42,7 +42,7 @@ class Linearised:
     @classmethod
     def at(cls, params: Parameters, data: Data, outside: bool = False) -> "Linearised":
         """About a fit whose link is a Möbius one, with or without smooths."""
-        data, blocks, slopes = cleaned(params, data)[1], params.link.arrays, params.kappa_slopes
+        data, blocks, slopes = unmixed(params, data)[1], params.link.arrays, params.kappa_slopes
         precision = np.ones(data.n) if slopes is None else np.exp(slopes @ data.xk)
         rs1, gain = blocks["Rs"][:, 0] if "Rs" in blocks else None, blocks.get("gain", [None])[0]
         if outside and gain is None:
@@ -66,15 +66,9 @@ class Linearised:
         return on_sphere(self.b01, self.t).T
 
     @cached_property
-    def _slope(self) -> float:
-        """Of the expected residual in the mean, which is below 1 unless κ is large."""
-        cosines = dot(self._mean, self.data.y)[0]
-        return 1.0 if self.gain else max(float(np.average(cosines, weights=self.data.weights)), 0.2)
-
-    @cached_property
     def roots(self) -> Array:
         """The square root (n, 1) of each row's weight, by which the response is multiplied."""
-        return np.sqrt(self.data.weights * self.precision * self._slope)[:, None]
+        return np.sqrt(self.data.weights * self.precision)[:, None]
 
     @cached_property
     def scale(self) -> Array:
@@ -96,7 +90,7 @@ class Linearised:
         carried = across - (mean + pole) * dot(pole, across) / np.maximum(
             1 + dot(pole, mean), 1e-12
         )
-        return self.roots / self._slope * (carried.T @ self.axes)
+        return self.roots * (carried.T @ self.axes)
 
     @cached_property
     def response(self) -> Array:

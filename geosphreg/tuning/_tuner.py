@@ -1,29 +1,51 @@
 """Tuning from start to end: the link's poles, then its smooths, then the other strengths."""
 
-from typing import cast
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
-from geosphreg.data._smooth import Smooth
-from geosphreg.likelihood._parameters import Parameters, changed, cleaned
+from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import mean_at
 from geosphreg.links._basis import Basis
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.links._smooth import SmoothLink, argument_of, mobius_part
+from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._routes import route_for
+from geosphreg.search._search import Search
+from geosphreg.search._starts import moment_start
+from geosphreg.solvers._status import CONVERGED
+from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised
-from geosphreg.tuning._rivals import Rival, Rivals
-from geosphreg.tuning._setting import SAMPLE, Setting
-from geosphreg.tuning._smoothing import Smoothing
-from geosphreg.tuning._strengths import Tuned, climb, settled
+from geosphreg.tuning._marginal import MarginalLikelihood
+from geosphreg.tuning._priors import SAMPLE, Priors
+from geosphreg.tuning._processes import ProcessTuner
 
+#: The starts of the search for a link.
+_STARTS = 16
 #: Smooths act outside the link if this share of the responses, and so many more, are in the far
 #: hemisphere. Fewer may be strays.
 _FAR, _STRAYS = 0.04, 5
-#: The name of the plane that stands in for the link's terms, when smooths are outside it.
-LINEAR = "(linear)"
+_ROUNDS = 6
+
+
+class _Candidate(NamedTuple):
+    """A link under isotropic errors, with its `strengths` and minus its log marginal likelihood."""
+
+    params: Parameters
+    strengths: Array
+    cost: float = 0.0
+    #: What it must gain for having searched for its poles: Schwarz's (1978) penalty on those.
+    selection_cost: float = 0.0
+    #: For the link with central poles, its least-squares start.
+    start: Parameters | None = None
 
 
 def tuned(
@@ -33,61 +55,160 @@ def tuned(
     pool: Pool,
     n_starts: int | None = None,
     start: Parameters | None = None,
-) -> Tuned:
-    """The model `spec`, which has `shrinkage`. The link of a `start` saves any search."""
+) -> tuple[Specification, Parameters]:
+    """The penalised model `spec` with its prior, and a start near its optimum.
+
+    The link of a `start` saves any search.
+    """
     with one_thread(), np.errstate(all="ignore"):
-        setting = Setting(spec, data)
-        rivals = Rivals(setting, seed, pool, n_starts, start)
-        model = _with_smooths(setting, rivals) if setting.asked.smooths else None
-        return settled(model or setting.whole(*rivals.best[:2]), setting.sample)
+        priors = Priors(spec, data)
+        candidates = [_searched(priors, seed, pool, n_starts, start)]
+        if start is None and priors.n_strengths:
+            candidates.append(_central(priors, candidates[0].params, seed))
+        best = min(candidates, key=lambda each: each.cost + each.selection_cost)
+        whole = _with_processes(priors, candidates, best) if spec.processes else None
+        return _with_best_strengths(*(whole or priors.whole(*best[:2])), priors.sample)
 
 
-def _with_smooths(setting: Setting, rivals: Rivals) -> Tuned | None:
-    """None if no smooth is needed."""
-    rows = cleaned(rivals.best.params, setting.sample)[1]
+def _local_fit(spec: Specification, data: Data, start: Parameters) -> LocalFit:
+    """A prior can pull the means so fast that every row is given up as an outlier.
+
+    So a robust model is first fitted with the rows' memberships held as they are at `start`.
+    """
+    if spec.mixing.robust:
+        plain, rows = unmixed(start, data)
+        plain = _local_fit(replace(spec, family=plain.errors.family), rows, plain).params
+        shape = {**start.errors.shape, **plain.errors.shape}
+        start = changed(plain, errors=spec.family._build(plain.errors.kappa, shape, spec.shape.p))
+    return Climber(spec, data, route_for(spec, max_iterations=100)).climb(start)
+
+
+def _searched(
+    priors: Priors, seed: int, pool: Pool, n_starts: int | None, start: Parameters | None
+) -> _Candidate:
+    """The best link of a short search under a weak ridge, or that near `start`."""
+    sample, (p, qs, qe) = priors.sample, priors.spec.shape
+    spec = priors.weak()
+    if start is None:
+        count = min(n_starts or _STARTS, _STARTS if qs + qe else 4)
+        found = Search(spec, route_for(spec), seed, pool, count).run(sample).best
+    else:
+        found = _local_fit(
+            spec, sample, moment_start(spec, sample, spec.link._adopt(mobius_part(start.link)))
+        )
+    poles = p + max(qs, 1) - 2
+    return _with_ridge(priors, found.params)._replace(selection_cost=poles / 2 * np.log(sample.n))
+
+
+def _central(priors: Priors, searched: Parameters, seed: int) -> _Candidate:
+    """The link whose poles set out from amid the data."""
+    spec, rows = priors.isotropic(np.ones(priors.n_strengths)), unmixed(searched, priors.sample)[1]
+    held = cast(Mobius, spec.link)._rs1
+    rs1 = (rows.xs_frame[:, 0] if held is None else held)[None] if len(rows.xs) else None
+    link = best_through(rows, rows.y_frame.T[:1], rs1, np.random.default_rng(seed))
+    start = changed(moment_start(spec, priors.sample, link), kappa_slopes=searched.kappa_slopes)
+    return _with_ridge(priors, _local_fit(spec, priors.sample, start).params)._replace(start=start)
+
+
+def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
+    """The strengths that suit a link, and then the link that suits them."""
+    if not priors.n_strengths:
+        return _Candidate(params, np.empty(0))
+    model = Linearised.at(params, priors.sample)
+    columns = [model.scale * each for each in priors.columns(model)]
+    marginal = MarginalLikelihood(model.response, model.scale, model.count, priors.spec.shape.p - 1)
+    found = marginal.optimum(priors.features(columns, model.count))
+    strengths = np.exp(-np.concatenate(found.logs))
+    fit = _local_fit(priors.isotropic(strengths), priors.sample, params)
+    cost = found.complexity - fit.loglik if fit.status in CONVERGED else np.inf
+    return _Candidate(fit.params, strengths, cost)
+
+
+def _with_processes(
+    priors: Priors, candidates: list[_Candidate], best: _Candidate
+) -> tuple[Specification, Parameters] | None:
+    """None if no process is needed."""
+    rows = unmixed(best.params, priors.sample)[1]
     far = np.average(rows.y_frame[:, 0] @ rows.y < 0, weights=rows.weights)
     outside = bool(far > _FAR + _STRAYS / rows.n)
-    model, rival = _smoothed(setting, rivals.beside_smooths(outside), outside)
-    if model and any(setting.spec.mixing):
+    links = [min(candidates, key=lambda each: each.cost)]
+    if (central := candidates[-1].start) is not None:
+        # A link that has bent to the data may only be in a smooth's way, so a plain one is tried too.
+        strengths = links[0].strengths
+        if outside:
+            strengths = np.full(len(strengths), 10 * priors.data.weights.sum())
+            central = _local_fit(priors.isotropic(strengths), priors.sample, central).params
+        bent = links[0]._replace(selection_cost=candidates[0].selection_cost * (1 + outside))
+        links = [_Candidate(central, strengths), bent]
+    whole, link = _learnt(priors, links, outside)
+    if whole and any(priors.spec.mixing):
         # Until the smooths are in, what they explain can pass for outliers or reversals.
-        params = climb(model.spec, setting.sample, model.start).params
-        return _smoothed(setting, [rival._replace(params=params)], outside)[0]
-    return model
+        params = _local_fit(whole[0], priors.sample, whole[1]).params
+        return _learnt(priors, [link._replace(params=params)], outside)[0]
+    return whole
 
 
-def _smoothed(setting: Setting, rivals: list[Rival], outside: bool) -> tuple[Tuned | None, Rival]:
-    """Beside whichever of the `rivals` suits them best."""
-    data, sample = setting.data, setting.sample
-    smoothing = Smoothing([*setting.asked.smooths, *_linear(data) * outside], setting.ridge, data)
-    pairs = [
-        (smoothing.rough(Linearised.at(each.params, sample, outside)), each) for each in rivals
-    ]
-    sketch, rival = min(pairs, key=lambda pair: pair[0].found.cost + pair[1].handicap)
-    sketch = smoothing.fine(sketch)
+def _learnt(
+    priors: Priors, links: list[_Candidate], outside: bool
+) -> tuple[tuple[Specification, Parameters] | None, _Candidate]:
+    """The model with its processes, beside whichever of the `links` suits them best; and that link."""
+    data, sample = priors.data, priors.sample
+    tuner = ProcessTuner([*priors.spec.processes, *priors.plane() * outside], priors)
+    pairs = [(tuner.rough(Linearised.at(each.params, sample, outside)), each) for each in links]
+    rough, link = min(pairs, key=lambda pair: pair[0].found.cost + pair[1].selection_cost)
+    lengths = tuner.fine(rough)
     if sample.n < data.n:
-        model = Linearised.at(rival.params, data, outside)
+        model = Linearised.at(link.params, data, outside)
     else:
-        model = sketch.model.moved(sketch.found.residuals)
-    sized = smoothing.sized(model, smoothing.functions(sketch), sketch.found.settings)
-    if not sized.functions:
-        return None, rival
-    basis = Basis(tuple(sized.functions), outside)
-    mobius = cast(MobiusLink, mobius_part(rival.params.link))
-    coefficients = sized.coefficients if outside else _making_up(mobius, basis, model)
-    params = changed(rival.params, link=SmoothLink(mobius, basis, coefficients, model.gain))
-    return setting.whole(params, rival.strengths if outside else sized.strengths, sized), rival
+        model = lengths.model.moved(lengths.found.residuals)
+    functions, coefficients, strengths, edf, variance = tuner.learnt(model, lengths)
+    if not functions:
+        return None, link
+    basis, mobius = (
+        Basis(tuple(functions), outside),
+        cast(MobiusLink, mobius_part(link.params.link)),
+    )
+    coefficients = coefficients if outside else _coefficients_beside(mobius, basis, model)
+    params = changed(link.params, link=SmoothLink(mobius, basis, coefficients, model.gain))
+    return priors.whole(params, link.strengths if outside else strengths, edf, variance), link
 
 
-def _linear(data: Data) -> list[Smooth]:
-    first, (_, qs, qe) = len(data.xm), data.shape
-    groups = [tuple(range(first, first + qs))] * bool(qs)
-    groups += [(first + qs + j,) for j in range(qe) if np.ptp(data.xe[j])]
-    return [Smooth(LINEAR, tuple(groups), linear=True)] * bool(groups)
-
-
-def _making_up(link: MobiusLink, basis: Basis, model: Linearised) -> Array:
-    """The coefficients that suit `link` as it stands, and not as the linear model has it."""
+def _coefficients_beside(link: MobiusLink, basis: Basis, model: Linearised) -> Array:
+    """Those that suit `link` as it stands, and not as the linear model has it."""
     part = model.take(slice(0, None, 1 + model.data.n // (2 * SAMPLE)))
     F = part.scale * basis.features(part.data).T
     left = part.response - part.scale * (argument_of(link, part.data).T @ part.axes)
     return part.axes @ np.linalg.solve(F.T @ F + np.eye(F.shape[1]), F.T @ left).T
+
+
+def _with_best_strengths(
+    spec: Specification, params: Parameters, data: Data
+) -> tuple[Specification, Parameters]:
+    """The fit and the adjustable strengths, each in turn for the other, while the fit is sound."""
+    is_near, sound = stays_near(params, data), (spec, params)
+    for _ in range(_ROUNDS):
+        fit = _local_fit(spec, data, sound[1])
+        if spec.penalty != "auto":
+            return spec, fit.params
+        if fit.status not in CONVERGED or not is_near(fit.params):
+            break
+        sound, prior = (spec, fit.params), Laplace(spec, fit.params, data).better_prior()
+        if np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0):
+            break
+        spec = replace(spec, prior=prior)
+    return sound
+
+
+def stays_near(reference: Parameters, data: Data) -> Callable[[Parameters], bool]:
+    """A test of whether a fit's means are about as near the responses as those of `reference`.
+
+    Very long, narrow errors can gain likelihood with means that are far off, by turning each row's
+    long axis towards its response. Laplace's approximation does not see such a fit coming.
+    """
+    rows = unmixed(reference, data)[1]
+
+    def misfit(params: Parameters) -> float:
+        return float(np.sum((rows.y.T - mean_at(params.link, rows)) ** 2, axis=1) @ rows.weights)
+
+    limit = 2 * misfit(reference) + 1e-20
+    return lambda params: misfit(params) <= limit

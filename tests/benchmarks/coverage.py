@@ -13,7 +13,6 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import geosphreg as gsr
-from geosphreg.inference._fitted import estimate_of
 from geosphreg.likelihood._reporting import aligned, flat_estimates
 from tests import reference
 from tests.benchmarks.report import begin, header, row
@@ -36,7 +35,7 @@ def holds(table, values):
 
 
 def true_values(truth, fit):
-    spec = estimate_of(fit).spec
+    spec = fit._estimate.spec
     return flat_estimates(spec, aligned(spec, truth.params, fit.params))
 
 

@@ -1,1 +1,0 @@
-"""From what a user passes in, arrays or a table, to checked rows and their design."""

@@ -1,0 +1,125 @@
+"""How the variables of a table, or the columns of arrays, become a model's blocks."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from geosphreg._errors import InputError, RowError
+from geosphreg._typing import Array
+from geosphreg.tables._columns import place
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._variables import Values, Variable
+from geosphreg.terms._base import Part, Term
+from geosphreg.terms._parametric import LinearTerm, SphericalTerm
+
+BLOCKS = ("xs", "xe", "xk", "xm")
+
+
+class Names(NamedTuple):
+    """The column names of the response and of each block of covariates."""
+
+    y: tuple[str, ...]
+    xs: tuple[str, ...]
+    xe: tuple[str, ...]
+    xk: tuple[str, ...]
+
+
+class Coding:
+    """A model's `variables`, and the `terms` that make its blocks of them.
+
+    The terms learn their widths, and any transforms, from the `values` of the fitted rows. `response`
+    is None for a model that was given arrays, and `formula` for one that was not given a formula.
+    """
+
+    def __init__(
+        self,
+        response: Direction | None,
+        variables: Sequence[Variable],
+        terms: Sequence[Term],
+        values: Values,
+        formula: str | None = None,
+    ) -> None:
+        self.response, self.variables, self.formula = response, variables, formula
+        self.terms = sorted(terms, key=lambda term: ("xs", "xe", "xm", "xk").index(term.block))
+        #: The names of each block's columns.
+        self.columns: dict[str, tuple[str, ...]] = dict.fromkeys(BLOCKS, ())
+        for term in self.terms:
+            first = len(self.columns[term.block])
+            self.columns[term.block] += tuple(name for name, _ in term.columns(values))
+            term.span = list(range(first, len(self.columns[term.block])))
+
+    @classmethod
+    def of_columns(
+        cls,
+        response: Direction | None,
+        spherical: Direction | None,
+        euclidean: Sequence[Covariate],
+        concentration: Sequence[Covariate],
+    ) -> "Coding":
+        """With a term for each covariate."""
+        terms: list[Term] = []
+        if spherical is not None:
+            name = ",".join(spherical.columns) if response else "xs"
+            terms.append(
+                SphericalTerm(name, [Part(name, [Variable(name, "direction", spherical)])])
+            )
+        for block, covariates in (("xe", euclidean), ("xk", concentration)):
+            for each in covariates:
+                part = Part(each.column, [Variable(each.column, "column", each)])
+                terms.append(LinearTerm([part], [{each.column: True}], cast(Any, block)))
+        variables = [term.parts[0].variables[0] for term in terms]
+        return cls(response, variables, terms, {v: np.empty((0, v.width)) for v in variables})
+
+    @classmethod
+    def of_arrays(cls, names: Names) -> "Coding":
+        """For arrays whose columns have these names."""
+        # A name may be repeated in an array, though not in a direction.
+        spherical = (
+            Direction("xyz", [f"xs[{j}]" for j in range(len(names.xs))]) if names.xs else None
+        )
+        return cls.of_columns(None, spherical, *(list(map(Covariate, k)) for k in names[2:]))
+
+    @cached_property
+    def of_mean(self) -> list[Variable]:
+        """The variables that move the mean."""
+        parts = (part for term in self.terms if term.block != "xk" for part in term.parts)
+        read = {variable for part in parts for variable in part.variables}
+        return [variable for variable in self.variables if variable in read]
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """The columns of a table that a prediction of the mean reads."""
+        return list(dict.fromkeys(name for each in self.of_mean for name in each.columns))
+
+    def blocks(self, values: Values, with_concentration: bool = True) -> dict[str, Array]:
+        """Those of xs, xe, xk and xm that it has, with a row for each observation."""
+        found: dict[str, list[Array]] = {}
+        for term in (each for each in self.terms if with_concentration or each.block != "xk"):
+            for name, column in term.columns(values):
+                if not (is_finite := np.isfinite(column)).all():
+                    raise RowError(
+                        f"formula: {name}", int(is_finite.argmin()), "has no finite value"
+                    )
+                found.setdefault(term.block, []).append(column)
+        return {block: np.column_stack(columns) for block, columns in found.items()}
+
+    def read(self, frame: Any, with_concentration: bool) -> dict[str, Array]:
+        """The `blocks` of a new table."""
+        wanted = self.variables if with_concentration else self.of_mean
+        with placed_in(frame):
+            return self.blocks({each: each.read(frame) for each in wanted}, with_concentration)
+
+
+@contextmanager
+def placed_in(frame: Any, among: Collection[str] | None = None) -> Iterator[None]:
+    """An error in a row, of any array or of one `among` these, names that row as `frame` does."""
+    try:
+        yield
+    except RowError as error:
+        if frame is None or (among is not None and error.name not in among):
+            raise
+        raise InputError(f"{error.name}: {place(frame, error.row)} {error.cause}") from None

@@ -1,0 +1,234 @@
+"""A model's checked rows, and how new ones are coded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg._data import Data
+from geosphreg._errors import InputError
+from geosphreg._typing import Array, Covariates
+from geosphreg.design._arrays import checked_rows, common_index
+from geosphreg.design._coding import BLOCKS, Coding, Names
+from geosphreg.design._extent import Extent
+from geosphreg.design._reading import CodedTable
+from geosphreg.design._scaling import Scaling
+from geosphreg.tables import _columns
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._frames import as_pandas, is_frame
+from geosphreg.tables._variables import Values, split
+from geosphreg.terms._parametric import LinearTerm
+from geosphreg.terms._process import processes
+
+_ARRAYS = ("y", *BLOCKS, "weights", "groups", "variables")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Read-only arrays with a row for each observation, in the user's units; None if absent.
+
+    `data` has the same rows as the likelihood sees them.
+    """
+
+    y: Array
+    xs: Any
+    xe: Any
+    xk: Any
+    weights: Array
+    #: The number of each row's group, if rows that share one are not independent.
+    groups: Array | None
+    names: Names
+    #: The blocks whose names came from a data frame, and are matched by name in new data.
+    named: tuple[str, ...]
+    #: The rows' pandas index, if they came with one.
+    index: Any
+    #: Positions, among the rows first given, of those left out for missing values; and their lines,
+    #: if the table came from a file.
+    dropped: tuple[int, ...]
+    dropped_lines: tuple[int, ...]
+    coding: Coding
+    intercept: bool
+    standardize: bool
+    #: The terms whose columns are replaced by their own effects when they are standardised.
+    whitened: Sequence[LinearTerm]
+    scalings: Mapping[str, Scaling] = field(default_factory=dict)
+    #: For a formula, the values of its variables, and what its Gaussian processes read of them.
+    variables: Any = None
+    xm: Any = None
+
+    @classmethod
+    def of(
+        cls, y: Any, xs: Any, xe: Any, xk: Any, weights: Any, missing: str, groups: Any,
+        intercept: bool, standardize: bool, table: CodedTable | None, penalised: bool = False,
+    ) -> "Design":  # fmt: skip
+        """From the arguments of a model, which may have been read from a `table`.
+
+        An interaction is made orthogonal to its margins, so that they mean the same for any origin.
+        Beside xs the link depends on the metric of xe, so under a penalty a factor is whitened too.
+        """
+        rows = checked_rows(y, xs, xe, xk, weights, missing, groups, table and table.names)
+        coding = table.coding if table else Coding.of_arrays(rows["names"])
+        if table and coding.formula:
+            xm = coding.blocks(split(coding.variables, table.variables)).get("xm")
+            rows |= {"variables": table.variables, "xm": xm}
+        flags = {"intercept": intercept, "standardize": standardize}
+        rows |= {name: _checks.flag(name, flag) for name, flag in flags.items()}
+        has_metric = xs is not None and (penalised or bool(processes(coding.terms)))
+        whitened: list[Any] = [
+            term
+            for term in coding.terms
+            if term.margins or (has_metric and term.block == "xe" and len(term.span) > 1)
+        ]
+        return cls(**rows, coding=coding, whitened=whitened).standardised()
+
+    def standardised(self) -> "Design":
+        """With a standardising that is learnt from these rows."""
+        scalings = {}
+        for block, x in (("xe", self.xe), ("xk", self.xk)):
+            if x is not None:
+                centres = self.standardize and (self.intercept or block == "xk")
+                whitened = [term for term in self.whitened if term.block == block]
+                scalings[block] = Scaling.learn(
+                    x, self.weights, centres, self.standardize, whitened
+                )
+        return replace(self, scalings=scalings)
+
+    def coded(self, blocks: Mapping[str, Any]) -> Data:
+        """Some `blocks` in the user's units, with their columns as the parameters see them."""
+        given = {name: block for name, block in blocks.items() if block is not None}
+        n = len(next(iter(given.values())))
+        for name in given.keys() & self.scalings.keys():
+            given[name] = self.scalings[name](given[name])
+        if "xe" in given and self.intercept:
+            given["xe"] = np.vstack([given["xe"].T, np.ones(n)]).T
+        return Data.from_rows(n, **given)
+
+    def of_rows(self, other: "Design") -> Data:
+        """The rows of `other` under this standardising."""
+        return self.coded({name: getattr(other, name) for name in ("y", *BLOCKS, "weights")})
+
+    @cached_property
+    def all_data(self) -> Data:
+        return self.of_rows(self)
+
+    @cached_property
+    def data(self) -> Data:
+        """The rows that count in the likelihood: those with some weight."""
+        data = self.all_data
+        return data if data.weights.all() else data.take(data.weights > 0)
+
+    @cached_property
+    def clusters(self) -> Array | None:
+        """The group of each row of `data`, numbered from 0."""
+        if self.groups is None:
+            return None
+        return np.unique(self.groups[self.weights > 0], return_inverse=True)[1]
+
+    def values(self) -> Values:
+        """Those of the coding's variables."""
+        if self.variables is not None:
+            return split(self.coding.variables, self.variables)
+        found = {}
+        for term, variable in zip(self.coding.terms, self.coding.variables, strict=True):
+            own = getattr(self, term.block)[:, term.span[0] : term.span[-1] + 1]
+            found[variable] = (
+                own @ np.arange(1, own.shape[1] + 1)[:, None] if variable.levels else own
+            )
+        return found
+
+    @property
+    def positions(self) -> Array:
+        """That of each row among those first given."""
+        return np.delete(np.arange(len(self.y) + len(self.dropped)), list(self.dropped))
+
+    @property
+    def response(self) -> Direction | None:
+        """The user's own coordinates of y, if they are known."""
+        return self.coding.response
+
+    @property
+    def xe_names(self) -> tuple[str, ...]:
+        """Those of xe, and of the intercept."""
+        return self.names.xe + ("intercept",) * (self.intercept and bool(self.names.xe))
+
+    def take(self, rows: Any) -> "Design":
+        """Some of the rows, for a refit. They keep the standardising, and have no labels."""
+        taken = {name: x[rows] for name in _ARRAYS if (x := getattr(self, name)) is not None}
+        return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
+
+    def with_response(self, y: Array) -> "Design":
+        other = replace(self, y=y)
+        vars(other)["all_data"] = self.all_data.with_response(np.ascontiguousarray(y.T))
+        return other
+
+    def has_response_of(self, other: "Design") -> bool:
+        same_shape = self.y.shape == other.y.shape
+        return (
+            same_shape and np.allclose(self.y, other.y) and np.allclose(self.weights, other.weights)
+        )
+
+    def new_rows(
+        self,
+        xs: Covariates,
+        xe: Covariates,
+        xk: Covariates = None,
+        with_concentration: bool = False,
+    ) -> tuple[Data, Any]:
+        """A user's covariates and their labels; by default, its own. It warns of extrapolation."""
+        given: dict[str, Any] = {"xs": xs, "xe": xe, "xk": xk}
+        first, *others = [values for values in given.values() if values is not None] or [None]
+        if first is None:
+            return self.all_data, self.positions if self.index is None else self.index
+        if self.response is not None and not others and is_frame(frame := as_pandas(first)):
+            blocks: dict[str, Any] = self.coding.read(frame, with_concentration)
+            n = len(frame)
+        elif self.xm is not None:
+            raise InputError("xs, xe: a model with smooth terms reads new rows from one data frame")
+        else:
+            blocks = {k: self._new_block(k, given[k]) for k in BLOCKS[: 2 + with_concentration]}
+            lengths = {name: len(block) for name, block in blocks.items() if block is not None}
+            if len(set(lengths.values())) != 1:
+                raise InputError(f"the covariates differ in their numbers of rows: {lengths}")
+            n = max(lengths.values())
+        # A Series as long as a row of covariates is one row, and its index names the columns.
+        index = common_index({k: v for k, v in given.items() if np.shape(v)[:1] == (n,)})
+        labels = np.arange(n) if index is None else index
+        self._extent.warn_of(blocks, labels)
+        return self.coded({"weights": np.ones(n), **blocks}), labels
+
+    def _new_block(self, name: str, values: Any) -> Array | None:
+        """New values of xs, xe or xk, checked against the block that was fitted."""
+        names = getattr(self.names, name)
+        if (values is None) == bool(names):
+            cause = f"missing; the model has {len(names)} such columns"
+            raise InputError(f"{name}: {cause if names else 'the model has no such covariate'}")
+        if values is None:
+            return None
+        values = as_pandas(values)
+        if name in self.named and is_frame(values):
+            values = np.column_stack(
+                [_checks.numbers(name, _columns.find(values, n)) for n in names]
+            )
+        table = _checks.finite(name, _checks.table(name, values, len(names)))
+        return _checks.unit_rows(name, table) if name == "xs" else table
+
+    @cached_property
+    def _extent(self) -> Extent:
+        numbers = {
+            term.span[first]: part.text
+            for term in processes(self.coding.terms)
+            for part, width, first in zip(
+                term.inputs, term.widths, accumulate([0, *term.widths]), strict=False
+            )
+            if width == 1
+        }
+        columns = {
+            "xm": numbers,
+            **{k: dict(enumerate(getattr(self.names, k))) for k in ("xe", "xk")},
+        }
+        rows = self if self.weights.all() else self.take(self.weights > 0)
+        return Extent(vars(rows), columns, None if self.xs is None else self.data.xs_frame)

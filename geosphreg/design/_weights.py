@@ -1,0 +1,45 @@
+"""Weights are frequencies: a row of weight w stands for w independent rows, whole or not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.design._arrays import MAX_ROWS
+from geosphreg.design._design import Design
+
+
+def check_countable(rows: Design) -> None:
+    if rows.weights.sum() > MAX_ROWS:
+        raise InputError(f"weights: they count more than {MAX_ROWS:,} rows, too many to resample")
+
+
+def copies(weights: Array, rng: np.random.Generator) -> Array:
+    """Row numbers, each as often as its weight, which is rounded up or down at random.
+
+    The expected count of a row is its weight, and the total is off by less than one.
+    """
+    counts, fractions = np.divmod(weights, 1)
+    if fractions.any():
+        order = rng.permutation(len(weights))
+        counts[order] += np.diff(np.floor(fractions[order].cumsum() + rng.random()), prepend=0)
+    return np.repeat(np.arange(len(weights)), counts.astype(int))
+
+
+def unweighted(rows: Design, numbers: Array) -> Design:
+    """Those rows, each with a weight of one."""
+    return replace(rows.take(numbers), weights=np.ones(len(numbers)))
+
+
+def quartiles(values: Array, weights: Array) -> tuple[float, float]:
+    """The lower and the upper, as NumPy gives them for the rows repeated."""
+    if (weights == 1).all():
+        low, high = np.quantile(values, [0.25, 0.75])
+        return float(low), float(high)
+    order = values.argsort()
+    counts = weights[order].cumsum() * max(1, len(weights) / weights.sum())
+    whole, part = np.divmod((counts[-1] - 1) * np.array([0.25, 0.75]), 1)
+    below, above = (values[order][counts[:-1].searchsorted(k, "right")] for k in (whole, whole + 1))
+    low, high = below + part * (above - below)
+    return float(low), float(high)

@@ -1,0 +1,63 @@
+"""How far a fit is from large-sample theory, and the rows that are left out to make up for that."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.design._design import Design
+from geosphreg.inference._estimate import SphericalEstimate
+
+#: With fewer numbers than the first for each parameter, rows are few. From the second they are ample.
+FEW, AMPLE = 20, 60
+
+
+def numbers_per_parameter(fit: SphericalEstimate, parameters: float | None = None) -> float:
+    """The independent numbers in the responses, for each parameter that the rows must decide.
+
+    A group counts as one observation. Between independent rows the coefficients of Gaussian processes
+    do not count: they enter linearly, so their posterior holds at any size.
+    """
+    if parameters is None:
+        parameters = fit.edf
+        if fit.spec.link._basis and fit.design.groups is None:
+            parameters = max(parameters - sum(fit.laplace.edf_of_processes), 1)
+    return fit.n_units * (fit.spec.shape.p - 1) / parameters
+
+
+def small_sample_share(fit: SphericalEstimate) -> float:
+    """How much is left to resampling: all with few rows, none with ample ones, and between them
+    a share that falls with the logarithm of their number. A likelihood that is not smooth has no
+    large-sample theory here.
+    """
+    if not fit.spec.family._is_smooth:
+        return 1.0
+    return float(np.clip(np.log(AMPLE / numbers_per_parameter(fit)) / np.log(AMPLE / FEW), 0, 1))
+
+
+def scarcity(fit: SphericalEstimate, least: float = FEW) -> str | None:
+    """In words, if the fit has fewer numbers than that for each parameter."""
+    if numbers_per_parameter(fit) >= least:
+        return None
+    unit = "observations" if fit.design.groups is None else "groups"
+    return f"{fit.n_units:.4g} {unit} are few for {fit.edf:.0f} parameters"
+
+
+def dealt(design: Design, count: int) -> Array:
+    """For each row, the number of one of at most `count` random blocks; -1 if it has no weight.
+
+    A group stays together. They are dealt round after round, so one more row moves no other.
+    """
+    counted, blocks = design.weights > 0, np.full(len(design.y), -1)
+    units = np.arange(design.data.n) if design.clusters is None else design.clusters
+    rounds = np.random.default_rng(0).random((units.max() // count + 1, count)).argsort(axis=1)
+    blocks[counted] = np.unique(rounds.ravel()[units], return_inverse=True)[1]
+    return blocks
+
+
+def leading(blocks: Array, share: float) -> Iterator[tuple[Array, float]]:
+    """The rows of the first `share` of the `blocks`, each with a weight. The last may count in part."""
+    wanted = share * (blocks.max() + 1)
+    for number in range(math.ceil(wanted)):
+        yield np.flatnonzero(blocks == number), min(wanted - number, 1.0)

@@ -1,0 +1,1 @@
+"""Many refits: the bootstrap, cross-validation, and their checkpoints."""

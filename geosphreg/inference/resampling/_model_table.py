@@ -1,0 +1,166 @@
+"""The table that compares fitted models."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import group_sums
+from geosphreg._typing import Array, Seed
+from geosphreg.inference._better_optima import better_optima
+from geosphreg.inference._estimate import AnyFit, Estimate, SphericalEstimate
+from geosphreg.inference.resampling._baselines import Baseline
+from geosphreg.inference.resampling._cross_validation import CrossValidation, Refitting, scored
+from geosphreg.inference.resampling._folds import Folds, Partition
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    pass
+
+_NORMALISED = (
+    "the published SvMF density does not integrate to 1, so this table uses the one that does; "
+    "the column 'normalising' is what that adds to each fit's own log-likelihood"
+)
+
+
+def compare_models(
+    fits: Mapping[str, AnyFit] | Sequence[AnyFit],
+    cv: Folds | None = None,
+    *,
+    seed: Seed = 0,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    start: str = "fresh",
+    n_starts: int | None = None,
+    groups: ArrayLike | None = None,
+    baselines: bool = True,
+) -> "pd.DataFrame":
+    """A row for each fit to the same response, in the order given, under normalised densities.
+
+    Parameters
+    ----------
+    fits : dict or list of Fit or PaineFit
+    cv, seed, n_jobs, progress, start, n_starts, groups
+        As for `cross_validate`. With `cv`, all the models are scored on the same folds.
+    baselines : bool
+        With `cv`, add the rows "constant mean" and "least squares", which have no criteria.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``n_params``, ``loglik``, ``aic``, ``bic``, ``delta_aic``, ``status``, and ``aicc`` for
+        small samples. The criteria count ``edf``, which is ``n_params`` unless there is a penalty.
+        ``normalising`` is ``loglik`` less the fit's own; it is 0 except for "svmf".
+        `cv` adds ``cv_mse``, ``cv_mean_angle`` and ``cv_loglik``; how far each model is behind the
+        best, as ``delta_cv_mse`` and ``delta_cv_loglik``; and the standard errors of those, in
+        columns that end in ``_se``. ``.attrs["notes"]`` lists remarks.
+
+    Notes
+    -----
+    Each model is also fitted from the links of the others. If that betters a given fit, a
+    `SearchWarning` says so, and ``.attrs["better"]`` holds the `Parameters` under the fit's name.
+    The table is still that of the fits as given.
+    """
+    import pandas as pd
+
+    names, estimates = _named_estimates(fits)
+    refitting = Refitting.checked(start, n_starts, seed)
+    table = pd.DataFrame(list(map(_criteria, estimates)), names)
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    notes = [_NORMALISED] * any(each.normalised() is not each for each in estimates)
+    spherical = {
+        # A list may hold two fits with one label.
+        name if names.count(name) == 1 else f"{name} ({row})": each
+        for row, (name, each) in enumerate(zip(names, estimates, strict=True))
+        if isinstance(each, SphericalEstimate)
+    }
+    better = better_optima(spherical, {}, "table.attrs['better']")
+    if cv is not None:
+        partition = Partition(cv, estimates[0].design, groups, refitting.seed)
+        simple = _baselines(estimates, names) if baselines else {}
+        if simple:
+            rows = [{"n_params": each.n_params, "status": "baseline"} for each in simple.values()]
+            table = pd.concat([table, pd.DataFrame(rows, list(simple))])
+        scores = []
+        for each in [*estimates, *simple.values()]:
+            workers = 1 if isinstance(each, Baseline) else n_jobs
+            scores.append(scored(each, partition, refitting, workers, progress))
+        table = table.assign(**_held_out(scores, estimates[0].design.weights, partition))
+    table.attrs.update(better=better, notes=notes)
+    return table
+
+
+def _named_estimates(fits: Any) -> tuple[list[str], list[Estimate]]:
+    members = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if not members or not all(hasattr(fit, "_estimate") for fit in members):
+        raise InputError("fits: expected a list or dictionary of fitted models")
+    estimates = list(map(Estimate.of, members))
+    names = list(fits) if isinstance(fits, Mapping) else [each.label for each in estimates]
+    for name, each in zip(names, estimates, strict=True):
+        if not each.design.has_response_of(estimates[0].design):
+            raise InputError(
+                f"fits: {name!r} has another response or other weights than {names[0]!r}"
+            )
+    return names, estimates
+
+
+def _criteria(fit: Estimate) -> dict[str, Any]:
+    loglik, k = fit.normalised_loglik(), fit.edf
+    return {
+        "n_params": fit.n_params,
+        "loglik": loglik,
+        "aic": 2 * k - 2 * loglik,
+        "bic": float(k * np.log(fit.design.weights.sum()) - 2 * loglik),
+        "delta_aic": np.nan,
+        "status": str(fit.status),
+        "aicc": 2 * k - 2 * loglik + fit.small_sample_penalty,
+        "normalising": 0.0 if loglik == fit.loglik else loglik - fit.loglik,
+        "edf": k,
+    }
+
+
+def _baselines(estimates: list[Estimate], names: list[str]) -> dict[str, Baseline]:
+    """Least squares gets the covariates of the model that has the most."""
+    design = max((each.design for each in estimates), key=lambda d: sum(d.data.shape))
+    kinds = (False, True) if any(design.data.shape[1:]) else (False,)
+    simple = (Baseline.fitted(design, uses_covariates) for uses_covariates in kinds)
+    return {each.label + " (baseline)" * (each.label in names): each for each in simple}
+
+
+def _held_out(
+    scores: list[CrossValidation], weights: Array, partition: Partition
+) -> dict[str, Any]:
+    """The columns of the scores, and of their paired differences from the best."""
+    columns: dict[str, Any] = {
+        f"cv_{name}": [getattr(score, name) for score in scores]
+        for name in ("mse", "mean_angle", "loglik")
+    }
+    rows = np.concatenate([test for _, test in partition.splits])
+    for name, column, factor in (
+        ("mse", "squared_chord", 1 / weights[rows].sum()),
+        ("loglik", "logpdf", -1),
+    ):
+        # An interrupted run lacks some rows, and so cannot be paired.
+        losses = np.array([
+            factor * score.table[column] if len(score.table) == len(rows) else rows * np.nan
+            for score in scores
+        ])  # fmt: skip
+        behind = losses - losses[np.nan_to_num(losses @ weights[rows], nan=np.inf).argmin()]
+        columns[f"delta_cv_{name}"] = behind @ weights[rows]
+        columns[f"delta_cv_{name}_se"] = _error_of_sum(behind.T, rows, weights, partition.groups)
+    return columns
+
+
+def _error_of_sum(values: Array, rows: Array, weights: Array, groups: Array | None) -> Array:
+    """Of each column's weighted sum. A row that was held out twice is still one observation."""
+    centred = values - np.average(values, axis=0, weights=weights[rows])
+    if groups is None:
+        counts = weights[np.unique(rows)]
+        squares, n = counts @ group_sums(centred, rows) ** 2, counts.sum()
+    else:
+        totals = group_sums(centred * weights[rows, None], groups[rows])
+        squares, n = np.sum(totals**2, axis=0), len(totals)
+    return np.sqrt(squares * n / (n - 1)) if n > 1 else np.full(len(squares), np.nan)

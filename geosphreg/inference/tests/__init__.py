@@ -1,0 +1,1 @@
+"""Tests of terms, of nested models and of a model's assumptions."""

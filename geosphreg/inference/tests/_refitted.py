@@ -1,0 +1,194 @@
+"""Rao's (1948) score test of a term, about a fit of the model without it. It suits any link."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geosphreg._data import Data
+from geosphreg._numerics._linalg import T
+from geosphreg._numerics._parallel import Pool
+from geosphreg._typing import Array
+from geosphreg.geometry._sphere import carried_axes
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._sample_size import AMPLE, numbers_per_parameter
+from geosphreg.inference.tests._score import LinearTest, Outcome, TermTest, without_term
+from geosphreg.inference.uncertainty._information import Neighbourhood
+from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import Link, mean_at
+from geosphreg.links._mobius import Mobius
+from geosphreg.search._local import LocalFit
+from geosphreg.search._objective import on_manifold
+from geosphreg.search._proposals import isotropic
+from geosphreg.search._routes import route_for
+from geosphreg.search._search import Search
+from geosphreg.search._starts import moment_start
+from geosphreg.terms._base import Term
+
+#: A term that is beyond doubt in a sample of this many rows is not tested on the rest.
+_FIRST_LOOK = 2000
+#: The most slopes that are held at once: rows times p times parameters.
+_SLOPES = 40_000_000
+
+
+def refitted_tests(fit: SphericalEstimate, count: int, seed: int) -> Iterator[TermTest]:
+    """One for each term of `fit`, which has no mixture, each from `count` simulated samples."""
+    data, groups = fit.design.data, fit.design.clusters
+    most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
+
+    @cache
+    def tester(size: int) -> _Tester:
+        rng = np.random.default_rng(seed)
+        rows = slice(None) if size == data.n else np.sort(rng.choice(data.n, size, replace=False))
+        return _Tester(fit, data.take(rows), None if groups is None else groups[rows])
+
+    for term in fit.spec.terms:
+        test = tester(_FIRST_LOOK).test(term, count, seed) if most > 10 * _FIRST_LOOK else None
+        yield (
+            test
+            if test and _is_decided(test.outcome, count)
+            else tester(most).test(term, count, seed)
+        )
+
+
+def _is_decided(outcome: Outcome, count: int) -> bool:
+    """Whether a second look, which adds this chance to the test's size, is needless."""
+    return outcome.pvalue <= min(1 / (1 + count), 0.001)
+
+
+class WorkingModel(NamedTuple):
+    """A fit as a linear model of its residuals, to which a term's columns can be added.
+
+    `residuals` (n, d) and the model's `slopes` (n, d, k) are already times `scale` (n, 1, 1).
+    `noise` (n, d, d) is a square root of each row's covariance.
+    """
+
+    residuals: Array
+    slopes: Array
+    scale: Array
+    noise: Array
+
+    def sizes(self, data: Data) -> "WorkingModel":
+        """The model of the residuals' lengths, which do not depend on how the error axes turn.
+
+        A row with leverage has a shorter residual, and less say. The cube root of a squared length
+        is close to normal (Wilson and Hilferty, 1931).
+        """
+        residuals, slopes = self.residuals, self.slopes
+        information = np.tensordot(slopes * data.weights[:, None, None], slopes, ([0, 1], [0, 1]))
+        hats = slopes @ np.linalg.pinv(information, 1e-12, hermitian=True) @ T(slopes)
+        left = np.maximum(1 - np.trace(hats, axis1=1, axis2=2) / residuals.shape[1], 1e-6)
+        sizes, scale = np.cbrt(np.vecdot(residuals, residuals) / left), np.sqrt(left)[:, None, None]
+        return WorkingModel(
+            scale[:, 0] * sizes[:, None], scale * _of_kappa(data), scale, np.ones_like(scale)
+        )
+
+    def with_cosines(self, cosines: Array, data: Data) -> "WorkingModel":
+        """With the part of y along its mean. Only that shows a term that reverses the direction."""
+        own = self.scale * _of_kappa(data)
+        return WorkingModel(
+            np.hstack([self.residuals, self.scale[:, 0] * cosines[:, None]]),
+            _side_by_side(self.slopes, own),
+            self.scale,
+            _side_by_side(self.noise, np.ones((data.n, 1, 1))),
+        )
+
+
+def _of_kappa(data: Data) -> Array:
+    """The columns (n, 1, 1 + qk) that the size of a residual is known to depend on."""
+    return np.vstack([np.ones(data.n), data.xk]).T[:, None]
+
+
+def _side_by_side(first: Array, second: Array) -> Array:
+    """Block-diagonal matrices, one for each row."""
+    (_, rows, columns), (_, more_rows, more_columns) = first.shape, second.shape
+    both = np.pad(first, ((0, 0), (0, more_rows), (0, more_columns)))
+    both[:, rows:, columns:] = second
+    return both
+
+
+class _Tester:
+    """Tests on the rows `data`. Residuals are in axes that are transported from the mean of y."""
+
+    def __init__(self, fit: SphericalEstimate, data: Data, groups: Array | None) -> None:
+        self._fit, self._data, self._groups = fit, data, groups
+
+    def test(self, term: Term, count: int, seed: int) -> TermTest:
+        data, rng = self._data, np.random.default_rng(seed)
+        spec, reduced, end = self._without(term, seed)
+        columns = term.alternatives(data)[:, None]
+        columns = columns / (np.abs(columns).max(axis=0) + 1e-300)
+
+        def tested(working: WorkingModel) -> Outcome:
+            added = working.scale * np.kron(columns, np.eye(working.residuals.shape[1]))
+            linear = LinearTest(working.residuals, working.slopes, added, data.weights)
+            if self._groups is None:
+                return linear.independent(working.noise, count, rng)
+            return linear.clustered(self._groups, count, rng)
+
+        working = self._linearised(spec, reduced, end.params)
+        if term.block == "xk":
+            return TermTest(tested(working.sizes(reduced)), end.status, data.n)
+        outcome = tested(working)
+        cosines = np.vecdot(mean_at(end.params.link, reduced), data.y.T)
+        if not _is_decided(outcome, count) and np.mean(cosines < -0.7) > 0.02:
+            outcome = tested(working.with_cosines(cosines, reduced))
+        return TermTest(outcome, end.status, data.n)
+
+    def _linearised(self, spec: Specification, data: Data, params: Parameters) -> WorkingModel:
+        scale = np.sqrt(kappa_at(params, data) / params.errors.kappa)[:, None, None]
+        axes = scale * carried_axes(self._data.y_frame, mean_at(params.link, data))
+        slopes = Neighbourhood(*on_manifold(spec, params, data)).parameter_slopes(
+            lambda at: np.einsum("ijk,ik->ij", axes, mean_at(at.link, data))
+        )
+        residuals = np.einsum("ijk,ki->ij", axes, data.y)
+        return WorkingModel(residuals, np.moveaxis(slopes, 0, -1), scale, self._noise)
+
+    @cached_property
+    def _noise(self) -> Array:
+        """A square root of each row's covariance: that of the residuals in the fit's own axes."""
+        fit, data = self._fit, self._data
+        mean, kappa = fit.mean(data), kappa_at(fit.params, data) / fit.params.errors.kappa
+        own = frames_at(fit.anchored, mean)[:, :, 1:]
+        z = np.vecdot(T(own), data.y.T[:, None]) * kappa[:, None] ** (
+            0.5 / fit.spec.family._precision_power
+        )
+        variances, axes = np.linalg.eigh(z.T * data.weights @ z / data.weights.sum())
+        return (
+            carried_axes(data.y_frame, mean)
+            @ own
+            @ (axes * np.sqrt(np.maximum(variances, 1e-3 * variances[-1])))
+        )
+
+    def _without(self, term: Term, seed: int) -> tuple[Specification, Data, LocalFit]:
+        """The isotropic model without `term`, its data, and its fit."""
+        fit, data, model = self._fit, self._data, self._fit.spec.link
+        reduced = without_term(data, term, fit.spec.terms)
+        start: Link | None = fit.params.link
+        n_starts = _effort(fit, reduced)
+        if not len(reduced.xs) and not np.ptp(reduced.xe, axis=1).any():  # an intercept goes too
+            reduced, model, start, n_starts = replace(reduced, xe=data.xe[:0]), Mobius(), None, 1
+        elif isinstance(model, Mobius):
+            model = model if len(reduced.xs) else Mobius()
+            columns = np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T
+            start = model._embedded(fit.params.link, reduced, columns)
+        else:  # another link may need all its columns
+            reduced, n_starts = reduced if term.block == "xk" else term.held_constant(data), 0
+        spec = isotropic(Specification(model, fit.spec.family, reduced.shape, len(reduced.xk)))
+        warm = [] if start is None else [moment_start(spec, reduced, start)]
+        search = Search(spec, route_for(spec), seed, Pool(), n_starts, warm)
+        return spec, reduced, search.run(reduced).best
+
+
+def _effort(fit: SphericalEstimate, reduced: Data) -> int | None:
+    """The number of starts for a fit without a term; None for the default search.
+
+    A poor optimum would leave a pattern for the term to explain. With ample rows the link of `fit`
+    leads to the right one. Beside xs, the default search spends most of its time on spikes.
+    """
+    if fit.n_params > 100 or numbers_per_parameter(fit) >= AMPLE:
+        return 1 if fit.n_params > 100 else 4
+    return 48 if len(reduced.xs) else None

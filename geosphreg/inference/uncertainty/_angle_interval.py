@@ -1,0 +1,63 @@
+"""An interval for the average angle between two sets of predictions.
+
+The upper end is by the delta method. That fails for the lower end: an angle is a length, which
+noise alone makes positive. So the estimated chords are scaled down and given simulated noise, until
+the observed angle would be a surprise.
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from geosphreg._typing import Array
+from geosphreg.inference.uncertainty._base import Quantity, Uncertainty
+
+_DRAWS = 2000
+
+
+def angle_interval(
+    chords: Quantity, uncertainty: Uncertainty, weights: Array, level: float
+) -> Array:
+    """Its two ends as multiples of the estimate, for the `chords` (n, p) between the predictions."""
+    own = chords(uncertainty.fit.params)
+    shares, lengths = weights / weights.sum(), np.linalg.norm(own, axis=1)
+    gradient = own * (shares / (lengths + 1e-300))[:, None]
+    root = uncertainty.root(chords, gradient)
+    if not np.isfinite(root).all() or not lengths.any():
+        return np.full(2, np.nan)
+    noisy = _Noisy(own, uncertainty.draws(root, _DRAWS), shares)
+    observed, tail = noisy.true_angle(1), (1 - level) / 2
+    error = np.linalg.norm(np.tensordot(root, gradient))
+    margin = uncertainty.radius(level) * error / (shares @ lengths)
+    # No upper end is below `margin`, so such small effects can spend both tails on the lower end.
+    if observed < noisy.quantile(margin, level):
+        lower = noisy.multiple(observed, level)
+    else:
+        lower = max(min(margin, 1), noisy.multiple(observed, 1 - tail))
+    return np.array([noisy.true_angle(lower), noisy.true_angle(1 + margin)]) / observed
+
+
+class _Noisy:
+    """The average angle of a multiple of `chords`, with each draw of `noise` added."""
+
+    def __init__(self, chords: Array, noise: Array, shares: Array) -> None:
+        self._squares, self._shares = np.vecdot(chords, chords), shares
+        self._cross = 2 * np.einsum("ijk,jk->ij", noise, chords)
+        self._noise = np.einsum("ijk,ijk->ij", noise, noise)
+
+    def _angle(self, squared_chords: Array) -> Array:
+        return 2 * np.arcsin(np.sqrt(np.clip(squared_chords / 4, 0, 1))) @ self._shares
+
+    def true_angle(self, multiple: float) -> float:
+        return float(self._angle(multiple**2 * self._squares))
+
+    def quantile(self, multiple: float, share: float) -> float:
+        squares = multiple**2 * self._squares + multiple * self._cross + self._noise
+        return float(np.quantile(self._angle(squares), share))
+
+    def multiple(self, angle: float, share: float) -> float:
+        """The one from 0 to 1 that has `angle` as that quantile, or comes nearest."""
+        if self.quantile(0, share) >= angle:
+            return 0.0
+        if self.quantile(1, share) <= angle:
+            return 1.0
+        return brentq(lambda multiple: self.quantile(multiple, share) - angle, 0, 1, xtol=1e-6)

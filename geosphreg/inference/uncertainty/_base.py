@@ -1,0 +1,116 @@
+"""What is known of the error of a fit: the covariance of any function of it, regions and draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from geosphreg._data import Data
+from geosphreg._numerics._linalg import T
+from geosphreg._typing import Array
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._reporting import aligned, block_names, flat_estimates
+from geosphreg.links._base import mean_at
+
+#: Quantities whose intervals are made on the log scale, and those that cannot be negative.
+LOGARITHMIC, NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta", "reversals", "outliers")
+
+#: Anything that is computed from the parameters.
+Quantity: TypeAlias = Callable[[Parameters], Array]
+
+
+class Uncertainty(ABC):
+    """One kind of it, for `fit`. A kind need only give a `root`."""
+
+    #: What a summary calls it, and what `Region.method` does.
+    name: str
+    method = "plugin"
+    #: The degrees of freedom of the covariance itself.
+    df = np.inf
+    #: The share by which regions are moved towards round ones.
+    rounding = 0.0
+
+    def __init__(self, fit: SphericalEstimate) -> None:
+        self.fit = fit
+        #: What is withheld and why; and those remarks that call for a warning.
+        self.notes: list[str] = []
+        self.troubles: list[str] = []
+
+    @abstractmethod
+    def root(self, quantity: Quantity, along: Array | None = None) -> Array:
+        """Errors (m, ...) of a quantity, whose products summed over m are its covariance.
+
+        Entries that are not identified are NaN. Only the variance `along` one direction may be wanted.
+        """
+
+    def covariance(self, quantity: Quantity) -> Array:
+        """That (..., k, k) of a quantity with values (..., k)."""
+        return products(self.root(quantity))
+
+    def draws(self, root: Array, count: int) -> Array:
+        """Errors (count, ...) with that `root`, from Student's distribution, in opposite pairs."""
+        rng = np.random.default_rng(0)
+        draws = rng.standard_normal((count // 2, len(root)))
+        if self.df < np.inf:
+            draws /= np.sqrt(rng.chisquare(self.df, (len(draws), 1)) / self.df)
+        return np.tensordot(np.vstack([draws, -draws]), root, 1)
+
+    def radius(self, level: float, dim: int = 1) -> float:
+        """That of a region in `dim` dimensions, in standard errors (Hotelling, 1931)."""
+        if self.df == np.inf:
+            return float(np.sqrt(chdtri(dim, 1 - level)))
+        if (spare := self.df - dim + 1) < 1:
+            return np.inf
+        return float(np.sqrt(dim * self.df / spare * fdtri(dim, spare, level)))
+
+    def of_means(self, frames: Array, data: Data) -> Array:
+        """The covariance (n, p - 1, p - 1) of each row's mean, along the axes of its frame."""
+        return self.covariance(
+            lambda params: np.einsum("ijk,ij->ik", frames[:, :, 1:], mean_at(params.link, data))
+        )
+
+    def ellipsoids(self, frames: Array, data: Data, level: float) -> Array:
+        """Regions for the means, as matrices whose eigenvalues are their squared radii."""
+        radius = min(self.radius(level, frames.shape[1] - 1), 1e20)
+        return radius**2 * rounded(self.of_means(frames, data), self.rounding)
+
+    def standard_errors(self, quantity: Quantity) -> Array:
+        """For a quantity with values (k,). A constant has no standard error either."""
+        variances = self.covariance(lambda params: quantity(params)[:, None])[:, 0, 0]
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+    @cached_property
+    def errors(self) -> Array:
+        """The standard errors of the reported quantities."""
+        spec, own = self.fit.spec, self.fit.params
+        return self.standard_errors(lambda params: flat_estimates(spec, aligned(spec, params, own)))
+
+    def intervals(self, level: float) -> dict[str, Array]:
+        """Columns of estimates, standard errors and interval ends, for the reported quantities."""
+        spec, params = self.fit.spec, self.fit.params
+        estimate, names = flat_estimates(spec, params), block_names(spec, params)
+        reach = self.radius(level) * self.errors * np.array([[-1], [1]])
+        ends = np.maximum(estimate + reach, np.where(np.isin(names, NOT_NEGATIVE), 0, -np.inf))
+        logs = np.isin(names, LOGARITHMIC)
+        ends[:, logs] = estimate[logs] * np.exp(np.minimum(reach[:, logs] / estimate[logs], 700))
+        # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
+        if not spec.prior.is_conjugate:
+            ends[0, names.index("kappa")] *= self.fit.residual_share**spec.family._precision_power
+        return {"estimate": estimate, "std_err": self.errors, "lower": ends[0], "upper": ends[1]}
+
+
+def products(root: Array) -> Array:
+    """The covariance (..., k, k) of which `root` (m, ..., k) is a root."""
+    moved = np.moveaxis(root, 0, -1)
+    return moved @ T(moved)
+
+
+def rounded(covariances: Array, share: float) -> Array:
+    """Moved by that share towards round ones. From few rows, the narrowest axis is too narrow."""
+    d, share = covariances.shape[-1], min(share, 1)
+    variance = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / d
+    return (1 - share) * covariances + share * variance * np.eye(d)

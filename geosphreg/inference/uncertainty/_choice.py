@@ -1,0 +1,52 @@
+"""The kinds of uncertainty by name, and the one choice among them that every result uses."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geosphreg import _checks
+from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._sample_size import scarcity, small_sample_share
+from geosphreg.inference.uncertainty._base import Uncertainty
+from geosphreg.inference.uncertainty._jackknife import Jackknife
+from geosphreg.inference.uncertainty._wald import Expected, Observed, Sandwich
+from geosphreg.solvers._status import CONVERGED
+
+UNCERTAINTIES: dict[str, Callable[[SphericalEstimate], Uncertainty]] = {
+    kind.name: kind for kind in (Observed, Expected, Sandwich, Jackknife)
+}
+
+
+def uncertainty_of(fit: SphericalEstimate, kind: str = "auto", mended: bool = False) -> Uncertainty:
+    """That `kind`. If it is `mended`, the jackknife stands in for it as far as rows are few.
+
+    "auto" is the observed kind, mended.
+    """
+    if _checks.choice("covariance", kind, ("auto", *UNCERTAINTIES)) == "auto":
+        kind, mended = "observed", True
+    share = small_sample_share(fit) if mended and kind != "jackknife" else 0.0
+    if share == 1:
+        kind, share = "jackknife", 0.0
+    if (key := (kind, share)) not in fit.derived:
+        with np.errstate(all="ignore"):
+            fit.derived[key] = (
+                Jackknife(fit, share, uncertainty_of(fit, kind))
+                if share
+                else UNCERTAINTIES[kind](fit)
+            )
+    return fit.derived[key]
+
+
+def why_not_wald(fit: SphericalEstimate) -> str | None:
+    """Why "auto" leaves all to the jackknife, if it does."""
+    if fit.status not in CONVERGED:
+        return None
+    return scarcity(fit) or (None if fit.spec.family._is_smooth else "the likelihood is not smooth")
+
+
+def wald_doubt(fit: SphericalEstimate, kind: str) -> list[str]:
+    """What to tell a user who asks for intervals of a `kind` that cannot be trusted."""
+    if kind in ("auto", "jackknife") or not (cause := why_not_wald(fit)):
+        return []
+    other = " or geosphreg.bootstrap(fit)" if fit.design.groups is None else ""
+    return [f"Wald intervals are too narrow here, since {cause}; use covariance='jackknife'{other}"]

@@ -1,0 +1,321 @@
+"""Confidence regions for the mean direction, and prediction regions for a new response."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+
+from geosphreg import _checks
+from geosphreg._data import Data
+from geosphreg._errors import InferenceWarning, InputError
+from geosphreg._numerics._linalg import unit
+from geosphreg._typing import Array, Covariates, Seed
+from geosphreg.design._arrays import refuse_reordered
+from geosphreg.geometry._sphere import chord_angle
+from geosphreg.inference._estimate import AnyFit, SphericalEstimate
+from geosphreg.inference._sample_size import numbers_per_parameter, scarcity, small_sample_share
+from geosphreg.inference.uncertainty._choice import uncertainty_of, why_not_wald
+from geosphreg.inference.uncertainty._conformal import Conformal
+from geosphreg.inference.uncertainty._levels import DensityLevels
+from geosphreg.likelihood._parameters import Parameters, changed, frames_at, kappa_at, logpdf_at
+from geosphreg.solvers._status import CONVERGED
+
+
+class _Ellipsoids(NamedTuple):
+    """One in the tangent space at the centre of each frame, with these `radii` along its axes."""
+
+    frames: Array
+    radii: Array
+    weight: float
+
+    @classmethod
+    def turning(cls, frames: Array, matrices: Array, weight: float = 1.0) -> "_Ellipsoids":
+        """It turns `frames` to the axes of `matrices`, whose eigenvalues are the squared radii."""
+        squares, axes = np.linalg.eigh(matrices)
+        frames[:, :, 1:] = frames[:, :, 1:] @ axes[:, :, ::-1]
+        return cls(frames, np.sqrt(np.maximum(squares[:, ::-1], 1e-30)), weight)
+
+    def excess(self, rows: Array, y: Array) -> Array:
+        """Minus `weight` at the centre, and zero on the edge."""
+        direction = unit(np.einsum("ijk,ij->ik", self.frames[rows, :, 1:], y) + 1e-150)
+        angles = chord_angle(self.frames[rows, :, 0], y)
+        return self.weight * (angles**2 * np.sum((direction / self.radii[rows]) ** 2, axis=1) - 1)
+
+
+class _Contours(NamedTuple):
+    """Where the log density at each row of `data` falls to its floor."""
+
+    params: Parameters
+    data: Data
+    floors: Array
+    weight: float
+
+    def excess(self, rows: Array, y: Array) -> Array:
+        heights = logpdf_at(self.params, replace(self.data.take(rows), y=y.T))
+        return self.weight * (self.floors[rows] - heights)
+
+
+_Edge: TypeAlias = _Ellipsoids | _Contours
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One region of the sphere for each row of covariates.
+
+    Attributes
+    ----------
+    kind : {"confidence", "prediction"}
+    level : float
+    frames : (n, p, p)
+        Each region's centre, then its principal axes, as columns.
+    method : {"plugin", "jackknife", "inflated", "conformal"}
+        How they were made. Between few rows and ample ones the default passes from one method to
+        another, and is "jackknife+plugin" or "conformal+inflated".
+    index : (n,)
+        The labels of the rows, or their positions.
+    """
+
+    kind: str
+    level: float
+    frames: Array = field(repr=False)
+    #: A point is inside if its excesses under these add up to zero at most.
+    _edges: Sequence[_Edge] = field(repr=False)
+    method: str
+    index: Any = field(repr=False)
+    #: Whether a region holds the opposites of its points too.
+    _is_axial: bool = field(default=False, repr=False)
+
+    @property
+    def centre(self) -> Array:
+        """The fitted mean directions (n, p)."""
+        return self.frames[:, :, 0]
+
+    @cached_property
+    def radii(self) -> Array:
+        """Radians (n, p - 1) from each centre to the edge, along each principal axis."""
+        rows, axes = np.arange(len(self.frames)), self.frames.transpose(2, 0, 1)[1:]
+        return np.hstack([self._reach(rows, tangents, 24) for tangents in axes])
+
+    def contains(self, y: ArrayLike) -> Array:
+        """Whether each point is in its region.
+
+        Parameters
+        ----------
+        y : (n, p)
+            Unit vectors. One point serves for all the regions, and one region for all the points.
+
+        Returns
+        -------
+        ndarray of bool (n,)
+        """
+        refuse_reordered("y", y, "the regions", self.index)
+        y, n = _checks.directions("y", y, self.frames.shape[1]), len(self.frames)
+        if len(y) != n and 1 not in (n, len(y)):
+            raise InputError(f"y: it has {len(y)} rows but there are {n} regions")
+        size = max(n, len(y))
+        rows, y = np.arange(size) % n, np.broadcast_to(y, (size, y.shape[1]))
+        if self._is_axial:
+            y = y * np.copysign(1.0, np.vecdot(y, self.centre[rows]))[:, None]
+        return self._inside(rows, y)
+
+    def boundary(self, row: int = 0, n_points: int = 100) -> Array:
+        """A closed curve on the edge of one region, along its first two axes.
+
+        Parameters
+        ----------
+        row : int
+            The region's position.
+        n_points : int
+
+        Returns
+        -------
+        ndarray (n_points, p)
+            On the circle, the two ends of an arc.
+        """
+        centre, *axes = self.frames[row].T
+        turns = np.linspace(0, 2 * np.pi, _checks.count("n_points", n_points))
+        circle = np.column_stack([np.cos(turns), np.sin(turns)]) if len(axes) > 1 else [[-1], [1]]
+        tangents = circle @ np.array(axes[:2])
+        radii = self._reach(np.full(len(tangents), row), tangents, 40)
+        return np.cos(radii) * centre + np.sin(radii) * tangents
+
+    def _inside(self, rows: Array, y: Array) -> Array:
+        return np.sum([edge.excess(rows, y) for edge in self._edges], axis=0) <= 0
+
+    def _reach(self, rows: Array, tangents: Array, halvings: int) -> Array:
+        radii, centres = np.zeros((len(rows), 1)), self.centre[rows]
+        for step in np.pi / 2.0 ** np.arange(1, halvings + 1):
+            trial = np.cos(radii + step) * centres + np.sin(radii + step) * tangents
+            radii += step * self._inside(rows, trial)[:, None]
+        return radii
+
+
+def confidence_region(
+    fit: AnyFit,
+    xs: Covariates = None,
+    xe: Covariates = None,
+    *,
+    level: float = 0.95,
+    covariance: str = "auto",
+    method: str = "auto",
+) -> Region:
+    """Regions for the mean direction: ellipsoids in the tangent space at each fitted mean.
+
+    Parameters
+    ----------
+    fit : Fit
+    xs, xe : optional
+        As for `Fit.predict`.
+    level : float
+    covariance : str
+        As for `Fit.conf_int`.
+    method : {"auto", "plugin"}
+        "plugin" gives the Wald region of that covariance; for "auto", of the observed one. "auto"
+        lets the jackknife stand in as far as rows are few, as `Fit.conf_int` does by default.
+
+    Returns
+    -------
+    Region
+    """
+    estimate, level = SphericalEstimate.of(fit), _checks.level(level)
+    data, labels = estimate.design.new_rows(xs, xe)
+    is_auto = _checks.choice("method", method, ("auto", "plugin")) == "auto"
+    kind = "observed" if covariance == "auto" else covariance
+    found = uncertainty_of(estimate, kind, mended=is_auto)
+    frames = frames_at(estimate.anchored, estimate.mean(data))
+    matrices = _by_blocks(found.ellipsoids, frames, data, level)
+    if (unknown := np.flatnonzero(np.isnan(matrices).any(axis=(1, 2)))).size:
+        why = "; ".join(found.notes)
+        raise InputError(f"fit: the mean at row {labels[unknown[0]]} has no region; {why}")
+    for trouble in found.troubles:
+        warnings.warn(trouble, InferenceWarning, stacklevel=2)
+    _warn_of_plugin(why_not_wald(estimate) if found.method == "plugin" else None)
+    edges, is_axial = [_Ellipsoids.turning(frames, matrices)], bool(estimate.spec.mixing.symmetry)
+    return Region("confidence", level, frames, edges, found.method, labels, is_axial)
+
+
+def prediction_region(
+    fit: AnyFit,
+    xs: Covariates = None,
+    xe: Covariates = None,
+    xk: Covariates = None,
+    *,
+    level: float = 0.95,
+    seed: Seed = 0,
+    method: str = "auto",
+) -> Region:
+    """Regions that hold a new response with probability `level`.
+
+    Under a ``symmetry`` a region holds both ends of an axis. With ``robust`` the response is one
+    that is no outlier.
+
+    Parameters
+    ----------
+    fit : Fit
+    xs, xe, xk : optional
+        As for `Fit.predict`.
+    level : float
+    seed : int
+        For the simulation that finds a level of the fitted density.
+    method : {"auto", "conformal", "inflated", "plugin"}
+        "plugin" gives the smallest regions under the fit, as if it were the truth. "inflated"
+        first lowers kappa to allow for the error of the estimates. "conformal" sizes ellipsoids by
+        rows that were held out, so it holds even if the family is wrong; it costs up to ten short
+        searches, once for each fit. "auto" is "conformal" with few rows or a penalty, and passes
+        to "inflated" as rows become ample.
+
+    Returns
+    -------
+    Region
+
+    Examples
+    --------
+    >>> import geosphreg as gsr
+    >>> sample = gsr.datasets.simulate(n=300, qs=0, family="vmf")
+    >>> fit = gsr.SphericalRegression(sample.y, xe=sample.xe, family="vmf").fit(n_starts=1)
+    >>> prediction_region(fit).contains(sample.y).mean().round(2).item()
+    0.95
+    """
+    estimate, level = SphericalEstimate.of(fit), _checks.level(level)
+    data, labels = estimate.design.new_rows(xs, xe, xk, with_concentration=True)
+    _checks.choice("method", method, ("auto", "conformal", "inflated", "plugin"))
+    is_axial, means = bool(estimate.spec.mixing.symmetry), estimate.mean(data)
+    estimate = estimate.without_mixture
+    frames = frames_at(estimate.anchored, means)
+    share = _conformal_share(estimate) if method == "auto" else float(method == "conformal")
+    edges: dict[str, _Edge] = {}
+    if share:
+        matrices = _by_blocks(_conformal(estimate, level).ellipsoids, frames, data, level)
+        edges["conformal"] = _Ellipsoids.turning(frames, matrices, share)
+    if share < 1:
+        estimate.check_can_sample()
+        if estimate.status in CONVERGED:
+            _warn_of_plugin(scarcity(estimate))
+        else:
+            message = (
+                "the fit is not at an optimum, so its regions may not hold their level; refit it"
+            )
+            warnings.warn(message, InferenceWarning, stacklevel=2)
+        name, params = (
+            (method, estimate.params) if method == "plugin" else ("inflated", _inflated(estimate))
+        )
+        levels = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed))
+        floors = np.broadcast_to(levels.quantile(1 - level), data.n)
+        edges[name] = _Contours(
+            params, data, floors, (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level)
+        )
+    return Region(
+        "prediction", level, frames, list(edges.values()), "+".join(edges), labels, is_axial
+    )
+
+
+def _conformal_share(fit: SphericalEstimate) -> float:
+    """The fitted density takes over as rows become ample, if it knows all that may go wrong."""
+    if fit.status not in CONVERGED:
+        return 0.0
+    return (
+        small_sample_share(fit) if fit.spec.prior.is_flat and fit.spec.family._can_sample else 1.0
+    )
+
+
+def _warn_of_plugin(doubt: str | None) -> None:
+    if doubt:
+        message = f"these regions cover too little, since {doubt}; use method='auto'"
+        warnings.warn(message, InferenceWarning, stacklevel=3)
+
+
+def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
+    if fit.status not in CONVERGED:
+        raise InputError("method: 'conformal' needs a fit that has converged")
+    if Conformal not in fit.derived:
+        fit.derived[Conformal] = Conformal(fit)
+    if level > (highest := fit.derived[Conformal].highest_level) + 1e-9:
+        message = (
+            f"level: so few rows can vouch for {highest:.1%} at most; beyond that "
+            "the regions assume a normal tail"
+        )
+        warnings.warn(message, InferenceWarning, stacklevel=3)
+    return fit.derived[Conformal]
+
+
+def _inflated(fit: SphericalEstimate) -> Parameters:
+    """With k parameters and N numbers, new errors have (N + k) / (N - k) of the fitted variance."""
+    errors, family, used = (
+        fit.params.errors,
+        fit.spec.family,
+        min(1 / numbers_per_parameter(fit, fit.edf), 0.9),
+    )
+    kappa = errors.kappa * ((1 - used) / (1 + used)) ** family._precision_power
+    return changed(fit.params, errors=family._build(kappa, dict(errors.shape), errors.p))
+
+
+def _by_blocks(
+    ellipsoids: Callable[[Array, Data, float], Array], frames: Array, data: Data, level: float
+) -> Array:
+    blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
+    return np.concatenate([ellipsoids(frames[rows], data.take(rows), level) for rows in blocks])

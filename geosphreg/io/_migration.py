@@ -1,0 +1,46 @@
+"""Bringing the plain data of an older saved fit to the present version.
+
+Versions 1 to 4 only lack keys, which are read as absent.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from geosphreg._encoding import decoded, encoded
+from geosphreg.terms._planes import LinkPlane
+
+
+def migrated(plain: dict[str, Any], version: int) -> dict[str, Any]:
+    return (
+        {**plain, "tuning": _from_version_5(plain)}
+        if version == 5 and plain.get("tuning")
+        else plain
+    )
+
+
+def _from_version_5(plain: dict[str, Any]) -> dict[str, Any]:
+    """It had one record for all the components of the prior, and named a term's columns by number."""
+    tuning, old = plain["tuning"], plain["tuning"]["penalty"]
+    ridge = {name: old[name] for name in ("slopes", "spherical", "xs_centre", "oriented")}
+    prior = [{"kind": "coefficients", **ridge}] * (plain["link"]["name"] == "mobius")
+    for kind, centre in (("pole", old["xs_centre"]), ("base", old["centre"])):
+        prior += [{"kind": kind, "strength": old[kind], "centre": centre}] * bool(
+            centre["shape"][0]
+        )
+    prior += [{"kind": "shape", "strength": old["shape"]}]
+    prior += [{"kind": "gain", "log_kappa": old["log_kappa"]}] * tuning["outside"]
+    smooths = [{**each, "term": _term(each["term"], plain)} for each in tuning["smooths"]]
+    barrier = decoded("barrier", old["barrier"]).item()
+    return {"prior": prior, "barrier": barrier, "outside": tuning["outside"], "smooths": smooths}
+
+
+def _term(term: dict[str, Any], plain: dict[str, Any]) -> dict[str, Any]:
+    if term["name"] != LinkPlane.NAME:
+        return term
+    # It read xs, and then each column of xe that varies.
+    names = plain["names"]
+    xe = decoded("xe", plain["data"]["xe"]) if names["xe"] else np.empty((1, 0))
+    counted = xe[decoded("weights", plain["data"]["weights"]) > 0] if names["xe"] else xe
+    width = len(names["xe"]) + bool(names["xe"] and plain["options"]["intercept"])
+    return {**term, "whitening": encoded(np.eye(width)[np.flatnonzero(np.ptp(counted, axis=0))])}

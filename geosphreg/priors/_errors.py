@@ -1,0 +1,40 @@
+"""Priors on the axes and the shape of the errors. Isotropic errors have neither."""
+
+from dataclasses import dataclass
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg._ambient import Ambient
+from geosphreg._typing import Array, Boxed
+from geosphreg.families._base import Family
+from geosphreg.links._base import LinkModel
+from geosphreg.priors._base import Adjustable
+
+
+@dataclass(frozen=True, eq=False)
+class BasePrior(Adjustable):
+    """Pulls the base towards a unit vector amid the means, where the axes turn least."""
+
+    centre: Array
+
+    usual = 10.0
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        if at.Gamma0 is None:
+            return np.empty(0)
+        return (at.Gamma0[:, 0] - self.centre) * anp.sqrt(self.strength)
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior(Adjustable):
+    """Pulls towards round errors: a ridge on their log covariance, less its isotropic part."""
+
+    usual = 3.0
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        if at.Gamma0 is None:
+            return np.empty(0)
+        logs = anp.log(family._precisions(at.kappa, at.shape, len(at.Gamma0)))
+        logs = (logs - anp.sum(logs) / len(logs)) * anp.sqrt(self.strength)
+        return (at.Gamma0[:, 1:] * logs) @ at.Gamma0[:, 1:].T

@@ -1,0 +1,119 @@
+"""Priors on the parameters of a link."""
+
+from dataclasses import dataclass, replace
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg._ambient import Ambient
+from geosphreg._data import Data, Shape
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._base import Family
+from geosphreg.geometry._factors import random_point
+from geosphreg.geometry._sphere import reflection
+from geosphreg.links._base import LinkModel
+from geosphreg.priors._base import Adjustable, Component
+
+#: The least precision that an axis counts as having. A very wide one would otherwise make its
+#: coefficients so cheap that they could swing the means about, and turn each row's axes to suit it.
+_LEAST_PRECISION = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientPrior(Component):
+    """A ridge on the coefficients of a Möbius link: first those of any processes, and then Ω.
+
+    They are measured in units of the errors, along the errors' own axes, which is the conjugate
+    prior of a linear model (Gelman and others, 2013). Under it the joint optimum has the κ and the
+    shape that maximise the marginal likelihood, so they stay finite however many coefficients there are.
+    """
+
+    #: (qe, qe): the residuals of the Euclidean block are Ω_e times this.
+    slopes: Array
+    #: The residuals of the spherical block are this times its slope at `xs_centre`.
+    spherical: float
+    xs_centre: Array
+    #: 1 if the errors' axes can be carried to b01; 0 if the link is measured isotropically.
+    oriented: float = 1.0
+
+    is_conjugate = True
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        blocks, b01 = [at.link["smooth"]] if "smooth" in at.link else [], at.link["b01"]
+        if len(self.slopes):
+            blocks.append(at.link["Omega_e"] @ self.slopes)
+        if len(self.xs_centre):
+            blocks.append(
+                at.link["Omega_s"] * (self.spherical / (1 + at.link["rs1"] @ self.xs_centre))
+            )
+        whitening = np.eye(len(b01)) * at.kappa ** (0.5 / family._precision_power)
+        if at.Gamma0 is not None and "gain" not in at.link:
+            precisions = family._precisions(at.kappa, at.shape, len(b01))
+            logs = anp.concatenate([np.zeros(1), anp.log(precisions**4 + _LEAST_PRECISION**4) / 4])
+            axes = reflection(b01[:, None] + at.Gamma0[:, :1], at.Gamma0)
+            whitening = whitening @ (axes * anp.exp(logs * self.oriented / 2)).T
+        return anp.concatenate([np.empty(0), *(anp.ravel(whitening @ each) for each in blocks)])
+
+
+@dataclass(frozen=True, eq=False)
+class PolePrior(Adjustable):
+    """Pulls rs1 towards the resultant `centre` of xs, which keeps -rs1 away from the rows."""
+
+    centre: Array
+
+    usual = 10.0
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        length = anp.sqrt(self.centre @ self.centre + 1e-12)
+        return (at.link["rs1"] - self.centre / length) * anp.sqrt(length * self.strength)
+
+
+@dataclass(frozen=True, eq=False)
+class GainPrior(Component):
+    """Holds log κ, which is redundant beside smooths outside the link, and keeps their gain finite."""
+
+    log_kappa: float
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        held = 100 * (anp.log(at.kappa) - self.log_kappa)
+        return anp.concatenate([held, anp.log(at.link["gain"]) / 2])
+
+
+@dataclass(frozen=True, eq=False)
+class EffectPrior(Adjustable):
+    """Shrinks what one term does to the means. It needs only the link's `mean`, so any link has it.
+
+    `xs` and `xe` have some rows, and then the same rows with the term held constant. The residuals
+    are the chords between their means, in units of the errors, times the `roots` of the rows' shares.
+    So the `strength` counts as that many rows that show no effect (Bedrick, Christensen and Johnson,
+    1996).
+    """
+
+    xs: Array
+    xe: Array
+    roots: Array
+
+    usual, is_conjugate = 100.0, True
+
+    @classmethod
+    def of(cls, strength: float, rows: Data, held: Data) -> "EffectPrior":
+        xs, xe = np.hstack([rows.xs, held.xs]), np.hstack([rows.xe, held.xe])
+        return cls(strength, xs, xe, np.sqrt(rows.weights / rows.weights.sum()))
+
+    def chords(self, link: LinkModel, ambient: Point) -> Boxed:
+        n = len(self.roots)
+        means = link._mean(ambient, replace(Data.from_rows(2 * n), xs=self.xs, xe=self.xe))
+        return (means[:, :n] - means[:, n:]) * self.roots
+
+    def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
+        precision = self.strength * at.kappa ** (1 / family._precision_power)
+        return self.chords(link, at.link) * anp.sqrt(precision)
+
+    def is_rigid(self, link: LinkModel, shape: Shape) -> bool:
+        """Whether no parameter can change the size of the effect, as for xs under a rotation."""
+        rng, factors = np.random.default_rng(0), link._factors(shape)
+        points = (
+            {name: random_point(each, rng) for name, each in factors.items()} for _ in range(3)
+        )
+        sizes = [np.linalg.norm(self.chords(link, link._ambient(point))) for point in points]
+        return bool(np.ptp(sizes) < 1e-9)

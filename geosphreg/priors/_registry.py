@@ -1,0 +1,14 @@
+"""The components of priors, by the names under which they are saved."""
+
+from geosphreg.priors._base import Component
+from geosphreg.priors._errors import BasePrior, ShapePrior
+from geosphreg.priors._links import CoefficientPrior, EffectPrior, GainPrior, PolePrior
+
+COMPONENTS: dict[str, type[Component]] = {
+    "coefficients": CoefficientPrior,
+    "pole": PolePrior,
+    "gain": GainPrior,
+    "effect": EffectPrior,
+    "base": BasePrior,
+    "shape": ShapePrior,
+}

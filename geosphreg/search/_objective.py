@@ -1,0 +1,290 @@
+"""f∘φ: the likelihood and the prior through a parameterisation, as an objective for a solver."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+from autograd import grad, make_vjp
+
+from geosphreg._ambient import Ambient
+from geosphreg._data import Data
+from geosphreg._numerics._linalg import packed
+from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._programs import Program
+from geosphreg._numerics._tracing import trace
+from geosphreg._typing import Array, Boxed
+from geosphreg.likelihood import _readable
+from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
+from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._specification import Specification
+from geosphreg.parameterisations._charts import Chart
+from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._mapped import MappedChart
+from geosphreg.search._spikes import Pole
+from geosphreg.solvers._objective import Constraints, Objective
+from geosphreg.solvers._status import Status
+
+#: A base nearer than this to its singularity, in radians, calls for caution.
+_CAUTION = 0.2
+#: The cost of a block of rows, as a function of a vector.
+_Term: TypeAlias = Callable[[Data, Boxed], Boxed]
+
+
+class ModelObjective(Objective):
+    """Minus the log-likelihood of `data` and the log prior, at the points of `chart`."""
+
+    def __init__(self, chart: Chart, data: Data) -> None:
+        self.chart, self.data, self.space = chart, data, chart.space
+        # Among many rows, some mean is near the antipode by chance alone.
+        self._too_near = 1e-4 * min(1, math.sqrt(100 / data.n))
+
+    def _readable_cost(self, at: Ambient, block: Data) -> Boxed:
+        return _readable.cost(self.chart.spec, at, block, self.data.weights.sum())
+
+    @cached_property
+    def constraints(self) -> Constraints:  # type: ignore[override]
+        chart, size = self.chart, self.space.size
+        program = program_for((chart.key, chart.spec.shape, size), chart.residuals, size)
+        return Constraints(chart.residuals, program, chart.equalities, chart.rank, self.data.n)
+
+    def recentred(self, x: Array) -> Array | None:
+        return self.chart.recentred(x)
+
+    def _least_normal(self, x: Array) -> float:
+        return _readable.least_normal(self.chart.spec, self.chart.ambient(x), self.data)
+
+    def singular_distance(self, x: Array) -> float:
+        """The angle from the base to the nearest antipode of a fitted mean."""
+        chord = math.sqrt(self._least_normal(x))
+        return chord if chord == math.inf else 2 * math.asin(min(chord / 2, 1))
+
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        if self.singular_distance(x) < self._too_near * (10 if stuck else 1):
+            return Status.SINGULAR_BASE
+        rs1 = self._rs1(x)
+        if rs1 is not None and self._pole.holds_a_row(rs1, partial(self._mean, x), stuck):
+            return Status.SINGULAR_POLE
+        return None
+
+    def nearby_singularities(self, x: Array) -> list[Status]:
+        """Those so near that an optimum at `x`, though regular, may rest on a few rows."""
+        near = [Status.SINGULAR_BASE] if self.singular_distance(x) < _CAUTION else []
+        rs1 = self._rs1(x)
+        if rs1 is not None and self._pole.is_near_a_row(rs1, partial(self._mean, x)):
+            near.append(Status.SINGULAR_POLE)
+        return near
+
+    @cached_property
+    def _pole(self) -> Pole:
+        return Pole(self.data)
+
+    def _rs1(self, x: Array) -> Array | None:
+        has_pole = self.chart.spec.link._has_frame and len(self.data.xs)
+        return self.chart.ambient(x).link["rs1"] if has_pole else None
+
+    def _mean(self, x: Array, data: Data) -> Array:
+        return self.chart.spec.link._mean(self.chart.ambient(x).link, data)
+
+    def loglik(self, x: Array) -> float:
+        """Minus the cost, unless that is smoothed."""
+        if not self.chart.spec.family._is_smooth and self.chart.spec.prior.is_flat:
+            return _readable.loglik(self.chart.spec, self.chart.ambient(x), self.data)
+        value = -float(self.cost(x))
+        return value if math.isfinite(value) else -math.inf
+
+    def log_densities(self, x: Array, data: Data) -> Array:
+        """Those of any rows, as the solver sees them."""
+        return _readable.log_densities(self.chart.spec, self.chart.ambient(x), data)
+
+
+class CompiledObjective(ModelObjective):
+    """The kernel, and the chain rule through a traced φ."""
+
+    def __init__(self, chart: Chart, data: Data, likelihood: CompiledLikelihood) -> None:
+        super().__init__(chart, data)
+        self._likelihood, prior = likelihood, chart.spec.prior
+        key = likelihood.key, chart.key, prior.key
+        self._program = program_for(key, self._coefficients, self.space.size, prior.numbers)
+        self._x: Array | None = None
+
+    def _coefficients(self, x: Boxed, numbers: Boxed) -> Boxed:
+        spec, at = self.chart.spec, self.chart.ambient(x)
+        prior = spec.prior.with_numbers(numbers)
+        return [*self._likelihood.coefficients(at), prior.cost(at, spec.link, spec.family)]
+
+    def _at(self, x: Array, order: int) -> Evaluation:
+        """A solver asks about one point several times in a row."""
+        if x is not self._x:
+            self._x, self._map, self._order = x, Expansion(self._program, x), -1
+        if order > self._order:
+            self._found, self._order = self._likelihood.evaluate(self._map.value, order), order
+        return self._found
+
+    def anticipate(self, x: Array) -> None:
+        self._at(x, 2)
+
+    def cost(self, x: Array) -> float:
+        return self._at(x, 0).cost
+
+    def gradient(self, x: Array) -> Array:
+        found = self._at(x, 1)
+        return self._map.gradient(found.gradient)
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        found = self._at(x, 2)
+        return self._map.second_order(directions, found.gradient, found.hessian)
+
+    def _least_normal(self, x: Array) -> float:
+        return self._at(x, 0).least_normal
+
+    def _rs1(self, x: Array) -> Array | None:
+        self._at(x, 0)
+        return self._likelihood.rs1(self._map.value)
+
+
+class TextbookObjective(ModelObjective):
+    """Autograd, through φ and the readable likelihood."""
+
+    boxed = True
+
+    def _term(self, block: Data, x: Boxed) -> Boxed:
+        return self._readable_cost(self.chart.ambient(x), block)
+
+    def cost(self, x: Boxed) -> Boxed:
+        return self._term(self.data, x)
+
+    def gradient(self, x: Array) -> Array:
+        return _gradient(self._term, self.data, x)
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        return _second_order(self._term, self.data, x, directions)
+
+    def quickest(self) -> ModelObjective:
+        return self._quickest
+
+    @cached_property
+    def _quickest(self) -> ModelObjective:
+        return objective_for(self.chart, self.data)
+
+
+class ReadableObjective(ModelObjective):
+    """For a model with no kernel: autograd through the readable likelihood, and a traced φ.
+
+    A `sample` of the rows may give the Hessian.
+    """
+
+    def __init__(self, chart: Chart, data: Data, sample: Data | None = None) -> None:
+        super().__init__(chart, data)
+        self._sample, self.exact = sample or data, sample is None
+
+    @cached_property
+    def _program(self) -> Program:
+        return trace(lambda x: self.chart.ambient(x).flat(), self.space.size)
+
+    @cached_property
+    def _template(self) -> Ambient:
+        """Only the shapes of its blocks matter."""
+        return self.chart.ambient(np.ones(self.space.size))
+
+    def _term(self, block: Data, flat: Boxed) -> Boxed:
+        return self._readable_cost(self._template.filled(flat), block)
+
+    def cost(self, x: Array) -> float:
+        at = self.chart.ambient(x)
+        return sum(self._readable_cost(at, block) for block in self.data.blocks(_readable.BLOCK))
+
+    def gradient(self, x: Array) -> Array:
+        phi = Expansion(self._program, x)
+        return phi.gradient(_gradient(self._term, self.data, phi.value))
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        phi = Expansion(self._program, x)
+        jacobian = phi.slopes(np.eye(len(x)))
+        outer, rates = _second_order(self._term, self._sample, phi.value, jacobian @ directions)
+        gradient, bending = phi.second_order(directions, outer, np.zeros((len(outer), len(outer))))
+        share = self.data.weights.sum() / self._sample.weights.sum()
+        return share * gradient, share * (bending + jacobian.T @ rates)
+
+
+class ComposedObjective(ModelObjective):
+    """For a map ψ that cannot be traced: autograd through ψ alone, and then the objective `model`."""
+
+    chart: MappedChart
+
+    def __init__(self, chart: MappedChart, model: ModelObjective) -> None:
+        super().__init__(chart, model.data)
+        self._model, self.exact = model, model.exact
+        self._x: Array | None = None
+
+    def _image(self, x: Array) -> Array:
+        if x is not self._x:
+            try:
+                self._x, self._y = x, packed(self.chart.psi(x))
+            except np.linalg.LinAlgError:  # a trial step may end anywhere
+                self._x, self._y = x, np.full(self._model.space.size, np.nan)
+        return self._y
+
+    def cost(self, x: Array) -> float:
+        return self._model.cost(self._image(x))
+
+    def gradient(self, x: Array) -> Array:
+        if not np.isfinite(y := self._image(x)).all():
+            return np.full(len(x), np.nan)
+        return make_vjp(self.chart.psi)(x)[0](self._model.gradient(y))
+
+    def second_order(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        if not np.isfinite(y := self._image(x)).all():
+            return np.full(len(x), np.nan), np.full(directions.shape, np.nan)
+        outer, hessian = self._model.second_order(y, np.eye(len(y)))
+
+        def taylor_model(x: Boxed) -> Boxed:
+            change = self.chart.psi(x) - y
+            return (outer + change @ hessian / 2) @ change
+
+        return _hessian_products(taylor_model, x, directions)
+
+    def singularity(self, x: Array, stuck: bool = False) -> Status | None:
+        return self._model.singularity(self._image(x), stuck)
+
+
+def _gradient(term: _Term, data: Data, v: Array) -> Array:
+    return np.sum([grad(partial(term, block))(v) for block in data.blocks(_readable.BLOCK)], axis=0)
+
+
+def _second_order(term: _Term, data: Data, v: Array, directions: Array) -> tuple[Array, Array]:
+    """The gradient, and the Hessian times each direction."""
+    blocks = data.blocks(_readable.BLOCK)
+    parts = [_hessian_products(partial(term, block), v, directions) for block in blocks]
+    gradient, products = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+    return gradient, products
+
+
+def _hessian_products(
+    function: Callable[[Boxed], Boxed], v: Array, directions: Array
+) -> tuple[Array, Array]:
+    product, gradient = make_vjp(grad(function))(v)
+    return gradient, packed(np.column_stack([product(direction) for direction in directions.T]))
+
+
+def objective_for(
+    chart: Chart,
+    data: Data,
+    compiled: CompiledLikelihood | None = None,
+    sample: Data | None = None,
+) -> ModelObjective:
+    """The quickest form: on the kernel, which may be given; or else with Hessians on `sample`."""
+    if isinstance(chart, MappedChart) and chart.program is None:
+        return ComposedObjective(chart, objective_for(chart.model, data, compiled, sample))
+    if compiled or has_kernel(chart.spec):
+        return CompiledObjective(chart, data, compiled or CompiledLikelihood(chart.spec, data))
+    return ReadableObjective(chart, data, sample)
+
+
+def on_manifold(
+    spec: Specification, params: Parameters, data: Data
+) -> tuple[ModelObjective, Array]:
+    """The likelihood on the product manifold that holds `params`, and their point on it."""
+    chart, x = ProductManifold().chart(spec, params, data.slope_unit)
+    return objective_for(chart, data), x

@@ -1,0 +1,74 @@
+"""What a model reads of a table: numbers, the codes of levels, or unit vectors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geosphreg._typing import Array
+from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._encodings import read_direction
+
+#: The values (n, width) of some variables.
+Values: TypeAlias = Mapping["Variable", Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """`source`, as it is read in a `role`: "column", "factor", "group" or "direction".
+
+    A column is whatever its cells make it. The levels of a group may be many, and may be new.
+    """
+
+    name: str
+    role: str
+    source: Covariate | Direction
+
+    def learnt(self, frame: Any, advice: str, allow_missing: bool) -> "Variable":
+        """With what `frame` settles: its levels, the order of its dates, or its units."""
+        if isinstance(self.source, Direction):
+            found = read_direction(self.source, frame, advice, allow_missing, is_new=True)
+            return replace(self, source=found[1])
+        learn = Covariate.learn if self.role == "column" else Covariate.labels
+        return replace(self, source=learn(frame, self.source.column))
+
+    def among(self, frame: Any) -> "Variable":
+        """With only the levels that occur in `frame`."""
+        if isinstance(self.source, Covariate) and self.role == "column":
+            return replace(self, source=self.source.among(frame))
+        return self if self.levels is None else self.learnt(frame, "", False)
+
+    @property
+    def levels(self) -> tuple[str, ...] | None:
+        return None if isinstance(self.source, Direction) else self.source.levels
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table."""
+        source = self.source
+        return list(source.columns) if isinstance(source, Direction) else [source.column]
+
+    @property
+    def width(self) -> int:
+        return len(axis_names(self.source)) if isinstance(self.source, Direction) else 1
+
+    def read(self, frame: Any, advice: str = "", allow_missing: bool = False) -> Array:
+        """Its values (n, width)."""
+        if isinstance(self.source, Direction):
+            return read_direction(self.source, frame, advice, allow_missing)[0]
+        return self.source.values(frame, advice, allow_missing, self.role == "group")
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Variable":
+        """The inverse of `dataclasses.asdict`."""
+        given, is_direction = plain["source"], plain["role"] == "direction"
+        source = Direction(**given) if is_direction else Covariate.from_plain(given)
+        return cls(str(plain["name"]), plain["role"], source)
+
+
+def split(variables: Sequence[Variable], table: Array) -> Values:
+    """Their values, from an array that has them side by side."""
+    ends = np.cumsum([each.width for each in variables], dtype=int)
+    return dict(zip(variables, np.hsplit(table, ends), strict=False))

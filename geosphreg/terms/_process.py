@@ -1,0 +1,244 @@
+"""Terms that are Gaussian processes of low rank: their kernels, and the functions that span them.
+
+A process is a combination of its kernel at a few of the rows, the *knots*, as in the subset of
+regressors of Quiñonero-Candela and Rasmussen (2005). Its basis is scaled so that the coefficients
+are independent, with the variance of one error. Every such term's prior is then the same ridge.
+"""
+
+import ast
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from geosphreg import _checks
+from geosphreg._data import Data
+from geosphreg._encoding import decoded, encoded
+from geosphreg._errors import InputError
+from geosphreg._typing import Array
+from geosphreg.tables._variables import Values
+from geosphreg.terms._base import Part, Term
+
+#: Added to the kernel among the knots, as a share of its diagonal.
+_JITTER = 1e-7
+#: The smooths of a model share about this many coefficients, but each may have a few functions.
+_COEFFICIENTS, FEW_FUNCTIONS = 600, 60
+#: Matérn's orders: continuous, once differentiable, and the Gaussian kernel.
+ORDERS = (0.5, 1.5, np.inf)
+
+
+class Process(Term):
+    """A term of the mean with a Gaussian prior, whose variance is estimated.
+
+    Its kernel is `correlation` in the `inputs`. With a `level` each level of that factor has a
+    process of its own, and with `by` the process is multiplied by that number.
+    """
+
+    block = "xm"
+    is_random = True
+    #: How the bare columns among the arguments of its call are read; see `Variable`.
+    argument_role: ClassVar[str] = "column"
+    #: The number of columns of each input, once `columns` has seen them.
+    widths: list[int]
+
+    def __init__(
+        self, name: str, inputs: Sequence[Part], level: Part | None = None, by: Part | None = None
+    ) -> None:
+        super().__init__(name, [*inputs, *filter(None, (level, by))])
+        self.inputs, self.level, self.by = inputs, level, by
+
+    @classmethod
+    def from_call(
+        cls, text: str, call: ast.Call, part: Callable[[ast.expr, str], Part]
+    ) -> "Process":
+        """The term that a formula writes as `call`. `part` reads an argument in some role."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def correlation(self, u: Array, v: Array, order: float) -> tuple[Array, Array]:
+        """The matrix between two sets of scaled inputs, and its slope in their squared distance."""
+
+    @abstractmethod
+    def size(self, data: Data, share: int) -> int:
+        """The most basis functions that it may have, if its `share` of the model's is so many."""
+
+    @property
+    def n_lengths(self) -> int:
+        """How many length scales it has: one for each input, or none."""
+        return 0
+
+    def variances(self, u: Array) -> Array | float:
+        """The diagonal of `correlation`."""
+        return 1.0
+
+    def coded(self, part: Part, values: Values) -> Array:
+        """The columns (n, k) of one of its inputs."""
+        x = part(values)
+        return 1.0 * (x == np.arange(len(part.levels))) if part.levels else x
+
+    def columns(self, values: Values) -> list[tuple[str, Array]]:
+        groups = [self.coded(part, values) for part in self.inputs]
+        self.widths = [group.shape[1] for group in groups]
+        for part in self.parts[len(self.inputs) :]:
+            groups.append(part(values))
+            if groups[-1].shape[1] > 1:
+                raise InputError(f"formula: in {self.name}, {part.text} must be a single number")
+        return [(self.name, column) for group in groups for column in group.T]
+
+    def points(self, data: Data) -> Array:
+        """A row (n, 2 + q) for each observation: its level, its multiplier and its inputs."""
+        *inputs, level, by = *data.xm[self.span], np.zeros(data.n), np.ones(data.n)
+        by = inputs.pop() if self.by else by
+        level = inputs.pop() if self.level else level
+        return np.column_stack([level, by, *inputs])
+
+    def kernel(self, data: Data) -> "Kernel":
+        """With each input measured by its own spread; a direction by that of all its coordinates."""
+        points, shares = self.points(data), data.weights / data.weights.sum()
+        centre = np.append([0, 0], shares @ points[:, 2:])
+        squares, sizes = shares @ (points - centre) ** 2, [1, 1, *self.widths]
+        spreads = np.repeat(np.sqrt(np.add.reduceat(squares, np.cumsum([0, *sizes[:-1]]))), sizes)
+        varies = spreads > 1e-13 * np.abs(centre)
+        return Kernel(self, centre, np.append(1, np.where(varies, spreads, 1)[1:]))
+
+    def knots(self, kernel: "Kernel", sample: Data, data: Data, most: int) -> Array:
+        """Points of the `sample` of `data`, each drawn by the variance that those before leave.
+
+        That is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber (2025).
+        """
+        points = self.points(sample)
+        scaled, left = kernel.scaled(points), kernel.variances(points)
+        factor, chosen, enough = np.empty((most, len(points))), [], 1e-6 * left.sum()
+        for k, draw in enumerate(np.random.default_rng(0).random(most)):
+            cumulative = left.cumsum()
+            chosen.append(row := int(cumulative.searchsorted(draw * cumulative[-1])))
+            column = kernel.with_slopes(scaled[[row]], scaled)[0][0] - factor[:k, row] @ factor[:k]
+            factor[k] = column / np.sqrt(left[row] + 1e-300)
+            left = np.maximum(left - factor[k] ** 2, 0)
+            if left.sum() <= enough:
+                break
+        return points[chosen]
+
+    def functions(self, kernel: "Kernel", sample: Data, data: Data, share: int) -> "Functions":
+        """The combinations of its knots that vary most over the `sample`, centred, largest first."""
+        size, shares = self.size(data, share), sample.weights / sample.weights.sum()
+        knots = self.knots(kernel, sample, data, size)
+        W = inverse_cholesky(kernel(knots, knots))
+        features = W @ kernel(knots, self.points(sample))
+        centred = features - (means := features @ shares)[:, None]
+        axes = np.linalg.eigh(centred * shares @ centred.T)[1].T[::-1]
+        return Functions(kernel, knots, axes @ W, axes @ means, 1.0)
+
+    def alternatives(self, data: Data) -> Array:
+        return self.functions(self.kernel(data), data, data, 30)(data).T
+
+    def plain(self) -> dict[str, Any]:
+        """What a saved fit needs of it, beside its formula."""
+        return {"name": self.name}
+
+
+class Kernel(NamedTuple):
+    """The covariance of `term` between points, which are first moved by `centre` and `lengths`.
+
+    Both have an entry for each column of `Process.points`.
+    """
+
+    term: Process
+    centre: Array
+    lengths: Array
+    order: float = 1.5
+
+    def scaled(self, points: Array) -> Array:
+        return (points - self.centre) / self.lengths
+
+    def with_slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """The matrix between two sets of scaled points, and its slope in the squared distance."""
+        values, slopes = self.term.correlation(a[:, 2:], b[:, 2:], self.order)
+        if self.term.level is None and self.term.by is None:
+            return values, slopes
+        factor = (a[:, :1] == b[:, 0]) * (a[:, 1:2] * b[:, 1])
+        return values * factor, slopes * factor
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        return self.with_slopes(self.scaled(a), self.scaled(b))[0]
+
+    def variances(self, points: Array) -> Array:
+        scaled = self.scaled(points)
+        return scaled[:, 1] ** 2 * self.term.variances(scaled[:, 2:])
+
+    @property
+    def firsts(self) -> Array:
+        """The first column of each input that has a length scale."""
+        return np.cumsum([2, *self.term.widths])[: self.term.n_lengths]
+
+    def stretched(self, multiples: Array) -> "Kernel":
+        """With each length scale times its entry of `multiples`."""
+        each = np.repeat(multiples, self.term.widths) if len(multiples) else 1
+        return self._replace(lengths=np.append(self.lengths[:2], self.lengths[2:] * each))
+
+
+class Functions(NamedTuple):
+    """One term's basis: `mixing` (m, knots) times its kernel at the `knots`, less `offsets`."""
+
+    kernel: Kernel
+    knots: Array
+    mixing: Array
+    offsets: Array
+    #: The term's variance, as a multiple of the kernel and of the variance of an error.
+    amplitude: float
+
+    def __call__(self, data: Data) -> Array:
+        points = self.kernel.term.points(data)
+        return self.mixing @ self.kernel(self.knots, points) - self.offsets[:, None]
+
+    def residual_variance(self, data: Data) -> Array:
+        """The variance (n,) that the knots do not account for: all of it, at a new level."""
+        kernel, points = self.kernel, self.kernel.term.points(data)
+        seen = inverse_cholesky(kernel(self.knots, self.knots)) @ kernel(self.knots, points)
+        return self.amplitude * np.maximum(kernel.variances(points) - np.sum(seen**2, axis=0), 0)
+
+    def plain(self) -> dict[str, Any]:
+        term, centre, lengths, order = self.kernel
+        arrays = {"centre": centre, "lengths": lengths, "knots": self.knots}
+        arrays |= {"mixing": self.mixing, "offsets": self.offsets}
+        return {
+            "term": term.plain(),
+            "order": order if order < np.inf else None,
+            "amplitude": self.amplitude,
+            **{name: encoded(array) for name, array in arrays.items()},
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any], term: Process) -> "Functions":
+        names, order = ("centre", "lengths", "knots", "mixing", "offsets"), plain["order"] or np.inf
+        centre, lengths, knots, mixing, offsets = (decoded(k, plain[k]) for k in names)
+        width, shapes = 2 + sum(term.widths), [each.shape for each in (centre, lengths, knots)]
+        if shapes != [(width,), (width,), (len(knots), width)] or order not in ORDERS:
+            raise InputError(f"the basis of {term.name} does not fit together")
+        amplitude = _checks.positive("amplitude", plain["amplitude"])
+        mixing = mixing.reshape(len(offsets), len(knots))
+        return cls(Kernel(term, centre, lengths, order), knots, mixing, offsets, amplitude)
+
+
+def inverse_cholesky(among: Array) -> Array:
+    """The inverse of the Cholesky factor of a kernel's matrix."""
+    identity = np.eye(len(among))
+    factor = np.linalg.cholesky(among + (_JITTER * among.diagonal().max() + 1e-300) * identity)
+    return solve_triangular(factor, identity, lower=True, check_finite=False)
+
+
+def processes(terms: Iterable[Term]) -> list[Process]:
+    return [term for term in terms if isinstance(term, Process)]
+
+
+def share_of_basis(terms: Iterable[Term], p: int) -> int:
+    """The most functions that a process with length scales may have, unless it says otherwise."""
+    count = sum(bool(each.n_lengths) for each in processes(terms))
+    return max(_COEFFICIENTS // p // max(count, 1), min(FEW_FUNCTIONS, 2 * _COEFFICIENTS // p))
+
+
+def most_coefficients(terms: Sequence[Term], data: Data) -> int:
+    share = share_of_basis(terms, p := len(data.y))
+    return p * sum(each.size(data, share) for each in processes(terms))

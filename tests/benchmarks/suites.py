@@ -1,0 +1,189 @@
+"""The problems on which `ablation` judges a heuristic. Each suite gives a row for each problem."""
+
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import geosphreg as gsr
+from tests import reference
+from tests.benchmarks import coverage, learners
+from tests.benchmarks.report import header, row
+from tests.problems import problem
+from tests.surfaces import around, named, rule, spoilt, unit, wavy, wavy_mean
+
+
+def searched(model, seed):
+    began, fit = time.process_time(), model.fit(seed=seed)
+    seconds = time.process_time() - began
+    return {"loglik": fit.loglik if fit.converged else -1e9, "seconds": seconds}
+
+
+def search(seed):
+    """The reference problems, and generated ones that the search's own benchmark does not use."""
+    for name in reference.values("search/problems"):
+        yield searched(reference.search_problem(name)[0], seed)
+    for number in range(1000, 1112):
+        yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
+
+
+def many_rows(seed):
+    for number in (number for number in range(1000, 1049) if number % 7 != 6):  # hands are few
+        yield searched(gsr.SphericalRegression(**problem(number, (3000, 15_000))[1]), seed)
+
+
+def mixtures(seed):
+    damages = [
+        ({"reversals": 0.3}, {"symmetry": "polarity"}),
+        ({"reversals": 0.5}, {"symmetry": "axial"}),
+        ({"outliers": 0.1}, {"robust": True}),
+    ]
+    for number in range(1000, 1060):
+        arguments, (damage, options) = problem(number, (60, 150))[1], damages[number % 3]
+        y = spoilt(arguments["y"], np.random.default_rng(number), **damage)
+        yield searched(gsr.SphericalRegression(**arguments | {"y": y}, **options), seed)
+
+
+def tables():
+    """Real ones, more hands, three with wide scatter, a wavy mean, and a flat one."""
+    yield from (frame for _, frame in (*learners.real(), *learners.others()))
+    for pair in (("2_3", "0_2"), ("11_12", "7_8"), ("15_16", "14_15"), ("18_19", "10_11")):
+        yield learners.hands(*pair)
+    for name in ("songbirds", "zebrafish", "windfarm"):
+        yield reference.table(f"field/{name}").filter(regex=r"^(y|xs|xe)\d")
+    yield from (wavy(n, seed=n) for n in (60, 300))
+    for n in (50, 300):
+        x = (rng := np.random.default_rng(n)).normal(size=(n, 3))
+        mean = unit(np.column_stack([np.ones(n), 0.2 * x[:, :2]]))
+        yield named(y=around(mean, [0.1, 0.2, 0.08], rng), xe=x)
+
+
+def held_out(formula, frame, seed):
+    """Five folds of a small table, and two of a large one, which is cut to 600 rows."""
+    frame = frame.sample(min(len(frame), 600), random_state=0)
+    folds, scores, began = np.arange(len(frame)) % 5, [], time.process_time()
+    for k in range(5 if len(frame) < 100 else 2):
+        fit = gsr.SphericalRegression.from_formula(formula, frame[folds != k]).fit(seed=seed)
+        x, y = learners.split(frame[folds == k])
+        error = np.sum((fit.predict(x) - y) ** 2, axis=1).mean()
+        scores.append((error, fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.converged))
+    found = dict(zip(("error", "logpdf", "converged"), np.mean(scores, axis=0), strict=True))
+    return found | {"seconds": time.process_time() - began}
+
+
+def tuning(seed):
+    """Each table with a smooth; and the small ones without."""
+    for frame in tables():
+        yield held_out(rule(frame), frame, seed)
+        if len(frame) < 100:
+            yield held_out(rule(frame).split(" + s(")[0], frame, seed)
+
+
+def run(suite, seed):
+    warnings.simplefilter("ignore")
+    gsr.SphericalRegression.from_formula(rule(wavy(30)), wavy(30)).fit()  # loads the kernels
+    return list(globals()[suite](seed))
+
+
+def tabulate(suite, results):
+    tables = {name: pd.DataFrame(rows) for name, rows in results.items()}
+    control = tables["nothing"]
+    if suite == "inference":
+        print(
+            pd.DataFrame({name: table.mean() for name, table in tables.items()})
+            .T.round(3)
+            .T.to_string()
+        )
+        return
+    if "loglik" in control:
+        best = pd.concat([table["loglik"] for table in tables.values()], axis=1).max(axis=1)
+        header("Without", f"Within 0.5, of {len(best)}", "Short by over 5", "Time")
+    else:
+        header("Without", "Error", "Worst", "Log density", "Worst", "Converged", "Time")
+    for name, table in tables.items():
+        if "loglik" in table:
+            gap = best - table["loglik"]
+            cells = [sum(gap <= 0.5), sum(gap > 5)]
+        else:
+            ratio, gain = table["error"] / control["error"], table["logpdf"] - control["logpdf"]
+            cells = [f"{np.exp(np.log(ratio).mean()):.3f}", f"{ratio.max():.2f}"]
+            cells += [f"{gain.mean():+.3f}", f"{gain.min():+.2f}"]
+            cells += [f"{table['converged'].mean():.0%}"]
+        row(name, *cells, f"{table['seconds'].sum() / control['seconds'].sum():.2f}")
+
+
+def simulated():
+    """Formulas, with rows to fit and 300 more to judge by."""
+    for number in (k for k in range(1000, 1028) if k % 7 != 6):
+        blocks = {k: v for k, v in problem(number, (340, 400))[1].items() if np.ndim(v)}
+        formula = rule(frame := named(**blocks).sample(frac=1, random_state=0))
+        yield formula if number % 7 in (3, 4) else formula.split(" + s(")[0], frame
+    for seed, (n, q) in enumerate(((30, 12), (60, 12), (40, 6), (100, 6))):
+        x, rng = np.random.default_rng(seed).normal(size=(n + 300, q)), np.random.default_rng(seed)
+        mean = unit(np.column_stack([np.ones(len(x)), 0.06 * x @ rng.normal(size=(q, 2))]))
+        idle = unit(rng.normal(size=(len(x), 3)) + [2, 0, 0])[:, : 3 * (q == 6)]
+        frame = named(y=around(mean, [0.1, 0.25, 0.05], rng), xs=idle, xe=x)
+        yield rule(frame).split(" + s(")[0], frame
+    for n in (60, 200, 1000, 8000):
+        x = (rng := np.random.default_rng(n)).uniform(-2, 2, (n + 300, 3))
+        site = rng.integers(12, size=len(x))
+        waves = [0.15 * np.sin(7 * x[:, 0]), 0.1 * rng.normal(size=12)[site] + 0.1 * x[:, 1] ** 2]
+        y = around(unit(np.column_stack([np.ones(len(x)), *waves])), 0.08, rng)
+        yield (
+            "xyz(y1, y2, y3) ~ s(xe1) + s(xe2) + s(xe3) + re(site)",
+            named(y=y, xe=x).assign(site=site),
+        )
+
+
+def tuning_simulated(seed):
+    for formula, frame in simulated():
+        began = time.process_time()
+        fit = gsr.SphericalRegression.from_formula(formula, frame[300:]).fit(seed=seed)
+        x, y = learners.split(frame[:300])
+        yield {
+            "error": np.sum((fit.predict(x) - y) ** 2, axis=1).mean(),
+            "logpdf": fit.params.logpdf(y, **fit.model.design(x)).mean(),
+            "converged": fit.converged,
+            "seconds": time.process_time() - began,
+        }
+
+
+def covered(fit, new, mean, response, values=None):
+    """The share of each kind of 95% statement that holds its truth."""
+    found = {
+        "Mean": gsr.confidence_region(fit, *new).contains(mean).mean(),
+        "Response": gsr.prediction_region(fit, *new).contains(response).mean(),
+        "Radius": gsr.prediction_region(fit, *new).radii.mean(),
+    }
+    if values is not None:
+        hits = coverage.holds(fit.conf_int(), values)
+        found |= {"Intervals": hits.mean(), "κ": float(hits[0])}
+    return found
+
+
+def inference(seed):
+    """The paper's two designs; its real earthquakes; and smooths, with few rows and with many."""
+    for design in coverage.DESIGNS[:2]:
+        truth = coverage.truth_of(design)
+        for rng in np.random.default_rng([seed, 7]).spawn(50):
+            fit = gsr.SphericalRegression(truth.simulate(rng), truth.model.xs, truth.model.xe).fit(
+                n_starts=16
+            )
+            found = covered(
+                fit, (), truth.predict(), truth.simulate(rng), coverage.true_values(truth, fit)
+            )
+            yield {f"{design.split(',')[0]}: {name}": value for name, value in found.items()}
+    quakes = reference.earthquakes()
+    for test in np.array_split(np.random.default_rng(seed).permutation(42), 21):
+        fit = gsr.SphericalRegression(
+            np.delete(quakes.y, test, 0), xe=np.delete(quakes.xe, test, 0)
+        ).fit(n_starts=16)
+        region = gsr.prediction_region(fit, xe=quakes.xe[test])
+        yield {"Real earthquakes: Response": region.contains(quakes.y[test]).mean()}
+    for n in (40, 300):
+        for number in range(100 * seed, 100 * seed + 20):
+            x, y = learners.split(frame := wavy(n + 200, seed=number))
+            fit = gsr.SphericalRegression.from_formula(rule(frame), frame[:n]).fit()
+            found = covered(fit, (x[n:],), wavy_mean(x[n:].to_numpy(), 3), y[n:])
+            yield {f"Smooth, n = {n}: {name}": value for name, value in found.items()}
