@@ -152,13 +152,11 @@ assert before == (root.level, root.handlers, np.random.get_state()[1].tolist(), 
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
 
 
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/guide/*.md"))]
+
+
 @pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *map("docs/{}.md".format, ["fitting", "extending", "inference", "comparing", "data"]),
-        *map("docs/{}.md".format, ["formulas", "robust", "model", "choosing", "sphm", "searching"]),
-    ],
+    "page", [str(page.relative_to(ROOT)) for page in PAGES if "```pycon" in page.read_text("utf-8")]
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -12,8 +12,8 @@ from geosphreg._typing import Array, Seed
 from geosphreg.comparison._runs import unpenalised
 from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.models._spherical import SphericalRegression
-from geosphreg.parameterisations._base import Parameterisation
-from geosphreg.parameterisations._manifold import Manifold, ProductManifold
+from geosphreg.parameterisations._base import Manifold, Parameterisation
+from geosphreg.parameterisations._charts import ProductManifold
 from geosphreg.parameterisations._mapped import Mapped, MappedChart
 from geosphreg.search._objective import objective_for
 from geosphreg.search._pairs import atlas_of

@@ -10,7 +10,7 @@ from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.models._spherical import SphericalRegression
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._charts import ProductManifold
 from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._routes import Route
 from geosphreg.search._steps import Observer, Step

@@ -2,20 +2,28 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.design._coding import Names
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._sentinels import suspect
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
 DROP_ADVICE = "; missing='drop' (--missing drop) leaves such rows out"
 _BLOCKS = ("y", "xs", "xe", "xk")
+
+
+class Names(NamedTuple):
+    """The column names of the response and of each block of covariates."""
+
+    y: tuple[str, ...]
+    xs: tuple[str, ...]
+    xe: tuple[str, ...]
+    xk: tuple[str, ...]
 
 
 def checked_rows(

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.design._arrays import checked_rows, common_index
-from geosphreg.design._coding import BLOCKS, Coding, Names
+from geosphreg.design._arrays import Names, checked_rows, common_index
+from geosphreg.design._coding import BLOCKS, CodedTable, Coding
 from geosphreg.design._extent import Extent
-from geosphreg.design._reading import CodedTable
-from geosphreg.design._scaling import Scaling
 from geosphreg.tables import _columns
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._frames import as_pandas, is_frame
@@ -25,6 +23,36 @@ from geosphreg.terms._parametric import LinearTerm
 from geosphreg.terms._process import processes
 
 _ARRAYS = ("y", *BLOCKS, "weights", "groups", "variables")
+
+
+class Scaling(NamedTuple):
+    """A block x becomes (x - centre) / scale, and then each row is multiplied by any `mixing`."""
+
+    centre: Array
+    scale: Array
+    mixing: Array | None = None
+
+    @classmethod
+    def learn(
+        cls, x: Array, weights: Array, centres: bool, scales: bool, whitened: Sequence[LinearTerm]
+    ) -> "Scaling":
+        """The columns of each of the `whitened` terms are also replaced by its own effect."""
+        total, size = weights.sum(), np.abs(x).max(axis=0) + 1e-300
+        mean = weights @ x / total
+        # Whole weights act as repeated rows with ddof=1; small ones as reliability weights.
+        degrees = max(total - min(1, weights @ weights / total), 1e-300)
+        spread = size * np.sqrt(weights @ ((x - mean) / size) ** 2 / degrees)
+        plain = cls(mean * centres, np.where((spread > 1e-13 * size) & scales, spread, 1.0))
+        if not (scales and whitened):
+            return plain
+        mixing, columns = np.eye(x.shape[1]), plain(x).T
+        for term in whitened:
+            mixing[term.span] = term.whitening(columns, weights) * np.sqrt(degrees / total)
+        return plain._replace(mixing=mixing)
+
+    def __call__(self, x: Array) -> Array:
+        x = (x - self.centre) / self.scale
+        return x if self.mixing is None else x @ self.mixing.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,10 +136,6 @@ def is_orthonormal(factor: Factor) -> bool:
     return isinstance(factor, Stiefel | Sphere)
 
 
-def geometry_of(factor: Factor) -> Geometry:
-    return factor._geometry
-
-
 def stock_manifold(factor: Factor) -> Manifold:
     if isinstance(factor, Rotation):
         return manifolds.SpecialOrthogonalGroup(factor.shape[0])
@@ -151,7 +147,7 @@ def stock_manifold(factor: Factor) -> Manifold:
 
 
 def random_point(factor: Factor, rng: np.random.Generator) -> Array:
-    kind, rows, columns, _ = geometry_of(factor)
+    kind, rows, columns, _ = factor._geometry
     if kind != ORTHONORMAL:
         noise = rng.standard_normal(factor.shape)
         return np.exp(0.5 * noise) if isinstance(factor, Positive) else noise
@@ -163,7 +159,7 @@ def random_point(factor: Factor, rng: np.random.Generator) -> Array:
 
 def nearest_point(factor: Factor, block: Array) -> Array:
     """`block` made positive or orthonormal, if it should be. A rotation is no reflection."""
-    if geometry_of(factor).kind == POSITIVE:
+    if factor._geometry.kind == POSITIVE:
         return np.abs(block)
     if not is_orthonormal(factor) or not np.isfinite(block).all():
         return block
@@ -174,7 +170,7 @@ def nearest_point(factor: Factor, block: Array) -> Array:
 
 
 def distance(factor: Factor, a: Array, b: Array) -> float:
-    kind, _, _, unit = geometry_of(factor)
+    kind, _, _, unit = factor._geometry
     if kind == SCALES:
         return math.dist(np.arcsinh(a / unit), np.arcsinh(b / unit))
     return math.dist(np.log(a), np.log(b)) if kind == POSITIVE else math.dist(a, b)
@@ -185,7 +181,7 @@ def on_boundary(factor: Factor, entries: Array, flat: bool) -> bool:
 
     If the likelihood is `flat` there in some direction, a solver stops well short of either.
     """
-    kind, _, _, constant = geometry_of(factor)
+    kind, _, _, constant = factor._geometry
     if kind not in (POSITIVE, SCALES):
         return False
     sizes = np.abs(entries).tolist()

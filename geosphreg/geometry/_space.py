@@ -13,7 +13,6 @@ from geosphreg.geometry._factors import (
     Factor,
     Positive,
     distance,
-    geometry_of,
     nearest_point,
     on_boundary,
 )
@@ -33,7 +32,7 @@ class Space:
         self.size = self.dim = 0
         rows, constants = [], []
         for name, factor in factors.items():
-            kind, n, k, constant = geometry_of(factor)
+            kind, n, k, constant = factor._geometry
             self.entries[name] = slice(self.size, self.size + n * k)
             self.coordinates[name] = slice(self.dim, self.dim + factor.dim)
             if factor.dim:

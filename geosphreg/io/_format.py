@@ -8,13 +8,13 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._encoding import decoded, encoded
 from geosphreg._errors import InputError
-from geosphreg.design._coding import BLOCKS, Coding, Names
-from geosphreg.design._reading import CodedTable
-from geosphreg.design._scaling import Scaling
+from geosphreg.design._arrays import Names
+from geosphreg.design._coding import BLOCKS, CodedTable, Coding
+from geosphreg.design._design import Scaling
 from geosphreg.families._registry import FAMILIES
 from geosphreg.io._index import index_from_plain, index_to_plain
 from geosphreg.io._tuning import tuned_from_plain, tuning_to_plain
-from geosphreg.likelihood._plain import from_plain, to_plain
+from geosphreg.likelihood._reporting import from_plain, to_plain
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._registry import LINKS
 from geosphreg.models._fit import Fit

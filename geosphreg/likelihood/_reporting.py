@@ -1,8 +1,11 @@
-"""Among the parameters that give one distribution, which are reported, and what is read there."""
+"""Which of the parameters that give one distribution are reported, and what is read and stored of them."""
+
+from typing import Any
 
 import numpy as np
 
 from geosphreg import _checks
+from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, rotation_signs
 from geosphreg._typing import Array
 from geosphreg.families._axes import TiedBase
@@ -56,3 +59,33 @@ def flat_estimates(spec: Specification, params: Parameters) -> Array:
 def block_names(spec: Specification, params: Parameters) -> list[str]:
     """The block of each entry of `flat_estimates`."""
     return [name for name, block in estimates(spec, params).items() for _ in range(block.size)]
+
+
+def to_plain(params: Parameters) -> dict[str, Any]:
+    optional = {"Gamma0": params.Gamma0, "kappa_slopes": params.kappa_slopes}
+    return {
+        "link": {name: block.tolist() for name, block in params.link.arrays.items()},
+        "kappa": params.errors.kappa,
+        "shape": {name: block.tolist() for name, block in params.errors.shape.items()},
+        **{name: None if block is None else block.tolist() for name, block in optional.items()},
+    }
+
+
+def from_plain(plain: dict[str, Any], spec: Specification) -> Parameters:
+    """Checked parameters of the model `spec`."""
+    arrays, point = (
+        {
+            name: _checks.finite(name, _checks.numbers(name, block))
+            for name, block in plain[part].items()
+        }
+        for part in ("link", "shape")
+    )
+    shape = spec.shape
+    link = spec.link._restore(arrays, shape)
+    wanted = {name: factor.shape for name, factor in spec.family.manifolds(shape.p).items()}
+    if link.shape != shape or wanted != {name: np.shape(block) for name, block in point.items()}:
+        raise InputError("the parameters do not have the model's shapes")
+    errors = spec.family._build(plain["kappa"], point, shape.p)
+    return Parameters(
+        link, errors, plain["Gamma0"], axes=spec.axes.name, kappa_slopes=plain["kappa_slopes"]
+    )

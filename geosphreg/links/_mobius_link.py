@@ -23,11 +23,12 @@ from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius_blocks import (
     canonical_mean,
     checked_block,
+    common_axes,
     omega_mean,
     projected,
     rearranged_blocks,
+    split_block,
 )
-from geosphreg.links._recovery import common_axes, split_block
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -1,10 +1,25 @@
 """What a user should know before trusting a fit, each with its remedy."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from geosphreg._data import Data
+from geosphreg._numerics._parallel import Pool
+from geosphreg._typing import Array
+from geosphreg.families._mixture import Mixing, log_area
+from geosphreg.families._vmf import VonMisesFisherFamily
+from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.models._fit_base import MULTIMODAL
-from geosphreg.models._symptoms import symptom_of
+from geosphreg.likelihood._compiled import has_kernel
+from geosphreg.likelihood._parameters import kappa_at
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._base import mean_at
+from geosphreg.models._base import MULTIMODAL
+from geosphreg.parameterisations._charts import dimension
+from geosphreg.search._routes import route_for
+from geosphreg.search._search import Search
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 
 if TYPE_CHECKING:
@@ -21,6 +36,14 @@ _NEAR = {
         "on a few rows, and may predict badly; compare it with a fit without xs"
     ),
 }
+#: The rows that are looked at, and those to which a link is fitted anew.
+_ROWS, _REFITTED = 4000, 400
+#: The log-likelihood that the mixture must gain, and the factor by which it must raise κ.
+_MARGIN, _TIGHTER = 7.0, 1.25
+#: With 1 - cos above this on average, reversed rows may have spoilt the means themselves.
+_SPOILT = 0.3
+#: A mixture that is tighter by this factor has found separate clusters.
+_APART = 6.0
 
 
 def search_doubt(fit: "Fit") -> str | None:
@@ -41,7 +64,7 @@ def cautions(fit: "Fit") -> list[str]:
     found += [
         *(_NEAR[singularity] for singularity in estimate.nearby_singularities),
         search_doubt(fit),
-        symptom_of(estimate),
+        mixture_advice(estimate),
     ]
     if estimate.may_be_multimodal():
         found.append(f"{MULTIMODAL}; look at plotting.residuals(fit), or try family='esag'")
@@ -66,3 +89,114 @@ def _normalising(fit: SphericalEstimate) -> float:
     some = data.take(slice(0, None, 1 + data.n // 10_000))
     gain = (exact.logpdf(some) - fit.logpdf(some)) @ some.weights
     return float(gain * data.weights.sum() / some.weights.sum())
+
+
+class _Mixture(NamedTuple):
+    loglik: float
+    #: The mean of 1 - cos over the rows that are no outliers.
+    gap: float
+    reversals: float
+    outliers: float
+
+
+def mixture_advice(fit: SphericalEstimate) -> str | None:
+    """Advice, if the responses seem to need ``symmetry`` or ``robust`` and the model lacks it.
+
+    The residuals are fitted by a mixture of round errors, their opposites and uniform noise. It must
+    beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
+    """
+    if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
+        return None
+    data = fit.design.data
+    data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
+    data = data.with_weights(data.weights * min(1, data.n / data.weights.sum()))
+    with np.errstate(all="ignore"):
+        cosines = np.vecdot(fit.mean(data), data.y.T)
+        gaps = 1 - (np.abs(cosines) if mixing.symmetry else cosines)
+        gap, sized = np.average(gaps, weights=data.weights), gaps * kappa_at(fit.params, data)
+        # The far residuals of a fit that was cut short may only be its own fault.
+        is_cut_short = fit.status is Status.ITERATION_LIMIT
+        if gap < _SPOILT and (is_cut_short or sized.max() < _far(len(data.y)) * np.median(sized)):
+            return None
+        found = [_mixture(cosines, data.weights, len(data.y))]
+        least = 0.5 / data.weights.sum()  # half a row
+        is_spoilt = not mixing.symmetry and (gap >= _SPOILT or found[0].reversals > least)
+        if is_spoilt and (refit := _refitted(fit, data)):
+            found.append(refit)
+        best = max(found)
+        # A penalty leaves residuals that are smaller than the errors, and round ones may suit them.
+        plain = _log_densities(gaps, float(gap), len(data.y)) - np.log(2) * bool(mixing.symmetry)
+        round_, own = np.array([plain, fit.normalised().logpdf(data)]) @ data.weights
+    # Long, narrow errors can reach from one cluster to its opposite, and so fit both fairly well.
+    are_clusters = is_spoilt and gap > _APART * best.gap
+    bar = round_ if are_clusters else max(round_, own)
+    if not (best.loglik > bar + _MARGIN and gap > _TIGHTER * best.gap):
+        return None
+    return _advice(best, mixing, least)
+
+
+def _advice(best: _Mixture, mixing: Mixing, least: float) -> str | None:
+    """A share must be above `least`, and not small beside the other."""
+    reversals, outliers = min(best.reversals, 1 - best.reversals), best.outliers
+    remarks = []
+    if not mixing.symmetry and reversals > max(least, outliers / 4):
+        remarks.append(
+            f"the responses look reversed or axial: about {_percent(reversals)} lie opposite the "
+            "rest; use symmetry='polarity' for reversals, or symmetry='axial' for lines and planes "
+            "(--symmetry)"
+        )
+    if not mixing.robust and outliers > max(least, reversals / 4 * (not mixing.symmetry)):
+        remarks.append(
+            f"the responses look contaminated: about {_percent(outliers)} are gross outliers; use "
+            "robust=True (--robust)"
+        )
+    return "; and ".join(remarks) or None
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%"
+
+
+def _far(p: int) -> float:
+    """A multiple of the median gap that one round error in 300 exceeds, at most."""
+    return 3 + 16 / (p - 1)
+
+
+def _log_densities(gaps: Array, gap: float, p: int) -> Array:
+    """Under round errors whose mean is `gap`. Their κ is that of Banerjee and others (2005)."""
+    length = max(1 - gap, 1e-6)
+    kappa = length * (p - length**2) / (max(gap, 1e-16) * (1 + length))
+    return -kappa * gaps - log_normaliser(np.array([kappa]), p)
+
+
+def _mixture(cosines: Array, weights: Array, p: int) -> _Mixture:
+    """By expectation and maximisation, about fixed means."""
+    gaps, total = np.array([1 - cosines, 1 + cosines]).clip(1e-16), weights.sum()
+    gap, shares = float(np.median(gaps.min(axis=0))), np.array([[0.8], [0.1], [0.1]])
+    logs, last = np.full((3, len(cosines)), -log_area(p)), -np.inf
+    for _ in range(30):
+        logs[:2] = _log_densities(gaps, gap, p)
+        parts = shares * np.exp(logs)
+        loglik, chances = np.log(parts.sum(axis=0)) @ weights, parts / parts.sum(axis=0) * weights
+        shares = chances.sum(axis=1, keepdims=True) / total + 1e-12
+        gap = float(np.vdot(chances[:2], gaps) / chances[:2].sum())
+        if loglik < last + 0.01:
+            break
+        last = loglik
+    is_sound = np.isfinite(loglik) and shares[2, 0] < 0.5
+    return _Mixture(
+        loglik if is_sound else -np.inf, gap, shares[1, 0] / shares[:2].sum(), shares[2, 0]
+    )
+
+
+def _refitted(fit: SphericalEstimate, data: Data) -> _Mixture | None:
+    """About the means of a short search with reversals. Each of its parameters is charged for."""
+    family = Mixing("polarity").around(VonMisesFisherFamily())
+    spec = Specification(fit.spec.link._parametric, family, data.shape, 0)
+    rows = replace(data, xk=data.xk[:0]).take(slice(0, None, 1 + data.n // _REFITTED))
+    size, p = dimension(spec), len(data.y)
+    if not has_kernel(spec) or 2 * size > rows.n * (p - 1):
+        return None
+    end = Search(spec, route_for(spec, max_iterations=30), 0, Pool(), 4).run(rows).best
+    found = _mixture(np.vecdot(mean_at(end.params.link, data), data.y.T), data.weights, p)
+    return found._replace(loglik=found.loglik - (size - p - 1) / 2)

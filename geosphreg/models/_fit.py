@@ -17,7 +17,7 @@ from geosphreg.likelihood._parameters import Parameters, frames_at, memberships_
 from geosphreg.likelihood._residuals import residuals
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.models._fit_base import FitBase
+from geosphreg.models._base import FitBase
 from geosphreg.models._summary import SMOOTH_COLUMNS, smooth_rows
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum

@@ -11,7 +11,7 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
 from geosphreg.design._design import Design
 from geosphreg.design._limits import check_supports
-from geosphreg.models._fit_base import FitBase, warn_of
+from geosphreg.models._base import FitBase, Regression, warn_of
 from geosphreg.models._paine_estimate import (
     N_STARTS,
     PaineEstimate,
@@ -22,7 +22,6 @@ from geosphreg.models._paine_estimate import (
     starts,
 )
 from geosphreg.models._paine_likelihood import Structure1, Structure2
-from geosphreg.models._regression import Regression
 from geosphreg.models._report import Report, Table
 from geosphreg.models._summary import overview
 

@@ -8,9 +8,9 @@ from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._charts import ProductManifold
 from geosphreg.search._objective import TextbookObjective
-from geosphreg.solvers._blocks import Blocks
+from geosphreg.solvers._views import Blocks
 
 
 class ManifoldProblem(pymanopt.Problem):

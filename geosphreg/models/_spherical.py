@@ -11,9 +11,9 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, SearchWarning
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
+from geosphreg.design._coding import read_coded
 from geosphreg.design._design import Design
 from geosphreg.design._limits import check_supports, check_supports_penalised
-from geosphreg.design._reading import read_coded
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import core_family
 from geosphreg.families._registry import as_family
@@ -23,14 +23,12 @@ from geosphreg.links._base import LinkModel
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._registry import as_link
 from geosphreg.links._smooth import mobius_part
-from geosphreg.models._cautions import search_doubt
+from geosphreg.models._base import Regression, marked_frame, warn_of
+from geosphreg.models._cautions import mixture_advice, search_doubt
 from geosphreg.models._fit import Fit, fit_from
-from geosphreg.models._fit_base import warn_of
 from geosphreg.models._options import axis_rule, checked_mixing, checked_penalty
 from geosphreg.models._problem import ManifoldProblem
-from geosphreg.models._regression import Regression, marked_frame
-from geosphreg.models._symptoms import symptom_of
-from geosphreg.parameterisations._manifold import dimension
+from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._effort import THOROUGH
 from geosphreg.search._identified import n_identified
 from geosphreg.search._pairs import ParameterisationLike, SolverLike, chosen_pair
@@ -301,7 +299,7 @@ class SphericalRegression(Regression):
         warn_of(estimate := fit._estimate)
         # The check would double the time of a refit, and the summary makes it in any case.
         is_refit = isinstance(start, Fit) and fit.search is None
-        if not is_refit and (symptom := symptom_of(estimate)):
+        if not is_refit and (symptom := mixture_advice(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
         # Whoever asks for a few starts knows that they prove little.
         if (n_starts or THOROUGH) >= THOROUGH and (message := search_doubt(fit)):

@@ -23,8 +23,8 @@ from geosphreg.inference.uncertainty._effects import Effect, effects_of
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import unmixed
 from geosphreg.likelihood._reporting import estimates
+from geosphreg.models._base import FitBase
 from geosphreg.models._cautions import cautions
-from geosphreg.models._fit_base import FitBase
 from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.search._tally import RIVAL
 from geosphreg.solvers._status import Status

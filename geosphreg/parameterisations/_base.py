@@ -1,5 +1,6 @@
 """What a user's parameterisation is: a smooth map onto the model's manifold, and a way back."""
 
+from geosphreg import _checks
 from geosphreg._typing import Point
 from geosphreg.geometry._factors import Factor
 
@@ -105,3 +106,17 @@ class Parameterisation:
         bool
         """
         return False
+
+
+class Manifold(Parameterisation):
+    """The default, ``"manifold"``: every block stays on its own manifold.
+
+    Parameters
+    ----------
+    scales : {"asinh", "log"}
+        The metric on the link's scales; see `Parameterisation`.
+    """
+
+    def __init__(self, *, scales: str = "asinh") -> None:
+        self.scales = _checks.choice("scales", scales, SCALES)
+        self.name = "manifold" + "-log" * (scales == "log")

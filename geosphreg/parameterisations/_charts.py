@@ -1,4 +1,7 @@
-"""A parameterisation as the library sees it: an `Atlas`, which gives a `Chart` for any start."""
+"""A parameterisation as the library sees it: an `Atlas`, which gives a `Chart` for any start.
+
+The product manifold is the default one, and every other's results are judged on it.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -15,7 +18,7 @@ from geosphreg.geometry._space import Space
 from geosphreg.likelihood._parameters import Parameters, anchor_of, unchecked
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import Link
+from geosphreg.links._base import Link, LinkModel
 
 
 class Chart(ABC):
@@ -136,3 +139,39 @@ class Atlas(ABC):
 
         `unit` is the size of a Euclidean slope that moves the mean by about a radian.
         """
+
+
+class ManifoldChart(LinkChart):
+    """The component of the product manifold on which the link has the form `link`."""
+
+    def __init__(self, spec: Specification, link: LinkModel, unit: float = 1.0) -> None:
+        super().__init__(spec, link._factors(spec.shape, unit))
+        self._link_model = link
+
+    @property
+    def key(self) -> Hashable:
+        return type(self), self._link_model._key, type(self.spec.axes).__name__
+
+    def link_ambient(self, point: Point) -> Point:
+        return self._link_model._ambient(point)
+
+    def link_at(self, point: Point) -> Link:
+        return self._link_model._build(point, self.spec.shape)
+
+
+class ProductManifold(Atlas):
+    """It needs no constraints, and every other parameterisation's results are judged on it."""
+
+    name = "manifold"
+
+    def chart(
+        self, spec: Specification, params: Parameters, unit: float
+    ) -> tuple[ManifoldChart, Array]:
+        link, point = spec.link._locate(params.link)
+        chart = ManifoldChart(spec, link, unit)
+        return chart, chart.point(point, params)
+
+
+def dimension(spec: Specification) -> int:
+    """The number of parameters, in the largest component."""
+    return ManifoldChart(spec, spec.link).space.dim

@@ -9,7 +9,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._numerics._linalg import complete
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.geometry._factors import Euclidean, Factor, Fixed, geometry_of, is_orthonormal
+from geosphreg.geometry._factors import Euclidean, Factor, Fixed, is_orthonormal
 from geosphreg.parameterisations._base import SCALES, Parameterisation
 
 #: A chart is re-centred once the coordinates of a block are this long.
@@ -62,7 +62,7 @@ class Turned(Flattened, ABC):
         return self._recentre and any(own[k].dot(own[k]) > _DRIFT**2 for k in curved(blocks))
 
     def _moved(self, Q: Boxed, coordinates: Boxed, factor: Factor) -> Boxed:
-        _, n, k, _ = geometry_of(factor)
+        _, n, k, _ = factor._geometry
         planes = k * (k - 1) // 2
         S, B = _skew(coordinates[:planes], k), coordinates[planes:].reshape(n - k, k)
         if n <= 2 * k:

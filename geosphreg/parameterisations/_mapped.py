@@ -18,8 +18,7 @@ from geosphreg.geometry._space import Space
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._base import SCALES, Parameterisation
-from geosphreg.parameterisations._charts import Atlas, Chart
-from geosphreg.parameterisations._manifold import ManifoldChart, ProductManifold
+from geosphreg.parameterisations._charts import Atlas, Chart, ManifoldChart, ProductManifold
 
 #: Under the logarithmic metric, a scale that is zero starts at this many of its units.
 _LEAST_SCALE = 1e-9

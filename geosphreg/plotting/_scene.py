@@ -15,7 +15,7 @@ from geosphreg.geometry._frames import frame_of_rows
 from geosphreg.inference._estimate import Estimate, SphericalEstimate
 from geosphreg.inference.uncertainty._regions import Region
 from geosphreg.likelihood._parameters import coordinates, frames_at, unmixed
-from geosphreg.models._fit_base import FitBase
+from geosphreg.models._base import FitBase
 from geosphreg.plotting._canvas import note_thinning, thinned
 from geosphreg.plotting._keys import colour_bar, key, row_samples, sample, shades_of
 from geosphreg.plotting._styles import (

@@ -7,6 +7,7 @@ import numpy as np
 
 from geosphreg._ambient import Ambient
 from geosphreg._data import Data, Shape
+from geosphreg._numerics._linalg import dot
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.families._base import Family
 from geosphreg.geometry._factors import random_point
@@ -84,9 +85,9 @@ class EffectPrior(Adjustable):
     """Shrinks what one term does to the means. It needs only the link's `mean`, so any link has it.
 
     `xs` and `xe` have some rows, and then the same rows with the term held constant. The residuals
-    are the chords between their means, in units of the errors, times the `roots` of the rows' shares.
-    So the `strength` counts as that many rows that show no effect (Bedrick, Christensen and Johnson,
-    1996).
+    are the part of each mean across its held one, in units of the errors, times the `roots` of the
+    rows' shares. So the `strength` counts as that many rows that show no effect (Bedrick, Christensen
+    and Johnson, 1996). A reversal costs nothing: a link such as A x / |A x| cannot avoid it.
     """
 
     xs: Array
@@ -100,14 +101,15 @@ class EffectPrior(Adjustable):
         xs, xe = np.hstack([rows.xs, held.xs]), np.hstack([rows.xe, held.xe])
         return cls(strength, xs, xe, np.sqrt(rows.weights / rows.weights.sum()))
 
-    def chords(self, link: LinkModel, ambient: Point) -> Boxed:
+    def effects(self, link: LinkModel, ambient: Point) -> Boxed:
         n = len(self.roots)
         means = link._mean(ambient, replace(Data.from_rows(2 * n), xs=self.xs, xe=self.xe))
-        return (means[:, :n] - means[:, n:]) * self.roots
+        own, held = means[:, :n], means[:, n:]
+        return (own - held * dot(own, held)) * self.roots
 
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
         precision = self.strength * at.kappa ** (1 / family._precision_power)
-        return self.chords(link, at.link) * anp.sqrt(precision)
+        return self.effects(link, at.link) * anp.sqrt(precision)
 
     def is_rigid(self, link: LinkModel, shape: Shape) -> bool:
         """Whether no parameter can change the size of the effect, as for xs under a rotation."""
@@ -115,5 +117,5 @@ class EffectPrior(Adjustable):
         points = (
             {name: random_point(each, rng) for name, each in factors.items()} for _ in range(3)
         )
-        sizes = [np.linalg.norm(self.chords(link, link._ambient(point))) for point in points]
+        sizes = [np.linalg.norm(self.effects(link, link._ambient(point))) for point in points]
         return bool(np.ptp(sizes) < 1e-9)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from geosphreg._data import Data
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._manifold import dimension
+from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._tally import AGREEMENT, Tally
 
 #: A search of at least this many starts also fits related models, and warns if it ends unsure.

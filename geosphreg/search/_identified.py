@@ -16,7 +16,7 @@ from geosphreg.geometry._factors import random_point
 from geosphreg.likelihood._readable import log_densities
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.parameterisations._manifold import ManifoldChart, dimension
+from geosphreg.parameterisations._charts import ManifoldChart, dimension
 
 _STEP = 1e-5
 

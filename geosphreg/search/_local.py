@@ -12,8 +12,7 @@ from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._charts import Atlas, Chart
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._charts import Atlas, Chart, ProductManifold
 from geosphreg.search._objective import ModelObjective, TextbookObjective, objective_for
 from geosphreg.search._routes import Route
 from geosphreg.solvers._control import TOLERANCE, Control

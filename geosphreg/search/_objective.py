@@ -19,8 +19,7 @@ from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation, has_kernel
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._charts import Chart
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._charts import Chart, ProductManifold
 from geosphreg.parameterisations._mapped import MappedChart
 from geosphreg.search._spikes import Pole
 from geosphreg.solvers._objective import Constraints, Objective

@@ -13,8 +13,7 @@ from geosphreg._errors import InputError
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations import Cayley, Exponential, Manifold, Parameterisation, Polar
 from geosphreg.parameterisations._base import SCALES
-from geosphreg.parameterisations._charts import Atlas
-from geosphreg.parameterisations._manifold import ProductManifold
+from geosphreg.parameterisations._charts import Atlas, ProductManifold
 from geosphreg.parameterisations._mapped import Mapped
 from geosphreg.parameterisations._omega import Omega
 from geosphreg.solvers._arc import CubicRegularisation

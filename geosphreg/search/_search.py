@@ -14,7 +14,7 @@ from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.parameterisations._manifold import dimension
+from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._effort import (
     DEFAULT,
     PATIENT,

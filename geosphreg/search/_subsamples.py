@@ -10,7 +10,7 @@ from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
-from geosphreg.parameterisations._manifold import dimension
+from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._local import Climber, LocalFit
 from geosphreg.search._optima import Peak
 from geosphreg.search._tally import Tally

@@ -6,11 +6,10 @@ import numpy as np
 
 from geosphreg._numerics._compile import kernel
 from geosphreg._typing import Array, Vector
-from geosphreg.solvers._base import Solver
+from geosphreg.solvers._base import Monitor, Solver
 from geosphreg.solvers._dense import LEAST_SHIFT
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.solvers._monitor import Monitor
-from geosphreg.solvers._trials import Trials, gain_ratio
+from geosphreg.solvers._trust_region import Trials, gain_ratio
 
 #: About the length of the first step.
 _FIRST = 3.0

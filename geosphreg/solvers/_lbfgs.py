@@ -9,10 +9,9 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._typing import Array
-from geosphreg.solvers._base import Solver
+from geosphreg.solvers._base import Monitor, Solver
 from geosphreg.solvers._dense import LEAST_SHIFT, two_loops
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.solvers._monitor import Monitor
 
 #: Reports an iterate, and says whether the round goes on.
 _Report: TypeAlias = Callable[[Iterate], bool]

@@ -10,11 +10,9 @@ import numpy as np
 from pymanopt.optimizers import NelderMead, ParticleSwarm, TrustRegions
 from pymanopt.optimizers.optimizer import Optimizer
 
-from geosphreg.solvers._base import Solver
+from geosphreg.solvers._base import Monitor, Solver
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.solvers._monitor import Monitor
-from geosphreg.solvers._trials import gain_ratio
-from geosphreg.solvers._trust_region import step_details
+from geosphreg.solvers._trust_region import gain_ratio, step_details
 from geosphreg.solvers._views import Coordinates, TangentPlane, Textbook
 
 

@@ -29,7 +29,7 @@ from geosphreg.tuning._marginal import FixedFeatures
 #: Length scales, and the strengths that many rows make irrelevant, are learnt on this many.
 SAMPLE = 2000
 #: The effect of a term on any link is measured at this many rows.
-_EFFECT_ROWS = 50
+_EFFECT_ROWS = 200
 #: Stands for no penalty on the link, beside smooths that have one.
 _NO_PENALTY = 1e-6
 _WEAK = 0.1

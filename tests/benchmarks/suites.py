@@ -122,7 +122,7 @@ def simulated():
     for seed, (n, q) in enumerate(((30, 12), (60, 12), (40, 6), (100, 6))):
         x, rng = np.random.default_rng(seed).normal(size=(n + 300, q)), np.random.default_rng(seed)
         mean = unit(np.column_stack([np.ones(len(x)), 0.06 * x @ rng.normal(size=(q, 2))]))
-        idle = unit(rng.normal(size=(len(x), 3)) + [2, 0, 0])[:, : 3 * (q == 6)]
+        idle = unit(rng.normal(size=(len(x), 3)) + 2 * np.eye(3)[0])[:, : 3 * (q == 6)]
         frame = named(y=around(mean, [0.1, 0.25, 0.05], rng), xs=idle, xe=x)
         yield rule(frame).split(" + s(")[0], frame
     for n in (60, 200, 1000, 8000):

@@ -15,14 +15,24 @@ from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.design._design import Design
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference._sample_size import scarcity, small_sample_share
-from geosphreg.inference.resampling._checkpoint import belongs_to, fingerprint
-from geosphreg.inference.resampling._replicates import Record, batch_size, run_replicates
+from geosphreg.inference.resampling._replicates import (
+    Record,
+    batch_size,
+    belongs_to,
+    fingerprint,
+    run_replicates,
+)
 from geosphreg.inference.resampling._resamples import KINDS, must_round, resample, with_single_rows
 from geosphreg.inference.uncertainty._base import LOGARITHMIC, NOT_NEGATIVE
 from geosphreg.inference.uncertainty._choice import uncertainty_of
 from geosphreg.likelihood._parameters import Parameters
-from geosphreg.likelihood._plain import from_plain, to_plain
-from geosphreg.likelihood._reporting import aligned, block_names, flat_estimates
+from geosphreg.likelihood._reporting import (
+    aligned,
+    block_names,
+    flat_estimates,
+    from_plain,
+    to_plain,
+)
 from geosphreg.search._local import LocalFit
 from geosphreg.solvers._status import CONVERGED
 

@@ -16,9 +16,14 @@ from geosphreg._typing import Array, PathLike, Seed
 from geosphreg.design._design import Design
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._estimate import AnyFit, Estimate
-from geosphreg.inference.resampling._checkpoint import belongs_to, fingerprint
 from geosphreg.inference.resampling._folds import Folds, Partition, Split
-from geosphreg.inference.resampling._replicates import Record, batch_size, run_replicates
+from geosphreg.inference.resampling._replicates import (
+    Record,
+    batch_size,
+    belongs_to,
+    fingerprint,
+    run_replicates,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,8 +17,12 @@ from geosphreg.design._weights import copies
 from geosphreg.inference._better_optima import better_optima, lent_link
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference._sample_size import scarcity
-from geosphreg.inference.resampling._checkpoint import belongs_to, fingerprint
-from geosphreg.inference.resampling._replicates import Record, run_replicates
+from geosphreg.inference.resampling._replicates import (
+    Record,
+    belongs_to,
+    fingerprint,
+    run_replicates,
+)
 from geosphreg.inference.resampling._resamples import must_round, with_copies, with_single_rows
 from geosphreg.inference.tests._nesting import Nesting
 from geosphreg.likelihood._parameters import Parameters, changed

@@ -1,24 +1,107 @@
 """How far each term moves the mean direction, as an angle."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
+from geosphreg.design._design import Design
+from geosphreg.design._weights import quartiles
+from geosphreg.geometry._frames import main_plane
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.uncertainty._angle_interval import angle_interval
 from geosphreg.inference.uncertainty._base import Uncertainty
-from geosphreg.inference.uncertainty._contrasts import Contrast, contrasts_of
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.links._base import mean_at
+from geosphreg.tables import _dates
 from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import coordinate_changes
+from geosphreg.tables._encodings import coordinate_changes, write_direction
+from geosphreg.tables._variables import Variable
 
+Rows: TypeAlias = Array | slice
 #: An interval is found on this many of the rows, and the changes in coordinates on this many.
 _FEW, _MANY = 100, 20_000
+
+
+class Contrast(NamedTuple):
+    """Two values of the covariate called `term`."""
+
+    label: str
+    term: str
+    text: str
+    low: Array
+    high: Array
+    #: Takes a value and some rows to those rows with that value, and the rest as it is.
+    setter: Callable[[Array, Rows], Data]
+
+    def ends(self, rows: Rows) -> tuple[Data, Data]:
+        return self.setter(self.low, rows), self.setter(self.high, rows)
+
+
+class _Pair(NamedTuple):
+    suffix: str
+    text: str
+    low: Array
+    high: Array
+
+
+def contrasts_of(design: Design) -> Iterator[Contrast]:
+    """A variable moves every term that reads it. Rows are numbered as in ``design.data``."""
+    coding, weights = design.coding, design.data.weights
+    values = (design if design.weights.all() else design.take(design.weights > 0)).values()
+
+    def setter(variable: Variable, value: Array, rows: Rows) -> Data:
+        changed = {each: values[each][rows] for each in coding.of_mean}
+        changed[variable] = np.broadcast_to(value, changed[variable].shape)
+        return design.coded(coding.blocks(changed, False) | {"weights": weights[rows]})
+
+    for variable in (each for each in coding.of_mean if each.role != "group"):
+        source, name, own = variable.source, variable.name, values[variable]
+        if isinstance(source, Direction):
+            name = f"{source.kind}({', '.join(source.columns)})" if coding.formula else name
+            pairs = [_along_main_axis(own.T, weights, source if design.response else None)]
+        elif source.levels is None:
+            pairs = [_of_number(own[:, 0], weights, bool(source.dates))]
+        else:
+            pairs = _of_levels(source.levels)
+        for suffix, text, low, high in pairs:
+            yield Contrast(name + suffix, name, text, low, high, partial(setter, variable))
+
+
+def _of_levels(levels: tuple[str, ...]) -> list[_Pair]:
+    text, others = f"against {levels[0]}", enumerate(levels[1:], 1)
+    return [_Pair(f"[{level}]", text, np.zeros(1), np.full(1, code)) for code, level in others]
+
+
+def _of_number(values: Array, weights: Array, is_date: bool) -> _Pair:
+    ends = _typical_pair(values, weights)
+    text = " to ".join(_dates.as_text(end) if is_date else f"{end:.4g}" for end in ends)
+    return _Pair("", text, *np.array(ends)[:, None])
+
+
+def _typical_pair(values: Array, weights: Array) -> tuple[float, float]:
+    """The quartiles; or the extremes, if those are the only values or the quartiles coincide."""
+    least, most = float(values.min()), float(values.max())
+    if ((values == least) | (values == most)).all():
+        return least, most
+    low, high = quartiles(values, weights)
+    return (low, high) if low < high else (least, most)
+
+
+def _along_main_axis(x: Array, weights: Array, encoding: Direction | None) -> _Pair:
+    """On the great circle along which the directions `x` spread most."""
+    plane, angles = main_plane(x, weights)
+    low, high = _typical_pair(angles, weights)
+    ends = np.array([[np.cos(low), np.sin(low)], [np.cos(high), np.sin(high)]]) @ plane
+    text = f"{np.degrees(high - low):.3g} degrees apart"
+    if encoding is not None and len(encoding.columns) <= 2:
+        points = zip(*write_direction(encoding, ends).values(), strict=True)
+        text = " to ".join(",".join(f"{value:.3g}" for value in point) for point in points)
+    return _Pair("", text, ends[0], ends[1])
 
 
 class Effect(NamedTuple):

@@ -1,0 +1,182 @@
+"""Formulas: their columns against formulaic's own, their errors, and that they are only data."""
+
+import json
+
+import formulaic
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import geosphreg as gsr
+from geosphreg.cli import main
+from tests.io.test_saved import resealed
+
+pytestmark = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
+
+
+@pytest.fixture(scope="module")
+def frame():
+    rng, n = np.random.default_rng(0), 90
+    ranges = {"lat": (20, 50), "lon": (0, 40), "depth": (1, 9), "age": (0, 100), "wind": (0, 360)}
+    frame = pd.DataFrame({name: rng.uniform(*ends, n) for name, ends in ranges.items()})
+    frame = frame.assign(rock=rng.choice(["tuff", "basalt", "lava"], n), wet=rng.random(n) < 0.5)
+    frame["site"], frame["grain size"] = np.arange(n) % 9 + 1, rng.normal(size=n)
+    dec = frame["lon"] / 2 + 8 * np.sin(frame["age"] / 12) + 5 * (frame["rock"] == "lava")
+    inc = frame["lat"] + frame["depth"] + 5 * np.cos(np.radians(frame["wind"]))
+    return frame.assign(dec=dec + rng.normal(size=n), inc=inc + rng.normal(size=n))
+
+
+def model_of(terms, frame, **options):
+    return gsr.SphericalRegression.from_formula(f"decinc(dec, inc) ~ {terms}", frame, **options)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "rock * depth",
+        "rock:depth",
+        "rock / depth",
+        "rock:C(wet)",
+        "rock + depth - 1",
+        "(depth + age + rock) ** 2",
+        "C(site) + np.log(depth + 1) + I(age ** 2) + {depth * age}",
+        "poly(depth, 2) * wet + bs(age, df=5) + center(lat) + scale(`grain size`)",
+    ],
+)
+def test_the_columns_span_formulaics(frame, terms):
+    model, theirs = model_of(terms, frame), formulaic.model_matrix(terms, frame).to_numpy(float)
+    ours = model.design()["xe"]
+    assert ours.shape == theirs.shape
+    assert_allclose(ours @ np.linalg.lstsq(ours, theirs)[0], theirs, atol=1e-8)
+    assert_allclose(model.design(frame[5:8])["xe"], ours[5:8], atol=1e-12)
+
+
+def test_it_is_the_model_of_from_frame(frame):
+    a = model_of("latlon(lat, lon) + rock + depth | age", frame, penalty=None, family="svmf")
+    b = gsr.SphericalRegression.from_frame(
+        frame,
+        "decinc:dec,inc",
+        spherical="latlon:lat,lon",
+        euclidean="rock,depth",
+        concentration="age",
+    )
+    assert a.names == b.names
+    first, second = a.fit(n_starts=2), b.fit(n_starts=2)
+    assert first.loglik == second.loglik
+    assert_allclose(first.effects()["degrees"], second.effects()["degrees"])
+    assert list(gsr.anova(first).index) == ["latlon(lat, lon)", "rock", "depth", "kappa(age)"]
+
+
+def test_the_defaults_shrink_and_integrate_to_one(frame):
+    fit = model_of("depth", frame).fit()
+    assert fit.model.family.name == "svmf_normalised"
+    assert fit.edf < fit.n_params
+
+
+def test_references_and_origins_change_nothing(frame):
+    other = frame.assign(
+        depth=2000 + 10 * frame["depth"], rock=frame["rock"].replace("tuff", "ash")
+    )
+    a, b = (model_of("rock * depth", each).fit().predict() for each in (frame, other))
+    assert_allclose(a, b, atol=1e-3)
+
+
+def test_a_second_direction_has_an_effect_and_no_origin(frame):
+    terms = "latlon(lat, lon) + depth + bearing(wind)"
+    a, b = (
+        model_of(terms, each).fit()
+        for each in (frame, frame.assign(wind=(frame["wind"] + 70) % 360))
+    )
+    assert_allclose(a.predict(), b.predict(), atol=1e-4)
+    assert gsr.anova(a).loc["bearing(wind)", "pvalue"] < 0.001
+    assert list(a.effects().index) == ["latlon(lat, lon)", "depth", "bearing(wind)"]
+
+
+def test_missing_rows_are_dropped_with_their_levels(frame):
+    gappy = frame.assign(age=frame["age"].mask(frame["rock"] == "lava"))
+    with pytest.raises(gsr.InputError, match=r"column 'age': row \d+ is missing"):
+        model_of("rock + s(age)", gappy)
+    with pytest.warns(gsr.DataWarning, match="dropped"):
+        model = model_of("rock + s(age)", gappy, missing="drop")
+    assert model.names.xe == ("rock[tuff]",)
+    assert_allclose(model.design()["xm"][:, 0], gappy["age"].dropna())
+
+
+def test_frames_of_polars_are_read(frame):
+    model = model_of("rock + re(site)", pl.from_pandas(frame))
+    assert_allclose(model.design(frame.astype({"site": float}))["xm"], model.design()["xm"])
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("depth", "expected text such as"),
+        ("dec ~ depth", "response dec is not a direction"),
+        ("~ depth", "one direction before"),
+        ("decinc(dec) ~ depth", "expected 2 different columns"),
+        ("decinc(dec, inc) ~ depth +", "^formula: "),
+        ("decinc(dec, inc) ~ dept", "did you mean 'depth'"),
+        ("decinc(dec, inc) ~ log(depth - 2)", r"log\(depth - 2\): row \d+ has no finite value"),
+        ("decinc(dec, inc) ~ log(rock)", "holds levels"),
+        ("decinc(dec, inc) ~ s(age):rock", "by=factor"),
+        ("decinc(dec, inc) ~ depth | s(age)", "only be a term of the mean"),
+        ("decinc(dec, inc) ~ s(age, bs='cc')", "no option 'bs'"),
+        ("decinc(dec, inc) ~ s(age, k=0)", "k must be positive"),
+        ("decinc(dec, inc) ~ s(age, depth, period=3)", "one covariate"),
+        ("decinc(dec, inc) ~ s()", "needs a covariate"),
+        ("decinc(dec, inc) ~ re(site, rock)", r"expected re\(column\)"),
+    ],
+)
+def test_errors_name_their_cause(frame, formula, message):
+    with pytest.raises(gsr.InputError, match=message):
+        gsr.SphericalRegression.from_formula(formula, frame)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open('ran', 'w')",
+        "I(__import__('pathlib').Path('ran').touch())",
+        "np.save('ran', depth)",
+        "{[open('ran', 'w') for _ in depth]}",
+        "depth.tofile('ran')",
+        "s(age, k=open('ran', 'w'))",
+        "I((lambda: open('ran', 'w'))())",
+    ],
+)
+def test_code_is_never_run(frame, code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(gsr.InputError):
+        model_of(code, frame)
+    gsr.save(
+        model_of("depth + age", frame, penalty=None).fit(n_starts=1), path := tmp_path / "fit.json"
+    )
+    formula = f"decinc(dec, inc) ~ age + {code}"
+    path.write_text(
+        resealed(path.read_text(), lambda plain: plain["schema"].update(formula=formula))
+    )
+    with pytest.raises(gsr.InputError, match="damaged"):
+        gsr.load(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_command_line(frame, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame.to_csv("sites.csv", index=False)
+    formula = "decinc(dec, inc) ~ latlon(lat, lon) + rock + s(age) + re(site)"
+    assert (
+        main(["fit", "sites.csv", "--formula", formula, "--robust", "--save", "fit.json", "--json"])
+        == 0
+    )
+    result = json.loads(capsys.readouterr().out)
+    assert result["formula"] == formula
+    assert result["smooths"]["s(age)"]["edf"] > 4
+    assert result["edf"] < result["n_params"]
+    assert main(["predict", "fit.json", "sites.csv", "--json"]) == 0
+    predicted = json.loads(capsys.readouterr().out)["predicted_dec"]
+    assert_allclose(predicted, gsr.load("fit.json").predict(coordinates=True)["dec"])
+    for flags in (["--euclidean", "age"], ["--penalty", "much"]):
+        assert main(["fit", "sites.csv", "--formula", formula, *flags]) == 2
+        assert flags[0] in capsys.readouterr().err
