@@ -34,7 +34,8 @@ round_errors = gsr.SphericalRegression(y, xs, xe, family="vmf").fit()
 # ## The mean against a covariate
 #
 # `curve` has a panel for each of the response's own columns. A factor can be the covariate, or can
-# split the curves. The band is for the mean, unless you ask for that of a new response.
+# split the curves. The band shows [the confidence region](guide/uncertainty.md) for the mean,
+# unless you ask for the prediction region.
 
 # %%
 plotting.curve(field, against="age")

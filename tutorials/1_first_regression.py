@@ -20,8 +20,8 @@ hands = gsr.datasets.load_hands()
 # %% [markdown]
 # ## The table
 #
-# Most tables hold angles, so we make one that does. For a file of your own, `gsr.read_table` or
-# pandas takes the place of this step. We keep every fifth hand back, and do not look at it until
+# Most tables hold angles, so we make one that does. For a file of your own, see
+# [Get your data in](../guide/tables.md). We keep every fifth hand back, and do not look at it until
 # the end.
 
 # %%
@@ -65,7 +65,8 @@ plt.show()
 #
 # An effect is the angle through which a covariate moves the prediction. For the pose, it compares
 # grabbing with an open hand. For the neighbouring bone, it compares two typical directions, its
-# lower and upper quartiles. `anova` asks whether each effect could be chance.
+# lower and upper quartiles. With so [few rows](../inference.md#few-rows), the intervals come from
+# the jackknife. `anova` asks whether each effect could be chance.
 
 # %%
 effects = fit.effects()
