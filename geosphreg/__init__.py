@@ -36,9 +36,8 @@ from geosphreg.model import SphericalRegression
 from geosphreg.models._problem import ManifoldProblem
 from geosphreg.parameterisations import Parameterisation
 from geosphreg.results import Fit
-from geosphreg.search._optima import Optimum
+from geosphreg.search._optima import Optimum, SearchReport
 from geosphreg.search._steps import Step, Trace
-from geosphreg.search._tally import SearchReport
 from geosphreg.solvers import Solver
 from geosphreg.solvers._status import Status
 from geosphreg.tables._direction import Direction

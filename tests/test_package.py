@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import geosphreg as gsr
+from tests.benchmarks.ablation import HEURISTICS, edited
 
 ROOT = Path(__file__).parents[1]
 MODULES = ["", ".geometry", ".links", ".families", ".datasets", ".plotting"]
@@ -103,6 +104,11 @@ def test_every_public_function_documents_its_parameters_and_result():
         lacking |= {f"{function.__qualname__}: {name}" for name in names}
     assert count > 150
     assert not lacking
+
+
+def test_every_ablation_still_applies_to_the_source():
+    edits = [edit for suite in HEURISTICS.values() for edit in suite.values()]
+    assert all(compile(edited(*edit), edit[0], "exec") for edit in edits)
 
 
 def test_no_page_has_a_name_that_sphinx_writes_over():

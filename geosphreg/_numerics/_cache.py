@@ -48,7 +48,10 @@ def folder() -> str | None:
 
 def _digest() -> str:
     files = {function.__code__.co_filename for function in FUNCTIONS}
-    files |= {str(Path(__file__).with_name(name)) for name in ("_compile.py", "_lanes_llvm.py")}
+    files |= {
+        str(Path(__file__).with_name(name))
+        for name in ("_compile.py", "_lanes.py", "_lanes_llvm.py")
+    }
     digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
     for function in FUNCTIONS:
         for value in map(function.__globals__.get, function.__code__.co_names):

@@ -12,8 +12,7 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from geosphreg._numerics._compile import allocator, stage
-from geosphreg._typing import Array, Matrix
+from geosphreg._typing import Array
 
 WIDTH = 16
 
@@ -54,41 +53,3 @@ def log(lanes: Lanes) -> Lanes:
 
 def if_positive(test: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(test > 0, then, otherwise)
-
-
-@allocator
-def new_rows(count: int, width: int) -> Matrix:
-    """An uninitialised matrix, widened to whole `Lanes`, whose rows begin on cache lines."""
-    width += -width % WIDTH
-    memory = np.empty(count * width + 8)
-    skip = -(np.int64(memory.ctypes.data) // 8) % 8
-    return memory[skip : skip + count * width].reshape((count, width))
-
-
-@stage
-def copy(source: Block, target: Block, count: int) -> None:
-    for j in range(count):
-        target[j] = source[j]
-
-
-@stage
-def pad(source: Matrix, target: Matrix) -> None:
-    """Copy `source` into rows that have been widened, with zeros in their spare columns."""
-    for j in range(len(source)):
-        if target.shape[1]:
-            columns(target, target.shape[1] - WIDTH)[j] = 0.0
-    trim(source, target[: len(source)])
-
-
-@stage
-def trim(source: Matrix, target: Matrix) -> None:
-    """Copy as many columns as both have, to each row of `target`."""
-    width = min(source.shape[1], target.shape[1])
-    if width < WIDTH:
-        for j in range(len(target)):
-            for i in range(width):
-                target[j, i] = source[j, i]
-        return
-    for i in range(0, width, WIDTH):
-        first = min(i, width - WIDTH)  # the last lanes overlap those before
-        copy(columns(source, first), columns(target, first), len(target))

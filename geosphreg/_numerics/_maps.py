@@ -7,18 +7,9 @@ import numpy as np
 
 from geosphreg._numerics import _programs
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import (
-    WIDTH,
-    Block,
-    columns,
-    constant,
-    copy,
-    new_rows,
-    pad,
-    total,
-    trim,
-)
+from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, total
 from geosphreg._numerics._programs import Program
+from geosphreg._numerics._rows import copy, new_rows, pad, trim
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, ConstVector, Indices, Matrix, Vector
 

@@ -18,7 +18,7 @@ from geosphreg.cli._outputs import described, nulled, records, uncertainty
 from geosphreg.inference._estimate import Estimate
 from geosphreg.models._report import number
 from geosphreg.models._summary import sentences
-from geosphreg.search._pairs import METHODS
+from geosphreg.search._routes import METHODS
 from geosphreg.tables._files._disk import write_atomically
 from geosphreg.tables._files._write import csv_text, format_of
 

@@ -16,8 +16,8 @@ from geosphreg.parameterisations._base import Manifold, Parameterisation
 from geosphreg.parameterisations._charts import ProductManifold
 from geosphreg.parameterisations._mapped import Mapped, MappedChart
 from geosphreg.search._objective import objective_for
-from geosphreg.search._pairs import atlas_of
-from geosphreg.search._proposals import independent_start
+from geosphreg.search._routes import atlas_of
+from geosphreg.search._starts import independent_start
 from geosphreg.solvers._iterate import Iterate
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ def check_parameterisation(
     ----------
     parameterisation : Parameterisation
     model : SphericalRegression
+        With no penalty and no smooths.
     seed : int
 
     Returns

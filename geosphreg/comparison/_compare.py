@@ -18,9 +18,8 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._optima import betters
-from geosphreg.search._pairs import FIRST_ORDER, METHODS, Pair, identity, pair_of
-from geosphreg.search._proposals import independent_start
-from geosphreg.search._routes import Route, route_for
+from geosphreg.search._routes import FIRST_ORDER, METHODS, Pair, Route, identity, pair_of, route_for
+from geosphreg.search._starts import independent_start
 
 
 def compare_parameterisations(

@@ -11,7 +11,7 @@ from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.parameterisations._charts import ProductManifold
-from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._routes import Route
 from geosphreg.search._steps import Observer, Step
 from geosphreg.solvers._iterate import Iterate
@@ -31,19 +31,19 @@ def observed_run(spec: Specification, data: Data, job: tuple[Route, Parameters])
     route, start = job
     steps: list[Step] = []
     observer = Observer(steps.append)
-    climber = Climber(spec, data, replace(route, observer=observer))
+    fitter = LocalFitter(spec, data, replace(route, observer=observer))
     with np.errstate(all="ignore"):
         # What is compiled or traced on first use is not the route's cost.
-        climber.climb(start, replace(route.control(), max_iterations=2))
+        fitter.fit(start, replace(route.control(), max_iterations=2))
         _ = observer.last.stationarity
         steps.clear()
-        fit = climber.climb(start)
+        fit = fitter.fit(start)
         seconds = observer.seconds
         steps[0] = replace(steps[0], loglik=float(logpdf_at(start, data) @ data.weights))
-        params = climber.conditioned(fit.params)
-        end = Iterate(*climber.charted(ProductManifold(), params))
+        params = fitter.conditioned(fit.params)
+        end = Iterate(*fitter.charted(ProductManifold(), params))
         if route.atlas.constrained:
-            own = Iterate(*climber.charted(route.atlas, params))
+            own = Iterate(*fitter.charted(route.atlas, params))
             spectrum = _constrained_spectrum(own, fit.dimension)
         elif isinstance(route.atlas, ProductManifold):
             spectrum = end.spectrum[0]

@@ -26,8 +26,9 @@ BLOCKS = ("xs", "xe", "xk", "xm")
 class Coding:
     """A model's `variables`, and the `terms` that make its blocks of them.
 
-    The terms learn their widths, and any transforms, from the `values` of the fitted rows. `response`
-    is None for a model that was given arrays, and `formula` for one that was not given a formula.
+    The terms learn their widths, and any transforms, from the `values` of the fitted rows.
+    `response` is None for a model that was given arrays, and `formula` for one that was not given a
+    formula.
     """
 
     def __init__(

@@ -50,8 +50,8 @@ class Extent:
         if j < self._n_angles:
             value += " degrees from its centre along one axis"
         message = (
-            f"{far.any(axis=0).sum()} of {len(labels)} rows lie far outside the range of the fitted "
-            f"covariates, so their results are extrapolations: in row {labels[row]}, "
+            f"{far.any(axis=0).sum()} of {len(labels)} rows lie far outside the range of the "
+            f"fitted covariates, so their results are extrapolations: in row {labels[row]}, "
             f"{self._names[j]} is {value}, against {ends} in the data"
         )
         warnings.warn(message, ExtrapolationWarning, stacklevel=4)

@@ -25,7 +25,7 @@ from geosphreg.likelihood._parameters import (
 from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
-from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._objective import on_manifold
 from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
@@ -202,7 +202,7 @@ class SphericalEstimate(Estimate):
 
     @property
     def without_mixture(self) -> "SphericalEstimate":
-        """A refit without mixture components, after flipping reversed rows and dropping outliers."""
+        """A refit without the mixture, after flipping reversed rows and dropping outliers."""
         return self._without_mixture if any(self.spec.mixing) else self
 
     @cached_property
@@ -223,7 +223,7 @@ class SphericalEstimate(Estimate):
         return logpdf_at(self.params, data)
 
     def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> Self:
-        return self.ended_at(design, self.climb(design, n_starts, seed))
+        return self.ended_at(design, self.local_fit(design, n_starts, seed))
 
     def fresh(self, design: Design, n_starts: int | None, seed: int) -> Self:
         search = Search(self.spec.for_rows(design.data), self.route, seed, Pool(), n_starts)
@@ -252,21 +252,21 @@ class SphericalEstimate(Estimate):
         params = changed(self.params, errors=exact)
         return replace(self, spec=spec, params=params, route=route_for(spec))
 
-    def climb(self, design: Design, n_starts: int | None, seed: int) -> LocalFit:
+    def local_fit(self, design: Design, n_starts: int | None, seed: int) -> LocalFit:
         """The optimum that `refit` reports."""
         spec, data, own = self.spec.for_rows(design.data), design.data, self.design.data
         if n_starts is not None:
             return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data).best
         if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
-            return refit(self._climber.with_response(data.y), self.params)
-        return refit(Climber(spec, data, self.route), self.params)
+            return refit(self._fitter.with_response(data.y), self.params)
+        return refit(LocalFitter(spec, data, self.route), self.params)
 
     @cached_property
-    def _climber(self) -> Climber:
+    def _fitter(self) -> LocalFitter:
         """What refits to new responses have in common."""
-        climber = Climber(self.spec, self.design.data, self.route)
-        climber.expect(self.params)
-        return climber
+        fitter = LocalFitter(self.spec, self.design.data, self.route)
+        fitter.expect(self.params)
+        return fitter
 
     def simulate(self, rng: np.random.Generator) -> Array:
         """A new response for each of the rows."""

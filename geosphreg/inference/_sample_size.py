@@ -9,15 +9,16 @@ from geosphreg._typing import Array
 from geosphreg.design._design import Design
 from geosphreg.inference._estimate import SphericalEstimate
 
-#: With fewer numbers than the first for each parameter, rows are few. From the second they are ample.
+#: With fewer numbers than the first for each parameter, rows are few. From the second they are
+#: ample.
 FEW, AMPLE = 20, 60
 
 
 def numbers_per_parameter(fit: SphericalEstimate, parameters: float | None = None) -> float:
     """The independent numbers in the responses, for each parameter that the rows must decide.
 
-    A group counts as one observation. Between independent rows the coefficients of Gaussian processes
-    do not count: they enter linearly, so their posterior holds at any size.
+    A group counts as one observation. Between independent rows the coefficients of Gaussian
+    processes do not count: they enter linearly, so their posterior holds at any size.
     """
     if parameters is None:
         parameters = fit.edf
@@ -57,7 +58,7 @@ def dealt(design: Design, count: int) -> Array:
 
 
 def leading(blocks: Array, share: float) -> Iterator[tuple[Array, float]]:
-    """The rows of the first `share` of the `blocks`, each with a weight. The last may count in part."""
+    """The rows of each of the first `share` of the `blocks`, and the part of it that counts."""
     wanted = share * (blocks.max() + 1)
     for number in range(math.ceil(wanted)):
         yield np.flatnonzero(blocks == number), min(wanted - number, 1.0)

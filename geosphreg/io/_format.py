@@ -21,10 +21,8 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit, PaineRegression
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.search._identified import n_identified
-from geosphreg.search._optima import Optimum
-from geosphreg.search._pairs import stored_pair
-from geosphreg.search._routes import route_for
-from geosphreg.search._tally import SearchReport
+from geosphreg.search._optima import Optimum, SearchReport
+from geosphreg.search._routes import route_for, stored_pair
 from geosphreg.solvers._status import Status
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction

@@ -1,4 +1,4 @@
-"""Which of the parameters that give one distribution are reported, and what is read and stored of them."""
+"""Which parameters are reported of those that give one distribution, and how they are stored."""
 
 from typing import Any
 

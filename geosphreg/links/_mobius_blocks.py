@@ -1,4 +1,4 @@
-"""The arrays of a Möbius link: checking and rearranging them, their means, and their recovery from Ω."""
+"""The arrays of a Möbius link: their checks, their order, their means and their recovery from Ω."""
 
 from collections.abc import Mapping
 from itertools import combinations

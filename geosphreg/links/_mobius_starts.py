@@ -15,7 +15,7 @@ from geosphreg.geometry._sphere import reflect
 from geosphreg.links._base import mean_at
 from geosphreg.links._mobius_least_squares import best_through, spherical_features
 from geosphreg.links._mobius_link import MobiusLink, link_on_axes, unchecked_link
-from geosphreg.links._poles import Cloud, either, log_uniform
+from geosphreg.links._poles import DirectionSampler, either, log_uniform
 
 #: Candidates are judged on this many rows at most; but those of a scan, which is local, on more.
 _ROWS, _SCANNED_ROWS = 400, 1500
@@ -36,11 +36,11 @@ class Starts:
     ) -> None:
         self._data, self._more = data.head(_ROWS), data.head(_SCANNED_ROWS)
         self._rng, self._fixed_rs1 = rng, fixed_rs1
-        self._y = Cloud(self._data.y, self._data.y_frame)
+        self._y = DirectionSampler(self._data.y, self._data.y_frame)
 
     @property
-    def _xs(self) -> Cloud:
-        return Cloud(self._more.xs, self._more.xs_frame)
+    def _xs(self) -> DirectionSampler:
+        return DirectionSampler(self._more.xs, self._more.xs_frame)
 
     def fresh(self, index: int) -> MobiusLink:
         """Start number `index`."""
@@ -82,8 +82,6 @@ class Starts:
         elif rs1_reach is None:  # b01 is all that can move
             b01_reach = None
         b01, mean = self._moved(self._y, link.b01, size, b01_reach), mean_at(link, data).T
-        if rng.random() < 0.35:  # random weights let a few rows pull the link away
-            data = data.with_weights(data.weights * rng.exponential(size=data.n) ** 2)
         return best_through(data, b01, rs1, rng, mean)
 
     def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
@@ -100,7 +98,7 @@ class Starts:
         b01 = np.tile(link.b01, (len(poles), 1))
         return best_through(data, b01, poles, rng, mean, link.B0[:, 1:])
 
-    def _moved(self, cloud: Cloud, pole: Array, size: int, reach: float | None) -> Array:
+    def _moved(self, cloud: DirectionSampler, pole: Array, size: int, reach: float | None) -> Array:
         if reach is None:
             return cloud.anywhere(self._rng, size)
         return cloud.around(pole, self._rng, size, reach)
@@ -123,12 +121,12 @@ def identity_start(data: Data) -> MobiusLink:
 def best_inversion(
     data: Data, rs1: Array | None, size: int, rng: np.random.Generator
 ) -> MobiusLink:
-    """The best of `size` links with b01 opposite the data and large scales, each with its row of `rs1`.
+    """The best of `size` links with large scales and b01 opposite the data; `rs1` has a row each.
 
-    In stereographic coordinates about -b01 the link is the inversion t / |t|². It stays near -b01 for
-    most rows, and draws a loop where t nearly vanishes. So a random t is made to nearly vanish at one
-    row, and a rotation, scale and shift are fitted from t / |t|² to the responses' coordinates. Arrays
-    have a first axis for the candidates.
+    In stereographic coordinates about -b01 the link is the inversion t / |t|². It stays near -b01
+    for most rows, and draws a loop where t nearly vanishes. So a random t is made to nearly vanish
+    at one row, and a rotation, scale and shift are fitted from t / |t|² to the responses'
+    coordinates. Arrays have a first axis for the candidates.
     """
     row = np.arange(size), slice(None), rng.integers(data.n, size=size)
     t, blocks = np.zeros((size, len(data.y) - 1, data.n)), []

@@ -25,7 +25,7 @@ def either(rng: np.random.Generator, chance: float, first: Array, second: Array)
     return np.where(rng.random((len(first), 1)) < chance, first, second)
 
 
-class Cloud(NamedTuple):
+class DirectionSampler(NamedTuple):
     """Unit vectors (q, n) and their frame. Each method draws `size` directions, as rows."""
 
     points: Array

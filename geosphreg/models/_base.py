@@ -1,4 +1,4 @@
-"""What every model shows the user, its rows; and what every fit does: criteria, status and prediction."""
+"""What every model shows the user: its rows; and every fit: criteria, status and prediction."""
 
 import warnings
 from abc import ABC, abstractmethod

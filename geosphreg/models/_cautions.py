@@ -1,7 +1,7 @@
 """What a user should know before trusting a fit, each with its remedy."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from geosphreg._typing import Array
 from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.families._vmf_normaliser import log_normaliser
-from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import kappa_at
 from geosphreg.likelihood._specification import Specification
@@ -21,9 +21,6 @@ from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
-
-if TYPE_CHECKING:
-    from geosphreg.models._fit import Fit
 
 #: For a regular optimum that is close to a singularity.
 _NEAR = {
@@ -46,7 +43,7 @@ _SPOILT = 0.3
 _APART = 6.0
 
 
-def search_doubt(fit: "Fit") -> str | None:
+def search_doubt(fit: AnyFit) -> str | None:
     """If the search ended unsure."""
     if (report := fit.search) is None or report.sure:
         return None
@@ -58,7 +55,7 @@ def search_doubt(fit: "Fit") -> str | None:
     )
 
 
-def cautions(fit: "Fit") -> list[str]:
+def cautions(fit: AnyFit) -> list[str]:
     estimate = fit._estimate
     found: list[str | None] = [EXPLANATIONS[fit.status]] if fit.status is not Status.REGULAR else []
     found += [
@@ -102,8 +99,8 @@ class _Mixture(NamedTuple):
 def mixture_advice(fit: SphericalEstimate) -> str | None:
     """Advice, if the responses seem to need ``symmetry`` or ``robust`` and the model lacks it.
 
-    The residuals are fitted by a mixture of round errors, their opposites and uniform noise. It must
-    beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
+    The residuals are fitted by a mixture of round errors, their opposites and uniform noise. It
+    must beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
     """
     if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
         return None

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning
@@ -20,16 +20,12 @@ from geosphreg.links._base import Link
 from geosphreg.models._base import FitBase
 from geosphreg.models._summary import SMOOTH_COLUMNS, smooth_rows
 from geosphreg.search._identified import n_identified
-from geosphreg.search._optima import Optimum
-from geosphreg.search._pairs import Pair, pair_of
-from geosphreg.search._routes import Route, route_for
-from geosphreg.search._tally import SearchReport
+from geosphreg.search._optima import Optimum, SearchReport
+from geosphreg.search._routes import Pair, Route, pair_of, route_for
 from geosphreg.tuning._fitting import BestFit, plain_loglik
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from geosphreg.models._spherical import SphericalRegression
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +58,7 @@ class Fit(FitBase):
         after `load` the default stands in for one of your own.
     """
 
-    model: "SphericalRegression"
+    model: Any
     params: Parameters
     optima: tuple[Optimum, ...]
     method: str
@@ -273,7 +269,8 @@ class Fit(FitBase):
         Parameters
         ----------
         level, covariance
-            As for `conf_int`.
+            As for `conf_int`. Where refits are slow, as with a link or family of your own, or with
+            over 120 parameters, ``covariance="observed"`` gives a summary without the jackknife.
         parameters : bool
             Go on with the search, the table of `conf_int` and the matrices.
 
@@ -307,7 +304,7 @@ def intervals_of(
     return table, found.troubles + doubts
 
 
-def fit_from(model: "SphericalRegression", route: Route, outcome: BestFit) -> Fit:
+def fit_from(model: Any, route: Route, outcome: BestFit) -> Fit:
     (spec, end, tally), data = outcome, model._design.data
     optima = [Optimum(end.loglik, 1, end.status, end.params)]
     if tally is not None:

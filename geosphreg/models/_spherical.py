@@ -29,13 +29,11 @@ from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._options import axis_rule, checked_mixing, checked_penalty
 from geosphreg.models._problem import ManifoldProblem
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._effort import THOROUGH
 from geosphreg.search._identified import n_identified
-from geosphreg.search._pairs import ParameterisationLike, SolverLike, chosen_pair
-from geosphreg.search._proposals import papers_start
-from geosphreg.search._routes import route_for
+from geosphreg.search._multistart import THOROUGH
+from geosphreg.search._routes import ParameterisationLike, SolverLike, chosen_pair, route_for
 from geosphreg.search._search import Search
-from geosphreg.search._starts import adapted_start
+from geosphreg.search._starts import adapted_start, papers_start
 from geosphreg.search._steps import Observer, Step
 from geosphreg.tables._marks import NaValues
 from geosphreg.terms._process import most_coefficients

@@ -1,13 +1,13 @@
 """A fit as a report: what it says of the data, then cautions, then its parameters."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.geometry._sphere import arcs
-from geosphreg.inference._estimate import Estimate, SphericalEstimate
+from geosphreg.inference._estimate import AnyFit, Estimate, SphericalEstimate
 from geosphreg.inference._sample_size import AMPLE, scarcity
 from geosphreg.inference.tests._anova import (
     N_RESAMPLES,
@@ -26,14 +26,11 @@ from geosphreg.likelihood._reporting import estimates
 from geosphreg.models._base import FitBase
 from geosphreg.models._cautions import cautions
 from geosphreg.models._report import Lines, Report, Table, number
-from geosphreg.search._tally import RIVAL
+from geosphreg.search._optima import NEAR_BEST
 from geosphreg.solvers._status import Status
 from geosphreg.tables._direction import Direction, column_units
 from geosphreg.tables._encodings import write_direction
 from geosphreg.terms._base import Term
-
-if TYPE_CHECKING:
-    from geosphreg.models._fit import Fit
 
 #: The change in each of the response's columns is shown if they and their names are this few.
 _COLUMNS, _LETTERS = 3, 18
@@ -42,7 +39,7 @@ _LARGE = 120
 SMOOTH_COLUMNS = ("edf", "functions", "order", "length_scales")
 
 
-def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
+def summary(fit: AnyFit, level: float, kind: str, parameters: bool) -> Report:
     estimate = fit._estimate
     if not parameters:
         return Report.of(*opening(fit, level, kind, []))
@@ -57,7 +54,7 @@ def summary(fit: "Fit", level: float, kind: str, parameters: bool) -> Report:
 
 
 def opening(
-    fit: "Fit", level: float, kind: str, doubts: list[str], response: Direction | None = None
+    fit: AnyFit, level: float, kind: str, doubts: list[str], response: Direction | None = None
 ) -> list[Table | Lines]:
     """What a user needs first. `doubts` are those about a table of parameters that follows."""
     estimate = fit._estimate
@@ -219,7 +216,7 @@ def _smooths(fit: SphericalEstimate) -> Table:
     return Table(list(rows), ["edf", "functions", "length scales"], cells)
 
 
-def _search(fit: "Fit") -> list[str]:
+def _search(fit: AnyFit) -> list[str]:
     lead = f"Search ({fit.method} route):"
     if (report := fit.search) is None:
         total = sum(optimum.count for optimum in fit.optima)
@@ -227,7 +224,7 @@ def _search(fit: "Fit") -> list[str]:
     else:
         lines = [
             f"{lead} {report.hits} of {report.independent} independent starts ended here",
-            f"Chance that another start finds a new optimum, better or within {RIVAL:g}: about "
+            f"Chance that another start finds a new optimum, better or within {NEAR_BEST:g}: about "
             f"{100 * report.chance_of_new:.2g}%",
         ]
         if others := report.hops + report.lent:
@@ -237,7 +234,7 @@ def _search(fit: "Fit") -> list[str]:
     return lines
 
 
-def _matrices(fit: "Fit") -> list[Table]:
+def _matrices(fit: AnyFit) -> list[Table]:
     names, estimate = fit.model.names, fit._estimate
     blocks = {**fit.link.arrays, "Gamma0": fit.params.Gamma0}
     rows = {"B0": names.y, "Rs": names.xs, "Re": estimate.design.xe_names, "Gamma0": names.y}
@@ -250,7 +247,7 @@ def _matrices(fit: "Fit") -> list[Table]:
     return shown
 
 
-def _notes(fit: "Fit", uncertainty: Uncertainty) -> list[str]:
+def _notes(fit: AnyFit, uncertainty: Uncertainty) -> list[str]:
     estimate = fit._estimate
     spec, scalings = estimate.spec, estimate.design.scalings.values()
     why = why_not_wald(estimate) or scarcity(estimate, AMPLE)
@@ -260,8 +257,8 @@ def _notes(fit: "Fit", uncertainty: Uncertainty) -> list[str]:
         notes.append("coefficients refer to the standardised covariates")
     if any(scaling.mixing is not None for scaling in scalings):
         notes[-1] += (
-            " of model.design(), in which a term's columns are uncorrelated with each other and with "
-            "any that it is an interaction of"
+            " of model.design(), in which a term's columns are uncorrelated with each other and "
+            "with any that it is an interaction of"
         )
     if spec.link._basis and spec.link._basis.outside:
         notes.append("the responses are all round the sphere, so the smooths act outside the link")

@@ -17,7 +17,7 @@ from geosphreg.plotting._canvas import axes_or_new
 from geosphreg.plotting._keys import key
 from geosphreg.plotting._styles import BLUE, COLOURS, DASHES
 from geosphreg.plotting._ticks import Spaced, name_axes, plain
-from geosphreg.search._pairs import METHODS
+from geosphreg.search._routes import METHODS
 from geosphreg.solvers._status import CONVERGED
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from geosphreg.links._base import LinkModel
 
 @dataclass(frozen=True, eq=False)
 class Component(ABC):
-    """One Gaussian factor of a prior. Its fields are numbers and arrays, so that they can be traced."""
+    """One Gaussian factor of a prior. Its fields are numbers and arrays, which can be traced."""
 
     #: Whether its residuals are in units of the errors, which takes the bias out of κ.
     is_conjugate: ClassVar[bool] = False
@@ -41,7 +41,7 @@ class Adjustable(Component):
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The product of some `components`; with none it is flat. Nothing in it depends on the frame."""
+    """The product of some `components`; with none it is flat."""
 
     components: tuple[Component, ...] = ()
     #: The strength on the mean of tan²(θ / 2), θ being the angle from the base to a row's mean.

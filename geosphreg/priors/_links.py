@@ -26,7 +26,8 @@ class CoefficientPrior(Component):
 
     They are measured in units of the errors, along the errors' own axes, which is the conjugate
     prior of a linear model (Gelman and others, 2013). Under it the joint optimum has the κ and the
-    shape that maximise the marginal likelihood, so they stay finite however many coefficients there are.
+    shape that maximise the marginal likelihood, so they stay finite however many coefficients there
+    are.
     """
 
     #: (qe, qe): the residuals of the Euclidean block are Ω_e times this.
@@ -71,7 +72,7 @@ class PolePrior(Adjustable):
 
 @dataclass(frozen=True, eq=False)
 class GainPrior(Component):
-    """Holds log κ, which is redundant beside smooths outside the link, and keeps their gain finite."""
+    """Holds log κ, which smooths outside the link make redundant, and keeps their gain finite."""
 
     log_kappa: float
 
@@ -86,8 +87,9 @@ class EffectPrior(Adjustable):
 
     `xs` and `xe` have some rows, and then the same rows with the term held constant. The residuals
     are the part of each mean across its held one, in units of the errors, times the `roots` of the
-    rows' shares. So the `strength` counts as that many rows that show no effect (Bedrick, Christensen
-    and Johnson, 1996). A reversal costs nothing: a link such as A x / |A x| cannot avoid it.
+    rows' shares. So the `strength` counts as that many rows that show no effect (Bedrick,
+    Christensen and Johnson, 1996). A reversal costs nothing: a link such as A x / |A x| cannot
+    avoid it.
     """
 
     xs: Array

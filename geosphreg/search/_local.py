@@ -65,7 +65,7 @@ def _only_shrunk(chart: Chart, x: Array) -> bool:
     )
 
 
-class Climber:
+class LocalFitter:
     """Local fits of one model to one set of rows, which are prepared once.
 
     The solvers' tolerances are set for weights of about one and covariates of about one size, so
@@ -91,9 +91,9 @@ class Climber:
         """Prepare a start from which many fits will be made, to one response or another."""
         self._charted[start] = self._chart(self.conditioned(start))
 
-    def with_response(self, y: Array) -> "Climber":
+    def with_response(self, y: Array) -> "LocalFitter":
         """For another response (p, n). What depends on the covariates alone is not done anew."""
-        other = Climber.__new__(Climber)
+        other = LocalFitter.__new__(LocalFitter)
         data = self.data.with_response(y)
         compiled = self._compiled and CompiledLikelihood(self.spec, data)
         vars(other).update(vars(self), data=data, _compiled=compiled)
@@ -110,7 +110,7 @@ class Climber:
         chart, x = atlas.chart(self.spec, params, self.data.slope_unit)
         return self._objective(chart), x
 
-    def climb(
+    def fit(
         self, start: Parameters, control: Control | None = None, sample: int | None = None
     ) -> LocalFit:
         """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
@@ -121,12 +121,12 @@ class Climber:
                 first, control.callback = Iterate(self._objective(chart), x), observer
                 observer.begin(first, control.work, self.scale)
                 control.show(first, x, {})
-            return self._climb(chart, x, control, sample) or self._failed(start, control)
+            return self._fit_from(chart, x, control, sample) or self._failed(start, control)
 
     def _chart(self, params: Parameters) -> tuple[Chart, Array]:
         return self.route.atlas.chart(self.spec, params, self.data.slope_unit)
 
-    def _climb(
+    def _fit_from(
         self, chart: Chart, x: Array, control: Control, sample: int | None
     ) -> LocalFit | None:
         """None if it ends at a point of the chart that gives no parameters."""
@@ -142,23 +142,25 @@ class Climber:
             return None
 
         # What is returned is exactly a member of the model, and is judged on the product manifold.
-        judge, x = self.charted(ProductManifold(), chart.parameters(end.x))
+        judged, x = self.charted(ProductManifold(), chart.parameters(end.x))
         has_converged = status in CONVERGED
         if has_converged or status is Status.STALLED:
-            point = Iterate(judge, x)
+            point = Iterate(judged, x)
             status = point.last_verdict(control.tolerance)
             # Other parameters can hide the curvature of a saddle: step off it and go on.
             at_saddle = status is Status.REGULAR and point.is_saddle and control.remaining > 0
             if at_saddle and (lower := point.off_the_saddle()):
                 control.work.iterations += 1
-                return self._climb(*self._chart(judge.chart.parameters(lower.x)), control, sample)
-        fit = self._ended(judge.chart, x, judge.loglik(x), status, control)
+                return self._fit_from(
+                    *self._chart(judged.chart.parameters(lower.x)), control, sample
+                )
+        fit = self._ended(judged.chart, x, judged.loglik(x), status, control)
         spurious = has_converged and status is Status.STALLED
         return replace(fit, violation=chart.violation(end.x), spurious=spurious)
 
     def _failed(self, start: Parameters, control: Control) -> LocalFit:
-        lifted, x = self.charted(ProductManifold(), self.conditioned(start))
-        return self._ended(lifted.chart, x, -np.inf, Status.FAILED, control)
+        objective, x = self.charted(ProductManifold(), self.conditioned(start))
+        return self._ended(objective.chart, x, -np.inf, Status.FAILED, control)
 
     def _ended(
         self, chart: Chart, x: Array, loglik: float, status: Status, control: Control

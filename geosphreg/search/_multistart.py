@@ -1,10 +1,10 @@
 """Many local fits of one model to one set of rows.
 
-Starts are drawn in rounds, each from what the earlier rounds found. Nothing depends on timing or
-on the number of workers.
+Starts are drawn in rounds, each from what the earlier rounds found, as in basin hopping (Wales and
+Doye, 1997). Nothing depends on timing or on the number of workers.
 """
 
-from collections import Counter
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -17,25 +17,88 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
-from geosphreg.search._effort import Effort, Tariff
-from geosphreg.search._local import Climber
-from geosphreg.search._optima import Origin, Peak
-from geosphreg.search._pace import Bars, paced_climb
-from geosphreg.search._pose import Pose
-from geosphreg.search._proposals import Proposals
+from geosphreg.parameterisations._charts import dimension
+from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._optima import AGREEMENT, Origin, Peak, Tally
 from geosphreg.search._routes import Route
+from geosphreg.search._standard_position import StandardPosition
+from geosphreg.search._starts import Proposals
 from geosphreg.search._subsamples import refit
-from geosphreg.search._tally import RIVAL, Tally
-from geosphreg.solvers._status import CONVERGED, Status
+from geosphreg.solvers._status import Status
 
+#: A search of at least this many starts also fits submodels, and warns if it ends unsure.
+THOROUGH = 30
+#: An optimum this close to the best, in log-likelihood, is a sign that there are more to find.
+GOOD = 15.0
 #: The first starts are all independent.
 OPENING = 8
-#: Of the later ones this share are hops, and this share of those set out from a borrowed start.
-_HOPS, _FROM_BORROWED = 0.7, 0.1
-#: A climb is kept up if it may end among this many leaders, and at most this far below the best.
-_LEADERS, _DEPTH = 4, 20.0
+#: Of the later ones this share are hops.
+_HOPS = 0.7
 #: If poor optima are wanted too, this many climbs are kept up wherever they may end.
 _SURVEY = 48
+#: Progress is measured over this many iterations, and is expected to last so many times as long.
+_WINDOW, _HORIZON = 6, 10
+
+
+class Effort(NamedTuple):
+    """Between `least` and `most` starts.
+
+    After `least`, the search stops once its best optimum is agreed on and it has made `patience`
+    further starts for each other good one; or else once it has spent its `budget`.
+    """
+
+    least: int
+    most: int
+    budget: float = math.inf
+    patience: int = 0
+
+    @classmethod
+    def exactly(cls, count: int) -> "Effort":
+        return cls(count, count)
+
+    def after(self, tally: Tally) -> "Effort":
+        """This much, on top of what `tally` has had."""
+        done = tally.starts.total()
+        return Effort(done + self.least, done + self.most, tally.spent + self.budget, self.patience)
+
+    def next_round(self, tally: Tally, repeats: float = 1.0) -> int:
+        """How many starts to make next; none, if it is time to stop.
+
+        Each row's covariates occur `repeats` times, which spreads the optima that much wider.
+        """
+        done = tally.starts.total()
+        goal = self.most if done >= self.least and self._wants_more(tally, repeats) else self.least
+        return max(0, min(max(4, done // 16), goal - done))
+
+    def _wants_more(self, tally: Tally, repeats: float) -> bool:
+        if not tally.peaks or tally.spent >= self.budget:
+            return False
+        due = self.least + self.patience * (len(tally.within(GOOD * repeats)) - 1)
+        return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
+
+
+DEFAULT = Effort(32, 1500, budget=18_000, patience=4)
+#: With a spherical covariate. An optimum that has -rs1 among its rows has a very small basin.
+SPHERICAL = DEFAULT._replace(patience=24)
+#: Under a penalty, which leaves few optima.
+PENALISED = Effort(16, 200, budget=2500, patience=4)
+#: For the von Mises-Fisher fits that come before those of another family.
+PRELIMINARY = Effort(12, 200, budget=1200, patience=4)
+#: For each of the other submodels.
+SUBMODEL = Effort(4, 12, budget=250)
+#: For a larger sample, after the optima of a smaller one have been carried to it.
+LARGER_SAMPLE = Effort(8, 64, budget=1500)
+#: For derivatives by autograd, under which an iteration costs about a hundred times as much.
+AUTOGRAD = Effort(8, 16, budget=800)
+
+
+def work_of(iterations: float, n: int, dim: int) -> float:
+    """That of drawing a start and climbing from it, in iterations of a very small model.
+
+    A large model is charged only the square root of its price, or it would get hardly any starts.
+    """
+    price = 1 + n * dim / 4000 + dim * dim / 3000
+    return (8 + iterations * price) / math.sqrt(price)
 
 
 class _Start(NamedTuple):
@@ -56,20 +119,17 @@ class Multistart:
         self.spec, self.data, self.tally = spec, data, Tally()
         self.proposals = Proposals(spec, data)
         self._route, self._seed, self._pool = route, seed, pool
-        self._borrowed: list[Parameters] = []
-        self._hops: Counter[Peak] = Counter()
-        self._drawn, self._tariff = 0, Tariff(spec, data)
+        self._drawn, self._dim = 0, dimension(spec)
 
     @cached_property
-    def climber(self) -> Climber:
-        return Climber(self.spec, self.data, self._route)
+    def fitter(self) -> LocalFitter:
+        return LocalFitter(self.spec, self.data, self._route)
 
     @cached_property
     def _repeats(self) -> float:
         """How many rows there are to a site, that is, to one value of the covariates."""
         data = self.data.head(2000)
-        sites = set(map(bytes, np.vstack([data.xs, data.xe]).T))
-        return max(1.0, data.weights.sum() / len(sites))
+        return max(1.0, data.weights.sum() / len(set(map(bytes, np.vstack([data.xs, data.xe]).T))))
 
     def links(self) -> list[Link]:
         """Those of the best few optima."""
@@ -77,73 +137,79 @@ class Multistart:
 
     def run(self, effort: Effort) -> None:
         while size := effort.next_round(self.tally, self._repeats):
-            self._climb(self._round(size), self._bars())
+            self._fit_from(self._round(size), self._target())
 
     def borrow(self, starts: Sequence[Parameters], patient: bool = False) -> None:
         """Climb from starts that were found elsewhere; if `patient`, however slowly."""
-        self._borrowed += starts
-        bars = Bars() if patient else self._bars()
-        self._climb([_Start(start, Origin.LENT) for start in starts], bars)
+        target = -np.inf if patient else self._target()
+        self._fit_from([_Start(start, Origin.LENT) for start in starts], target)
 
-    def take_over(self, posed: "Multistart", pose: Pose) -> None:
+    def take_over(self, turned: "Multistart", position: StandardPosition) -> None:
         """From a search of the same rows in standard position."""
-        self.proposals.links = list(map(pose.link, posed.proposals.links))
-        self.keeps_all, self.tally = posed.keeps_all, posed.tally
+        self.proposals.links = list(map(position.link, turned.proposals.links))
+        self.keeps_all, self.tally = turned.keeps_all, turned.tally
         for peak in self.tally.peaks:
-            peak.fit = pose.fit(peak.fit)
+            peak.fit = position.fit(peak.fit)
 
     def inherit(self, last: "Multistart", peaks: Sequence[Peak]) -> None:
         """Take over from a search of fewer rows, and refit some of its `peaks`."""
         self.proposals.links, self.keeps_all = last.proposals.links, last.keeps_all
         self.tally = Tally(starts=last.tally.starts.copy())
-        fits = self._pool.map(partial(refit, self.climber), [peak.fit.params for peak in peaks])
+        fits = self._pool.map(partial(refit, self.fitter), [peak.fit.params for peak in peaks])
         for peak, fit in zip(peaks, fits, strict=True):
             self.tally.merge(replace(peak, fit=fit))
 
-    def _climb(self, starts: Sequence[_Start], bars: Bars) -> None:
-        ends = self._pool.map(partial(paced_climb, self.climber, bars), [s.params for s in starts])
+    def _fit_from(self, starts: Sequence[_Start], target: float) -> None:
+        ends = self._pool.map(partial(_paced_fit, self.fitter, target), [s.params for s in starts])
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
             iterations = fit.work.iterations / self._route.minimiser.stride
-            self.tally.spent += self._tariff.charge(iterations)
+            self.tally.spent += work_of(iterations, self.data.n, self._dim)
 
-    def _bars(self) -> Bars:
-        heights = [peak.fit.loglik for peak in self.tally.within(np.inf)[:_LEADERS]]
-        if not heights:
-            return Bars()
-        best, last = heights[0], heights[-1] if len(heights) == _LEADERS else -np.inf
-        surveys = self.keeps_all and self.tally.starts.total() < _SURVEY
-        early = -np.inf if surveys else min(max(last, best - _DEPTH), best - RIVAL)
-        return Bars(early, best - 0.3)
+    def _target(self) -> float:
+        """The log-likelihood that a climb must be on course for, or else be given up."""
+        optima, surveys = (
+            self.tally.within(np.inf),
+            self.keeps_all and self.tally.starts.total() < _SURVEY,
+        )
+        return optima[0].fit.loglik - GOOD if optima and not surveys else -np.inf
 
     def _round(self, size: int) -> list[_Start]:
-        starts, parents = [], self._parents()
-        fresh = self.tally.starts[Origin.INDEPENDENT]
+        """A hop is likelier to set out from an optimum that ranks high."""
+        starts, fresh = [], self.tally.starts[Origin.INDEPENDENT]
+        parents = self.tally.within(np.inf)
+        parents = parents or [
+            peak for peak in self.tally.peaks if peak.fit.status is not Status.FAILED
+        ]
+        odds = 1 / np.arange(1, len(parents) + 1) ** 2
         for index in range(self._drawn, self._drawn + size):
             rng = np.random.default_rng([*self._seed, index])
             if fresh < OPENING or not parents or rng.random() > _HOPS:
                 starts.append(_Start(self.proposals.fresh(rng, fresh), Origin.INDEPENDENT))
                 fresh += 1
             else:
-                starts.append(self._hop(rng, parents))
+                parent = parents[rng.choice(len(parents), p=odds / odds.sum())]
+                starts.append(
+                    _Start(self.proposals.hop(rng, parent.fit.params), Origin.HOP, parent)
+                )
         self._drawn += size
         return starts
 
-    def _parents(self) -> list[Peak]:
-        """The optima by merit. The best unconverged fit comes third: good ones lie near spikes."""
-        peaks = [peak for peak in self.tally.peaks if peak.fit.status is not Status.FAILED]
-        optima = [peak for peak in peaks if peak.fit.status in CONVERGED]
-        others = [peak for peak in peaks if peak.fit.status not in CONVERGED]
-        return optima[:2] + others[:1] + optima[2:]
 
-    def _hop(self, rng: np.random.Generator, parents: Sequence[Peak]) -> _Start:
-        """A hop is likelier from an optimum that ranks high and has been little tried."""
-        other = parents[int(rng.integers(min(len(parents), 12)))].fit.params
-        if self._borrowed and rng.random() < _FROM_BORROWED:
-            start = self._borrowed[rng.integers(len(self._borrowed))]
-            return _Start(self.proposals.hop(rng, start, other), Origin.HOP)
-        tried = np.array([self._hops[peak] for peak in parents])
-        odds = 1 / np.arange(1, len(parents) + 1) ** 2 / (20 + tried)
-        parent = parents[rng.choice(len(parents), p=odds / odds.sum())]
-        self._hops[parent] += 1
-        return _Start(self.proposals.hop(rng, parent.fit.params, other), Origin.HOP, parent)
+def _paced_fit(fitter: LocalFitter, target: float, start: Parameters) -> tuple[LocalFit, bool]:
+    """A local fit, with half the usual iterations at most; and whether it was given up."""
+    route, heights, is_hopeless = fitter.route, dict[int, float](), False
+    window = _WINDOW * route.minimiser.stride
+
+    def give_up(iteration: int, cost: float) -> bool:
+        nonlocal is_hopeless
+        height = heights[iteration] = -fitter.scale * cost
+        if (
+            earlier := next((i for i in reversed(heights) if i <= iteration - window), None)
+        ) is not None:
+            is_hopeless = height + _HORIZON * abs(height - heights[earlier]) < target
+        return is_hopeless
+
+    allowance = route.max_iterations or route.limit // 2
+    fit = fitter.fit(start, replace(route.control(), max_iterations=allowance, give_up=give_up))
+    return fit, is_hopeless and fit.status is Status.ITERATION_LIMIT

@@ -21,7 +21,7 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.parameterisations._charts import Chart, ProductManifold
 from geosphreg.parameterisations._mapped import MappedChart
-from geosphreg.search._spikes import Pole
+from geosphreg.search._singular_pole import SingularPole
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._status import Status
 
@@ -76,8 +76,8 @@ class ModelObjective(Objective):
         return near
 
     @cached_property
-    def _pole(self) -> Pole:
-        return Pole(self.data)
+    def _pole(self) -> SingularPole:
+        return SingularPole(self.data)
 
     def _rs1(self, x: Array) -> Array | None:
         has_pole = self.chart.spec.link._has_frame and len(self.data.xs)
@@ -208,7 +208,7 @@ class ReadableObjective(ModelObjective):
 
 
 class ComposedObjective(ModelObjective):
-    """For a map ψ that cannot be traced: autograd through ψ alone, and then the objective `model`."""
+    """For a map ψ that cannot be traced: autograd through ψ alone, and then `model`."""
 
     chart: MappedChart
 

@@ -1,28 +1,164 @@
-"""A route is a parameterisation with a solver, and the limits of its local fits."""
+"""A route is a parameterisation with a solver. Here alone do their names mean anything."""
 
 import math
+import pickle
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import Any, TypeAlias
+from uuid import uuid4
+
+from pymanopt.optimizers import ConjugateGradient, SteepestDescent, TrustRegions
+from pymanopt.optimizers.optimizer import Optimizer
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._charts import Atlas
-from geosphreg.search._pairs import DEFAULT, Pair, atlas_of, method_of, solver_of
-from geosphreg.solvers._base import Monitored
+from geosphreg.parameterisations import Cayley, Exponential, Manifold, Parameterisation, Polar
+from geosphreg.parameterisations._base import SCALES
+from geosphreg.parameterisations._charts import Atlas, ProductManifold
+from geosphreg.parameterisations._mapped import Mapped
+from geosphreg.parameterisations._omega import Omega
+from geosphreg.search._steps import Observer
+from geosphreg.solvers._arc import CubicRegularisation
+from geosphreg.solvers._base import Monitored, Solver
 from geosphreg.solvers._control import TOLERANCE, Control, Minimiser
 from geosphreg.solvers._lagrangian import Multipliers
+from geosphreg.solvers._lbfgs import LBFGS
 from geosphreg.solvers._slsqp import SLSQP
 from geosphreg.solvers._stock import Stock
+from geosphreg.solvers._trust_region import TrustRegion
 
-if TYPE_CHECKING:
-    from geosphreg.search._steps import Observer
-
-
+ParameterisationLike: TypeAlias = str | Parameterisation
+SolverLike: TypeAlias = str | Solver | Optimizer
+Pair: TypeAlias = tuple[ParameterisationLike, SolverLike]
 #: A penalty can shrink a scale almost to zero. The direction that it multiplies then matters so
 #: little that a solver would spend most of its iterations there.
 _PENALISED = 1e-4
+
+
+def _unlimited(optimizer: type[Optimizer], name: str) -> Stock:
+    limits = dict.fromkeys(("max_time", "max_iterations", "max_cost_evaluations"), math.inf)
+    return Stock(optimizer(min_gradient_norm=0, **limits), name)
+
+
+_FLAT = (Exponential, Cayley, Polar)
+_FORMS: list[Parameterisation | Omega] = [
+    Manifold(),
+    Omega(),
+    Manifold(scales="log"),
+    *(kind(recentre=r, scales=s) for kind, r, s in product(_FLAT, (True, False), SCALES)),
+]
+_PARAMETERISATIONS = {form.name: form for form in _FORMS}
+_SOLVERS: dict[str, Solver | SLSQP] = {
+    solver.name: solver
+    for solver in (
+        TrustRegion(),
+        CubicRegularisation(),
+        LBFGS(),
+        SLSQP(),
+        _unlimited(ConjugateGradient, "conjugate-gradient"),
+        _unlimited(SteepestDescent, "steepest-descent"),
+    )
+}
+#: What stands in for the tuned trust region when the derivatives are autograd's.
+_TEXTBOOK = _unlimited(TrustRegions, TrustRegion.name)
+METHODS = ("manifold", "omega", "omega-tr")
+#: pymanopt's first-order solvers, on the manifold route's parameterisation.
+FIRST_ORDER = ("conjugate-gradient", "steepest-descent")
+#: The pairs that have a name of their own. Any other is called "parameterisation/solver".
+_PAIRS = {
+    "manifold": ("manifold", "trust-regions"),
+    "omega": ("omega", "slsqp"),
+    "omega-tr": ("omega", "trust-regions"),
+    **{name: ("manifold", name) for name in FIRST_ORDER},
+}
+DEFAULT_PAIR = _PAIRS["manifold"]
+
+
+def method_of(names: tuple[str, str]) -> str:
+    return next((name for name, pair in _PAIRS.items() if pair == names), "/".join(names))
+
+
+def pair_of(method: Any, argument: str = "method") -> Pair:
+    """The pair that a user's `method` names. A half that is left out is the default."""
+    halves = method.split("/") if isinstance(method, str) else method
+    if isinstance(halves, list | tuple) and len(halves) == 2:
+        return halves[0], halves[1]
+    if isinstance(method, str) and method in _PARAMETERISATIONS:
+        return _PAIRS.get(method, (method, TrustRegion.name))
+    if isinstance(method, Parameterisation):
+        return method, TrustRegion.name
+    if isinstance(method, Solver | Optimizer):
+        return ProductManifold.name, method
+    if not isinstance(method, str) or method not in _PAIRS:
+        raise InputError(
+            f"{argument}: expected one of {list(_PAIRS)}, or a pair such as 'cayley/lbfgs'; "
+            f"got {method!r:.60}"
+        )
+    return _PAIRS[method]
+
+
+def chosen_pair(method: Any, parameterisation: Any, solver: Any) -> Pair:
+    """From the three arguments of a fit."""
+    if parameterisation is None and solver is None:
+        return pair_of(method)
+    if not isinstance(method, str) or method != "manifold":
+        raise InputError("method: it names a pair, so give it or parameterisation and solver")
+    return (
+        ProductManifold.name if parameterisation is None else parameterisation,
+        TrustRegion.name if solver is None else solver,
+    )
+
+
+def stored_pair(method: str) -> Pair:
+    """Of a saved fit, which holds no code: the default stands in for a half that was the user's."""
+    parameterisation, solver = pair_of(method)
+    return (
+        parameterisation if parameterisation in _PARAMETERISATIONS else ProductManifold.name,
+        solver if solver in _SOLVERS else TrustRegion.name,
+    )
+
+
+def atlas_of(given: Any, spec: Specification) -> Atlas:
+    if not isinstance(given, Parameterisation):
+        name = _known("parameterisation", given, _PARAMETERISATIONS, "a Parameterisation")
+        given = _PARAMETERISATIONS[name]
+    if isinstance(given, Omega):
+        return given
+    if type(given) is Manifold and given.scales == "asinh":
+        return ProductManifold()
+    if type(given) in (Manifold, *_FLAT):
+        return Mapped(given, type(given).__name__)
+    # A user's own may have changed since the last fit, so no earlier trace of it is trusted.
+    return Mapped(given, uuid4(), home=spec)
+
+
+def identity(half: ParameterisationLike | SolverLike) -> object:
+    """Halves with one name are the same if this is equal."""
+    if isinstance(half, str) or type(half) in (Manifold, *_FLAT, LBFGS):
+        return None
+    try:
+        return type(half), pickle.dumps(vars(half))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return half
+
+
+def solver_of(given: Any, textbook: bool) -> Solver | SLSQP:
+    if isinstance(given, Solver | Optimizer):
+        return given if isinstance(given, Solver) else Stock(given)
+    name = _known("solver", given, _SOLVERS, "a Solver or a pymanopt Optimizer")
+    return _TEXTBOOK if textbook and name == _TEXTBOOK.name else _SOLVERS[name]
+
+
+def _known(argument: str, given: Any, names: dict[str, Any], kinds: str) -> str:
+    if isinstance(given, type):
+        raise InputError(f"{argument}: expected an instance, as in {given.__name__}(), not a class")
+    if not isinstance(given, str) or given not in names:
+        raise InputError(
+            f"{argument}: expected {kinds}, or one of {list(names)}; got {given!r:.60}"
+        )
+    return given
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +175,7 @@ class Route:
     is_slow: bool = False
     max_iterations: int | None = None
     max_time: float = math.inf
-    observer: "Observer | None" = None
+    observer: Observer | None = None
     tolerance: float = TOLERANCE
 
     @property
@@ -60,7 +196,7 @@ class Route:
 
 def route_for(
     spec: Specification,
-    pair: Pair = DEFAULT,
+    pair: Pair = DEFAULT_PAIR,
     derivatives: str = "analytic",
     max_iterations: int | None = None,
     max_time: float | None = None,

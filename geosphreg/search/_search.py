@@ -1,4 +1,4 @@
-"""The seeded search for the best optimum: the paper's stages, related models, and more rows."""
+"""The seeded search for the best optimum: the paper's stages, submodels, and more rows."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,34 +15,33 @@ from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._effort import (
+from geosphreg.search._local import LocalFitter
+from geosphreg.search._multistart import (
+    AUTOGRAD,
     DEFAULT,
-    PATIENT,
+    LARGER_SAMPLE,
+    OPENING,
     PENALISED,
     PRELIMINARY,
-    RELATIVE,
-    SEQUEL,
-    SPARING,
+    SPHERICAL,
+    SUBMODEL,
     THOROUGH,
     Effort,
+    Multistart,
 )
-from geosphreg.search._local import Climber
-from geosphreg.search._multistart import OPENING, Multistart
-from geosphreg.search._optima import Origin
-from geosphreg.search._pose import Pose, can_pose
-from geosphreg.search._proposals import Proposals, isotropic
-from geosphreg.search._relatives import Relatives
+from geosphreg.search._optima import AGREEMENT, Origin, Tally
 from geosphreg.search._routes import Route
-from geosphreg.search._starts import moment_start
+from geosphreg.search._standard_position import StandardPosition, has_standard_position
+from geosphreg.search._starts import Proposals, isotropic, moment_start
+from geosphreg.search._submodels import Submodels
 from geosphreg.search._subsamples import (
     CONTESTED,
-    JUDGES,
+    RANKING_ROWS,
     SUBSAMPLE,
     contenders,
     nested_samples,
     refit,
 )
-from geosphreg.search._tally import AGREEMENT, Tally
 from geosphreg.solvers._status import Status
 
 
@@ -63,16 +62,16 @@ class Search:
     def __post_init__(self) -> None:
         self._is_quick = has_kernel(self.spec) and not self.route.is_slow
         # A submodel would need a penalty of its own.
-        has_relatives = self._is_quick and self.spec.prior.is_flat
-        self._is_thorough = has_relatives and self._efforts()[0].most >= THOROUGH
+        has_submodels = self._is_quick and self.spec.prior.is_flat
+        self._is_thorough = has_submodels and self._efforts()[0].most >= THOROUGH
         self._interrupted, self._stages = False, list[Multistart]()
 
     def run(self, data: Data) -> Tally:
         samples = nested_samples(data, max(SUBSAMPLE, 12 * dimension(self.spec)))
-        main = first = self._explored(judge := next(samples))
+        main = first = self._explored(ranking := next(samples))
         for sample in samples:
-            judge = sample if sample.n <= JUDGES else judge
-            main = self._widened(main, sample, judge)
+            ranking = sample if sample.n <= RANKING_ROWS else ranking
+            main = self._widened(main, sample, ranking)
         if main is not first and self.spec.prior.is_flat:
             self._keep_warm(main)
         self._finish(main)
@@ -94,20 +93,20 @@ class Search:
 
     def _explored(self, data: Data) -> Multistart:
         from_scratch = not (self.warm or self.links)
-        pose = (
-            Pose(self.spec, data)
-            if self._is_thorough and from_scratch and can_pose(self.spec)
+        position = (
+            StandardPosition(self.spec, data)
+            if self._is_thorough and from_scratch and has_standard_position(self.spec)
             else None
         )
-        main = self._begin(self.spec, pose.data if pose else data)
+        main = self._begin(self.spec, position.data if position else data)
         with self._until_interrupted():
             self._explore(main)
-        if not main.tally.peaks:  # it was interrupted among the related models
+        if not main.tally.peaks:  # it was interrupted among the submodels
             main.run(Effort.exactly(1))
-        if pose is None:
+        if position is None:
             return main
         back = self._begin(self.spec, data)
-        back.take_over(main, pose)
+        back.take_over(main, position)
         return back
 
     def _explore(self, main: Multistart) -> None:
@@ -118,20 +117,18 @@ class Search:
         effort = effort.after(main.tally)
         is_plain = not spec.axes.has_axes and spec.family._kernel(spec.shape.p) is not None
         plain = main if is_plain else self._begin(isotropic(spec), data)
-        relatives = Relatives(plain.spec, data, self._begin) if self._is_thorough else None
+        submodels = Submodels(plain.spec, data, self._begin) if self._is_thorough else None
 
-        if relatives:
+        if submodels:
             plain.run(Effort.exactly(OPENING).after(plain.tally))
-            relatives.lend_submodels(plain)
+            submodels.lend_to(plain)
         if not is_plain:
             if not self.links:
                 plain.run(preliminary)
             main.proposals.links = self.links or plain.links()
-        if relatives and is_plain:
-            relatives.lend_elliptical(main)
-        elif relatives:
-            main.run(Effort.exactly(OPENING).after(main.tally))
-            relatives.lend_submodels(main)
+            if submodels:
+                main.run(Effort.exactly(OPENING).after(main.tally))
+                submodels.lend_to(main)
         main.run(effort)
 
     def _efforts(self) -> tuple[Effort, Effort]:
@@ -141,27 +138,29 @@ class Search:
             count = AGREEMENT
         if count is not None and count <= OPENING:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
-        usual = PENALISED if self.spec.is_penalised else PATIENT if self.spec.shape.qs else DEFAULT
-        effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (SPARING, RELATIVE)
+        usual = (
+            PENALISED if self.spec.is_penalised else SPHERICAL if self.spec.shape.qs else DEFAULT
+        )
+        effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, SUBMODEL)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)
             return Effort.exactly(count), longer
         return effort, preliminary
 
-    def _widened(self, last: Multistart, data: Data, judge: Data) -> Multistart:
+    def _widened(self, last: Multistart, data: Data, ranking: Data) -> Multistart:
         """Carry the optima that are still in the running to a larger sample, and search on there.
 
-        The further search is for what shows only in more rows. Beyond `JUDGES` of them it is made
-        only while the lead is contested.
+        The further search is for what shows only in more rows. Beyond `RANKING_ROWS` of them it is
+        made only while the lead is contested.
         """
-        main, peaks = self._begin(self.spec, data), contenders(last.tally, last.data, judge)
+        main, peaks = self._begin(self.spec, data), contenders(last.tally, last.data, ranking)
         main.inherit(last, peaks)
-        if self.spec.axes.has_free_base and data.n <= JUDGES:
+        if self.spec.axes.has_free_base and data.n <= RANKING_ROWS:
             main.borrow([moment_start(self.spec, data, main.tally.best.params.link)])
         adapts = self.n_starts is None and self._is_quick and not self._interrupted
-        if adapts and (data.n <= JUDGES or len(main.tally.within(CONTESTED)) > 1):
+        if adapts and (data.n <= RANKING_ROWS or len(main.tally.within(CONTESTED)) > 1):
             with self._until_interrupted():
-                main.run(SEQUEL.after(main.tally))
+                main.run(LARGER_SAMPLE.after(main.tally))
         return main
 
     def _keep_warm(self, main: Multistart) -> None:
@@ -170,7 +169,7 @@ class Search:
         with np.errstate(all="ignore"):
             higher = [start for start in self.warm if logpdf_at(start, data) @ data.weights > best]
         for start in higher:
-            main.tally.add(refit(main.climber, start), Origin.LENT)
+            main.tally.add(refit(main.fitter, start), Origin.LENT)
 
     def _finish(self, main: Multistart) -> None:
         """Starts get a short allowance of iterations. A best one that ran out gets a long one.
@@ -181,9 +180,11 @@ class Search:
         if route.max_iterations or route.max_time < np.inf or self._interrupted:
             return
         while tally.best.status is Status.ITERATION_LIMIT:
-            climber = Climber(self.spec, main.data, replace(route, max_iterations=4 * route.limit))
+            fitter = LocalFitter(
+                self.spec, main.data, replace(route, max_iterations=4 * route.limit)
+            )
             peak = tally.peaks.pop(0)
-            tally.merge(replace(peak, fit=(fit := refit(climber, peak.fit.params))))
+            tally.merge(replace(peak, fit=(fit := refit(fitter, peak.fit.params))))
             if fit.status is Status.ITERATION_LIMIT:
                 return
 

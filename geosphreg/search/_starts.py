@@ -1,4 +1,11 @@
-"""Starting values for the errors and their axes, given a link."""
+"""Where the search starts its next local fit: a link, and moment estimates of the errors around it.
+
+Random directions are drawn in the data's own frame, so that the starts turn with the data.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -6,14 +13,31 @@ from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import T, complete, dot, eigh, unit
 from geosphreg._typing import Array
-from geosphreg.families._mixture import mixing_of
-from geosphreg.likelihood._parameters import Parameters, changed, coordinates_at, unchecked
+from geosphreg.families._axes import NO_AXES
+from geosphreg.families._mixture import Mixing, mixing_of
+from geosphreg.families._vmf import VonMisesFisherFamily
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    anchor_of,
+    changed,
+    coordinates_at,
+    unchecked,
+)
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
-from geosphreg.search._alignment import beside
+from geosphreg.links._mobius import Mobius
+from geosphreg.links._mobius_starts import identity_start
+from geosphreg.links._poles import DirectionSampler, either
+from geosphreg.search._local import LocalFitter
+from geosphreg.search._routes import Route
 
 #: Bases are judged on this many rows at most.
 _ROWS = 600
+#: Signs are guessed for so many rows as the first of these, and should agree with so many
+#: neighbours.
+_NEIGHBOURS = (300, 12, 40, 5)
+#: The random bases that a start chooses among; and that the best guess does.
+_BASES, _FIRST_BASES = 4, 32
 
 
 def moment_start(
@@ -25,7 +49,7 @@ def moment_start(
     """
     mean, shares = mean_at(link, data), {}
     if any(spec.mixing):
-        data, reversals, outliers = beside(spec.mixing, data, mean)
+        data, reversals, outliers = ordinary_rows(spec.mixing, data, mean)
         shares = spec.mixing.point(min(max(reversals, 0.02), 0.98), max(outliers, 0.02))
     Gamma0 = _first_frame(spec, data, link, mean, base)
     z = coordinates_at(Gamma0, spec.axes.name, mean, data.y.T)
@@ -44,8 +68,6 @@ def moment_start(
 
 def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:
     """The row of `bases` at which the transported residuals have the least generalised variance."""
-    if len(bases) == 1:
-        return bases[0]
     y, mean, base = data.y[:, :_ROWS], mean.T[:, :_ROWS], bases[:, :, None]
     cosines = dot(y, mean)
     residuals = (y - cosines * mean) * np.sqrt(data.weights[:_ROWS] / np.maximum(1 + cosines, 1e-2))
@@ -83,3 +105,119 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
         return moment_start(spec, data, link, base)
     fits = slopes is not None and len(slopes) == spec.qk
     return changed(start, link=link, kappa_slopes=slopes if fits else None)
+
+
+def ordinary_rows(mixing: Mixing, data: Data, mean: Array) -> tuple[Data, float, float]:
+    """The rows on the side of their `mean` (n, p), without the weights of those far from it.
+
+    The shares that were reversed and left out follow.
+    """
+    cosines = np.vecdot(mean, data.y.T)
+    signs = np.where(cosines < 0, -1.0, 1.0) if mixing.symmetry else np.ones(data.n)
+    gaps = 1 - signs * cosines
+    is_far = (gaps > 12 * np.median(gaps) + 1e-15) & mixing.robust
+    reversals, outliers = np.average([signs < 0, is_far], axis=1, weights=data.weights)
+    return (
+        data.with_response(data.y * signs).with_weights(data.weights * ~is_far),
+        reversals,
+        outliers,
+    )
+
+
+def with_guessed_signs(data: Data) -> Iterator[Data]:
+    """A few guesses at some rows' signs, which make those with like covariates point one way.
+
+    The signs that do so best are near those of the leading eigenvector of their cosines, taken
+    between neighbours (Singer, 2011). Most rows stay as they were.
+    """
+    data = data.head(_NEIGHBOURS[0])
+    x = np.vstack([data.xs, data.xe, data.xm])
+    x = x[np.ptp(x, axis=1) > 0]
+    x = x / x.std(axis=1, keepdims=True)
+    ranks = (np.sum(x * x, axis=0) - 2 * x.T @ x).argsort(axis=1).argsort(axis=1)
+    for count in _NEIGHBOURS if len(x) else _NEIGHBOURS[:1]:
+        # The faint links between all rows join up parts that have no neighbours in common.
+        links = data.y.T @ data.y * (1e-3 + (np.minimum(ranks, ranks.T) < count))
+        scale = 1 / np.sqrt(np.abs(links).sum(axis=1))
+        signs = np.copysign(1.0, np.linalg.eigh(links * scale * scale[:, None])[1][:, -1])
+        yield data.with_response(data.y * signs * (np.sign(signs @ data.weights) or signs[0]))
+
+
+def isotropic(spec: Specification) -> Specification:
+    """The same link under von Mises-Fisher errors."""
+    family = spec.mixing.around(VonMisesFisherFamily())
+    return replace(spec, family=family, axes=NO_AXES)
+
+
+@dataclass
+class Proposals:
+    """Starts for `spec`. `links` are its optima under von Mises-Fisher errors, best first."""
+
+    spec: Specification
+    data: Data
+    links: Sequence[Link] = ()
+
+    def fresh(self, rng: np.random.Generator, index: int) -> Parameters:
+        """Independent start number `index`; number 0 is the best guess."""
+        if self.links and index % 3 < 2:
+            link = self.links[(rng.geometric(0.4) - 1) % len(self.links) if index else 0]
+        else:
+            number = index // 3 if self.links else index
+            link = self.spec.link._start(self._guess(rng, number), rng, number)
+        return self._with_axes(link, rng, _BASES if index else _FIRST_BASES)
+
+    def _guess(self, rng: np.random.Generator, number: int) -> Data:
+        """The rows for a fresh link. One that cannot be reversed needs both ways of a guess."""
+        if not self.spec.mixing.symmetry:
+            return self.data
+        is_turned = not self.spec.link._has_frame and rng.random() < 0.5
+        rows = self._guesses[number % len(self._guesses)]
+        return rows.with_response(-rows.y) if is_turned else rows
+
+    @cached_property
+    def _guesses(self) -> list[Data]:
+        return list(with_guessed_signs(self.data))
+
+    def _rows(self, link: Link) -> Data:
+        """Those that a start near `link` is to suit."""
+        mixing, data = self.spec.mixing, self.data
+        return ordinary_rows(mixing, data, mean_at(link, data))[0] if any(mixing) else data
+
+    def hop(self, rng: np.random.Generator, parent: Parameters) -> Parameters:
+        """A neighbour of `parent`, with another link or another base."""
+        spec, link = self.spec, parent.link
+        if spec.axes.has_free_base and rng.random() < 0.5:
+            return self._with_axes(link, rng)
+        link = spec.link._neighbour(link, self._rows(link), rng)
+        if spec.axes.has_free_base:
+            return moment_start(spec, self.data, link, anchor_of(parent)[:, 0])
+        return self._with_axes(link, rng)
+
+    def _with_axes(self, link: Link, rng: np.random.Generator, size: int = _BASES) -> Parameters:
+        """Moment estimates; for a free base, at the best of `size` random ones."""
+        spec, data = self.spec, self.data
+        if spec.axes.uses_link_frame:
+            link = spec.link._shuffled(link, rng)
+        if not spec.axes.has_free_base:
+            return moment_start(spec, data, link)
+        mean = mean_at(link, data)
+        cloud = DirectionSampler(mean.T, data.y_frame)
+        bases = either(rng, 0.35, cloud.scattered(rng, size), -cloud.among(rng, size, 0.1, 2))
+        return moment_start(spec, data, link, likeliest_base(self._rows(link), mean, bases))
+
+
+def independent_start(
+    spec: Specification, data: Data, rng: np.random.Generator, index: int
+) -> Parameters:
+    """A start that owes nothing to any fit, and so favours no route."""
+    return Proposals(spec, data).fresh(rng, index)
+
+
+def papers_start(spec: Specification, data: Data, route: Route) -> Parameters:
+    """The paper's default: a von Mises-Fisher fit from fixed values, then moment estimates."""
+    if not isinstance(spec.link, Mobius):
+        raise InputError("start: 'paper' is a start for the Möbius link only")
+    plain = isotropic(spec)
+    link = spec.link._adopt(identity_start(data))
+    first = LocalFitter(plain, data, route).fit(moment_start(plain, data, link))
+    return moment_start(spec, data, first.params.link)

@@ -11,15 +11,14 @@ from geosphreg._typing import Array
 from geosphreg.likelihood._compiled import has_kernel
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._local import Climber, LocalFit
-from geosphreg.search._optima import Peak
-from geosphreg.search._tally import Tally
+from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._optima import Peak, Tally
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: With many rows the search runs on this many, or on 12 per parameter.
 SUBSAMPLE = 1000
 #: The optima of a subsample are compared on this many rows at most.
-JUDGES = 20_000
+RANKING_ROWS = 20_000
 #: An optimum this close to the lead, in log-likelihood, may win with more rows.
 CONTESTED = 12.0
 _LARGE = 20_000
@@ -78,7 +77,7 @@ def _is_rare(data: Data) -> Array:
     return np.einsum("ij,ij->j", whitened, whitened) > SUBSAMPLE / 5 + 2 * len(data.xe)
 
 
-def contenders(tally: Tally, sample: Data, judge: Data) -> list[Peak]:
+def contenders(tally: Tally, sample: Data, ranking: Data) -> list[Peak]:
     """The optima of `sample` that may yet win: those near the lead there, or on `judge`.
 
     They are ranked on `judge`, which has more rows: a spike can suit a few rows by chance.
@@ -87,23 +86,23 @@ def contenders(tally: Tally, sample: Data, judge: Data) -> list[Peak]:
     if len(peaks) < 2:
         return tally.peaks[:1]
     with np.errstate(all="ignore"):
-        judged = np.array([logpdf_at(peak.fit.params, judge) @ judge.weights for peak in peaks])
-    judged = np.nan_to_num(judged * sample.weights.sum() / judge.weights.sum(), nan=-np.inf)
+        judged = np.array([logpdf_at(peak.fit.params, ranking) @ ranking.weights for peak in peaks])
+    judged = np.nan_to_num(judged * sample.weights.sum() / ranking.weights.sum(), nan=-np.inf)
     own = np.array([peak.fit.loglik for peak in peaks])
     close = (judged >= judged.max() - CONTESTED) | (own >= own[0] - CONTESTED)
     order = [i for i in np.argsort(-judged, kind="stable") if close[i]]
-    chosen = dict.fromkeys([0, *order[: 7 if sample.n < judge.n else 2]])
+    chosen = dict.fromkeys([0, *order[: 7 if sample.n < ranking.n else 2]])
     return [peaks[i] for i in chosen]
 
 
-def refit(climber: Climber, start: Parameters) -> LocalFit:
+def refit(fitter: LocalFitter, start: Parameters) -> LocalFit:
     """One local fit. With many rows and no kernel, a sample gives its Hessian while that works."""
-    spec, n, route = climber.spec, climber.data.n, climber.route
+    spec, n, route = fitter.spec, fitter.data.n, fitter.route
     rows = max(n // 16, 100 * dimension(spec)) if n > 4000 and not has_kernel(spec) else n
     if 2 * rows > n or route.textbook:
-        return climber.climb(start)
+        return fitter.fit(start)
     control = replace(route.control(), max_iterations=min(25, route.limit))
-    quick = climber.climb(start, control, sample=rows)
+    quick = fitter.fit(start, control, sample=rows)
     if quick.status in CONVERGED or quick.status is Status.FAILED or route.limit <= 25:
         return quick
-    return climber.climb(quick.params, replace(control, max_iterations=route.limit))
+    return fitter.fit(quick.params, replace(control, max_iterations=route.limit))

@@ -14,7 +14,7 @@ from geosphreg.solvers._trust_region import Trials, gain_ratio
 #: About the length of the first step.
 _FIRST = 3.0
 #: A step is accepted above the first ratio of gains, and σ is lowered above the second.
-_ENOUGH, _GOOD = 0.1, 0.75
+_ENOUGH, GOOD = 0.1, 0.75
 _RAISE, _LOWER, _LEAST = 8.0, 4.0, 1e-8
 
 
@@ -41,7 +41,7 @@ class CubicRegularisation(Solver):
             monitor.report(point, sigma=sigma, rho=rho, accepted=accepted)
             if not accepted:
                 sigma *= _RAISE
-            elif rho > _GOOD:
+            elif rho > GOOD:
                 sigma = max(sigma / _LOWER, _LEAST)
 
 

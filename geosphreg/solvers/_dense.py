@@ -6,7 +6,8 @@ import numpy as np
 from pymanopt.optimizers import TrustRegions
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, columns, new_rows, pad
+from geosphreg._numerics._lanes import WIDTH, columns
+from geosphreg._numerics._rows import new_rows, pad
 from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.

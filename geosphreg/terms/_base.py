@@ -44,7 +44,7 @@ class Part:
         return values[variable][:, 0]
 
     def coded(self, values: Values, drops_first: bool) -> dict[str, Array]:
-        """Its columns by name. A factor has an indicator for each level, or for all but the first."""
+        """Its columns by name. Those of a factor are the indicators of its levels."""
         found = self(values)
         if self.levels is not None:
             levels = list(enumerate(self.levels))[drops_first:]
@@ -58,7 +58,8 @@ class Part:
 class Term(ABC):
     """Some columns of one `block` of the data, which are tested and shrunk together.
 
-    The blocks xs and xe feed the link, xm the Gaussian processes that are added to it, and xk log κ.
+    The blocks xs and xe feed the link, xm the Gaussian processes that are added to it, and xk log
+    κ.
     """
 
     block: Literal["xs", "xe", "xm", "xk"]

@@ -95,7 +95,7 @@ class Process(Term):
         return np.column_stack([level, by, *inputs])
 
     def kernel(self, data: Data) -> "Kernel":
-        """With each input measured by its own spread; a direction by that of all its coordinates."""
+        """Its kernel, with the spread of each input as the length scale."""
         points, shares = self.points(data), data.weights / data.weights.sum()
         centre = np.append([0, 0], shares @ points[:, 2:])
         squares, sizes = shares @ (points - centre) ** 2, [1, 1, *self.widths]
@@ -106,7 +106,8 @@ class Process(Term):
     def knots(self, kernel: "Kernel", sample: Data, data: Data, most: int) -> Array:
         """Points of the `sample` of `data`, each drawn by the variance that those before leave.
 
-        That is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber (2025).
+        That is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber
+        (2025).
         """
         points = self.points(sample)
         scaled, left = kernel.scaled(points), kernel.variances(points)
@@ -122,7 +123,7 @@ class Process(Term):
         return points[chosen]
 
     def functions(self, kernel: "Kernel", sample: Data, data: Data, share: int) -> "Functions":
-        """The combinations of its knots that vary most over the `sample`, centred, largest first."""
+        """The principal components of its kernel at the knots, over the `sample`, largest first."""
         size, shares = self.size(data, share), sample.weights / sample.weights.sum()
         knots = self.knots(kernel, sample, data, size)
         W = inverse_cholesky(kernel(knots, knots))

@@ -9,12 +9,12 @@ from geosphreg._data import Data
 from geosphreg.likelihood._parameters import changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._smooth import opposite
-from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._optima import Tally
 from geosphreg.search._routes import Route
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start
 from geosphreg.search._subsamples import refit
-from geosphreg.search._tally import Tally
 from geosphreg.solvers._status import CONVERGED
 from geosphreg.tuning._tuner import stays_near, tuned
 
@@ -40,7 +40,7 @@ def best_fit(search: Search, data: Data) -> BestFit:
         lent = (adapted_start(spec, data, each) for each in warm)
         search = replace(search, spec=spec, warm=[start, *lent])
     if is_local:
-        return BestFit(spec, refit(Climber(spec, data, search.route), search.warm[0]), None)
+        return BestFit(spec, refit(LocalFitter(spec, data, search.route), search.warm[0]), None)
     tally = search.run(data)
     if spec.penalty == "auto":
         is_near = stays_near(search.warm[0], data.head(5000))
@@ -71,5 +71,5 @@ def _on_majority_side(spec: Specification, data: Data, route: Route, fit: LocalF
     start = changed(
         fit.params, link=link, errors=errors, Gamma0=None if Gamma0 is None else -Gamma0
     )
-    other = refit(Climber(spec, data, route), start)
+    other = refit(LocalFitter(spec, data, route), start)
     return other if other.status in CONVERGED and other.loglik > fit.loglik - 0.01 else fit

@@ -1,9 +1,9 @@
-"""Laplace's approximation at an optimum: its covariance, its degrees of freedom, and better strengths.
+"""Laplace's approximation at an optimum: covariance, degrees of freedom and better strengths.
 
-A component of the prior is λ |r|² / 2. If J is the Jacobian of r and H the Hessian, an eigenvalue of
-λ J H⁻¹ Jᵀ is the share of one direction that the prior decides, and the data decide the rest. Those
-rests add up to γ, and the marginal likelihood is stationary at λ = γ / |r|² (MacKay, 1992; Wood and
-Fasiolo, 2017).
+A component of the prior is λ |r|² / 2. If J is the Jacobian of r and H the Hessian, an eigenvalue
+of λ J H⁻¹ Jᵀ is the share of one direction that the prior decides, and the data decide the rest.
+Those rests add up to γ, and the marginal likelihood is stationary at λ = γ / |r|² (MacKay, 1992;
+Wood and Fasiolo, 2017).
 """
 
 from dataclasses import replace

@@ -5,8 +5,8 @@ coefficients and Σ integrated out, minus the log marginal likelihood of a respo
 
     d/2 log det(I + FᵀF) + (n - 1)/2 log det Q,    Q = Zᵀ (I + F Fᵀ)⁻¹ Z,
 
-where d is the dimension of the sphere. That is restricted maximum likelihood, as in Wood (2011). The
-*hyperparameters* are the logarithms of the blocks' variances and length scales.
+where d is the dimension of the sphere. That is restricted maximum likelihood, as in Wood (2011).
+The *hyperparameters* are the logarithms of the blocks' variances and length scales.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ def _variance_prior(count: float) -> list[float]:
 
 
 class FixedFeatures:
-    """The `columns` (n, m), in a model of `count` observations. Their hyperparameter is their variance.
+    """Some `columns` (n, m) with one variance, in a model of `count` observations.
 
     The variances of all the `pooled` blocks are drawn together.
     """

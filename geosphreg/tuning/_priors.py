@@ -17,8 +17,7 @@ from geosphreg.links._smooth import SmoothLink, SmoothMobius
 from geosphreg.priors._base import FLAT_PRIOR, Component, Prior
 from geosphreg.priors._errors import BasePrior, ShapePrior
 from geosphreg.priors._links import CoefficientPrior, EffectPrior, GainPrior, PolePrior
-from geosphreg.search._proposals import isotropic
-from geosphreg.search._starts import moment_start
+from geosphreg.search._starts import isotropic, moment_start
 from geosphreg.search._subsamples import nested_samples
 from geosphreg.terms._parametric import LinearTerm
 from geosphreg.terms._planes import LinkPlane
@@ -38,9 +37,9 @@ _WEAK = 0.1
 class Priors:
     """For the penalised model `spec` on `data`. Any earlier tuning of it is forgotten.
 
-    A Möbius link has a ridge, with a *strength* for each term of xe and then one for xs. That is the
-    reciprocal of the mean square of what the term adds to t, in errors' variances. Any other link has
-    a prior on each term's effect instead.
+    A Möbius link has a ridge, with a *strength* for each term of xe and then one for xs. That is
+    the reciprocal of the mean square of what the term adds to t, in errors' variances. Any other
+    link has a prior on each term's effect instead.
     """
 
     def __init__(self, spec: Specification, data: Data) -> None:
@@ -110,7 +109,7 @@ class Priors:
                 yield prior
 
     def weak(self) -> Specification:
-        """The link alone, under von Mises-Fisher errors and so weak a ridge that it can be searched."""
+        """The link alone, under von Mises-Fisher errors and the weak ridge that a search uses."""
         components = self._on_link(np.full(self.n_strengths, _WEAK), _WEAK)
         return isotropic(replace(self.spec, prior=Prior(tuple(components))))
 
@@ -123,7 +122,8 @@ class Priors:
     ) -> tuple[Specification, Parameters]:
         """The model itself, and a start for it at the link of the isotropic fit `params`.
 
-        If that link has smooths, they have `edf` degrees of freedom and leave errors of that `variance`.
+        If that link has smooths, they have `edf` degrees of freedom and leave errors of that
+        `variance`.
         """
         link, spec, sample = params.link, self.spec, self.sample
         centre = unit(sample.weights @ mean_at(link, sample) + 1e-6 * sample.y_frame[:, 0])

@@ -1,4 +1,4 @@
-"""Learning the Gaussian processes: their length scales on a sample, then their variances on all rows."""
+"""Learning Gaussian processes: their length scales on a sample, and their variances on all rows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,6 +27,9 @@ from geosphreg.tuning._priors import Priors
 
 #: A function is kept only if it has this many degrees of freedom.
 _LEAST_EDF = 0.01
+#: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
+#: can swing wildly between the rows.
+_ORDER_COSTS = (0.0, 4.0, 6.0)
 _BLOCK = 8192
 
 
@@ -75,7 +78,8 @@ class ProcessTuner:
             self._improved(model, [each._replace(order=order) for each in kernels], found.logs)
             for order in ORDERS
         )
-        return min(trials, key=lambda trial: trial.found.cost)
+        pairs = zip(trials, _ORDER_COSTS, strict=True)
+        return min(pairs, key=lambda pair: pair[0].found.cost + pair[1])[0]
 
     def _relinearised(self, last: LengthScales, most: float = np.inf) -> LengthScales:
         model = last.model.moved(last.found.residuals)

@@ -17,7 +17,7 @@ from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.links._smooth import SmoothLink, argument_of, mobius_part
-from geosphreg.search._local import Climber, LocalFit
+from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import moment_start
@@ -80,7 +80,7 @@ def _local_fit(spec: Specification, data: Data, start: Parameters) -> LocalFit:
         plain = _local_fit(replace(spec, family=plain.errors.family), rows, plain).params
         shape = {**start.errors.shape, **plain.errors.shape}
         start = changed(plain, errors=spec.family._build(plain.errors.kappa, shape, spec.shape.p))
-    return Climber(spec, data, route_for(spec, max_iterations=100)).climb(start)
+    return LocalFitter(spec, data, route_for(spec, max_iterations=100)).fit(start)
 
 
 def _searched(
@@ -133,7 +133,8 @@ def _with_processes(
     outside = bool(far > _FAR + _STRAYS / rows.n)
     links = [min(candidates, key=lambda each: each.cost)]
     if (central := candidates[-1].start) is not None:
-        # A link that has bent to the data may only be in a smooth's way, so a plain one is tried too.
+        # A link that has bent to the data may only be in a smooth's way, so a plain one is tried
+        # too.
         strengths = links[0].strengths
         if outside:
             strengths = np.full(len(strengths), 10 * priors.data.weights.sum())
@@ -151,7 +152,7 @@ def _with_processes(
 def _learnt(
     priors: Priors, links: list[_Candidate], outside: bool
 ) -> tuple[tuple[Specification, Parameters] | None, _Candidate]:
-    """The model with its processes, beside whichever of the `links` suits them best; and that link."""
+    """The model with its processes and the best of the `links` for them; and that link."""
     data, sample = priors.data, priors.sample
     tuner = ProcessTuner([*priors.spec.processes, *priors.plane() * outside], priors)
     pairs = [(tuner.rough(Linearised.at(each.params, sample, outside)), each) for each in links]
@@ -168,12 +169,12 @@ def _learnt(
         Basis(tuple(functions), outside),
         cast(MobiusLink, mobius_part(link.params.link)),
     )
-    coefficients = coefficients if outside else _coefficients_beside(mobius, basis, model)
+    coefficients = coefficients if outside else _coefficients_given(mobius, basis, model)
     params = changed(link.params, link=SmoothLink(mobius, basis, coefficients, model.gain))
     return priors.whole(params, link.strengths if outside else strengths, edf, variance), link
 
 
-def _coefficients_beside(link: MobiusLink, basis: Basis, model: Linearised) -> Array:
+def _coefficients_given(link: MobiusLink, basis: Basis, model: Linearised) -> Array:
     """Those that suit `link` as it stands, and not as the linear model has it."""
     part = model.take(slice(0, None, 1 + model.data.n // (2 * SAMPLE)))
     F = part.scale * basis.features(part.data).T

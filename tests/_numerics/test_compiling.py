@@ -127,7 +127,7 @@ def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path)
     assert [finish(worker).split()[0] for worker in workers] == ["1.0"] * 3
     assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 1"
     # A stage in another file than the kernel's own changes.
-    lanes = read_only / "_numerics/_lanes.py"
+    lanes = read_only / "_numerics/_rows.py"
     lanes.write_text(lanes.read_text().replace("= source[j, i]", "= 2 * source[j, i]"))
     assert float(finish(launch(SOLVE, tmp_path, **home)).split()[0]) == pytest.approx(0.5)
 

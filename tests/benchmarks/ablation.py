@@ -16,34 +16,33 @@ from pathlib import Path
 from tests.benchmarks.heuristics import HEURISTICS
 
 PACKAGE = Path(__file__).parents[2] / "geosphreg"
-#: The suite as it is; and again with other seeds, which shows how much of a change is noise.
+#: The suite as it is; and again with another seed, which shows how much of a change is noise.
 CONTROLS = {"nothing": 0, "nothing, seed 1": 1}
 
 
-def edited_sources(edits):
-    """The text of each file that the edits touch, by its path."""
-    sources = {}
-    for file, old, new in edits:
-        path = str(PACKAGE / file)
-        text = sources.get(path) or Path(path).read_text("utf-8")
-        assert text.count(old) == 1, f"{file} has {old!r} {text.count(old)} times"
-        sources[path] = text.replace(old, new)
-    return sources
+def edited(file, old, new, *_):
+    text = (PACKAGE / file).read_text("utf-8")
+    assert text.count(old) == 1, f"{file} has {old!r} {text.count(old)} times"
+    return text.replace(old, new)
 
 
 def measure(suite, name):
-    sources = edited_sources(HEURISTICS[suite].get(name, ()))
-    unedited = SourceFileLoader.get_code
+    edit, unedited = HEURISTICS[suite].get(name), SourceFileLoader.get_code
 
     def get_code(loader, module):
-        if loader.path in sources:
-            return compile(sources[loader.path], loader.path, "exec")
+        if edit and Path(loader.path) == PACKAGE / edit[0]:
+            return compile(edited(*edit), loader.path, "exec")
         return unedited(loader, module)
 
     SourceFileLoader.get_code = get_code
     from tests.benchmarks import suites
 
-    print(json.dumps(suites.run(suite, CONTROLS.get(name, 0))))
+    found = (
+        suites.first_failure(edit[3])
+        if suite == "tests"
+        else suites.run(suite, CONTROLS.get(name, 0))
+    )
+    print(json.dumps(found))
 
 
 def result(suite, name, folder):
@@ -58,7 +57,7 @@ def result(suite, name, folder):
 def main(suite, names):
     from tests.benchmarks import suites
 
-    names = [*CONTROLS, *(names or HEURISTICS[suite])]
+    names = [*(CONTROLS if suite != "tests" else ()), *(names or HEURISTICS[suite])]
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as threads:
         folder = Path(os.environ.get("ABLATION_RESULTS", scratch))
         results = threads.map(lambda name: result(suite, name, folder), names)

@@ -1,17 +1,198 @@
-"""Each heuristic, as the edits that take it out of the source: a file, its text, and the text instead."""
+"""Each heuristic, as the edit that takes it out of the source: a file, a text and its stand-in.
 
-U = "inference/uncertainty/"
+Those of the suite "tests" also name where a test fails without them.
+"""
+
+_MULTISTART, _SEARCH, _STARTS = "search/_multistart.py", "search/_search.py", "search/_starts.py"
+_LINKS, _TUNER, _PROCESSES = "links/_mobius_starts.py", "tuning/_tuner.py", "tuning/_processes.py"
+_CONFORMAL, _JACKKNIFE = (
+    f"inference/uncertainty/_{name}.py" for name in ("conformal", "jackknife")
+)
+
 HEURISTICS = {
+    "search": {
+        "hops": (_MULTISTART, "_HOPS = 0.7", "_HOPS = 0"),
+        "more starts for each good optimum": (_MULTISTART, "self.patience * (", "0 * ("),
+        "more still with xs": (_MULTISTART, "patience=24", "patience=4"),
+        "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10", "_HORIZON = 6000, 10"),
+        "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
+        "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),
+        "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
+        "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
+        "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
+    },
+    "few_starts": {
+        "rs1 matched to b01": (_LINKS, "0.3, unit(matched)", "0, unit(matched)"),
+        "more bases for the first start": (_STARTS, "_FIRST_BASES = 4, 32", "_FIRST_BASES = 4, 4"),
+    },
+    "mixtures": {
+        "guessed signs": (_STARTS, "self._guesses[number % len(self._guesses)]", "self.data"),
+        "several guesses": (_STARTS, "(300, 12, 40, 5)", "(300,)"),
+        "starts without far rows": (_STARTS, "12 * np.median", "1e9 * np.median"),
+        "hops to rows that fit badly": (_LINKS, "luck < 0.4:", "False:"),
+    },
+    "many_rows": {
+        "searching larger samples": (_SEARCH, "if adapts and (", "if False and ("),
+        "a fresh base on them": (_SEARCH, "if self.spec.axes.has_free_base and", "if False and"),
+        "ranking on more rows": (_SEARCH, "sample.n <= RANKING_ROWS else", "False else"),
+    },
+    "tuning": {
+        "a searched link": (
+            _TUNER,
+            "            candidates.append(_central(",
+            "            candidates[0] = (_central(",
+        ),
+        "a link with central poles": (
+            _TUNER,
+            "if start is None and priors.n_strengths:",
+            "if False:",
+        ),
+        "a cost for searching the poles": (_TUNER, "poles / 2 * np.log(sample.n)", "0"),
+        "smooths outside the link": (_TUNER, "_STRAYS = 0.04, 5", "_STRAYS = 2, 5"),
+        "refusing means that stray": (_TUNER, "limit = 2 * misfit(reference)", "limit = np.inf"),
+        "hyperpriors": ("tuning/_marginal.py", "_LENGTH = 2.5, 1.0", "_LENGTH = 25.0, 10.0"),
+        "pooled variances of xe": ("tuning/_priors.py", "k < len(self._terms))", "False)"),
+        "a rounder covariance": ("tuning/_marginal.py", "_ROUND = 3", "_ROUND = 1e-6"),
+        "a cost for smoother kernels": (_PROCESSES, "(0.0, 4.0, 6.0)", "(0.0, 0.0, 0.0)"),
+        "linearising again": (_PROCESSES, "last.model.moved(last.found.residuals)", "last.model"),
+        "dropping idle processes": (_PROCESSES, "sorted(kept[first:],", "sorted([],"),
+        "dropping idle functions": (_PROCESSES, "_LEAST_EDF = 0.01", "_LEAST_EDF = 0"),
+        "a barrier that grows with edf": ("tuning/_priors.py", "1 + edf", "1"),
+        "a least precision": (
+            "priors/_links.py",
+            "_LEAST_PRECISION = 0.25",
+            "_LEAST_PRECISION = 0",
+        ),
+        "round errors opposite b01": (
+            "tuning/_priors.py",
+            "[:, 0] @ centre > 0",
+            "[:, 0] @ centre > -2",
+        ),
+        "a looser tolerance": ("search/_routes.py", "_PENALISED = 1e-4", "_PENALISED = 1e-9"),
+        "a shorter search": (_SEARCH, "PENALISED if self.spec.is_penalised", "PENALISED if False"),
+    },
     "inference": {
-        "fresh 0": [(U + "_conformal.py", "small_sample_share(fit)):", "0):")],
-        "fresh 1": [(U + "_conformal.py", "_FRESH = 0.5", "_FRESH = 1.0")],
-        "rounding": [
-            (
-                U + "_conformal.py",
-                "return rounded(total, 1 / numbers_per_parameter(fit, fit.edf))",
-                "return total",
-            ),
-            (U + "_jackknife.py", "share * 0.5 /", "share * 0 /"),
-        ],
-    }
+        "the jackknife and folds": (
+            "inference/_sample_size.py",
+            "AMPLE = 20, 60",
+            "AMPLE = 0.01, 0.03",
+        ),
+        "fresh folds": (_CONFORMAL, "small_sample_share(fit)):", "0):"),
+        "pooling them with residuals": (_CONFORMAL, "_FRESH = 0.5", "_FRESH = 1.0"),
+        "leverages": (_CONFORMAL, "1 - leverages", "1 + 0 * leverages"),
+        "rounder prediction regions": (_CONFORMAL, "rounded(total, 1 /", "rounded(total, 0 /"),
+        "rounder confidence regions": (_JACKKNIFE, "share * 0.5 /", "0 /"),
+        "the jackknife's floor": (_JACKKNIFE, "observed * self._share**0.5", "observed * 0"),
+        "the bias of kappa": (
+            "inference/uncertainty/_base.py",
+            "not spec.prior.is_conjugate",
+            "False",
+        ),
+    },
+    "tests": {
+        "standard position": (
+            _SEARCH,
+            "and has_standard_position(self.spec)",
+            "and False",
+            "search/test_search.py",
+        ),
+        "submodels without a covariate": (
+            "search/_submodels.py",
+            "if isinstance(form, Mobius):",
+            "if False:",
+            "search/test_search.py",
+        ),
+        "submodels with a tied base": (
+            "search/_submodels.py",
+            "in self._tied(spec):",
+            "in ():",
+            "search/test_search.py",
+        ),
+        "no end below a submodel": (
+            "search/_optima.py",
+            "fit.loglik > floor - SAME",
+            "True",
+            "search/test_search.py",
+        ),
+        "repeated covariates": (_MULTISTART, "GOOD * repeats", "GOOD", "search/test_search.py"),
+        "listing poor optima": (
+            _MULTISTART,
+            "_SURVEY = 48",
+            "_SURVEY = 0",
+            "search/test_search.py inference/test_better_optima.py",
+        ),
+        "finishing a slow leader": (
+            _SEARCH,
+            "while tally.best.status is Status.ITERATION_LIMIT",
+            "while False",
+            "search/test_search.py",
+        ),
+        "keeping a given start": (
+            _SEARCH,
+            "for start in higher:",
+            "for start in ():",
+            "search/test_search.py models/test_fitting.py",
+        ),
+        "passing over collapsed scales": (
+            "search/_optima.py",
+            "FAILED and not collapsed",
+            "FAILED",
+            "search/test_search.py models/test_fitting.py",
+        ),
+        "rare rows first": (
+            "search/_subsamples.py",
+            "if not is_rare.any():",
+            "if True:",
+            "models/test_fitting.py",
+        ),
+        "adjusting strengths": (
+            _TUNER,
+            "Laplace(spec, fit.params, data).better_prior()",
+            "spec.prior",
+            "priors",
+        ),
+        "held memberships": (_TUNER, "if spec.mixing.robust:", "if False:", "priors"),
+        "a second pass for mixtures": (
+            _TUNER,
+            "if whole and any(priors.spec.mixing):",
+            "if False:",
+            "terms/test_smooths.py",
+        ),
+        "no edf for what has shrunk": (
+            "tuning/_laplace.py",
+            "_SHRUNK = 0.02",
+            "_SHRUNK = 0",
+            "priors terms/test_smooths.py",
+        ),
+        "the majority's side": (
+            "tuning/_fitting.py",
+            "if spec.mixing.symmetry:",
+            "if False:",
+            "families/test_mixtures.py",
+        ),
+        "testing cosines": (
+            "inference/tests/_refitted.py",
+            "-0.7) > 0.02",
+            "-0.7) > 2",
+            "inference/tests",
+        ),
+        "searching a null model": (
+            "inference/tests/_refitted.py",
+            "_effort(fit, reduced)",
+            "0",
+            "inference/tests",
+        ),
+        "simulating V": (
+            "inference/tests/_score.py",
+            "_MANY = 500",
+            "_MANY = 0",
+            "inference/tests",
+        ),
+        "widening a bootstrap": (
+            "inference/resampling/_bootstrap.py",
+            "1 + share * excess",
+            "1",
+            "inference/uncertainty/test_few_rows.py",
+        ),
+    },
 }

@@ -1,10 +1,14 @@
 """The problems on which `ablation` judges a heuristic. Each suite gives a row for each problem."""
 
+import contextlib
+import io
+import re
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import geosphreg as gsr
 from tests import reference
@@ -14,8 +18,8 @@ from tests.problems import problem
 from tests.surfaces import around, named, rule, spoilt, unit, wavy, wavy_mean
 
 
-def searched(model, seed):
-    began, fit = time.process_time(), model.fit(seed=seed)
+def searched(model, seed, n_starts=None):
+    began, fit = time.process_time(), model.fit(n_starts=n_starts, seed=seed)
     seconds = time.process_time() - began
     return {"loglik": fit.loglik if fit.converged else -1e9, "seconds": seconds}
 
@@ -26,6 +30,17 @@ def search(seed):
         yield searched(reference.search_problem(name)[0], seed)
     for number in range(1000, 1112):
         yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
+
+
+def few_starts(seed):
+    """As folds and replicates make them."""
+    for number in range(1000, 1420):
+        if number % 2:
+            arguments = problem(number, (60, 200))[1]
+        else:
+            sample = gsr.datasets.simulate(100, 3, 3, number % 4 // 2, seed=number)
+            arguments = {"y": sample.y, "xs": sample.xs, "xe": sample.xe}
+        yield searched(gsr.SphericalRegression(**arguments), seed, 1 + 3 * (number % 3 == 0))
 
 
 def many_rows(seed):
@@ -59,60 +74,6 @@ def tables():
         yield named(y=around(mean, [0.1, 0.2, 0.08], rng), xe=x)
 
 
-def held_out(formula, frame, seed):
-    """Five folds of a small table, and two of a large one, which is cut to 600 rows."""
-    frame = frame.sample(min(len(frame), 600), random_state=0)
-    folds, scores, began = np.arange(len(frame)) % 5, [], time.process_time()
-    for k in range(5 if len(frame) < 100 else 2):
-        fit = gsr.SphericalRegression.from_formula(formula, frame[folds != k]).fit(seed=seed)
-        x, y = learners.split(frame[folds == k])
-        error = np.sum((fit.predict(x) - y) ** 2, axis=1).mean()
-        scores.append((error, fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.converged))
-    found = dict(zip(("error", "logpdf", "converged"), np.mean(scores, axis=0), strict=True))
-    return found | {"seconds": time.process_time() - began}
-
-
-def tuning(seed):
-    """Each table with a smooth; and the small ones without."""
-    for frame in tables():
-        yield held_out(rule(frame), frame, seed)
-        if len(frame) < 100:
-            yield held_out(rule(frame).split(" + s(")[0], frame, seed)
-
-
-def run(suite, seed):
-    warnings.simplefilter("ignore")
-    gsr.SphericalRegression.from_formula(rule(wavy(30)), wavy(30)).fit()  # loads the kernels
-    return list(globals()[suite](seed))
-
-
-def tabulate(suite, results):
-    tables = {name: pd.DataFrame(rows) for name, rows in results.items()}
-    control = tables["nothing"]
-    if suite == "inference":
-        print(
-            pd.DataFrame({name: table.mean() for name, table in tables.items()})
-            .T.round(3)
-            .T.to_string()
-        )
-        return
-    if "loglik" in control:
-        best = pd.concat([table["loglik"] for table in tables.values()], axis=1).max(axis=1)
-        header("Without", f"Within 0.5, of {len(best)}", "Short by over 5", "Time")
-    else:
-        header("Without", "Error", "Worst", "Log density", "Worst", "Converged", "Time")
-    for name, table in tables.items():
-        if "loglik" in table:
-            gap = best - table["loglik"]
-            cells = [sum(gap <= 0.5), sum(gap > 5)]
-        else:
-            ratio, gain = table["error"] / control["error"], table["logpdf"] - control["logpdf"]
-            cells = [f"{np.exp(np.log(ratio).mean()):.3f}", f"{ratio.max():.2f}"]
-            cells += [f"{gain.mean():+.3f}", f"{gain.min():+.2f}"]
-            cells += [f"{table['converged'].mean():.0%}"]
-        row(name, *cells, f"{table['seconds'].sum() / control['seconds'].sum():.2f}")
-
-
 def simulated():
     """Formulas, with rows to fit and 300 more to judge by."""
     for number in (k for k in range(1000, 1028) if k % 7 != 6):
@@ -136,17 +97,32 @@ def simulated():
         )
 
 
-def tuning_simulated(seed):
+def scored(formula, splits, seed):
+    scores, began = [], time.process_time()
+    for train, test in splits:
+        fit = gsr.SphericalRegression.from_formula(formula, train).fit(seed=seed)
+        x, y = learners.split(test)
+        error = np.sum((fit.predict(x) - y) ** 2, axis=1).mean()
+        scores.append((error, fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.converged))
+    found = dict(zip(("error", "logpdf", "converged"), np.mean(scores, axis=0), strict=True))
+    return found | {"seconds": time.process_time() - began}
+
+
+def held_out(formula, frame, seed):
+    """Five folds of a small table, and two of a large one, which is cut to 600 rows."""
+    frame = frame.sample(min(len(frame), 600), random_state=0)
+    folds, count = np.arange(len(frame)) % 5, 5 if len(frame) < 100 else 2
+    return scored(formula, [(frame[folds != k], frame[folds == k]) for k in range(count)], seed)
+
+
+def tuning(seed):
+    """Each table with a smooth, and the small ones without; then the simulated problems."""
+    for frame in tables():
+        yield held_out(rule(frame), frame, seed)
+        if len(frame) < 100:
+            yield held_out(rule(frame).split(" + s(")[0], frame, seed)
     for formula, frame in simulated():
-        began = time.process_time()
-        fit = gsr.SphericalRegression.from_formula(formula, frame[300:]).fit(seed=seed)
-        x, y = learners.split(frame[:300])
-        yield {
-            "error": np.sum((fit.predict(x) - y) ** 2, axis=1).mean(),
-            "logpdf": fit.params.logpdf(y, **fit.model.design(x)).mean(),
-            "converged": fit.converged,
-            "seconds": time.process_time() - began,
-        }
+        yield scored(formula, [(frame[300:], frame[:300])], seed)
 
 
 def covered(fit, new, mean, response, values=None):
@@ -187,3 +163,62 @@ def inference(seed):
             fit = gsr.SphericalRegression.from_formula(rule(frame), frame[:n]).fit()
             found = covered(fit, (x[n:],), wavy_mean(x[n:].to_numpy(), 3), y[n:])
             yield {f"Smooth, n = {n}: {name}": value for name, value in found.items()}
+
+
+def run(suite, seed):
+    warnings.simplefilter("ignore")
+    gsr.SphericalRegression.from_formula(rule(wavy(30)), wavy(30)).fit()  # loads the kernels
+    return list(globals()[suite](seed))
+
+
+def first_failure(paths):
+    """The name of the first test under those folders or files of tests/ that fails."""
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        pytest.main(
+            ["-xq", "-m", "", "-p", "no:cacheprovider", *(f"tests/{k}" for k in paths.split())]
+        )
+    return "".join(re.findall(r"^FAILED \S+::(\w+)", output.getvalue(), re.MULTILINE))
+
+
+def of_searches(tables):
+    best = pd.concat([table["loglik"] for table in tables.values()], axis=1).max(axis=1)
+    for table in tables.values():
+        gap = best - table["loglik"]
+        yield {f"Within 0.5, of {len(best)}": sum(gap <= 0.5), "Short by over 5": sum(gap > 5)}
+
+
+def of_predictions(tables):
+    control = tables["nothing"]
+    for table in tables.values():
+        ratio, gain = table["error"] / control["error"], table["logpdf"] - control["logpdf"]
+        yield {
+            "Error": f"{np.exp(np.log(ratio).mean()):.3f}",
+            "Worst error": f"{ratio.max():.2f}",
+            "Worst log density": f"{gain.min():.2f}",
+            "Unconverged": f"{1 - table['converged'].mean():.1%}",
+        }
+
+
+def of_coverage(tables):
+    for table in tables.values():
+        yield {
+            k: f"{v:.2f}" if "Radius" in k else f"{100 * v:.0f}" for k, v in table.mean().items()
+        }
+
+
+def tabulate(suite, results):
+    if suite == "tests":
+        rows = [
+            {"The first test to fail": f"`{name}`" if name else "None"} for name in results.values()
+        ]
+    else:
+        tables = {name: pd.DataFrame(found) for name, found in results.items()}
+        rows = list(
+            {"tuning": of_predictions, "inference": of_coverage}.get(suite, of_searches)(tables)
+        )
+        for cells, table in zip(rows, tables.values(), strict=True):
+            if "seconds" in table:
+                cells["Time"] = f"{table['seconds'].sum() / tables['nothing']['seconds'].sum():.2f}"
+    header("Without", *rows[0])
+    for name, cells in zip(results, rows, strict=True):
+        row(name, *cells.values())

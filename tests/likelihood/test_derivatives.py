@@ -16,7 +16,7 @@ from geosphreg.search._objective import (
     TextbookObjective,
     objective_for,
 )
-from geosphreg.search._proposals import independent_start
+from geosphreg.search._starts import independent_start
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import Lagrangian
 from tests.draws import FAMILIES, generators

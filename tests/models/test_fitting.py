@@ -9,10 +9,9 @@ from pymanopt.optimizers import TrustRegions
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.likelihood._parameters import logpdf_at
-from geosphreg.search._local import Climber
+from geosphreg.search._local import LocalFitter
 from geosphreg.search._objective import on_manifold
-from geosphreg.search._pairs import pair_of
-from geosphreg.search._routes import route_for
+from geosphreg.search._routes import pair_of, route_for
 from geosphreg.search._starts import moment_start
 from geosphreg.solvers._iterate import Iterate
 from tests.custom import Linear
@@ -20,9 +19,9 @@ from tests.draws import ROUTES, directions, frame
 
 
 def local_fit(model, start, method="manifold"):
-    return Climber(model._spec, model._design.data, route_for(model._spec, pair_of(method))).climb(
-        start
-    )
+    return LocalFitter(
+        model._spec, model._design.data, route_for(model._spec, pair_of(method))
+    ).fit(start)
 
 
 def stationarity(fit):
@@ -44,13 +43,13 @@ def test_result_is_consistent_and_immutable(fit):
 
 
 def test_rotations_row_order_and_units_change_nothing(sample, monkeypatch):
-    rng, climb, heights = np.random.default_rng(0), Climber.climb, []
+    rng, climb, heights = np.random.default_rng(0), LocalFitter.fit, []
 
-    def noted(climber, start, *control):
-        heights.append(logpdf_at(start, climber.data).sum())
-        return climb(climber, start, *control)
+    def noted(fitter, start, *control):
+        heights.append(logpdf_at(start, fitter.data).sum())
+        return climb(fitter, start, *control)
 
-    monkeypatch.setattr(Climber, "climb", noted)
+    monkeypatch.setattr(LocalFitter, "fit", noted)
     Q, R, order = frame(rng, 3), frame(rng, 3), rng.permutation(80)
     fit = SphericalRegression(sample.y, sample.xs, sample.xe).fit(n_starts=10)
     other = SphericalRegression(

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
 
 def spread(fit):
-    """The median angle of the fitted means from their centre. A projective link may reverse a few."""
+    """The median angle of the means from their centre. A projective link may reverse a few."""
     means = fit.predict()
     return np.median(gsr.geometry.distance(means, unit(means.mean(axis=0, keepdims=True))))
 

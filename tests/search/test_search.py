@@ -10,10 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.search._effort import DEFAULT
 from geosphreg.search._local import LocalFit
-from geosphreg.search._optima import Origin
-from geosphreg.search._tally import Tally
+from geosphreg.search._multistart import DEFAULT
+from geosphreg.search._optima import Origin, Tally
 from geosphreg.solvers._status import Status, Work
 from tests import reference
 from tests.draws import directions, frame

@@ -256,7 +256,7 @@ def _resample(fit: SphericalEstimate, kind: str, rounds: bool, seed: int, index:
 
 def _refit(fit: SphericalEstimate, n_starts: int | None, drawn: _Drawn) -> LocalFit:
     design, rng = drawn
-    return fit.climb(design, n_starts, 0 if n_starts is None else _checks.entropy(rng))
+    return fit.local_fit(design, n_starts, 0 if n_starts is None else _checks.entropy(rng))
 
 
 def _record(fit: SphericalEstimate, refit: LocalFit) -> Record:

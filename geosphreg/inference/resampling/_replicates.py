@@ -1,7 +1,7 @@
 """Running numbered refits: each has its own random stream, and comes back with its status.
 
-Finished ones can be kept in a checkpoint, from which a long run resumes. That is JSON lines: a header
-that identifies the run, then one record for each replicate.
+Finished ones can be kept in a checkpoint, from which a long run resumes. That is JSON lines: a
+header that identifies the run, then one record for each replicate.
 """
 
 import hashlib

@@ -88,7 +88,7 @@ def samples_of(tests: dict[Term, TermTest], n: int) -> list[str]:
 
 
 def needs_refits(fit: SphericalEstimate) -> bool:
-    """Whether its tests do. Under a ridge a fit is near a linear mixed model, whose tests do not."""
+    """Whether its tests need refits. Under a ridge it is near a linear mixed model, so no."""
     return not any(isinstance(each, CoefficientPrior) for each in fit.spec.prior.components)
 
 

@@ -199,7 +199,7 @@ class _Pair(NamedTuple):
         null, full, n_starts = self.null, self.full, self.n_starts
         # A free base has as many optima as the larger model has; other null models have few.
         further = n_starts if null.spec.axes.has_free_base else n_starts // 8 * self.searches_null
-        small = null.climb(null.design.with_response(y), further or None, seed)
+        small = null.local_fit(null.design.with_response(y), further or None, seed)
         data, link = full.design.with_response(y).data, lent_link(small.params.link, null, full)
         spec = full.spec.for_rows(data)
         warm = [] if link is None else [adapted_start(spec, data, changed(small.params, link=link))]

@@ -1,8 +1,8 @@
 """Tests of one term of a penalised fit, in its linear model, with the other terms still in.
 
-Let P be what takes a response to its residuals under the other terms, and G the term's columns.
-The score is Gᵀ P Z. For a parametric term it is standardised, as in Pillai's trace. For a random one
-it is not, which is Lin's (1997) score test of a variance component.
+Let P be what takes a response to its residuals under the other terms, and G the term's columns. The
+score is Gᵀ P Z. For a parametric term it is standardised, as in Pillai's trace. For a random one it
+is not, which is Lin's (1997) score test of a variance component.
 """
 
 from collections.abc import Iterator

@@ -22,10 +22,9 @@ from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius import Mobius
 from geosphreg.search._local import LocalFit
 from geosphreg.search._objective import on_manifold
-from geosphreg.search._proposals import isotropic
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
-from geosphreg.search._starts import moment_start
+from geosphreg.search._starts import isotropic, moment_start
 from geosphreg.terms._base import Term
 
 #: A term that is beyond doubt in a sample of this many rows is not tested on the rest.

@@ -44,7 +44,8 @@ class Uncertainty(ABC):
     def root(self, quantity: Quantity, along: Array | None = None) -> Array:
         """Errors (m, ...) of a quantity, whose products summed over m are its covariance.
 
-        Entries that are not identified are NaN. Only the variance `along` one direction may be wanted.
+        Entries that are not identified are NaN. Only the variance `along` one direction may be
+        wanted.
         """
 
     def covariance(self, quantity: Quantity) -> Array:

@@ -109,4 +109,4 @@ def _without(fit: SphericalEstimate, rows: Array) -> tuple[LocalFit, float]:
         size = float(min(roots.min(), 1 / roots.max()))
     left = weights[rows] - size * roots if fit.design.groups is None else 0 * roots
     weights[rows] = np.where(left < 1e-9 * weights[rows], 0, left)
-    return fit.climb(replace(fit.design, weights=weights), None, 0), size
+    return fit.local_fit(replace(fit.design, weights=weights), None, 0), size

@@ -5,18 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import allocator, kernel, stage
-from geosphreg._numerics._lanes import (
-    WIDTH,
-    Block,
-    Lanes,
-    columns,
-    constant,
-    copy,
-    largest,
-    new_rows,
-    total,
-)
+from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant, largest, total
 from geosphreg._numerics._programs import Program, clear
+from geosphreg._numerics._rows import copy, new_rows
 from geosphreg._typing import ConstMatrix, ConstVector, Matrix, Vector
 from geosphreg.families._kernel import FamilyKernel
 from geosphreg.likelihood._kernels import (

@@ -5,8 +5,9 @@ Such a stage is a `Program` whose inputs are a run of slots, with a lane for eac
 
 from geosphreg._numerics import _programs
 from geosphreg._numerics._compile import stage
-from geosphreg._numerics._lanes import Block, Lanes, constant, copy
+from geosphreg._numerics._lanes import Block, Lanes, constant
 from geosphreg._numerics._programs import Program, clear
+from geosphreg._numerics._rows import copy
 from geosphreg.likelihood._kernels._axes import Errors
 from geosphreg.likelihood._kernels._slots import Slots
 

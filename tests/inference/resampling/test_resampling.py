@@ -7,7 +7,7 @@ from scipy.stats import chi2
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.inference.resampling import _bootstrap
-from geosphreg.search._local import Climber
+from geosphreg.search._local import LocalFitter
 from tests import custom
 
 
@@ -109,7 +109,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(fit, tmp_path):
 
 
 def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
-    original, calls = Climber.climb, []
+    original, calls = LocalFitter.fit, []
 
     def climb(*arguments, **options):
         calls.append(None)
@@ -117,7 +117,7 @@ def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
             raise KeyboardInterrupt
         return original(*arguments, **options)
 
-    monkeypatch.setattr(Climber, "climb", climb)
+    monkeypatch.setattr(LocalFitter, "fit", climb)
     with pytest.warns(gsr.SearchWarning), pytest.warns(gsr.InterruptedWarning):
         assert fit.model.fit().n_params == 16
     assert len(calls) <= 11

@@ -165,7 +165,7 @@ def copied():
 def test_copies_within_a_group_add_no_precision(copied):
     single, grouped = copied
     errors = single.conf_int(covariance="sandwich")["std_err"]
-    assert_allclose(grouped.conf_int()["std_err"], errors, rtol=0.02)
+    assert_allclose(grouped.conf_int(covariance="observed")["std_err"], errors, rtol=0.02)
     resampled = gsr.bootstrap(grouped, 150, kind="clusters").conf_int()["std_err"]
     assert (resampled / errors).median() == pytest.approx(1, abs=0.15)
     assert (grouped.conf_int(covariance="jackknife")["std_err"] / errors).median() == pytest.approx(

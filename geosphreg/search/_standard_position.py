@@ -25,13 +25,13 @@ from geosphreg.search._local import LocalFit
 _GRID = 2.0**-28
 
 
-def can_pose(spec: Specification) -> bool:
+def has_standard_position(spec: Specification) -> bool:
     """Whether the model is a Möbius one that holds no direction fixed."""
     is_free = isinstance(spec.link, Mobius) and spec.link._rs1 is None
     return is_free and spec.prior.is_flat and (spec.axes.moves_base or not spec.axes.has_axes)
 
 
-class Pose:
+class StandardPosition:
     """`data` are the `given` rows in standard position. The methods bring results back."""
 
     def __init__(self, spec: Specification, given: Data) -> None:

@@ -14,7 +14,7 @@ from geosphreg._data import Data
 from geosphreg._typing import Array
 
 
-class Pole:
+class SingularPole:
     """Watches where -rs1 lies among the rows of `data`."""
 
     def __init__(self, data: Data) -> None:

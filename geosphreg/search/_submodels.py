@@ -1,4 +1,4 @@
-"""Short searches of related models, whose optima are starts for the model in hand."""
+"""Short searches of the models nested in one, whose optima are starts for the model in hand."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,16 +9,13 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.families._axes import FixedBase, FreeBase, TiedBase
-from geosphreg.families._registry import as_family
+from geosphreg.families._axes import FixedBase, TiedBase
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
-from geosphreg.search._effort import RELATIVE, Effort
-from geosphreg.search._multistart import Multistart
+from geosphreg.search._multistart import SUBMODEL, Effort, Multistart
 from geosphreg.search._objective import on_manifold
-from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import Status
 
 #: At most this many columns of xe are left out in turn.
@@ -34,7 +31,7 @@ class _Fewer(NamedTuple):
     columns: Array
 
 
-class Relatives:
+class Submodels:
     """Those of the model `plain`, whose errors are isotropic. `begin` makes each one's search."""
 
     def __init__(
@@ -42,7 +39,7 @@ class Relatives:
     ) -> None:
         self._plain, self._data, self._begin = plain, data, begin
 
-    def lend_submodels(self, borrower: Multistart) -> None:
+    def lend_to(self, borrower: Multistart) -> None:
         """Start `borrower` at the optima of the models nested in it, so that it ends above them."""
         spec, found = borrower.spec, []
         for search, columns in self._fewer if not spec.axes.uses_link_frame else ():
@@ -58,14 +55,6 @@ class Relatives:
         heights = (search.tally.best.loglik for search, _ in found if _is_sound(search))
         borrower.tally.raise_floor(next(heights, -np.inf))
         borrower.borrow([start for _, start in found[:_BORROWED]])
-
-    def lend_elliptical(self, borrower: Multistart) -> None:
-        """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
-        spec, data = borrower.spec, self._data
-        if spec.shape.p > 2:
-            other = replace(spec, family=spec.mixing.around(as_family("svmf")), axes=FreeBase())
-            links = self._searched(other, data, borrower.links()).links()
-            borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
 
     @cached_property
     def _fewer(self) -> list[_Fewer]:
@@ -88,7 +77,7 @@ class Relatives:
                 yield replace(spec, axes=TiedBase())
 
     def _searched(
-        self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = RELATIVE
+        self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = SUBMODEL
     ) -> Multistart:
         search = self._begin(spec, data)
         search.proposals.links = links
