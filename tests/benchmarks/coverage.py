@@ -47,12 +47,13 @@ def coverage(rng, number, truth, effects):
         holds(replicates.conf_int(method=method), values) for method in ("corrected", "percentile")
     )
     hits = {
+        "**Intervals**": (default := holds(fit.conf_int(), values)),
+        "**Intervals**, κ alone": default[0],
         "**Confidence region**": gsr.confidence_region(fit).contains(mean),
         "**Prediction region**": gsr.prediction_region(fit, seed=rng).contains(new),
         "**Effects**": holds(fit.effects(), effects),
         "**Bootstrap**": corrected,
         "**Bootstrap**, κ alone": corrected[0],
-        "Jackknife intervals": holds(fit.conf_int(covariance="jackknife"), values),
     }
     for kind in ("observed", "expected", "sandwich"):
         hits[f"Wald, {kind}"] = holds(fit.conf_int(covariance=kind), values)
@@ -146,14 +147,14 @@ def sites(rng, _, count):
         )
         values, of_link = true_values(design, fit), slice(1, None)
         hits |= {
-            f"Wald intervals of the link{suffix}": holds(fit.conf_int(), values)[of_link],
+            f"Intervals{suffix}": holds(fit.conf_int(), values)[of_link],
             f"Confidence region{suffix}": gsr.confidence_region(fit).contains(mean[site]),
             f"An idle term is kept at 5%{suffix}": gsr.anova(wider).loc["xe3", "pvalue"] > 0.05,
         }
         if groups is not None:
             resampled = gsr.bootstrap(fit, 199, rng, kind="clusters").conf_int()
             hits |= {
-                "Jackknife intervals": holds(fit.conf_int(covariance="jackknife"), values)[of_link],
+                "Wald intervals": holds(fit.conf_int(covariance="observed"), values)[of_link],
                 "Bootstrap of clusters": holds(resampled, values)[of_link],
                 "Prediction region, for new sites": gsr.prediction_region(fit).contains(
                     responses()
