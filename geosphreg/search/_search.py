@@ -129,6 +129,8 @@ class Search:
             if submodels:
                 main.run(Effort.exactly(OPENING).after(main.tally))
                 submodels.lend_to(main)
+        elif submodels:
+            submodels.lend_elliptical(main)
         main.run(effort)
 
     def _efforts(self) -> tuple[Effort, Effort]:

@@ -9,13 +9,15 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.families._axes import FixedBase, TiedBase
+from geosphreg.families._axes import FixedBase, FreeBase, TiedBase
+from geosphreg.families._svmf import ScaledVonMisesFisherFamily
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
 from geosphreg.search._multistart import SUBMODEL, Effort, Multistart
 from geosphreg.search._objective import on_manifold
+from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import Status
 
 #: At most this many columns of xe are left out in turn.
@@ -55,6 +57,15 @@ class Submodels:
         heights = (search.tally.best.loglik for search, _ in found if _is_sound(search))
         borrower.tally.raise_floor(next(heights, -np.inf))
         borrower.borrow([start for _, start in found[:_BORROWED]])
+
+    def lend_elliptical(self, borrower: Multistart) -> None:
+        """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
+        spec, data = borrower.spec, self._data
+        if spec.shape.p > 2:
+            family = spec.mixing.around(ScaledVonMisesFisherFamily())
+            other = replace(spec, family=family, axes=FreeBase())
+            links = self._searched(other, data, borrower.links()).links()
+            borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
 
     @cached_property
     def _fewer(self) -> list[_Fewer]:

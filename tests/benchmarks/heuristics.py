@@ -19,6 +19,9 @@ HEURISTICS = {
         "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
+        "links from oval errors": ("search/_submodels.py", "if spec.shape.p > 2:", "if False:"),
+        "more hops of the base": (_STARTS, "0.5 if min(data.shape) else 0.2", "0.5"),
+        "short hops of the base": (_STARTS, "rng.random() < 0.45", "True"),
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
     },
     "few_starts": {
