@@ -38,6 +38,11 @@ class Adjustable(Component):
     #: Where the strength goes if the data say nothing of it.
     usual: ClassVar[float]
 
+    @property
+    def rank(self) -> int | None:
+        """In how many directions it is a Gaussian; by default, all that change its residuals."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:

@@ -95,13 +95,20 @@ class EffectPrior(Adjustable):
     xs: Array
     xe: Array
     roots: Array
+    #: Of the term's effect, were it linear. Other parameters only bend it or carry it along.
+    df: float
 
     usual, is_conjugate = 100.0, True
 
     @classmethod
-    def of(cls, strength: float, rows: Data, held: Data) -> "EffectPrior":
+    def of(cls, strength: float, rows: Data, held: Data, dimension: int) -> "EffectPrior":
         xs, xe = np.hstack([rows.xs, held.xs]), np.hstack([rows.xe, held.xe])
-        return cls(strength, xs, xe, np.sqrt(rows.weights / rows.weights.sum()))
+        roots = np.sqrt(rows.weights / rows.weights.sum())
+        return cls(strength, xs, xe, roots, float(dimension * (len(rows.y) - 1)))
+
+    @property
+    def rank(self) -> int:
+        return int(self.df)
 
     def effects(self, link: LinkModel, ambient: Point) -> Boxed:
         n = len(self.roots)

@@ -58,8 +58,8 @@ class Part:
 class Term(ABC):
     """Some columns of one `block` of the data, which are tested and shrunk together.
 
-    The blocks xs and xe feed the link, xm the Gaussian processes that are added to it, and xk log
-    κ.
+    The blocks xs and xe feed the link, and xm the Gaussian processes that are added to it. The
+    block xk feeds log κ.
     """
 
     block: Literal["xs", "xe", "xm", "xk"]
@@ -76,6 +76,11 @@ class Term(ABC):
     @abstractmethod
     def columns(self, values: Values) -> list[tuple[str, Array]]:
         """The name and the values (n,) of each of its columns."""
+
+    @property
+    def dimension(self) -> int:
+        """In how many directions its columns can vary."""
+        return len(self.span)
 
     def held_constant(self, data: Data) -> Data:
         """The rows, with its columns at their means."""

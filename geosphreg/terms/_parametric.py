@@ -28,6 +28,10 @@ class SphericalTerm(Term):
         (part,) = self.parts
         return list(zip(axis_names(cast(Direction, part.direction)), part(values).T, strict=True))
 
+    @property
+    def dimension(self) -> int:
+        return len(self.span) - 1
+
     def held_constant(self, data: Data) -> Data:
         """The rows, all at their mean direction."""
         return replace(data, xs=np.repeat(data.xs_frame[:, :1], data.n, axis=1))

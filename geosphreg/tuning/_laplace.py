@@ -87,7 +87,8 @@ class Laplace:
     @property
     def edf(self) -> float:
         """The effective degrees of freedom: the trace of H⁻¹ times the likelihood's own Hessian."""
-        return float(np.sum(1 - _shares(np.vstack(self._slopes)[:, self._curvatures > _SHRUNK])))
+        slopes = np.vstack(self._slopes)[:, self._curvatures > _SHRUNK]
+        return float(np.sum(1 - np.linalg.eigvalsh(slopes.T @ slopes).clip(0, 1)))
 
     @cached_property
     def edf_of_processes(self) -> list[float]:
@@ -103,13 +104,9 @@ class Laplace:
         found = self._residuals(self.point.x, prior), self._slopes
         for each, residuals, slopes in zip(prior.components, *found, strict=False):
             if isinstance(each, Adjustable) and len(residuals):
-                shares, size = _shares(slopes.T), residuals @ residuals / each.strength
+                shares = np.linalg.svdvals(slopes)[: each.rank].clip(max=1) ** 2
+                size = residuals @ residuals / each.strength
                 decided = np.sum(1 - shares[shares > 1e-10])
                 each = replace(each, strength=(decided + _TRUST) / (size + _TRUST / each.usual))
             components.append(each)
         return replace(prior, components=tuple(components))
-
-
-def _shares(slopes: Array) -> Array:
-    """One for each column."""
-    return np.linalg.eigvalsh(slopes.T @ slopes).clip(0, 1)

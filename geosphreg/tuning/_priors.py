@@ -102,9 +102,8 @@ class Priors:
     def _on_effects(self) -> Iterator[Component]:
         spec, rows = self.spec, self.sample.head(_EFFECT_ROWS)
         for term in (each for each in spec.terms if each.block != "xk" and not self._has_ridge):
-            prior = EffectPrior.of(
-                self._strength(1), rows, term.held_constant(self.sample).head(rows.n)
-            )
+            held = term.held_constant(self.sample).head(rows.n)
+            prior = EffectPrior.of(self._strength(1), rows, held, term.dimension)
             if not prior.is_rigid(spec.link, spec.shape):
                 yield prior
 

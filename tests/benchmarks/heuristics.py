@@ -154,6 +154,7 @@ HEURISTICS = {
             "spec.prior",
             "priors",
         ),
+        "the rank of an effect": ("tuning/_laplace.py", "[: each.rank]", "", "priors/test_reach.py"),
         "held memberships": (_TUNER, "if spec.mixing.robust:", "if False:", "priors"),
         "a second pass for mixtures": (
             _TUNER,

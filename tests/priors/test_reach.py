@@ -64,6 +64,20 @@ def test_any_link_is_shrunk_to_no_effect(link, qs, qe):
     assert flat.converged
 
 
+@pytest.mark.parametrize("link", ["mu_h", "mu_w"])
+def test_a_clear_effect_keeps_its_size_under_a_link_with_many_parameters(link):
+    """Under a linear model, an effect of z standard errors would lose 2 / z² of its size."""
+    x = (rng := np.random.default_rng(0)).normal(size=(100, 2))
+    mean = unit(np.column_stack([0.2 * x[:, 0], 0.05 * x[:, 1], np.ones(100)]))
+    y, kept = around(mean, 0.1, rng), 1 - 2 / 5**2
+    plain, fit = (
+        gsr.SphericalRegression(y, xe=x, link=link, family="vmf", penalty=penalty).fit(n_starts=4)
+        for penalty in (None, "auto")
+    )
+    ratios = fit.effects()["degrees"] / plain.effects()["degrees"]
+    assert_allclose(ratios, [1, kept], atol=0.07)
+
+
 def test_a_rigid_link_has_nothing_to_shrink(sample):
     plain, penalised = (
         gsr.SphericalRegression(sample.y, sample.xs, link="rotation", family="vmf", penalty=k).fit()

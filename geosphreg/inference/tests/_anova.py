@@ -20,8 +20,6 @@ from geosphreg.terms._base import Term
 if TYPE_CHECKING:
     import pandas as pd
 
-    pass
-
 N_RESAMPLES = 1999
 
 
