@@ -105,7 +105,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         return xs, xe
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
-        """For a formula, which may read text too."""
+        """`X` as a data frame for a formula, which may read text too."""
         if is_frame(table := as_pandas(X)):
             return validate_data(self, table, reset=reset, skip_check_array=True)
         return pd.DataFrame(validate_data(self, X, reset=reset)).add_prefix("x")

@@ -19,7 +19,7 @@ FUNCTIONS: list[Any] = []
 
 @cache
 def announce() -> None:
-    """Of several workers, the first speaks for all."""
+    """Say on a terminal that kernels are being compiled; only the first worker does."""
     if sys.stderr is None or not sys.stderr.isatty():
         return
     from multiprocessing import current_process

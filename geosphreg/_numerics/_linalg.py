@@ -45,7 +45,7 @@ def polished(frame: Array) -> Array:
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """As `numpy.linalg.svd`."""
+    """The result of `numpy.linalg.svd`, with less overhead."""
     *factors, failed = lapack.dgesvd(matrix)
     if failed:
         raise np.linalg.LinAlgError("SVD did not converge")

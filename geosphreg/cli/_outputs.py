@@ -16,7 +16,7 @@ _CRITERIA = ("loglik", "aic", "bic", "n_params", "n_obs", "status", "converged",
 
 
 def nulled(table: Any) -> Any:
-    """With None for NaN and infinity."""
+    """The table with None for NaN and infinity."""
     return table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
 
 

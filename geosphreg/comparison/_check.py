@@ -143,7 +143,7 @@ def _missing_rank(chart: MappedChart, x: Array) -> float:
 
 
 def _taylor_slopes(point: Iterate, direction: Array) -> list[float]:
-    """Of the first- and second-order expansions, at the shortest steps that rounding allows."""
+    """The orders of the errors of both Taylor expansions, at the shortest reliable steps."""
     steps = np.geomspace(1e-7, 0.1, 25)
     second, first = direction @ point.hessian @ direction, point.gradient @ direction
     linear = np.array([point.moved(t * direction).cost for t in steps]) - point.cost - steps * first

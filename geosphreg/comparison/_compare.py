@@ -104,7 +104,7 @@ def _pairs(routes: Any, first_order: bool) -> list[Pair]:
 
 
 def _distinct(routes: Iterable[Route]) -> Iterator[Route]:
-    """Without repeats. Halves that share a name but differ are numbered."""
+    """The routes without repeats. Parts that share a name but differ are numbered."""
     namesakes: dict[tuple[int, str], list[object]] = {}
     seen = set()
 

@@ -33,7 +33,7 @@ def _column_names(name: str) -> list[str]:
 
 
 def share(events: "pd.Series") -> Interval:
-    """With Wilson's interval, which has a width even if the event is never or always seen."""
+    """A proportion with Wilson's interval, which has a width even at 0 and at 1."""
     value, weight = float(events.mean()), ndtri(0.975) ** 2 / len(events)
     centre, half = value + weight / 2, np.sqrt(weight * (value * (1 - value) + weight / 4))
     lower, upper = (centre - half) / (1 + weight), (centre + half) / (1 + weight)

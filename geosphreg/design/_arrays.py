@@ -154,7 +154,7 @@ def _names(values: Any) -> tuple[str, ...]:
 
 
 def common_index(given: Mapping[str, Any]) -> Any:
-    """That of the pandas objects among arguments of one length; None if there are none.
+    """The index that the pandas objects among the arguments share; None if there are none.
 
     Rows are paired by position, which would be a silent error if their labels disagreed.
     """

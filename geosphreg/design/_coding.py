@@ -56,7 +56,7 @@ class Coding:
         euclidean: Sequence[Covariate],
         concentration: Sequence[Covariate],
     ) -> "Coding":
-        """With a term for each covariate."""
+        """The coding that has one term for each covariate."""
         terms: list[Term] = []
         if spherical is not None:
             name = ",".join(spherical.columns) if response else "xs"
@@ -72,7 +72,7 @@ class Coding:
 
     @classmethod
     def of_arrays(cls, names: Names) -> "Coding":
-        """For arrays whose columns have these names."""
+        """The coding of arrays whose columns have these names."""
         # A name may be repeated in an array, though not in a direction.
         spherical = (
             Direction("xyz", [f"xs[{j}]" for j in range(len(names.xs))]) if names.xs else None
@@ -92,7 +92,7 @@ class Coding:
         return list(dict.fromkeys(name for each in self.of_mean for name in each.columns))
 
     def blocks(self, values: Values, with_concentration: bool = True) -> dict[str, Array]:
-        """Those of xs, xe, xk and xm that it has, with a row for each observation."""
+        """Build the blocks xs, xe, xk and xm that it has, with a row for each observation."""
         found: dict[str, list[Array]] = {}
         for term in (each for each in self.terms if with_concentration or each.block != "xk"):
             for name, column in term.columns(values):
@@ -135,7 +135,7 @@ def read_columns(
     frame: Any, response: Any, spherical: Any, euclidean: Any, concentration: Any,
     weights: str | None, groups: str | None, units: str | None, drop: bool,
 ) -> CodedTable:  # fmt: skip
-    """For the arguments of ``from_frame``."""
+    """Read the columns that ``from_frame`` was given."""
     directions = [] if spherical is None else [as_direction("spherical", spherical, units)]
     xe, xk = (column_names(names, frame.columns) for names in (euclidean, concentration))
     wanted = [Variable("xs", "direction", each) for each in directions]

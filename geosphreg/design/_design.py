@@ -93,7 +93,7 @@ class Design:
         cls, y: Any, xs: Any, xe: Any, xk: Any, weights: Any, missing: str, groups: Any,
         intercept: bool, standardize: bool, table: CodedTable | None, penalised: bool = False,
     ) -> "Design":  # fmt: skip
-        """From the arguments of a model, which may have been read from a `table`.
+        """Check the arguments of a model, which may have been read from a `table`.
 
         An interaction is made orthogonal to its margins, so that they mean the same for any origin.
         Beside xs the link depends on the metric of xe, so under a penalty a factor is whitened too.
@@ -114,7 +114,7 @@ class Design:
         return cls(**rows, coding=coding, whitened=whitened).standardised()
 
     def standardised(self) -> "Design":
-        """With a standardising that is learnt from these rows."""
+        """A copy whose standardising is learnt from these rows."""
         scalings = {}
         for block, x in (("xe", self.xe), ("xk", self.xk)):
             if x is not None:
@@ -157,7 +157,7 @@ class Design:
         return np.unique(self.groups[self.weights > 0], return_inverse=True)[1]
 
     def values(self) -> Values:
-        """Those of the coding's variables."""
+        """The values of the coding's variables."""
         if self.variables is not None:
             return split(self.coding.variables, self.variables)
         found = {}
@@ -170,7 +170,7 @@ class Design:
 
     @property
     def positions(self) -> Array:
-        """That of each row among those first given."""
+        """The position of each row among those first given."""
         return np.delete(np.arange(len(self.y) + len(self.dropped)), list(self.dropped))
 
     @property
@@ -180,7 +180,7 @@ class Design:
 
     @property
     def xe_names(self) -> tuple[str, ...]:
-        """Those of xe, and of the intercept."""
+        """The names of the columns of xe, and of the intercept."""
         return self.names.xe + ("intercept",) * (self.intercept and bool(self.names.xe))
 
     def take(self, rows: Any) -> "Design":

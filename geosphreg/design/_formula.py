@@ -86,7 +86,7 @@ class Formula:
         return list(dict.fromkeys(others + labels)), [name for name in labels if name not in others]
 
     def coding(self, response: Direction, values: Values) -> Coding:
-        """For its response and its variables, as a table has settled them."""
+        """Build the terms, once a table has settled the response and the variables."""
         known = {(each.name, each.role): each for each in values}
 
         def part(node: ast.expr, role: str = "column", text: str = "") -> Part:
@@ -113,7 +113,7 @@ class Formula:
 def _linear_terms(
     side: _Side, block: Literal["xe", "xk"], part: Callable[..., Part]
 ) -> list[LinearTerm]:
-    """With a coding that keeps their columns independent, which is formulaic's.
+    """The parametric terms, in formulaic's coding, which keeps their columns independent.
 
     formulaic sees only stand-ins for the parts, so it has nothing of the user's to evaluate.
     """
@@ -145,7 +145,7 @@ def _linear_terms(
 
 
 def _direction(node: ast.expr, units: str | None = None) -> Direction | None:
-    """That which a call such as ``latlon(lat, lon, units="radians")`` names."""
+    """The direction that a call such as ``latlon(lat, lon, units="radians")`` names."""
     if not isinstance(node, ast.Call) or (kind := function_of(node)) not in KINDS:
         return None
     # The columns of a table with no header are numbers.
@@ -170,7 +170,7 @@ def _named(node: ast.expr, role: str) -> tuple[str, str] | None:
 
 
 def _variables(node: ast.expr, units: str | None, role: str = "column") -> Iterator[Variable]:
-    """Those that `node` reads."""
+    """The variables that `node` reads."""
     if named := _named(node, role):
         yield Variable(*named, _direction(node, units) or Covariate(named[0]))
     elif isinstance(node, ast.Call):

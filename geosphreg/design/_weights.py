@@ -28,7 +28,7 @@ def copies(weights: Array, rng: np.random.Generator) -> Array:
 
 
 def unweighted(rows: Design, numbers: Array) -> Design:
-    """Those rows, each with a weight of one."""
+    """The rows with these `numbers`, each with a weight of one."""
     return replace(rows.take(numbers), weights=np.ones(len(numbers)))
 
 

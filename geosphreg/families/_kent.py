@@ -84,7 +84,7 @@ class KentFamily(Family):
         return _ovalness(shape, p)[1:]
 
     def _precisions(self, kappa: Boxed, shape: Point, p: int) -> Boxed:
-        """They are 1 - 2 λj / κ, but kept positive where the density is bimodal."""
+        """The precisions 1 - 2 λj / κ, kept positive where the density is bimodal."""
         plain = 1 - 2 * self._axis_weights(shape, p)
         return (plain + anp.sqrt(plain * plain + 1e-3)) / 2
 

@@ -53,7 +53,7 @@ class Mixing(NamedTuple):
         return shares
 
     def logits(self, shape: Point) -> Boxed:
-        """Of π and ε, for the compiled density."""
+        """The logits of π and ε, for the compiled density."""
         logits = {name: anp.log(share / (1 - share)) for name, share in self.shares(shape).items()}
         return anp.concatenate([logits.get(k, [_NEVER]) for k in ("reversals", "outliers")])
 
@@ -64,7 +64,7 @@ class Mixing(NamedTuple):
 
 
 def log_area(p: int) -> float:
-    """Of the unit sphere of R^p."""
+    """The log surface area of the unit sphere of R^p."""
     return math.log(2) + p / 2 * math.log(math.pi) - math.lgamma(p / 2)
 
 

@@ -66,7 +66,7 @@ def _integrate(kappa: Array, p: int) -> VonMisesFisherNormaliser:
 
 
 def _for_fitting(kappa: Array, p: int) -> VonMisesFisherNormaliser:
-    """By Bessel functions, which are ten times quicker, where they are safe."""
+    """The normaliser by Bessel functions where they are safe, which is ten times quicker."""
     if p > 50 or not 1e-2 < kappa.min() <= kappa.max() < 200:
         return _integrate(kappa, p)
     bessel = ive(p / 2 - 1, kappa)

@@ -35,7 +35,7 @@ def in_radians(
 
 
 def _from_elevation(units: str, **angles: ArrayLike) -> Array:
-    """From an angle out of the plane of the first two axes, and an angle in it, in that order."""
+    """Unit vectors from an elevation above the first two axes, and an angle in their plane."""
     (up_name, up), (round_name, around) = angles.items()
     up, around = in_radians(up_name, up, units, -90, 90), in_radians(round_name, around, units)
     if up.ndim and around.ndim and up.shape != around.shape:

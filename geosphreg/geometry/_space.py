@@ -84,7 +84,7 @@ class Space:
         return np.where(self._curved, basis.T @ other, np.eye(self.dim))
 
     def distance(self, x: Array, y: Array) -> float:
-        """In the metric, but along chords on the curved factors."""
+        """The distance in the metric, but along chords on the curved factors."""
         parts = ((f, self.entries[name]) for name, f in self.factors.items() if f.dim)
         return math.hypot(*(distance(factor, x[at], y[at]) for factor, at in parts))
 

@@ -31,7 +31,9 @@ def lent_link(link: Link, lender: SphericalEstimate, borrower: SphericalEstimate
     return target._embedded(mobius, data, columns)
 
 
-def best_offer(fit: SphericalEstimate, others: Iterable[SphericalEstimate]) -> LocalFit | None:
+def best_from_others(
+    fit: SphericalEstimate, others: Iterable[SphericalEstimate]
+) -> LocalFit | None:
     """The best optimum of the model of `fit` that the `others` lead to, if they can lend it any."""
     spec, data = fit.spec, fit.design.data
     links = ((other, lent_link(other.params.link, other, fit)) for other in others)
@@ -52,7 +54,7 @@ def best_offer(fit: SphericalEstimate, others: Iterable[SphericalEstimate]) -> L
 def better_optima(
     fits: Mapping[str, SphericalEstimate], met: Mapping[str, Iterable[LocalFit]], where: str
 ) -> dict[str, Parameters]:
-    """For each fit that another leads above, or that one `met` elsewhere betters: those parameters.
+    """Better parameters for each fit, from another fit's link or from those `met` elsewhere.
 
     The caller's user is warned of each, and told that they are at `where`.
     """
@@ -60,8 +62,8 @@ def better_optima(
     for name, fit in fits.items():
         if fit.spec.is_penalised:  # it does not aim at the highest likelihood
             continue
-        offer = best_offer(fit, (other for other in fits.values() if other is not fit))
-        ends = [end for end in (offer, *met.get(name, ())) if end and betters(end, fit.loglik)]
+        lent = best_from_others(fit, (other for other in fits.values() if other is not fit))
+        ends = [end for end in (lent, *met.get(name, ())) if end and betters(end, fit.loglik)]
         if ends:
             best = max(ends, key=lambda end: end.loglik)
             better[name] = best.params

@@ -52,7 +52,7 @@ class Estimate(ABC):
 
     @classmethod
     def of(cls, fit: AnyFit, name: str = "fit") -> Self:
-        """That of the user's argument `name`."""
+        """The estimate inside the user's argument `name`."""
         if not isinstance(estimate := getattr(fit, "_estimate", None), cls):
             raise InputError(f"{name}: expected {cls.expected}, got {fit!r:.80}")
         return estimate
@@ -168,7 +168,7 @@ class SphericalEstimate(Estimate):
 
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
-        """Where what is costly to derive from it is kept, such as the refits of a jackknife."""
+        """A cache of costly results, such as the refits of a jackknife."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -182,7 +182,7 @@ class SphericalEstimate(Estimate):
 
     @cached_property
     def by_default_route(self) -> Self:
-        """For refits of its own. The optimum is the same by any route, and that is the quickest."""
+        """A copy that refits by the default route, which is the quickest."""
         return replace(self, route=route_for(self.spec))
 
     @property
@@ -306,7 +306,7 @@ class SphericalEstimate(Estimate):
 
     @property
     def nearby_singularities(self) -> list[Status]:
-        """Those so near that the optimum, though regular, may rest on a few rows."""
+        """The singularities so near that the optimum, though regular, may rest on a few rows."""
         return self._singularities[1]
 
     def quantities(self) -> list[str]:

@@ -38,15 +38,18 @@ def small_sample_share(fit: SphericalEstimate) -> float:
 
 
 def scarcity(fit: SphericalEstimate, least: float = FEW) -> str | None:
-    """In words, if the fit has fewer numbers than that for each parameter."""
-    if numbers_per_parameter(fit) >= least:
+    """A phrase saying that rows are few, if there are under `least` numbers to a parameter."""
+    if (ratio := numbers_per_parameter(fit)) >= least:
         return None
     unit = "observations" if fit.design.groups is None else "groups"
-    return f"{fit.n_units:.4g} {unit} are few for {fit.edf:.0f} parameters"
+    count = fit.n_units * (fit.spec.shape.p - 1) / ratio
+    besides = " besides the smooths" * (count < fit.edf - 0.5)
+    verdict = "few" if ratio < FEW else "not yet ample"
+    return f"{fit.n_units:.4g} {unit} are {verdict} for {count:.0f} parameters{besides}"
 
 
-def dealt(design: Design, count: int) -> Array:
-    """For each row, the number of one of at most `count` random blocks; -1 if it has no weight.
+def random_blocks(design: Design, count: int) -> Array:
+    """Deal the rows into at most `count` random blocks; one with no weight gets -1.
 
     A group stays together. They are dealt round after round, so one more row moves no other.
     """
@@ -57,7 +60,7 @@ def dealt(design: Design, count: int) -> Array:
     return blocks
 
 
-def leading(blocks: Array, share: float) -> Iterator[tuple[Array, float]]:
+def first_blocks(blocks: Array, share: float) -> Iterator[tuple[Array, float]]:
     """The rows of each of the first `share` of the `blocks`, and the part of it that counts."""
     wanted = share * (blocks.max() + 1)
     for number in range(math.ceil(wanted)):

@@ -179,7 +179,7 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
 
 
 def _model(kind: Any, plain: dict[str, Any], **objects: Any) -> Any:
-    """With the stored labels, and with the stored standardising in place of a recomputed one."""
+    """Rebuild a model, with its stored labels and standardising."""
     names = Names(**{block: tuple(map(str, given)) for block, given in plain["names"].items()})
     table = _coded_table(plain, names)
     model = kind._from_table(table, None, **plain["options"], **objects)

@@ -20,7 +20,7 @@ def migrated(plain: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _from_version_5(plain: dict[str, Any]) -> dict[str, Any]:
-    """It had one record for all the components of the prior."""
+    """Split the one record that version 5 had for the prior into its components."""
     tuning, old = plain["tuning"], plain["tuning"]["penalty"]
     ridge = {name: old[name] for name in ("slopes", "spherical", "xs_centre", "oriented")}
     prior = [{"kind": "coefficients", **ridge}] * (plain["link"]["name"] == "mobius")

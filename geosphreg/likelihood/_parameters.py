@@ -212,7 +212,7 @@ def unchecked(
     axes: str,
     kappa_slopes: Array | None = None,
 ) -> Parameters:
-    """From fields that are valid by construction."""
+    """Build `Parameters` from fields that are valid by construction."""
     params = Parameters.__new__(Parameters)
     vars(params).update(
         link=link, errors=errors, Gamma0=Gamma0, axes=axes, kappa_slopes=kappa_slopes

@@ -190,7 +190,7 @@ class MobiusLink(Link):
 
 
 def unchecked_link(**blocks: Array) -> MobiusLink:
-    """From full-size blocks that are valid by construction."""
+    """Build a link from full-size blocks that are valid by construction."""
     link = MobiusLink.__new__(MobiusLink)
     vars(link).update(B0=None, beta_s=None, Rs=None, beta_e=None, Re=None)
     vars(link).update({name: _checks.frozen(block) for name, block in blocks.items()})
@@ -219,7 +219,7 @@ def aligned(link: MobiusLink, other: MobiusLink) -> MobiusLink:
 
 
 def inverted(link: MobiusLink) -> MobiusLink:
-    """On a circular covariate alone, (b01, rs1, β) and (-b01, -rs1, 1 / β) are the same map."""
+    """The link (-b01, -rs1, 1 / β), which on a circular covariate alone is the same map."""
     beta, Rs = link.arrays["beta_s"], link.arrays["Rs"]
     flip = np.append(-1, np.ones(len(beta)))
     beta = np.divide(1, beta, out=np.zeros_like(beta), where=beta > 0)

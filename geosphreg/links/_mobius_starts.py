@@ -29,7 +29,7 @@ _HOPS = (
 
 
 class Starts:
-    """Those for `data`, drawn from `rng`. The model may hold rs1 at `fixed_rs1`."""
+    """Starting links for `data`, drawn from `rng`. The model may hold rs1 at `fixed_rs1`."""
 
     def __init__(
         self, data: Data, rng: np.random.Generator, fixed_rs1: Array | None = None
@@ -85,7 +85,7 @@ class Starts:
         return best_through(data, b01, rs1, rng, mean)
 
     def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
-        """Only rs1 moves. With -rs1 among the rows, a small spherical term bends those near it."""
+        """Move rs1 alone. With -rs1 among the rows, a small spherical term bends those near it."""
         data, rng = self._more, self._rng
         size, luck, mean = rng.choice([1, 4, 16]), rng.random(), mean_at(link, data).T
         if luck < 0.4:
@@ -98,10 +98,12 @@ class Starts:
         b01 = np.tile(link.b01, (len(poles), 1))
         return best_through(data, b01, poles, rng, mean, link.B0[:, 1:])
 
-    def _moved(self, cloud: DirectionSampler, pole: Array, size: int, reach: float | None) -> Array:
+    def _moved(
+        self, sampler: DirectionSampler, pole: Array, size: int, reach: float | None
+    ) -> Array:
         if reach is None:
-            return cloud.anywhere(self._rng, size)
-        return cloud.around(pole, self._rng, size, reach)
+            return sampler.anywhere(self._rng, size)
+        return sampler.around(pole, self._rng, size, reach)
 
     def _held_rs1(self, size: int) -> Array | None:
         return None if self._fixed_rs1 is None else np.tile(self._fixed_rs1, (size, 1))

@@ -43,7 +43,7 @@ class DirectionSampler(NamedTuple):
         return unit(self._some(rng, size) + steps)
 
     def at_a_misfit(self, rng: np.random.Generator, size: int, residuals: Array) -> Array:
-        """Near a patch of the points whose `residuals` (p, n) lean the same way."""
+        """Directions near a patch of the points whose `residuals` (p, n) lean the same way."""
         width = self._spread() * log_uniform(rng, 0.02, 0.6)
         centres = self._some(rng, rng.choice([8, 32, 128]))
         kernel = 1 / (1 + (2 - 2 * centres @ self.points) / width**2) ** 2
@@ -56,7 +56,7 @@ class DirectionSampler(NamedTuple):
         return either(rng, 0.5, self.scattered(rng, size), -self.among(rng, size, 0.1, 5))
 
     def around(self, pole: Array, rng: np.random.Generator, size: int, reach: float) -> Array:
-        """Near `pole`: within about `reach` times the distance from its antipode to the points."""
+        """Directions within about `reach` of `pole`, in units of its antipode's distance."""
         distance = np.sqrt(np.abs(2 + 2 * pole @ self.points)).mean()
         return unit(pole + reach * distance * rng.random((size, 1)) * self._noise(rng, size))
 

@@ -36,7 +36,7 @@ class PredictorLink(LinkModel, ABC):
     @staticmethod
     @abstractmethod
     def _predictors(shape: Shape) -> dict[str, tuple[int, str]]:
-        """For each ambient block, its rows and what it multiplies: "one", "xs" or "xe"."""
+        """Each ambient block's number of rows, and what it multiplies: "one", "xs" or "xe"."""
 
     @staticmethod
     @abstractmethod

@@ -42,7 +42,7 @@ class Regression:
 
     @classmethod
     def _from_table(cls, table: CodedTable, frame: Any, **options: Any) -> Self:
-        """From a coded `frame`, in which any error is placed."""
+        """Build the model from a coded table. An error names its row as `frame` does."""
         model = cls.__new__(cls)
         model._table = table
         with placed_in(frame, table.arrays):

@@ -44,7 +44,7 @@ _APART = 6.0
 
 
 def search_doubt(fit: AnyFit) -> str | None:
-    """If the search ended unsure."""
+    """The warning for a search that ended unsure."""
     if (report := fit.search) is None or report.sure:
         return None
     total = report.independent + report.hops + report.lent
@@ -79,7 +79,7 @@ def cautions(fit: AnyFit) -> list[str]:
 
 
 def _normalising(fit: SphericalEstimate) -> float:
-    """About what the normalised density would add to the log-likelihood."""
+    """Estimate what the normalised density would add to the log-likelihood."""
     data, exact = fit.design.data, fit.normalised()
     if exact is fit or fit.status not in CONVERGED:
         return 0.0
@@ -160,14 +160,14 @@ def _far(p: int) -> float:
 
 
 def _log_densities(gaps: Array, gap: float, p: int) -> Array:
-    """Under round errors whose mean is `gap`. Their κ is that of Banerjee and others (2005)."""
+    """Log densities of round errors with this mean `gap`, by Banerjee and others' (2005) κ."""
     length = max(1 - gap, 1e-6)
     kappa = length * (p - length**2) / (max(gap, 1e-16) * (1 + length))
     return -kappa * gaps - log_normaliser(np.array([kappa]), p)
 
 
 def _mixture(cosines: Array, weights: Array, p: int) -> _Mixture:
-    """By expectation and maximisation, about fixed means."""
+    """Fit the mixture about fixed means, by expectation and maximisation."""
     gaps, total = np.array([1 - cosines, 1 + cosines]).clip(1e-16), weights.sum()
     gap, shares = float(np.median(gaps.min(axis=0))), np.array([[0.8], [0.1], [0.1]])
     logs, last = np.full((3, len(cosines)), -log_area(p)), -np.inf
@@ -187,7 +187,7 @@ def _mixture(cosines: Array, weights: Array, p: int) -> _Mixture:
 
 
 def _refitted(fit: SphericalEstimate, data: Data) -> _Mixture | None:
-    """About the means of a short search with reversals. Each of its parameters is charged for."""
+    """Fit the mixture about the means of a short search with reversals, and charge for those."""
     family = Mixing("polarity").around(VonMisesFisherFamily())
     spec = Specification(fit.spec.link._parametric, family, data.shape, 0)
     rows = replace(data, xk=data.xk[:0]).take(slice(0, None, 1 + data.n // _REFITTED))

@@ -206,7 +206,7 @@ def fit_circular(
 
 
 def _vectors(name: str, angles: Any, units: str) -> ArrayLike:
-    """They keep the index of `angles`, if it has one."""
+    """Angles as unit vectors, which keep any index."""
     radians_per(units)
     column = _checks.table(name, angles, 1)[:, 0]
     try:

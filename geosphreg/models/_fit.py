@@ -162,9 +162,9 @@ class Fit(FitBase):
         Returns
         -------
         pandas.DataFrame
-            A term's ``edf``, its number of basis ``functions``, its kernel's ``order``, and a dict
-            of its ``length_scales``, in the covariates' units. One that has shrunk away has no
-            functions.
+            A term's ``edf``, summed over the coordinates of the response; its number of basis
+            ``functions``; its kernel's ``order``; and a dict of its ``length_scales``, in the
+            covariates' units. One that has shrunk away has no functions.
         """
         import pandas as pd
 
@@ -218,7 +218,7 @@ class Fit(FitBase):
             warnings.warn(doubt, InferenceWarning, stacklevel=2)
         return table
 
-    def effects(self, level: float = 0.95) -> "pd.DataFrame":
+    def effects(self, level: float = 0.95, *, covariance: str = "auto") -> "pd.DataFrame":
         """How far each term moves the mean direction, in degrees.
 
         An effect is the angle between two predictions, averaged over the rows. A number is set to
@@ -227,8 +227,8 @@ class Fit(FitBase):
 
         Parameters
         ----------
-        level : float
-            The chance that an interval should cover.
+        level, covariance
+            As for `conf_int`.
 
         Returns
         -------
@@ -236,14 +236,14 @@ class Fit(FitBase):
             A row for each number and each level: ``degrees``, its interval from ``lower`` to
             ``upper``, and the average change in each of the response's own columns, such as
             ``delta_dec``. ``.attrs["contrasts"]`` says what each row compares, and
-            ``.attrs["covariance"]`` names the kind of uncertainty, which is that of `conf_int`.
+            ``.attrs["covariance"]`` names the kind of uncertainty that was used.
         """
         import pandas as pd
 
         from geosphreg.inference.uncertainty._effects import effects_of
 
         estimate, level = self._estimate, _checks.level(level)
-        uncertainty = uncertainty_of(estimate)
+        uncertainty = uncertainty_of(estimate, covariance)
         effects = effects_of(estimate, uncertainty, level, estimate.design.response)
         changes = [f"delta_{name}" for name in effects[0].changes] if effects else []
         table = pd.DataFrame(
@@ -252,7 +252,8 @@ class Fit(FitBase):
             ["degrees", "lower", "upper", *changes],
         )
         lacking = ["an effect has no interval: " + "; ".join(uncertainty.notes)]
-        for trouble in uncertainty.troubles + lacking * int(table["lower"].isna().any()):
+        troubles = uncertainty.troubles + wald_doubt(estimate, covariance)
+        for trouble in troubles + lacking * int(table["lower"].isna().any()):
             warnings.warn(trouble, InferenceWarning, stacklevel=2)
         table.attrs["covariance"] = uncertainty.name
         table.attrs["contrasts"] = {each.contrast.label: each.contrast.text for each in effects}

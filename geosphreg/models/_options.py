@@ -45,7 +45,7 @@ def checked_penalty(penalty: object) -> str | float | None:
 def axis_rule(
     link: LinkModel, family: Family, axes: str, base: str | Array, data: Data
 ) -> tuple[LinkModel, AxisRule]:
-    """With the link, which may need more of its frame for that rule."""
+    """The link and the rule for the axes, which may need more of the link's frame."""
     rule: AxisRule
     if family.isotropic or data.shape.p == 2:
         rule = NO_AXES

@@ -88,7 +88,7 @@ class Structure1(Structure):
 
 
 class Structure2(Structure):
-    """On S²: the predictors are ESAG's mean vector and its two shape parameters γ.
+    """Structure 2, on S², whose predictors are ESAG's mean vector and its shape parameters γ.
 
     With ξ1 and ξ2 pointing along the meridian and the parallel about the first axis, the inverse
     covariance across the mean is √(1 + |γ|²) I + ((γ1, γ2), (γ2, -γ1)).

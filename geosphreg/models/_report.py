@@ -81,7 +81,7 @@ class Report(str):
 
 
 def number(value: float, form: str = ".4g") -> str:
-    """With a dash for NaN."""
+    """A number as text, with a dash for NaN."""
     return f"{value:{form}}" if np.isfinite(value) else "-"
 
 

@@ -205,7 +205,7 @@ class SphericalRegression(Regression):
 
     @property
     def formula(self) -> str | None:
-        """That which was given to `from_formula`."""
+        """The formula that was given to `from_formula`."""
         return self._design.coding.formula
 
     @property

@@ -141,7 +141,7 @@ def _terms(
     is_large, doubts = fit.n_params > _LARGE, []
     has_no_tests = is_large and needs_refits(fit)
     # Where refits are slow, a user who names a kind gets just that.
-    uncertainty = uncertainty_of(fit, kind, mended=has_kernel(fit.spec) and not is_large)
+    uncertainty = uncertainty_of(fit, kind, blended=has_kernel(fit.spec) and not is_large)
     if uncertainty.method == "plugin" and (cause := why_not_wald(fit)):
         doubts.append(
             f"these intervals are too narrow, since {cause}; fit.effects() takes the time for "
@@ -155,6 +155,10 @@ def _terms(
     key = f"degrees: how far a term moves the mean, on average (intervals: {uncertainty.name})"
     lines = [key + "; d: in one coordinate" * bool(changed)] if effects else []
     notes = samples_of(tests, fit.without_mixture.design.data.n)
+    of_mean = (term for term in fit.spec.terms if term.block != "xk")
+    read = [each.name for term in of_mean for part in term.parts for each in part.variables]
+    if len(read) > len(set(read)):
+        notes.append("an effect moves all the terms that read its variable; a test is of one term")
     notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * has_no_tests
     return (
         _table(fit.spec.terms, effects, tests, changed, level),
@@ -194,7 +198,7 @@ def _table(
 
 
 def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:
-    """With enough digits to tell the interval's ends apart."""
+    """The cells of an effect, with enough digits to tell its interval's ends apart."""
     width = (effect.upper - effect.lower) / (effect.upper + 1e-300)
     form = ".3g" if not width < 0.02 else ".4g" if width > 0.002 else ".5g"
     ends = [number(end, form) for end in (effect.lower, effect.upper)]

@@ -160,7 +160,7 @@ class ManifoldChart(LinkChart):
 
 
 class ProductManifold(Atlas):
-    """It needs no constraints, and every other parameterisation's results are judged on it."""
+    """The model's own product manifold, on which every parameterisation's results are judged."""
 
     name = "manifold"
 

@@ -13,7 +13,7 @@ from geosphreg.tables._kinds import KINDS
 
 
 class Axis(NamedTuple):
-    """Its values are numbers, days since 1970, or the codes of `levels`.
+    """An axis of a figure, whose values are numbers, days since 1970, or codes of `levels`.
 
     An angle that goes all the way round is written from `start` to `start + turn`.
     """

@@ -12,7 +12,7 @@ from geosphreg.tables._encodings import write_direction
 
 
 class Writer:
-    """It writes unit vectors (..., p) in the columns (..., k) of `direction`, without jumps."""
+    """Writes unit vectors (..., p) in the columns (..., k) of `direction`, without jumps."""
 
     def __init__(self, direction: Direction) -> None:
         self._direction, self.axes = direction, list(axes_of(direction))
@@ -22,7 +22,7 @@ class Writer:
         return np.column_stack(list(columns.values())).reshape(*vectors.shape[:-1], -1)
 
     def near(self, vectors: Array, reference: Array) -> Array:
-        """Of the ways to write each vector, the nearest to `reference`.
+        """Write each vector in the way that is nearest to `reference`.
 
         An angle may gain whole turns, and a plane may dip past the vertical.
         """

@@ -136,7 +136,7 @@ def report(fit: Fit, figure: Figure | None = None) -> Figure:
 
 
 def _curve_grid(n_covariates: int, n_columns: int) -> tuple[int, int]:
-    """Its rows and columns. A covariate has a row or two, unless the response is one angle."""
+    """The rows and columns of panels. A covariate has a row or two, unless y is one angle."""
     if n_columns == 1:
         return 1, n_covariates
     if n_columns <= 3:

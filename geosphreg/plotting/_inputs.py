@@ -47,7 +47,7 @@ class Input(NamedTuple):
         return float(_checks.finite(name, _checks.table(name, [value], 1)).item())
 
     def columns(self, values: Array) -> dict[str, Any]:
-        """As a table would hold them."""
+        """The `values` as columns of a table."""
         name = self.axis.name
         if self.direction is not None and self.plane is not None:
             angles = np.radians(values)[:, None]

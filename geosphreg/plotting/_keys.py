@@ -63,7 +63,7 @@ def _depth(ax: Axes) -> float:
 
 
 def _raise_floor(ax: Axes, points: float) -> None:
-    """Without a layout engine, nothing else makes room for the key."""
+    """Make room for the key below the axes, where there is no layout engine to do so."""
     box = ax.get_position(original=True)
     rise = np.clip(points / 72 * ax.figure.dpi / ax.figure.bbox.height, 0, box.height / 2)
     ax.set_position((box.x0, box.y0 + rise, box.width, box.height - rise))

@@ -17,7 +17,7 @@ _LONGITUDE = Axis("longitude", turn=360, start=-180)
 
 
 class Labels:
-    """Those of the Earth's graticule."""
+    """The labels of the Earth's graticule."""
 
     names = "longitude", "latitude"
     #: The sky is seen from within, so its east is to the left.
@@ -128,7 +128,7 @@ class _Cap(View):
 
 
 class _Projected(View):
-    """That of cartopy's axes, which zoom to any `points`."""
+    """The view of cartopy's axes, which zoom to any `points`."""
 
     def __init__(self, ax: Any, points: Array | None) -> None:
         self._projection, self._points = ax.projection, points

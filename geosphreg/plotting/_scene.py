@@ -64,7 +64,8 @@ class Scene:
         if y.shape[1] != 3:
             raise InputError(f"fit: this needs p = 3, but p = {y.shape[1]}; see pairs and circular")
         if region is not None and not (isinstance(region, Region) and region.centre.shape[1] == 3):
-            raise InputError(f"region: expected a Region on S², got {region!r:.60}")
+            wanted = "a confidence_region or a prediction_region on S²"
+            raise InputError(f"region: expected {wanted}, got {region!r:.60}")
         self._region, self._colour = region, colour
         self.y = y if observed is None else self._checked(observed)
         self._n, shades = len(self.y), shades_of(colour, len(self.y))

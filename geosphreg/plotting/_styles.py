@@ -32,5 +32,5 @@ def crowded(style: dict[str, Any], n: int, **changes: Any) -> dict[str, Any]:
 
 
 def response_style(n: int, shades: Array | None) -> dict[str, Any]:
-    """For `n` responses, which `shades` may colour."""
+    """The style of `n` responses, which `shades` may colour."""
     return crowded(OBSERVED, n) if shades is None else crowded(OBSERVED, n, c=shades, color=None)

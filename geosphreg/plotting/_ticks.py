@@ -22,7 +22,7 @@ def name_axes(ax: Axes, x: str, y: str) -> None:
 
 
 class Spaced(ticker.MaxNLocator):
-    """As many ticks as leave `room` for each label, in multiples of the font's size.
+    """Places as many ticks as leave `room` for each label, in multiples of the font's size.
 
     Long steps divide the `turn`, if that is in degrees or hours.
     """

@@ -12,7 +12,7 @@ FEW_VALUES = 8
 
 
 class Trend(NamedTuple):
-    """At each of the `places` (m,), a `mean` and a standard `error` (m, k) for each residual."""
+    """A trend of the residuals: a `mean` and a standard `error` (m, k) at the `places` (m,)."""
 
     places: Array
     mean: Array

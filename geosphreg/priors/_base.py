@@ -26,7 +26,7 @@ class Component(ABC):
 
     @abstractmethod
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
-        """In ``autograd.numpy``; of any shape."""
+        """The array whose squares are the penalty, in ``autograd.numpy``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Adjustable(Component):
 
     @property
     def rank(self) -> int | None:
-        """In how many directions it is a Gaussian; by default, all that change its residuals."""
+        """The dimension of its Gaussian; by default, that of all that changes its residuals."""
         return None
 
 

@@ -24,7 +24,7 @@ _STEP = 1e-5
 def n_identified(
     spec: Specification, data: Data, link: Link | None = None, dim: int | None = None
 ) -> int:
-    """In the component that holds `link`, which has dimension `dim`; by default, in the largest."""
+    """Count the parameters identified near `link`, among `dim`; by default, near any link."""
     dim = dimension(spec) if dim is None else dim
     if (probe := probe_of(data, dim)) is None:
         return dim
@@ -78,7 +78,7 @@ def _keys(block: Array) -> Array:
 
 
 def rank_of(function: Callable[[Array], Array], dim: int) -> int:
-    """That of the derivative at zero of a function of `dim` numbers; `dim`, if it has none."""
+    """The rank at zero of the derivative of a function of `dim` numbers; `dim` if it has none."""
     with np.errstate(all="ignore"):
         slopes = np.array([function(step) - function(-step) for step in _STEP * np.eye(dim)])
     if not np.isfinite(slopes).all():

@@ -92,7 +92,7 @@ class LocalFitter:
         self._charted[start] = self._chart(self.conditioned(start))
 
     def with_response(self, y: Array) -> "LocalFitter":
-        """For another response (p, n). What depends on the covariates alone is not done anew."""
+        """A fitter for another response (p, n), which shares the work on the covariates."""
         other = LocalFitter.__new__(LocalFitter)
         data = self.data.with_response(y)
         compiled = self._compiled and CompiledLikelihood(self.spec, data)
@@ -113,7 +113,7 @@ class LocalFitter:
     def fit(
         self, start: Parameters, control: Control | None = None, sample: int | None = None
     ) -> LocalFit:
-        """From `start`, which must suit the model. Autograd may take Hessians on `sample` rows."""
+        """Fit from `start`, which suits the model. Autograd may take Hessians on `sample` rows."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
             control = control or self.route.control()
@@ -129,7 +129,7 @@ class LocalFitter:
     def _fit_from(
         self, chart: Chart, x: Array, control: Control, sample: int | None
     ) -> LocalFit | None:
-        """None if it ends at a point of the chart that gives no parameters."""
+        """Fit from the point `x`; None if it ends where the chart gives no parameters."""
         textbook = self.route.textbook
         objective = (
             TextbookObjective(chart, self.data) if textbook else self._objective(chart, sample)

@@ -41,7 +41,7 @@ _WINDOW, _HORIZON = 6, 10
 
 
 class Effort(NamedTuple):
-    """Between `least` and `most` starts.
+    """How long a search goes on: between `least` and `most` starts.
 
     After `least`, the search stops once its best optimum is agreed on and it has made `patience`
     further starts for each other good one; or else once it has spent its `budget`.
@@ -57,7 +57,7 @@ class Effort(NamedTuple):
         return cls(count, count)
 
     def after(self, tally: Tally) -> "Effort":
-        """This much, on top of what `tally` has had."""
+        """The same effort, on top of what `tally` has had."""
         done = tally.starts.total()
         return Effort(done + self.least, done + self.most, tally.spent + self.budget, self.patience)
 
@@ -93,7 +93,7 @@ AUTOGRAD = Effort(8, 16, budget=800)
 
 
 def work_of(iterations: float, n: int, dim: int) -> float:
-    """That of drawing a start and climbing from it, in iterations of a very small model.
+    """The work of drawing a start and climbing from it, in iterations of a very small model.
 
     A large model is charged only the square root of its price, or it would get hardly any starts.
     """
@@ -108,7 +108,7 @@ class _Start(NamedTuple):
 
 
 class Multistart:
-    """Its findings are in `tally`."""
+    """Local fits of one model from many starts, whose findings are kept in `tally`."""
 
     #: Whether poor optima are wanted too. Every climb is then listed, even one that is given up.
     keeps_all = False
@@ -132,7 +132,7 @@ class Multistart:
         return max(1.0, data.weights.sum() / len(set(map(bytes, np.vstack([data.xs, data.xe]).T))))
 
     def links(self) -> list[Link]:
-        """Those of the best few optima."""
+        """The links of the best few optima."""
         return [peak.fit.params.link for peak in self.tally.peaks[:8]]
 
     def run(self, effort: Effort) -> None:
@@ -145,7 +145,7 @@ class Multistart:
         self._fit_from([_Start(start, Origin.LENT) for start in starts], target)
 
     def take_over(self, turned: "Multistart", position: StandardPosition) -> None:
-        """From a search of the same rows in standard position."""
+        """Take over the findings of a search of the same rows in standard position."""
         self.proposals.links = list(map(position.link, turned.proposals.links))
         self.keeps_all, self.tally = turned.keeps_all, turned.tally
         for peak in self.tally.peaks:

@@ -68,7 +68,7 @@ class ModelObjective(Objective):
         return None
 
     def nearby_singularities(self, x: Array) -> list[Status]:
-        """Those so near that an optimum at `x`, though regular, may rest on a few rows."""
+        """The singularities so near that an optimum at `x`, though regular, rests on few rows."""
         near = [Status.SINGULAR_BASE] if self.singular_distance(x) < _CAUTION else []
         rs1 = self._rs1(x)
         if rs1 is not None and self._pole.is_near_a_row(rs1, partial(self._mean, x)):
@@ -94,7 +94,7 @@ class ModelObjective(Objective):
         return value if math.isfinite(value) else -math.inf
 
     def log_densities(self, x: Array, data: Data) -> Array:
-        """Those of any rows, as the solver sees them."""
+        """The log densities of any rows, as the solver sees them."""
         return _readable.log_densities(self.chart.spec, self.chart.ambient(x), data)
 
 
@@ -169,7 +169,7 @@ class TextbookObjective(ModelObjective):
 
 
 class ReadableObjective(ModelObjective):
-    """For a model with no kernel: autograd through the readable likelihood, and a traced φ.
+    """The objective of a model with no kernel: autograd through f, and a traced φ.
 
     A `sample` of the rows may give the Hessian.
     """
@@ -184,7 +184,7 @@ class ReadableObjective(ModelObjective):
 
     @cached_property
     def _template(self) -> Ambient:
-        """Only the shapes of its blocks matter."""
+        """Ambient parameters of the right shapes, whose values do not matter."""
         return self.chart.ambient(np.ones(self.space.size))
 
     def _term(self, block: Data, flat: Boxed) -> Boxed:
@@ -208,7 +208,7 @@ class ReadableObjective(ModelObjective):
 
 
 class ComposedObjective(ModelObjective):
-    """For a map ψ that cannot be traced: autograd through ψ alone, and then `model`."""
+    """The objective for a map ψ that cannot be traced: autograd through ψ, and then `model`."""
 
     chart: MappedChart
 

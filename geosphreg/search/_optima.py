@@ -144,7 +144,7 @@ class Tally:
 
     peaks: list[Peak] = field(default_factory=list)
     starts: Counter[Origin] = field(default_factory=Counter)
-    #: The work done, as a `Tariff` reckons it.
+    #: The work done, as `work_of` reckons it.
     spent: float = 0.0
     #: The best log-likelihood of a submodel, away from its singularities.
     _floor: float = -np.inf

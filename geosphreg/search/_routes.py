@@ -100,7 +100,7 @@ def pair_of(method: Any, argument: str = "method") -> Pair:
 
 
 def chosen_pair(method: Any, parameterisation: Any, solver: Any) -> Pair:
-    """From the three arguments of a fit."""
+    """The parameterisation and the solver that the three arguments of a fit name."""
     if parameterisation is None and solver is None:
         return pair_of(method)
     if not isinstance(method, str) or method != "manifold":
@@ -112,7 +112,7 @@ def chosen_pair(method: Any, parameterisation: Any, solver: Any) -> Pair:
 
 
 def stored_pair(method: str) -> Pair:
-    """Of a saved fit, which holds no code: the default stands in for a half that was the user's."""
+    """The pair of a saved fit. It holds no code, so the default stands in for a user's own."""
     parameterisation, solver = pair_of(method)
     return (
         parameterisation if parameterisation in _PARAMETERISATIONS else ProductManifold.name,
@@ -201,7 +201,7 @@ def route_for(
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> Route:
-    """From a user's arguments."""
+    """Check a user's arguments, and build their route."""
     textbook = _checks.choice("derivatives", derivatives, ("analytic", "autograd")) == "autograd"
     atlas, solver = atlas_of(pair[0], spec), solver_of(pair[1], textbook)
     if cause := atlas.refusal(spec):

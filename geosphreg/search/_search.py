@@ -47,7 +47,7 @@ from geosphreg.solvers._status import Status
 
 @dataclass
 class Search:
-    """One search. `warm` starts, if any, are tried besides the `n_starts` that it draws."""
+    """A search for the best optimum, from any `warm` starts and the `n_starts` that it draws."""
 
     spec: Specification
     route: Route
@@ -134,7 +134,7 @@ class Search:
         main.run(effort)
 
     def _efforts(self) -> tuple[Effort, Effort]:
-        """For the whole model, and for its preliminary fits."""
+        """The efforts for the whole model, and for its preliminary fits."""
         count = self.n_starts
         if count is None and self.spec.shape[1:] == (0, 0) and not any(self.spec.mixing):
             count = AGREEMENT

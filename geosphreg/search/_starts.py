@@ -179,7 +179,7 @@ class Proposals:
         return list(with_guessed_signs(self.data))
 
     def _rows(self, link: Link) -> Data:
-        """Those that a start near `link` is to suit."""
+        """The rows that a start near `link` is to suit."""
         mixing, data = self.spec.mixing, self.data
         return ordinary_rows(mixing, data, mean_at(link, data))[0] if any(mixing) else data
 
@@ -207,8 +207,8 @@ class Proposals:
         if not spec.axes.has_free_base:
             return moment_start(spec, data, link)
         mean = mean_at(link, data)
-        cloud = DirectionSampler(mean.T, data.y_frame)
-        bases = either(rng, 0.35, cloud.scattered(rng, size), -cloud.among(rng, size, 0.1, 2))
+        sampler = DirectionSampler(mean.T, data.y_frame)
+        bases = either(rng, 0.35, sampler.scattered(rng, size), -sampler.among(rng, size, 0.1, 2))
         return moment_start(spec, data, link, likeliest_base(self._rows(link), mean, bases))
 
 

@@ -108,9 +108,9 @@ class Observer:
 
     def begin(self, start: Iterate, work: Work, scale: float) -> None:
         """A local fit, whose costs are `scale` times too small."""
-        lift = cast(ModelObjective, start.objective)
-        _, qs, qe = lift.data.shape
-        self._model = f"{lift.chart.spec.label}, n={lift.data.n}, qs={qs}, qe={qe}"
+        model = cast(ModelObjective, start.objective)
+        _, qs, qe = model.data.shape
+        self._model = f"{model.chart.spec.label}, n={model.data.n}, qs={qs}, qe={qe}"
         self._run, self._work, self._scale = self._run + 1, work, scale
         self._began = time.perf_counter()
 
@@ -123,11 +123,11 @@ class Observer:
         #: The latest iterate. What is computed only to be shown does not count as work.
         self.last = Iterate(objective.quickest(), point.x)
         gradient = (point if point.has_gradient else self.last).gradient
-        lift = self.last.objective
-        lift = lift.plain if isinstance(lift, Lagrangian) else lift
+        model = self.last.objective
+        model = model.plain if isinstance(model, Lagrangian) else model
         step = Step(
             self._run, self._model, self._work.iterations, seconds,
-            scale * cast(ModelObjective, lift).loglik(point.x), scale * self.last.cost,
+            scale * cast(ModelObjective, model).loglik(point.x), scale * self.last.cost,
             scale * float(np.linalg.norm(gradient)), objective.space.distance(previous, point.x),
             details,
         )  # fmt: skip

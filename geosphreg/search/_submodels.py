@@ -34,7 +34,7 @@ class _Fewer(NamedTuple):
 
 
 class Submodels:
-    """Those of the model `plain`, whose errors are isotropic. `begin` makes each one's search."""
+    """The submodels of `plain`, whose errors are isotropic. `begin` makes each one's search."""
 
     def __init__(
         self, plain: Specification, data: Data, begin: Callable[[Specification, Data], Multistart]
@@ -118,7 +118,7 @@ def _with_fewer_covariates(data: Data) -> Iterator[tuple[Data, Array]]:
 
 
 def _weakest(data: Data, columns: Array) -> Array:
-    """Those that a linear regression would miss least, whose submodels are likely the best."""
+    """The columns that a linear regression would miss least, which leave the best submodels."""
     if len(columns) <= _COLUMNS:
         return columns
     inverse = np.linalg.pinv((data.xe * data.weights) @ data.xe.T, hermitian=True)

@@ -78,19 +78,19 @@ def _is_rare(data: Data) -> Array:
 
 
 def contenders(tally: Tally, sample: Data, ranking: Data) -> list[Peak]:
-    """The optima of `sample` that may yet win: those near the lead there, or on `judge`.
+    """The optima of `sample` that may yet win: those near the lead there, or on `ranking`.
 
-    They are ranked on `judge`, which has more rows: a spike can suit a few rows by chance.
+    They are ranked on `ranking`, which has more rows: a spike can suit a few rows by chance.
     """
     peaks = [peak for peak in tally.peaks[:40] if np.isfinite(peak.fit.loglik)]
     if len(peaks) < 2:
         return tally.peaks[:1]
     with np.errstate(all="ignore"):
-        judged = np.array([logpdf_at(peak.fit.params, ranking) @ ranking.weights for peak in peaks])
-    judged = np.nan_to_num(judged * sample.weights.sum() / ranking.weights.sum(), nan=-np.inf)
+        scores = np.array([logpdf_at(peak.fit.params, ranking) @ ranking.weights for peak in peaks])
+    scores = np.nan_to_num(scores * sample.weights.sum() / ranking.weights.sum(), nan=-np.inf)
     own = np.array([peak.fit.loglik for peak in peaks])
-    close = (judged >= judged.max() - CONTESTED) | (own >= own[0] - CONTESTED)
-    order = [i for i in np.argsort(-judged, kind="stable") if close[i]]
+    close = (scores >= scores.max() - CONTESTED) | (own >= own[0] - CONTESTED)
+    order = [i for i in np.argsort(-scores, kind="stable") if close[i]]
     chosen = dict.fromkeys([0, *order[: 7 if sample.n < ranking.n else 2]])
     return [peaks[i] for i in chosen]
 

@@ -61,7 +61,7 @@ class Monitor:
         near = None if self._tested.x is self._best.x else self._verdict(self._best, 1e3)
         self._status, self.running = near or Status.ITERATION_LIMIT, False
 
-    def sequel(self) -> Iterate | None:
+    def restart(self) -> Iterate | None:
         """Where to run the solver again, if the fit is to go on."""
         x = self._recentred
         if x is None:
@@ -85,7 +85,7 @@ class Monitor:
         return point if point.objective is self._quick else Iterate(self._quick, point.x)
 
     def _may_have_ended(self, point: Iterate) -> bool:
-        """By the Hessian of the last test, which is a good guide near the end."""
+        """Guess whether it has converged by the last test's Hessian, a good guide near the end."""
         if self._untested >= _INTERVAL or self._objective.space.ran_away(point.x):
             return True
         gradient = (point if point.has_gradient else self._testable(point)).gradient
@@ -141,5 +141,5 @@ class Monitored(Minimiser):
             monitor = Monitor(point, control, self._solver.patience)
             if monitor.running:
                 self._solver.run(point, monitor)
-            point = monitor.sequel()
+            point = monitor.restart()
         return monitor.outcome()

@@ -63,7 +63,7 @@ class Iterate:
 
     @_once
     def gradient(self) -> Array:
-        """With an exact objective, ask for `hessian` first if both are needed: it brings this."""
+        """The gradient. An exact `hessian` brings it too, so ask for that first if it is needed."""
         self.work.gradients += 1
         return self.objective.gradient(self.x).dot(self.basis)
 
@@ -129,7 +129,7 @@ class Iterate:
         return vectors @ self.objective.space.transport(self.basis, other.basis)
 
     def newton_step(self, gradient: Array) -> Array:
-        """For the shifted Hessian of the preconditioner."""
+        """Newton's step under the shifted Hessian of the preconditioner."""
         step = -gradient
         _dense.solve(self.preconditioner.factor, step)
         return step

@@ -108,7 +108,7 @@ class _Tuned(Coordinates):
         return self.trials.accept().gradient
 
     def norm(self, point: Iterate, tangent_vector: Array) -> float:
-        """It only goes to the stopping test, and ours does not ask for it."""
+        """No norm: it would only go to pymanopt's stopping test, which ours replaces."""
         return math.nan
 
 

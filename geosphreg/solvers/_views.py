@@ -66,7 +66,7 @@ class Blocks:
         ]
 
     def cost(self, objective: Objective) -> Any:
-        """That of a `pymanopt.Problem`, for an objective that autograd can follow."""
+        """The cost of a `pymanopt.Problem`, for an objective that autograd can follow."""
         differentiated = pymanopt.function.autograd(self.manifold)
         return differentiated(lambda *blocks: objective.cost(self.flat(blocks)))
 
@@ -129,7 +129,7 @@ class Coordinates:
 
 
 class TangentPlane:
-    """For the optimizers that move a population of `size` points, and take no derivatives.
+    """A flat chart for optimizers that move a population of `size`, and take no derivatives.
 
     They need logarithms and means, so they are given the flat tangent space at the start.
     """
@@ -156,7 +156,7 @@ class Textbook(pymanopt.Problem):
         return Iterate(self._first.objective.quickest(), self._blocks.flat(point))
 
     def crossed(self, point: Iterate) -> Iterate | None:
-        """Under pymanopt's metric a scale creeps towards zero for ever, so it is carried across."""
+        """Carry a vanishing scale across zero, which under pymanopt's metric it never reaches."""
         vanished = is_scale(point.objective.space) & (np.abs(point.x) < 1e-5)
         x = np.where(vanished, -np.copysign(1e-3, point.x), point.x)
         is_lower = vanished.any() and point.objective.cost(x) < point.cost

@@ -78,7 +78,7 @@ def _hours(direction: Direction, times: _Angles) -> Array:
 
 
 def _right_ascension(direction: Direction, ra: _Angles) -> _Angles:
-    """In the direction's units. Sixtieths are hours, unless they run past 24."""
+    """Right ascensions in the direction's units. Sixtieths are hours, unless they pass 24."""
     plain, sixtieths = ra.has(Form.NUMBER), ra.has(Form.SIXTIETHS)
     if direction.units is None and plain.any() and not (np.abs(ra.values[plain]) > 24).any():
         raise InputError(

@@ -12,7 +12,7 @@ from geosphreg.tables import _cells
 
 
 def position(names: Sequence[Any], name: Any) -> int:
-    """That of `name`; failing that, of the name that differs from it in case or spaces only."""
+    """The position of `name`, or else of a name that differs from it in case or spaces only."""
     places = [i for i, each in enumerate(names) if str(each) == str(name)]
     places = places or [i for i, each in enumerate(names) if _cells.key(each) == _cells.key(name)]
     if len(places) > 1:

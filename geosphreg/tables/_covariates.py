@@ -76,7 +76,7 @@ class Covariate:
         return cls(plain["column"], plain["levels"] and tuple(plain["levels"]), dates)
 
     def among(self, frame: Any) -> "Covariate":
-        """With only the levels that occur in `frame`."""
+        """The covariate with only the levels that occur in `frame`."""
         if self.levels is None:
             return self
         column = _columns.find(frame, self.column)

@@ -90,6 +90,6 @@ def axis_names(direction: Direction) -> tuple[str, ...]:
 
 
 def column_units(direction: Direction) -> list[str]:
-    """Those of each column, if the columns are angles."""
+    """The units of each column, if the columns are angles."""
     units = [direction.units or "degrees"] * len(KINDS[direction.kind].roles)
     return ["hours", "degrees"] if units == ["hours", "hours"] else units

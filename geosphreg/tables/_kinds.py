@@ -36,7 +36,7 @@ CLOCK = Role(_angle_cells.clock, "a time of day")
 
 
 class Kind(NamedTuple):
-    """With `roles`, `encode` takes each column and the units; without, the rows."""
+    """A way to write directions. With `roles`, `encode` takes columns and units; else, rows."""
 
     encode: Callable[..., Array]
     decode: Callable[..., Any]

@@ -17,7 +17,7 @@ MEASURED = "measured"
 
 
 class Marks(NamedTuple):
-    """Those of one column. `shared` ones were declared for all columns."""
+    """The marks of missing values in one column. `shared` ones were declared for all."""
 
     own: frozenset[str] = frozenset()
     shared: frozenset[str] = frozenset()
@@ -30,7 +30,7 @@ class Marks(NamedTuple):
 
     @property
     def words(self) -> frozenset[str]:
-        """Those that are not numbers."""
+        """The marks that are not numbers."""
         return frozenset(text for text in self.texts if not _numbers([text]))
 
     def among(self, texts: Sequence[str]) -> Array:

@@ -27,7 +27,7 @@ class Variable:
     source: Covariate | Direction
 
     def learnt(self, frame: Any, advice: str, allow_missing: bool) -> "Variable":
-        """With what `frame` settles: its levels, the order of its dates, or its units."""
+        """The variable with what `frame` settles: its levels, the order of dates, or its units."""
         if isinstance(self.source, Direction):
             found = read_direction(self.source, frame, advice, allow_missing, is_new=True)
             return replace(self, source=found[1])
@@ -35,7 +35,7 @@ class Variable:
         return replace(self, source=learn(frame, self.source.column))
 
     def among(self, frame: Any) -> "Variable":
-        """With only the levels that occur in `frame`."""
+        """The variable with only the levels that occur in `frame`."""
         if isinstance(self.source, Covariate) and self.role == "column":
             return replace(self, source=self.source.among(frame))
         return self if self.levels is None else self.learnt(frame, "", False)
@@ -46,7 +46,7 @@ class Variable:
 
     @property
     def columns(self) -> list[str]:
-        """Those of the table."""
+        """The columns of the table that it reads."""
         source = self.source
         return list(source.columns) if isinstance(source, Direction) else [source.column]
 
@@ -69,6 +69,6 @@ class Variable:
 
 
 def split(variables: Sequence[Variable], table: Array) -> Values:
-    """Their values, from an array that has them side by side."""
+    """The values of the `variables`, from an array that has them side by side."""
     ends = np.cumsum([each.width for each in variables], dtype=int)
     return dict(zip(variables, np.hsplit(table, ends), strict=False))

@@ -79,7 +79,7 @@ class Term(ABC):
 
     @property
     def dimension(self) -> int:
-        """In how many directions its columns can vary."""
+        """The number of directions in which its columns can vary."""
         return len(self.span)
 
     def held_constant(self, data: Data) -> Data:

@@ -175,7 +175,7 @@ class Kernel(NamedTuple):
         return np.cumsum([2, *self.term.widths])[: self.term.n_lengths]
 
     def stretched(self, multiples: Array) -> "Kernel":
-        """With each length scale times its entry of `multiples`."""
+        """The kernel with each length scale times its entry of `multiples`."""
         each = np.repeat(multiples, self.term.widths) if len(multiples) else 1
         return self._replace(lengths=np.append(self.lengths[:2], self.lengths[2:] * each))
 

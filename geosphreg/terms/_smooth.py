@@ -18,7 +18,7 @@ _MOST_FUNCTIONS = 1000
 
 
 class Smooth(Process):
-    """It has a length scale for each input, and at most `rank` functions if the user has said."""
+    """A smooth with a length scale for each input, and at most `rank` functions if that is set."""
 
     period: float | None = None
     rank: int | None = None
@@ -57,7 +57,7 @@ class Smooth(Process):
         return matern(np.maximum(squares, 0, out=squares), order)
 
     def alternatives(self, data: Data) -> Array:
-        """At three length scales that are fixed in advance: those of a fit may suit the noise."""
+        """Bases at three length scales fixed in advance, since a fitted one may suit the noise."""
         kernel, usual = self.kernel(data), np.full(self.n_lengths, np.sqrt(self.n_lengths))
         kernels = (kernel.stretched(multiple * usual) for multiple in (1.0, 0.3, 0.1))
         return np.vstack([self.functions(each, data, data, 60)(data)[:30] for each in kernels]).T

@@ -28,7 +28,7 @@ class BestFit(NamedTuple):
 
 
 def best_fit(search: Search, data: Data) -> BestFit:
-    """With a warm start and no others, one local fit. A smooth model's search is its link's."""
+    """Tune any prior, and search. A warm start alone, or a tuned smooth, gets one local fit."""
     spec, warm = search.spec, search.warm
     is_local = bool(warm) and search.n_starts in (None, 1)
     if spec.is_penalised:
@@ -52,14 +52,14 @@ def best_fit(search: Search, data: Data) -> BestFit:
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:
-    """That of `fit`, without the prior."""
+    """The log-likelihood of `fit`, without the prior."""
     if spec.prior.is_flat or not np.isfinite(fit.loglik):
         return fit.loglik
     return float(logpdf_at(fit.params, data) @ data.weights)
 
 
 def _on_majority_side(spec: Specification, data: Data, route: Route, fit: LocalFit) -> LocalFit:
-    """Of two fits that are each other's opposite, the one that has most rows on its own side."""
+    """The fit or its opposite, whichever has most rows on its own side."""
     if fit.status not in CONVERGED or (link := opposite(fit.params.link)) is None:
         return fit
     chances = memberships_at(fit.params, data)

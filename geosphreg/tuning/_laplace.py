@@ -33,7 +33,7 @@ _TRUST = 0.25
 
 
 class Laplace:
-    """At `params`, an optimum of `spec` on `data`. The default `information` is the Hessian."""
+    """A Gaussian about `params`, an optimum of `spec`. The default `information` is the Hessian."""
 
     def __init__(
         self, spec: Specification, params: Parameters, data: Data, information: Array | None = None
@@ -59,7 +59,7 @@ class Laplace:
 
     @cached_property
     def _slopes(self) -> list[Array]:
-        """Of each component's residuals, along the columns of `root`."""
+        """The slopes of each component's residuals, along the columns of `root`."""
         spec, prior, x = self._spec, self._spec.prior, self.point.x
         directions = packed(self.point.basis @ self.root)
 
@@ -92,14 +92,14 @@ class Laplace:
 
     @cached_property
     def edf_of_processes(self) -> list[float]:
-        """For each term of the link's basis, whose coefficients are the prior's first residuals."""
+        """The edf of each term of the basis, whose coefficients are the prior's first residuals."""
         basis, p = cast(Basis, self._spec.link._basis), self._spec.shape.p
         shares = np.sum(self._slopes[0][: p * basis.size] ** 2, axis=1).reshape(p, -1)
         ends = np.cumsum([len(each.mixing) for each in basis.terms])
         return [float(part.sum()) for part in np.hsplit(np.maximum(1 - shares, 0), ends[:-1])]
 
     def better_prior(self) -> Prior:
-        """With each adjustable strength one step nearer the greatest marginal likelihood."""
+        """The prior with each adjustable strength one step nearer the best marginal likelihood."""
         prior, components = self._spec.prior, []
         found = self._residuals(self.point.x, prior), self._slopes
         for each, residuals, slopes in zip(prior.components, *found, strict=False):

@@ -41,7 +41,7 @@ class Linearised:
 
     @classmethod
     def at(cls, params: Parameters, data: Data, outside: bool = False) -> "Linearised":
-        """About a fit whose link is a Möbius one, with or without smooths."""
+        """Linearise about a fit whose link is a Möbius one, with or without smooths."""
         data, blocks, slopes = unmixed(params, data)[1], params.link.arrays, params.kappa_slopes
         precision = np.ones(data.n) if slopes is None else np.exp(slopes @ data.xk)
         rs1, gain = blocks["Rs"][:, 0] if "Rs" in blocks else None, blocks.get("gain", [None])[0]
@@ -97,7 +97,7 @@ class Linearised:
         return self.residuals if self.gain else self.residuals + self.scale * (self.t.T @ self.axes)
 
     def moved(self, residuals: Array) -> "Linearised":
-        """About the fit of this model that leaves these residuals."""
+        """Linearise again, about the fit of this model that leaves these residuals."""
         if self.gain:
             return self
         is_seen = self.scale > 1e-3 * self.scale.max()

@@ -48,7 +48,7 @@ class FixedFeatures:
         return self.columns * np.exp(logs[0] / 2)
 
     def gradient(self, features: Array, slopes: Array) -> Array:
-        """In the last hyperparameters, of a function with these `slopes` in the `features`."""
+        """Carry these `slopes` in the `features` back to the last hyperparameters."""
         return np.array([np.vdot(features, slopes) / 2])
 
 
@@ -112,7 +112,7 @@ class Hyperparameters(NamedTuple):
 
 
 class MarginalLikelihood:
-    """For `response` (n, k), which stands for `count` observations on a sphere of dimension `d`.
+    """The marginal likelihood of `response` (n, k): `count` observations on the sphere S^d.
 
     The column `free` (n, 1) has no penalty.
     """

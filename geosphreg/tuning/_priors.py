@@ -35,7 +35,7 @@ _WEAK = 0.1
 
 
 class Priors:
-    """For the penalised model `spec` on `data`. Any earlier tuning of it is forgotten.
+    """Builds the priors of the penalised model `spec`, forgetting any earlier tuning.
 
     A Möbius link has a ridge, with a *strength* for each term of xe and then one for xs. That is
     the reciprocal of the mean square of what the term adds to t, in errors' variances. Any other
@@ -59,7 +59,7 @@ class Priors:
         self.n_strengths = len(self._terms) + bool(len(xs))
 
     def columns(self, model: Linearised) -> list[Array]:
-        """Those (n, m) that each strength is for, before the rows of `model` are scaled."""
+        """The columns (n, m) that each strength is for, before the rows of `model` are scaled."""
         if model.gain:  # smooths outside the link have `plane` in their place
             return []
         found = [(self._whitening[term.span] @ model.data.xe).T for term in self._terms]

@@ -53,14 +53,14 @@ class LearntProcesses(NamedTuple):
 
 
 class ProcessTuner:
-    """For these `terms`, beside those of the link."""
+    """Learns the kernels and variances of these `terms`, together with the link's strengths."""
 
     def __init__(self, terms: Sequence[Process], priors: Priors) -> None:
         self._terms, self._priors, self._d = terms, priors, priors.spec.shape.p - 1
         self._share = share_of_basis(terms, priors.spec.shape.p)
 
     def rough(self, model: Linearised) -> LengthScales:
-        """With few knots."""
+        """Learn the length scales with few knots."""
         kernels = [term.kernel(self._priors.data) for term in self._terms]
         start = [np.zeros(1)] * len(self._priors.columns(model))
         for count in (term.n_lengths for term in self._terms):
@@ -70,7 +70,7 @@ class ProcessTuner:
         )
 
     def fine(self, rough: LengthScales) -> LengthScales:
-        """With all the knots, under the best order of kernel."""
+        """Learn them with all the knots, under the best order of kernel."""
         if not any(term.n_lengths for term in self._terms):
             return rough
         model, kernels, found = self._relinearised(rough)
@@ -102,7 +102,7 @@ class ProcessTuner:
         return LengthScales(model, kernels, marginal.optimum(blocks, start, 20))
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
-        """On all the rows of `model`. A process that lowers the marginal likelihood is left out."""
+        """Learn the variances on all rows; drop a process that lowers the marginal likelihood."""
         first, rows = (
             len(self._priors.columns(lengths.model)),
             (lengths.model.data, self._priors.data),

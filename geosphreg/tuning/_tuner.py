@@ -127,7 +127,7 @@ def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
 def _with_processes(
     priors: Priors, candidates: list[_Candidate], best: _Candidate
 ) -> tuple[Specification, Parameters] | None:
-    """None if no process is needed."""
+    """The model with its processes, and a start for it; None if no process is needed."""
     rows = unmixed(best.params, priors.sample)[1]
     far = np.average(rows.y_frame[:, 0] @ rows.y < 0, weights=rows.weights)
     outside = bool(far > _FAR + _STRAYS / rows.n)
@@ -175,7 +175,7 @@ def _learnt(
 
 
 def _coefficients_given(link: MobiusLink, basis: Basis, model: Linearised) -> Array:
-    """Those that suit `link` as it stands, and not as the linear model has it."""
+    """The coefficients that suit `link` as it stands, and not as the linear model has it."""
     part = model.take(slice(0, None, 1 + model.data.n // (2 * SAMPLE)))
     F = part.scale * basis.features(part.data).T
     left = part.response - part.scale * (argument_of(link, part.data).T @ part.axes)

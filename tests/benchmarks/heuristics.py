@@ -154,7 +154,18 @@ HEURISTICS = {
             "spec.prior",
             "priors",
         ),
-        "the rank of an effect": ("tuning/_laplace.py", "[: each.rank]", "", "priors/test_reach.py"),
+        "the rank of an effect": (
+            "tuning/_laplace.py",
+            "[: each.rank]",
+            "",
+            "priors/test_reach.py",
+        ),
+        "interactions outside a null fit": (
+            "inference/tests/_refitted.py",
+            'each.block == "xe"]',
+            "False]",
+            "terms/test_invariance.py",
+        ),
         "held memberships": (_TUNER, "if spec.mixing.robust:", "if False:", "priors"),
         "a second pass for mixtures": (
             _TUNER,

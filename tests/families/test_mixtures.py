@@ -195,3 +195,15 @@ def test_bad_options_are_named(sample, fit, mixed):
     plain = gsr.SphericalRegression(mixed.model.y, xe=mixed.model.xe, family="vmf").fit(n_starts=1)
     with pytest.raises(gsr.InputError, match="boundary"):
         gsr.likelihood_ratio_test(plain, mixed, method="chi2")
+
+
+@pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
+@pytest.mark.parametrize("penalty", [None, "auto"])
+def test_clean_rows_do_not_prove_that_outliers_never_occur(penalty):
+    """By the rule of three, no event in n trials bounds its chance by about 3 / n."""
+    sample = gsr.datasets.simulate(300, 3, 0, 1, family="vmf")
+    options = {"family": "vmf", "robust": True, "symmetry": "polarity", "penalty": penalty}
+    fit = gsr.SphericalRegression(sample.y, xe=sample.xe, **options).fit(n_starts=2)
+    shares = fit.conf_int().loc[["reversals", "outliers"]]
+    assert (shares["lower"] < 1e-6).all()
+    assert shares["upper"].between(2 / 300, 4 / 300).all()

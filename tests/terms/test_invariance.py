@@ -47,6 +47,20 @@ def test_a_margin_is_tested_alike_for_any_origin_and_reference(rocks, options):
         assert_allclose(other["statistic"], first["statistic"], rtol=0.01)
 
 
+@pytest.mark.parametrize("options", [{"penalty": None}, {"link": "mu_h"}, {"link": "mu_w"}])
+def test_a_curved_link_does_not_rebuild_a_margin_from_its_interaction(options):
+    """The statistic is about that of the additive model, which is the true one."""
+    rng, n = np.random.default_rng(0), 150
+    t, rock, noise = rng.uniform(-2, 2, n), rng.integers(3, size=n), rng.normal(0, 3, (2, n))
+    frame = pd.DataFrame({"dec": 1.5 * t + noise[0], "inc": 5 * rock + noise[1], "t": t})
+    additive, crossed = (
+        gsr.anova(fitted(terms, frame.assign(rock=rock), family="vmf", **options)).loc["t"]
+        for terms in ("t + C(rock)", "t * C(rock)")
+    )
+    assert crossed["pvalue"] < 0.001
+    assert crossed["statistic"] == pytest.approx(additive["statistic"], rel=0.25)
+
+
 def test_a_margin_of_kappa_is_too(rocks):
     first, other = (
         gsr.anova(fitted("t | t * rock", frame))

@@ -148,7 +148,7 @@ class Bootstrap:
         return None
 
     def _bias_of_kappa(self) -> float:
-        """In standard errors; 0 if it is within the replicates' noise, or too small to matter.
+        """The bias of log κ in standard errors; 0 if it is within noise, or too small to matter.
 
         Carried twice, a bias of 0.3 brings a 95% interval down to 91%.
         """

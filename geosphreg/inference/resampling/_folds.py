@@ -17,7 +17,7 @@ from geosphreg.design._design import Design
 
 
 class _Splitter(Protocol):
-    """As in scikit-learn."""
+    """A cross-validator of scikit-learn."""
 
     def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]: ...
 
@@ -62,7 +62,7 @@ class Partition:
 
 
 def _of_kept_rows(groups: Any, rows: Design) -> Array:
-    """There may be a label for each row that was kept, or for each that was first given."""
+    """The labels of the kept rows, from labels for those or for all that were first given."""
     import pandas as pd
 
     codes, n = group_codes(groups), len(rows.y)

@@ -218,7 +218,7 @@ def _held_out(
 
 
 def _error_of_sum(values: Array, rows: Array, weights: Array, groups: Array | None) -> Array:
-    """Of each column's weighted sum. A row that was held out twice is still one observation."""
+    """The standard error of each column's weighted sum. A row held out twice counts once."""
     centred = values - np.average(values, axis=0, weights=weights[rows])
     if groups is None:
         counts = weights[np.unique(rows)]

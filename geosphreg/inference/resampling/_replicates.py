@@ -146,7 +146,7 @@ def run_replicates(
 
 
 def batch_size(fit: Estimate, n_starts: int | None) -> int:
-    """Beside a refit of milliseconds the other steps count, and in a row they take half as long."""
+    """How many replicates make one task. Quick refits take half as long in a batch."""
     return 10 if fit.is_quick and n_starts is None else 1
 
 

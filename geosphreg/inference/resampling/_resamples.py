@@ -46,7 +46,7 @@ def with_copies(fit: SphericalEstimate, numbers: Array) -> SphericalEstimate:
 
 
 def with_single_rows(fit: SphericalEstimate) -> SphericalEstimate:
-    """With repeated rows in place of weights, if those are all whole."""
+    """The fit with repeated rows in place of weights, if those are all whole."""
     rows = fit.design
     if (rows.weights == 1).all() or has_fractions(fit):
         return fit

@@ -72,7 +72,7 @@ def troubles_of(tests: dict[Term, TermTest]) -> list[str]:
         elif status not in CONVERGED:
             troubles.append(
                 f"the fit without {term.name!r} has status '{status}', so its test is approximate; "
-                "check it with likelihood_ratio_test"
+                "check it by compare_models, with and without the term"
             )
     return troubles
 

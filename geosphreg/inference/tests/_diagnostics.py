@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def outliers(fit: AnyFit, *, seed: Seed = 0) -> "pd.DataFrame":
-    """For each row, the chance under the fit of a response whose density is as low as its own.
+    """Find each row's chance, under the fit, of a response with as low a density as its own.
 
     Under ``symmetry`` or ``robust`` the chance is that of an ordinary row, and reversed rows are
     turned back first.

@@ -182,7 +182,7 @@ class _Pair(NamedTuple):
     searches_null: bool
 
     def strengthened(self, most: int, seed: int) -> tuple["_Pair", LocalFit, LocalFit]:
-        """With the fewest starts that reach the observed fits; and the fits that it then makes."""
+        """Find the fewest starts that reach the observed fits; and the fits that they give."""
         y, pair = self.null.design.y, self
         while True:
             first = pair.refitted(y, seed)

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 from geosphreg._numerics._linalg import T, group_sums
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference.tests._score import Outcome, TermTest, batches, without_term
+from geosphreg.inference.tests._score import Outcome, TermTest, batches, without_terms
 from geosphreg.inference.uncertainty._choice import uncertainty_of
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.priors._links import CoefficientPrior
@@ -30,7 +30,7 @@ _ROWS = 20_000
 
 def linearised_tests(fit: SphericalEstimate, count: int, seed: int) -> Iterator[TermTest]:
     """One for each term of `fit`, which has no mixture, each from `count` simulated samples."""
-    tester = _Tester(fit, count, seed)
+    tester = _LinearisedTester(fit, count, seed)
     for term in fit.spec.terms:
         if term.block == "xk":
             yield TermTest(_wald(fit, term), Status.REGULAR, fit.design.data.n)
@@ -39,7 +39,7 @@ def linearised_tests(fit: SphericalEstimate, count: int, seed: int) -> Iterator[
 
 
 def _wald(fit: SphericalEstimate, term: Term) -> Outcome:
-    """For a term of log κ. The sandwich holds where the errors' tails are not the family's."""
+    """Wald's test of a term of log κ. The sandwich allows for tails unlike the family's."""
 
     def slopes(params: Parameters) -> Array:
         return np.asarray(params.kappa_slopes)[term.span]
@@ -52,7 +52,7 @@ def _wald(fit: SphericalEstimate, term: Term) -> Outcome:
     return Outcome(statistic, df, float(chdtrc(df, statistic)))
 
 
-class _Tester:
+class _LinearisedTester:
     def __init__(self, fit: SphericalEstimate, count: int, seed: int) -> None:
         self._fit, self._count, self._seed = fit, count, seed
         n, groups = fit.design.data.n, fit.design.clusters
@@ -103,7 +103,7 @@ class _Tester:
         free, ridged = [np.ones((data.n, 1))], [np.empty((data.n, 0))]
         if len(data.xs) and term.block != "xs":
             free.append(self._spherical)
-        xe = without_term(data, term, spec.terms).xe if term.block == "xe" else data.xe
+        xe = without_terms(data, [term], spec.terms).xe if term.block == "xe" else data.xe
         if 2 * (len(xe) + sum(each.shape[1] for each in free[1:])) < data.n:
             free.append(xe.T)
         else:

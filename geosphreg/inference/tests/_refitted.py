@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,13 @@ from geosphreg._typing import Array
 from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._sample_size import AMPLE, numbers_per_parameter
-from geosphreg.inference.tests._score import LinearTest, Outcome, TermTest, without_term
+from geosphreg.inference.tests._score import (
+    LinearTest,
+    Outcome,
+    TermTest,
+    own_effects,
+    without_terms,
+)
 from geosphreg.inference.uncertainty._information import Neighbourhood
 from geosphreg.likelihood._parameters import Parameters, frames_at, kappa_at
 from geosphreg.likelihood._specification import Specification
@@ -39,10 +45,10 @@ def refitted_tests(fit: SphericalEstimate, count: int, seed: int) -> Iterator[Te
     most = min(data.n, max(_SLOPES // (len(data.y) * fit.n_params), _FIRST_LOOK))
 
     @cache
-    def tester(size: int) -> _Tester:
+    def tester(size: int) -> _RefittingTester:
         rng = np.random.default_rng(seed)
         rows = slice(None) if size == data.n else np.sort(rng.choice(data.n, size, replace=False))
-        return _Tester(fit, data.take(rows), None if groups is None else groups[rows])
+        return _RefittingTester(fit, data.take(rows), None if groups is None else groups[rows])
 
     for term in fit.spec.terms:
         test = tester(_FIRST_LOOK).test(term, count, seed) if most > 10 * _FIRST_LOOK else None
@@ -70,6 +76,11 @@ class WorkingModel(NamedTuple):
     scale: Array
     noise: Array
 
+    def slopes_of(self, columns: Array) -> Array:
+        """The slopes (n, d, d m) of a linear effect of `columns` (n, m) on every coordinate."""
+        columns = columns / (np.abs(columns).max(axis=0) + 1e-300)
+        return self.scale * np.kron(columns[:, None], np.eye(self.residuals.shape[1]))
+
     def sizes(self, data: Data) -> "WorkingModel":
         """The model of the residuals' lengths, which do not depend on how the error axes turn.
 
@@ -86,7 +97,7 @@ class WorkingModel(NamedTuple):
         )
 
     def with_cosines(self, cosines: Array, data: Data) -> "WorkingModel":
-        """With the part of y along its mean. Only that shows a term that reverses the direction."""
+        """Add the part of y along its mean, which alone shows a term that reverses y."""
         own = self.scale * _of_kappa(data)
         return WorkingModel(
             np.hstack([self.residuals, self.scale[:, 0] * cosines[:, None]]),
@@ -109,7 +120,7 @@ def _side_by_side(first: Array, second: Array) -> Array:
     return both
 
 
-class _Tester:
+class _RefittingTester:
     """Tests on the rows `data`. Residuals are in axes that are transported from the mean of y."""
 
     def __init__(self, fit: SphericalEstimate, data: Data, groups: Array | None) -> None:
@@ -117,13 +128,16 @@ class _Tester:
 
     def test(self, term: Term, count: int, seed: int) -> TermTest:
         data, rng = self._data, np.random.default_rng(seed)
-        spec, reduced, end = self._without(term, seed)
-        columns = term.alternatives(data)[:, None]
-        columns = columns / (np.abs(columns).max(axis=0) + 1e-300)
+        # A curved link could rebuild the term from its interactions, so those enter only linearly.
+        terms = self._fit.spec.terms
+        higher = [each for each in terms if term in each.margins and each.block == "xe"]
+        spec, reduced, end = self._without([term, *higher], seed)
+        known = own_effects(data, higher).T
 
         def tested(working: WorkingModel) -> Outcome:
-            added = working.scale * np.kron(columns, np.eye(working.residuals.shape[1]))
-            linear = LinearTest(working.residuals, working.slopes, added, data.weights)
+            slopes = np.concatenate([working.slopes, working.slopes_of(known)], axis=2)
+            added = working.slopes_of(term.alternatives(data))
+            linear = LinearTest(working.residuals, slopes, added, data.weights)
             if self._groups is None:
                 return linear.independent(working.noise, count, rng)
             return linear.clustered(self._groups, count, rng)
@@ -162,10 +176,10 @@ class _Tester:
             @ (axes * np.sqrt(np.maximum(variances, 1e-3 * variances[-1])))
         )
 
-    def _without(self, term: Term, seed: int) -> tuple[Specification, Data, LocalFit]:
-        """The isotropic model without `term`, its data, and its fit."""
+    def _without(self, terms: list[Term], seed: int) -> tuple[Specification, Data, LocalFit]:
+        """The isotropic model without some `terms` of one block, its data, and its fit."""
         fit, data, model = self._fit, self._data, self._fit.spec.link
-        reduced = without_term(data, term, fit.spec.terms)
+        reduced = without_terms(data, terms, fit.spec.terms)
         start: Link | None = fit.params.link
         n_starts = _effort(fit, reduced)
         if not len(reduced.xs) and not np.ptp(reduced.xe, axis=1).any():  # an intercept goes too
@@ -175,7 +189,8 @@ class _Tester:
             columns = np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T
             start = model._embedded(fit.params.link, reduced, columns)
         else:  # another link may need all its columns
-            reduced, n_starts = reduced if term.block == "xk" else term.held_constant(data), 0
+            held = reduce(lambda rows, term: term.held_constant(rows), terms, data)
+            reduced, n_starts = replace(held, xk=reduced.xk), 0
         spec = isotropic(Specification(model, fit.spec.family, reduced.shape, len(reduced.xk)))
         warm = [] if start is None else [moment_start(spec, reduced, start)]
         search = Search(spec, route_for(spec), seed, Pool(), n_starts, warm)

@@ -96,7 +96,7 @@ def reversal_test(fit: AnyFit, level: float = 0.95) -> ReversalTest:
 
 
 def _residuals(columns: Array, free: Array, ridged: Array) -> tuple[Array, float]:
-    """Of a regression on `free` and, under a ridge of one, on `ridged`; and its edf."""
+    """The residuals and edf of a regression on `free` and, under a ridge of one, `ridged`."""
     X = np.hstack([free / (np.linalg.norm(free, axis=0) + 1e-300), ridged])
     gram = X.T @ X
     inverse = np.linalg.inv(

@@ -50,7 +50,7 @@ class LinearTest:
         return np.tensordot(columns, axes[:, kept] / np.sqrt(squares[kept]), 1)
 
     def independent(self, noise: Array, count: int, rng: np.random.Generator) -> Outcome:
-        """For independent rows, whose errors are `noise` (n, d, d) times a standard normal vector.
+        """Test independent rows, whose errors are `noise` (n, d, d) times a standard normal.
 
         V takes the errors to have one covariance, as in Pillai's trace. That makes the statistic
         all but free of `noise`, which need only say how the rows differ.
@@ -129,13 +129,20 @@ class TermTest(NamedTuple):
     n_rows: int
 
 
-def without_term(data: Data, term: Term, terms: Sequence[Term]) -> Data:
-    """The rows without the columns of `term`. Its interactions keep only what they add to it.
+def own_effects(data: Data, interactions: Sequence[Term]) -> Array:
+    """The columns (m, n) that hold only what these terms add to their margins."""
+    blocks = ((cast(LinearTerm, each), getattr(data, each.block)) for each in interactions)
+    return np.vstack([data.xe[:0], *(each.whitening(x, data.weights) @ x for each, x in blocks)])
 
-    So its test is the same for any origin and any reference level: Nelder's (1977) marginality.
+
+def without_terms(data: Data, dropped: Sequence[Term], terms: Sequence[Term]) -> Data:
+    """The rows without the columns of the `dropped` terms, which are of one block.
+
+    Interactions of the first keep only what they add to it. So its test is the same for any origin
+    and any reference level: Nelder's (1977) marginality.
     """
-    given = getattr(data, term.block)
-    block = given.copy()
-    for other in (each for each in terms if term in each.margins):
-        block[other.span] = cast(LinearTerm, other).whitening(given, data.weights) @ given
-    return replace(data, **{term.block: np.delete(block, term.span, 0)})
+    name = dropped[0].block
+    block = getattr(data, name).copy()
+    for each in (each for each in terms if dropped[0] in each.margins):
+        block[each.span] = own_effects(data, [each])
+    return replace(data, **{name: np.delete(block, [j for each in dropped for j in each.span], 0)})

@@ -17,7 +17,7 @@ _DRAWS = 2000
 def angle_interval(
     chords: Quantity, uncertainty: Uncertainty, weights: Array, level: float
 ) -> Array:
-    """Its ends as multiples of the estimate, for the `chords` (n, p) between the predictions."""
+    """The interval of an average angle, as multiples of its estimate, from `chords` (n, p)."""
     own = chords(uncertainty.fit.params)
     shares, lengths = weights / weights.sum(), np.linalg.norm(own, axis=1)
     gradient = own * (shares / (lengths + 1e-300))[:, None]

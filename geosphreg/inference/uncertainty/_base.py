@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import chdtri, fdtri
+from scipy.special import betaincinv, chdtri, fdtri
 
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import T
@@ -15,6 +15,7 @@ from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._reporting import aligned, block_names, flat_estimates
 from geosphreg.links._base import mean_at
+from geosphreg.solvers._status import CONVERGED
 
 #: Quantities whose intervals are made on the log scale, and those that cannot be negative.
 LOGARITHMIC, NOT_NEGATIVE = ("kappa", "a"), ("beta_s", "beta_e", "beta", "reversals", "outliers")
@@ -24,7 +25,7 @@ Quantity: TypeAlias = Callable[[Parameters], Array]
 
 
 class Uncertainty(ABC):
-    """One kind of it, for `fit`. A kind need only give a `root`."""
+    """The error of a `fit`: covariances, intervals, regions and draws. A kind gives `root`."""
 
     #: What a summary calls it, and what `Region.method` does.
     name: str
@@ -49,7 +50,7 @@ class Uncertainty(ABC):
         """
 
     def covariance(self, quantity: Quantity) -> Array:
-        """That (..., k, k) of a quantity with values (..., k)."""
+        """The covariance (..., k, k) of a quantity with values (..., k)."""
         return products(self.root(quantity))
 
     def draws(self, root: Array, count: int) -> Array:
@@ -61,7 +62,7 @@ class Uncertainty(ABC):
         return np.tensordot(np.vstack([draws, -draws]), root, 1)
 
     def radius(self, level: float, dim: int = 1) -> float:
-        """That of a region in `dim` dimensions, in standard errors (Hotelling, 1931)."""
+        """The radius of a region in `dim` dimensions, in standard errors (Hotelling, 1931)."""
         if self.df == np.inf:
             return float(np.sqrt(chdtri(dim, 1 - level)))
         if (spare := self.df - dim + 1) < 1:
@@ -80,7 +81,7 @@ class Uncertainty(ABC):
         return radius**2 * rounded(self.of_means(frames, data), self.rounding)
 
     def standard_errors(self, quantity: Quantity) -> Array:
-        """For a quantity with values (k,). A constant has no standard error either."""
+        """The standard errors of a quantity with values (k,); NaN for a constant."""
         variances = self.covariance(lambda params: quantity(params)[:, None])[:, 0, 0]
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 
@@ -101,6 +102,12 @@ class Uncertainty(ABC):
         # Like the reciprocal of any maximum-likelihood variance, kappa is biased upwards.
         if not spec.prior.is_conjugate:
             ends[0, names.index("kappa")] *= self.fit.residual_share**spec.family._precision_power
+        # The delta method fails for a share near 0. Were each row's kind known, a share would have
+        # Jeffreys's interval (Brown, Cai and DasGupta, 2001), so it gets no less than that.
+        for k in map(names.index, spec.mixing.blocks if self.fit.status in CONVERGED else ()):
+            counts = self.fit.design.weights.sum() * np.array([estimate[k], 1 - estimate[k]])
+            low, high = betaincinv(*counts + 0.5, [(1 - level) / 2, (1 + level) / 2])
+            ends[:, k] = np.nanmin([ends[0, k], low, estimate[k]]), np.nanmax([ends[1, k], high])
         return {"estimate": estimate, "std_err": self.errors, "lower": ends[0], "upper": ends[1]}
 
 

@@ -17,14 +17,16 @@ UNCERTAINTIES: dict[str, Callable[[SphericalEstimate], Uncertainty]] = {
 }
 
 
-def uncertainty_of(fit: SphericalEstimate, kind: str = "auto", mended: bool = False) -> Uncertainty:
-    """That `kind`. If it is `mended`, the jackknife stands in for it as far as rows are few.
+def uncertainty_of(
+    fit: SphericalEstimate, kind: str = "auto", blended: bool = False
+) -> Uncertainty:
+    """The uncertainty of that `kind`; if `blended`, with the jackknife as far as rows are few.
 
-    "auto" is the observed kind, mended.
+    "auto" is the observed kind, blended.
     """
     if _checks.choice("covariance", kind, ("auto", *UNCERTAINTIES)) == "auto":
-        kind, mended = "observed", True
-    share = small_sample_share(fit) if mended and kind != "jackknife" else 0.0
+        kind, blended = "observed", True
+    share = small_sample_share(fit) if blended and kind != "jackknife" else 0.0
     if share == 1:
         kind, share = "jackknife", 0.0
     if (key := (kind, share)) not in fit.derived:

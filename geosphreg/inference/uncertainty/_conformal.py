@@ -16,9 +16,9 @@ from geosphreg._numerics._parallel import one_thread
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._sample_size import (
-    dealt,
-    leading,
+    first_blocks,
     numbers_per_parameter,
+    random_blocks,
     small_sample_share,
 )
 from geosphreg.inference.uncertainty._base import rounded
@@ -37,13 +37,13 @@ _ROWS = 4000
 
 
 class Conformal:
-    """For a `fit` that has converged, and has no mixture."""
+    """Conformal prediction regions, for a `fit` that has converged and has no mixture."""
 
     def __init__(self, fit: SphericalEstimate) -> None:
         self._fit, design = fit, fit.design
-        weights, found = design.weights.copy(), []
+        weights, folds, found = design.weights.copy(), random_blocks(design, _FOLDS), []
         with one_thread(), np.errstate(all="ignore"):
-            for rows, weight in leading(dealt(design, _FOLDS), small_sample_share(fit)):
+            for rows, weight in first_blocks(folds, small_sample_share(fit)):
                 if other := _fresh_without(fit, rows):
                     held_out = design.all_data.take(rows)
                     held_out = held_out.with_weights(_FRESH * weight * held_out.weights)
@@ -100,7 +100,7 @@ def _scores(fit: SphericalEstimate, data: Data, were_fitted: bool) -> tuple[Arra
 
 
 def _covariances(fit: SphericalEstimate, frames: Array, data: Data, were_fitted: bool) -> Array:
-    """Of new errors: their own, what the basis leaves out, and that of the mean.
+    """The covariances of new errors: their own, what the basis leaves out, and the mean's.
 
     The residual of a row that was fitted is smaller than its error, by its leverage.
     """

@@ -93,7 +93,7 @@ def _typical_pair(values: Array, weights: Array) -> tuple[float, float]:
 
 
 def _along_main_axis(x: Array, weights: Array, encoding: Direction | None) -> _Pair:
-    """On the great circle along which the directions `x` spread most."""
+    """Two typical directions on the great circle along which `x` spreads most."""
     plane, angles = main_plane(x, weights)
     low, high = _typical_pair(angles, weights)
     ends = np.array([[np.cos(low), np.sin(low)], [np.cos(high), np.sin(high)]]) @ plane

@@ -95,7 +95,7 @@ class Neighbourhood:
     def _simulated(
         self, data: Data, repeats: int, shape: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """For each row, the variances of the s_jk and the information in kappa and shape."""
+        """Simulate each row's variances of the s_jk, and its information in κ and the shape."""
         chart, p = self.objective.chart, self.params.errors.p
         many = replace(data, xk=np.repeat(data.xk, repeats, axis=1))
         kappa = np.broadcast_to(kappa_at(self.params, many), data.n * repeats)

@@ -14,7 +14,7 @@ from geosphreg._numerics._linalg import T
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._sample_size import dealt, leading, numbers_per_parameter
+from geosphreg.inference._sample_size import first_blocks, numbers_per_parameter, random_blocks
 from geosphreg.inference.uncertainty._base import Quantity, Uncertainty, products
 from geosphreg.inference.uncertainty._wald import Observed
 from geosphreg.likelihood._parameters import Parameters
@@ -26,7 +26,7 @@ _BLOCKS = 100
 
 
 class Jackknife(Observed):
-    """It is never below the observed covariance: a level with one row cannot be left out.
+    """The jackknife covariance, floored at the observed one: a lone row cannot be left out.
 
     With a `share` below 1, only that share of the blocks are left out, and the kind `rest` speaks
     for the others.
@@ -39,7 +39,7 @@ class Jackknife(Observed):
     ) -> None:
         super().__init__(fit)
         self._share, self._rest, self._refits = share, rest, list[tuple[Parameters, float]]()
-        blocks = dealt(fit.design, _BLOCKS)
+        blocks = random_blocks(fit.design, _BLOCKS)
         count = min(max(fit.n_units, blocks.max() + 1), _BLOCKS)
         self.name, self.df = self.method, (count - 1) / share
         self.rounding = share * 0.5 / numbers_per_parameter(fit, fit.edf)
@@ -51,7 +51,7 @@ class Jackknife(Observed):
                 1 / (1 / self.df + (1 - share) / rest.df),
             )
         if fit.status in CONVERGED:
-            self._leave_out(list(leading(blocks, share)), 1 - 1 / count)
+            self._leave_out(list(first_blocks(blocks, share)), 1 - 1 / count)
 
     def _leave_out(self, blocks: list[tuple[Array, float]], factor: float) -> None:
         fit, stuck = self.fit.by_default_route, 0
@@ -75,7 +75,7 @@ class Jackknife(Observed):
         return iter(())
 
     def _roots(self, quantity: Quantity, along: Array | None) -> tuple[Array, Array, Array]:
-        """Of the refits, of the observed covariance that is their floor, and of the rest."""
+        """Roots of the refits' covariance, of the observed one that is its floor, and of `rest`."""
         centre, observed = quantity(self.fit.params), super().root(quantity, along)
         moves = [(quantity(params) - centre) * scale for params, scale in self._refits]
         rest = observed[:0] if self._rest is None else self._rest.root(quantity, along)
@@ -86,7 +86,7 @@ class Jackknife(Observed):
         )
 
     def root(self, quantity: Quantity, along: Array | None = None) -> Array:
-        """That of the refits or of their floor, whichever is wider `along` that direction."""
+        """The root of the refits or of their floor, whichever is wider `along` that direction."""
         refits, floor, rest = self._roots(quantity, along)
         along = np.ones(floor.shape[1:]) if along is None else along
         sizes = [np.linalg.norm(np.tensordot(each, along, along.ndim)) for each in (refits, floor)]

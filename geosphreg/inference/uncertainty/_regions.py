@@ -27,7 +27,7 @@ from geosphreg.solvers._status import CONVERGED
 
 
 class _Ellipsoids(NamedTuple):
-    """One in the tangent space at the centre of each frame, with these `radii` along its axes."""
+    """An ellipsoid in the tangent space of each frame, with these `radii` along its axes."""
 
     frames: Array
     radii: Array
@@ -35,7 +35,7 @@ class _Ellipsoids(NamedTuple):
 
     @classmethod
     def turning(cls, frames: Array, matrices: Array, weight: float = 1.0) -> "_Ellipsoids":
-        """It turns `frames` to the axes of `matrices`, whose eigenvalues are the squared radii."""
+        """Turn `frames` to the axes of `matrices`, whose eigenvalues are the squared radii."""
         squares, axes = np.linalg.eigh(matrices)
         frames[:, :, 1:] = frames[:, :, 1:] @ axes[:, :, ::-1]
         return cls(frames, np.sqrt(np.maximum(squares[:, ::-1], 1e-30)), weight)
@@ -48,7 +48,7 @@ class _Ellipsoids(NamedTuple):
 
 
 class _Contours(NamedTuple):
-    """Where the log density at each row of `data` falls to its floor."""
+    """The contour on which the log density at each row of `data` falls to its floor."""
 
     params: Parameters
     data: Data
@@ -72,7 +72,7 @@ class Region:
     kind : {"confidence", "prediction"}
     level : float
     frames : (n, p, p)
-        Each region's centre, then its principal axes, as columns.
+        Each region's centre, then its principal axes, as columns. `radii` are along those.
     method : {"plugin", "jackknife", "inflated", "conformal"}
         How they were made. Between few rows and ample ones the default passes from one method to
         another, and is "jackknife+plugin" or "conformal+inflated".
@@ -186,7 +186,7 @@ def confidence_region(
     data, labels = estimate.design.new_rows(xs, xe)
     is_auto = _checks.choice("method", method, ("auto", "plugin")) == "auto"
     kind = "observed" if covariance == "auto" else covariance
-    found = uncertainty_of(estimate, kind, mended=is_auto)
+    found = uncertainty_of(estimate, kind, blended=is_auto)
     frames = frames_at(estimate.anchored, estimate.mean(data))
     matrices = _by_blocks(found.ellipsoids, frames, data, level)
     if (unknown := np.flatnonzero(np.isnan(matrices).any(axis=(1, 2)))).size:
@@ -304,7 +304,7 @@ def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
 
 
 def _inflated(fit: SphericalEstimate) -> Parameters:
-    """With k parameters and N numbers, new errors have (N + k) / (N - k) of the fitted variance."""
+    """Raise the variance by (N + k) / (N - k), for k parameters fitted to N numbers."""
     errors, family, used = (
         fit.params.errors,
         fit.spec.family,

@@ -34,7 +34,7 @@ def gap_of(y: Block, mean: Block, d_gap: Block, p: int) -> Lanes:
 
 @stage
 def isotropic(gap: Lanes, errors: Errors, p: int) -> Lanes:
-    """With no axes, the spread is 1 - z1²."""
+    """The spread of errors with no axes, which is 1 - z1²."""
     for a in range(p):
         errors.d_spread[a] = 2 * (1 - gap) * errors.d_gap[a]
     return gap * (2 - gap)
@@ -99,7 +99,7 @@ def add_transported_curvature(
     slots: Slots, coefficients: ConstVector, values: Block, scratch: Block, sigma: Lanes,
     rho: Lanes, by_gap: Lanes, by_spread: Lanes, d: Block,
 ) -> None:  # fmt: skip
-    """As `add_isotropic_curvature`. Slots j and k run over the mean, and then the base."""
+    """Add the axes' second derivatives. Slots j and k run over the mean, and then the base."""
     p = slots.p
     cells = slots.cells
     A = coefficients[slots.runs[2 * slots.p, 2] :]

@@ -14,7 +14,7 @@ from geosphreg.likelihood._kernels._slots import Slots
 
 
 class Split(NamedTuple):
-    """Of two terms with the logarithms a and b: log(eᵃ + eᵇ), and the share of each."""
+    """The sum log(eᵃ + eᵇ) of two terms, and the share of each."""
 
     value: Lanes
     first: Lanes

@@ -35,7 +35,7 @@ def mean(slots: Slots, values: Block) -> Lanes:
 
 @stage
 def differentiate(slots: Slots, values: Block, w: Lanes, derivatives: Block, order: int) -> None:
-    """From the derivatives in the mean to those in the link's slots."""
+    """Carry the derivatives in the mean back to the link's slots."""
     _through_projection(slots, values, w, derivatives, order)
     if _has_quotient(slots):
         _through_quotient(slots, values, derivatives, order)
@@ -43,7 +43,7 @@ def differentiate(slots: Slots, values: Block, w: Lanes, derivatives: Block, ord
 
 @stage
 def _through_projection(slots: Slots, values: Block, w: Lanes, d: Block, order: int) -> None:
-    """From μ to b01 and t."""
+    """Carry the derivatives in μ back to b01 and t."""
     p, cells, b01, t = slots.p, slots.cells, slots.link, slots.link + slots.p
     along = constant(0.0)
     for step in range(0 if order == 2 else t + p, t + p + 1):
@@ -64,7 +64,7 @@ def _through_projection(slots: Slots, values: Block, w: Lanes, d: Block, order: 
 
 @stage
 def _through_quotient(slots: Slots, values: Block, d: Block, order: int) -> None:
-    """From t to the numerator and the denominator of its spherical term."""
+    """Carry the derivatives in t back to the numerator and denominator of its spherical term."""
     p, cells, count = slots.p, slots.cells, len(slots.runs)
     t, numerator, denominator = slots.link + p, slots.link + 2 * p, slots.link + 3 * p
     reciprocal = 1 / (1 + values[denominator])

@@ -111,7 +111,7 @@ def _reciprocal(z: complex) -> complex:
 
 @stage
 def _log_normaliser(family: FamilyKernel, p: int, kappa: float, small: Matrix) -> float:
-    """With k slots, rows 0 to k of `small` get its Hessian and gradient. Row k + 1 has Kent's λ."""
+    """The log normaliser. Rows 0 to k of `small` get its derivatives; row k + 1 has Kent's λ."""
     count = small.shape[1]
     if family.code == KENT:
         return _kent(kappa, small[p + 1], small[: p + 1], small[p + 2 :])

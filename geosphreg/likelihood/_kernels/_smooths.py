@@ -38,7 +38,7 @@ def normalise(slots: Slots, values: Block) -> Lanes:
 
 @stage
 def differentiate(slots: Slots, mean: Block, shrink: Lanes, d: Block, order: int) -> None:
-    """From the derivatives in the model's mean and log κ to those in m, and in its two parts."""
+    """Carry the derivatives in the model's mean and log κ back to m, and to its two parts."""
     p, cells, m, s = slots.p, slots.cells, slots.smooth, slots.log_kappa
     along = constant(0.0)
     for step in range(0 if order == 2 else m + p, m + p + 1):

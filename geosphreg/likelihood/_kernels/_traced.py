@@ -42,7 +42,7 @@ def _add_curvature(program: Program, scratch: Block, slots: Slots, first: int, d
 def differentiate_link(
     program: Program, scratch: Block, slots: Slots, d: Block, order: int
 ) -> None:
-    """From the derivatives in the mean to those in the link's slots, as for the Möbius link."""
+    """Carry the derivatives in the mean back to the slots of a traced link."""
     count, adjoints = len(slots.runs), scratch[program.nodes :]
     for column in range(0 if order == 2 else count, count + 1):
         for a in range(slots.p):

@@ -28,7 +28,7 @@ class Form(Enum):
 
 @dataclass
 class _Block:
-    """Its lines that are `plain` stand as they are; those `rewritten` are replaced."""
+    """A run of lines. The `plain` ones stand as they are, and the `rewritten` are replaced."""
 
     offset: int
     first_line: int
@@ -131,7 +131,7 @@ class Delimited:
         return dict(pd.concat(parts, ignore_index=True).items())
 
     def parsed(self, forms: Mapping[int, Form], missing: Any, decimal: str) -> dict[int, Any]:
-        """Those of the columns that prove to have their form: arrays of numbers, and Series.
+        """Parse the columns that prove to have their form, as arrays of numbers and Series.
 
         `missing` holds the marks for missing values, of all columns or by column.
         """
@@ -172,7 +172,7 @@ class Delimited:
 
 
 def _joined(form: Form, pieces: list[Any]) -> Any:
-    """None if pandas took some piece for another form, or would lose something of its numbers."""
+    """Join a column's pieces; None if pandas took one for another form, or would lose digits."""
     import pandas as pd
     from pandas.api.types import infer_dtype, union_categoricals
 

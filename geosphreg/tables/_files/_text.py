@@ -21,7 +21,7 @@ _MOST_COMMENTS = 10_000
 
 
 class Record(NamedTuple):
-    """It takes up `span` lines, since a quoted cell may hold line breaks, and stops at `end`."""
+    """A row of cells that ends at `end`. Quoted line breaks make it `span` several lines."""
 
     cells: list[str]
     span: int
@@ -159,7 +159,7 @@ def _magic_tables(path: PathLike, data: bytes) -> dict[str, Text]:
 
 
 def _best_split(text: Text, wanted: Collection[str]) -> Text:
-    """By the first delimiter that shows the wanted names, or that splits most rows alike."""
+    """Split by the first delimiter that shows the wanted names, or splits most rows alike."""
     scores = {}
     for delimiter in _DELIMITERS:
         if delimiter == " " or delimiter.encode() in text.data[: 10**6]:

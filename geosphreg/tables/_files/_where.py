@@ -67,7 +67,7 @@ def chosen(frame: Any, written: Mapping[int, Any], conditions: Sequence[Conditio
 
 
 def _equal(column: Any, written: Any, value: str) -> Array:
-    """As written, if any cell is written so; else by value, so that 1 finds 1.0."""
+    """Which cells equal `value`: as written if any does, else by value, so that 1 finds 1.0."""
     codes, texts = _columns.distinct(written)
     if value in texts[:-1] and not _columns.has_numbers(column):
         return np.array([_cells.folded(text) == _cells.folded(value) for text in texts])[codes]

@@ -89,7 +89,7 @@ def _values(path: PathLike, sheet: Any) -> Iterator[list[Any]]:
 
 
 def _clock(span: timedelta) -> str:
-    """As the spreadsheet shows it, in hours that run past 24; degrees are often kept so."""
+    """A duration as the spreadsheet shows it, past 24 hours; degrees are often kept so."""
     minutes, seconds = divmod(round(abs(span.total_seconds()), 3), 60)
     whole, minutes = divmod(int(minutes), 60)
     return "-" * (span.days < 0) + f"{whole}:{minutes:02}:{seconds:06.3f}".removesuffix(".000")

@@ -66,6 +66,8 @@ def test_the_jackknife_is_that_of_refits_without_each_row():
 def test_a_kind_that_is_asked_for_is_given(fit):
     with pytest.warns(gsr.InferenceWarning, match="too narrow"):
         observed = fit.conf_int(covariance="observed")
+    with pytest.warns(gsr.InferenceWarning, match="too narrow"):
+        assert fit.effects(covariance="sandwich").attrs["covariance"] == "sandwich"
     index = fit.information().index.get_loc(("kappa", 0))
     variance = np.linalg.inv(fit.information().to_numpy())[index, index]
     assert observed.loc["kappa", "std_err"] == pytest.approx(fit.errors.kappa * np.sqrt(variance))
