@@ -109,10 +109,8 @@ class Mixture(Family):
         return kappa, shape | self.mixing.point(0.25, 0.05)
 
     def sample(self, kappa: Array, shape: Point, p: int, rng: np.random.Generator) -> Array:
-        z, shares = (
-            self.core.sample(kappa, self.core_shape(shape), p, rng),
-            self.mixing.shares(shape),
-        )
+        z = self.core.sample(kappa, self.core_shape(shape), p, rng)
+        shares = self.mixing.shares(shape)
         z[rng.random(len(z)) < shares.get("reversals", 0)] *= -1
         lost = rng.random(len(z)) < shares.get("outliers", 0)
         z[lost] = unit(rng.standard_normal((lost.sum(), p)))

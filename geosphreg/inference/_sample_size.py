@@ -9,8 +9,7 @@ from geosphreg._typing import Array
 from geosphreg.design._design import Design
 from geosphreg.inference._estimate import SphericalEstimate
 
-#: With fewer numbers than the first for each parameter, rows are few. From the second they are
-#: ample.
+#: The numbers for each parameter below which rows are few, and from which they are ample.
 FEW, AMPLE = 20, 60
 
 

@@ -168,10 +168,8 @@ class Multistart:
 
     def _target(self) -> float:
         """The log-likelihood that a climb must be on course for, or else be given up."""
-        optima, surveys = (
-            self.tally.within(np.inf),
-            self.keeps_all and self.tally.starts.total() < _SURVEY,
-        )
+        optima = self.tally.within(np.inf)
+        surveys = self.keeps_all and self.tally.starts.total() < _SURVEY
         return optima[0].fit.loglik - GOOD if optima and not surveys else -np.inf
 
     def _round(self, size: int) -> list[_Start]:

@@ -33,8 +33,7 @@ from geosphreg.search._routes import Route
 
 #: Bases are judged on this many rows at most.
 _ROWS = 600
-#: Signs are guessed for so many rows as the first of these, and should agree with so many
-#: neighbours.
+#: The neighbours that a guessed sign should agree with. The first is all the rows that get one.
 _NEIGHBOURS = (300, 12, 40, 5)
 #: The random bases that a start chooses among; and that the best guess does.
 _BASES, _FIRST_BASES = 4, 32

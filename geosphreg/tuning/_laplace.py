@@ -25,8 +25,7 @@ from geosphreg.priors._base import Adjustable, Prior
 from geosphreg.search._objective import on_manifold
 from geosphreg.solvers._iterate import Iterate
 
-#: A direction with less curvature than this turns something that has shrunk away, and is no degree
-#: of freedom.
+#: A direction with less curvature only turns what has shrunk away, and is no degree of freedom.
 _SHRUNK = 0.02
 #: How many degrees of freedom the usual strength of a component counts for.
 _TRUST = 0.25

@@ -137,10 +137,8 @@ class Priors:
         barrier = min(self._strength(1), 1)
         if isinstance(link, SmoothLink):
             # The more freely the means move, the more a fit can gain from axes that turn fast.
-            spec, barrier = (
-                replace(spec, link=SmoothMobius(cast(Mobius, spec.link), link.basis)),
-                1 + edf,
-            )
+            spec = replace(spec, link=SmoothMobius(cast(Mobius, spec.link), link.basis))
+            barrier = 1 + edf
             if link.basis.outside:
                 kappa, errors = variance**-spec.family._precision_power, start.errors
                 components.append(GainPrior(np.log(kappa)))

@@ -88,10 +88,8 @@ class ProcessTuner:
     def _improved(
         self, model: Linearised, kernels: list[Kernel], start: list[Array], most: float = np.inf
     ) -> LengthScales:
-        columns, data = (
-            [model.scale * each for each in self._priors.columns(model)],
-            self._priors.data,
-        )
+        columns = [model.scale * each for each in self._priors.columns(model)]
+        data = self._priors.data
         blocks: list[Features] = [*self._priors.features(columns, model.count)]
         for kernel, logs in zip(kernels, start[len(blocks) :], strict=True):
             term, stretched = kernel.term, kernel.stretched(np.exp(logs[1:]))
@@ -103,10 +101,8 @@ class ProcessTuner:
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
         """Learn the variances on all rows; drop a process that lowers the marginal likelihood."""
-        first, rows = (
-            len(self._priors.columns(lengths.model)),
-            (lengths.model.data, self._priors.data),
-        )
+        first = len(self._priors.columns(lengths.model))
+        rows = lengths.model.data, self._priors.data
         functions = [
             kernel.term.functions(kernel.stretched(np.exp(logs[1:])), *rows, self._share)
             for kernel, logs in zip(lengths.kernels, lengths.found.logs[first:], strict=True)

@@ -133,8 +133,7 @@ def _with_processes(
     outside = bool(far > _FAR + _STRAYS / rows.n)
     links = [min(candidates, key=lambda each: each.cost)]
     if (central := candidates[-1].start) is not None:
-        # A link that has bent to the data may only be in a smooth's way, so a plain one is tried
-        # too.
+        # A link that has bent to the data may be in a smooth's way, so a plain one is tried too.
         strengths = links[0].strengths
         if outside:
             strengths = np.full(len(strengths), 10 * priors.data.weights.sum())
@@ -165,10 +164,8 @@ def _learnt(
     functions, coefficients, strengths, edf, variance = tuner.learnt(model, lengths)
     if not functions:
         return None, link
-    basis, mobius = (
-        Basis(tuple(functions), outside),
-        cast(MobiusLink, mobius_part(link.params.link)),
-    )
+    basis = Basis(tuple(functions), outside)
+    mobius = cast(MobiusLink, mobius_part(link.params.link))
     coefficients = coefficients if outside else _coefficients_given(mobius, basis, model)
     params = changed(link.params, link=SmoothLink(mobius, basis, coefficients, model.gain))
     return priors.whole(params, link.strengths if outside else strengths, edf, variance), link

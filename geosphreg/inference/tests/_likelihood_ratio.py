@@ -141,10 +141,8 @@ def likelihood_ratio_test(
 
     import pandas as pd
 
-    count, least = (
-        _checks.repeats("n_resamples", n_resamples),
-        _checks.repeats("n_starts", n_starts),
-    )
+    count = _checks.repeats("n_resamples", n_resamples)
+    least = _checks.repeats("n_starts", n_starts)
     seed, most = _checks.entropy(seed), max(_checks.count("max_starts", max_starts), least)
     run: list[Any] = [fingerprint(null), fingerprint(full), least, seed]
     # Checkpoints that name no `max_starts` hold replicates with `n_starts` and no more.

@@ -29,8 +29,7 @@ from geosphreg.solvers._status import CONVERGED
 
 #: The folds, and the starts of each one's search.
 _FOLDS, _STARTS = 10, 8
-#: The most of a row's weight that goes to its score from a fold, whose fit has fewer rows and
-#: starts.
+#: The most of a row's weight that goes to its score from a fold, which has fewer rows and starts.
 _FRESH = 0.5
 #: Scores and variances are from this many rows at most.
 _ROWS = 4000

@@ -119,11 +119,9 @@ def effects_of(
     """`response` gives the coordinates of the changes; without it they are Cartesian."""
     design, weights, params = fit.design, fit.design.data.weights, fit.params
     n, effects = len(weights), []
-    few, many, blocks = (
-        _thinned(n, _FEW),
-        _thinned(n, _MANY),
-        [slice(i, i + 8192) for i in range(0, n, 8192)],
-    )
+    few = _thinned(n, _FEW)
+    many = _thinned(n, _MANY)
+    blocks = [slice(i, i + 8192) for i in range(0, n, 8192)]
     for contrast in contrasts_of(design):
         angles = (arcs(_chords(contrast.ends(rows), params)) @ weights[rows] for rows in blocks)
         degrees = float(np.degrees(sum(angles) / weights.sum()))

@@ -46,10 +46,8 @@ class Jackknife(Observed):
         if rest is not None:
             self.notes = list(rest.notes)
             self.name = f"{np.clip(share, 0.01, 0.99):.0%} jackknife, else {rest.name}"
-            self.method, self.df = (
-                f"jackknife+{rest.method}",
-                1 / (1 / self.df + (1 - share) / rest.df),
-            )
+            self.method = f"jackknife+{rest.method}"
+            self.df = 1 / (1 / self.df + (1 - share) / rest.df)
         if fit.status in CONVERGED:
             self._leave_out(list(first_blocks(blocks, share)), 1 - 1 / count)
 

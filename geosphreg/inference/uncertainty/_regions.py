@@ -305,11 +305,8 @@ def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
 
 def _inflated(fit: SphericalEstimate) -> Parameters:
     """Raise the variance by (N + k) / (N - k), for k parameters fitted to N numbers."""
-    errors, family, used = (
-        fit.params.errors,
-        fit.spec.family,
-        min(1 / numbers_per_parameter(fit, fit.edf), 0.9),
-    )
+    errors, family = fit.params.errors, fit.spec.family
+    used = min(1 / numbers_per_parameter(fit, fit.edf), 0.9)
     kappa = errors.kappa * ((1 - used) / (1 + used)) ** family._precision_power
     return changed(fit.params, errors=family._build(kappa, dict(errors.shape), errors.p))
 
