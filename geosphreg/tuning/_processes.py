@@ -65,25 +65,19 @@ class ProcessTuner:
         start = [np.zeros(1)] * len(self._priors.columns(model))
         for count in (term.n_lengths for term in self._terms):
             start.append(np.append(0, np.full(count, np.log(max(count, 1)) / 2)))
-        return self._relinearised(
-            self._improved(model, kernels, start, FEW_FUNCTIONS), FEW_FUNCTIONS
-        )
+        return self._improved(model, kernels, start, FEW_FUNCTIONS)
 
     def fine(self, rough: LengthScales) -> LengthScales:
         """Learn them with all the knots, under the best order of kernel."""
         if not any(term.n_lengths for term in self._terms):
             return rough
-        model, kernels, found = self._relinearised(rough)
+        model, kernels, found = rough
         trials = (
             self._improved(model, [each._replace(order=order) for each in kernels], found.logs)
             for order in ORDERS
         )
         pairs = zip(trials, _ORDER_COSTS, strict=True)
         return min(pairs, key=lambda pair: pair[0].found.cost + pair[1])[0]
-
-    def _relinearised(self, last: LengthScales, most: float = np.inf) -> LengthScales:
-        model = last.model.moved(last.found.residuals)
-        return self._improved(model, last.kernels, last.found.logs, most)
 
     def _improved(
         self, model: Linearised, kernels: list[Kernel], start: list[Array], most: float = np.inf

@@ -49,15 +49,16 @@ def many_rows(seed):
 
 
 def mixtures(seed):
+    """With few starts, as tuning makes them."""
     damages = [
         ({"reversals": 0.3}, {"symmetry": "polarity"}),
         ({"reversals": 0.5}, {"symmetry": "axial"}),
         ({"outliers": 0.1}, {"robust": True}),
     ]
-    for number in range(1000, 1060):
+    for number in range(1000, 1360):
         arguments, (damage, options) = problem(number, (60, 150))[1], damages[number % 3]
         y = spoilt(arguments["y"], np.random.default_rng(number), **damage)
-        yield searched(gsr.SphericalRegression(**arguments | {"y": y}, **options), seed)
+        yield searched(gsr.SphericalRegression(**arguments | {"y": y}, **options), seed, 4)
 
 
 def tables():
@@ -98,14 +99,16 @@ def simulated():
 
 
 def scored(formula, splits, seed):
-    scores, began = [], time.process_time()
+    scores = []
     for train, test in splits:
         fit = gsr.SphericalRegression.from_formula(formula, train).fit(seed=seed)
         x, y = learners.split(test)
         error = np.sum((fit.predict(x) - y) ** 2, axis=1).mean()
-        scores.append((error, fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.converged))
-    found = dict(zip(("error", "logpdf", "converged"), np.mean(scores, axis=0), strict=True))
-    return found | {"seconds": time.process_time() - began}
+        logpdf, report = fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.search
+        starts = report.independent + report.hops if report else 0
+        scores.append((error, logpdf, fit.converged, starts, fit.n_params))
+    names = "error", "logpdf", "converged", "starts", "parameters"
+    return dict(zip(names, np.mean(scores, axis=0), strict=True))
 
 
 def held_out(formula, frame, seed):
@@ -193,9 +196,11 @@ def of_predictions(tables):
         ratio, gain = table["error"] / control["error"], table["logpdf"] - control["logpdf"]
         yield {
             "Error": f"{np.exp(np.log(ratio).mean()):.3f}",
-            "Worst error": f"{ratio.max():.2f}",
-            "Worst log density": f"{gain.min():.2f}",
+            "Errors up, down": f"{sum(ratio > 1.03)}, {sum(ratio < 0.97)}",
+            "Log densities down, up": f"{sum(gain < -0.1)}, {sum(gain > 0.1)}",
             "Unconverged": f"{1 - table['converged'].mean():.1%}",
+            "Starts": f"{table['starts'].sum() / control['starts'].sum():.2f}",
+            "Parameters": f"{table['parameters'].sum() / control['parameters'].sum():.2f}",
         }
 
 

@@ -60,7 +60,7 @@ def test_a_new_process_predicts_identically(fit, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.name)
 def test_files_of_every_version_still_open(path):
-    """Each was fitted to the table of tests/sites.py, and its predictions saved beside it."""
+    """Each was fitted to a table like that of tests/sites.py, and its predictions saved beside it."""
     fit, expected = gsr.load(path), gsr.read_table(path.with_suffix(".csv"))
     assert_allclose(fit.predict(expected, coordinates=True), expected[["dec", "inc"]], atol=1e-9)
     assert fit._estimate.logpdf(fit._estimate.design.data) @ fit.model.weights == pytest.approx(
@@ -68,6 +68,12 @@ def test_files_of_every_version_still_open(path):
     )
     assert "rock[tuff]" in fit.summary()
     assert gsr.cross_validate(fit, 10, start="fit").mse < 0.2
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("v[5-9]*.json")), ids=lambda path: path.name)
+def test_a_saved_fit_is_still_the_optimum_under_its_prior(path):
+    estimate = gsr.load(path)._estimate
+    assert estimate.refit(estimate.design).loglik == pytest.approx(estimate.loglik, abs=0.02)
 
 
 def test_a_link_of_ones_own_must_be_given_again(tmp_path):
