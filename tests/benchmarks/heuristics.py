@@ -17,12 +17,21 @@ HEURISTICS = {
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10", "_HORIZON = 6000, 10"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
+        "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
+    },
+    "more_problems": {
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
         "hops to rows that fit badly": (_LINKS, "luck < 0.4:", "False:"),
         "links from oval errors": ("search/_submodels.py", "if spec.shape.p > 2:", "if False:"),
-        "more hops of the base": (_STARTS, "0.5 if min(data.shape) else 0.2", "0.5"),
-        "short hops of the base": (_STARTS, "rng.random() < 0.45", "True"),
-        "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
+        "hops of the base, near and far": (
+            _STARTS,
+            "        # With both kinds",
+            """
+        if rng.random() < 0.5:
+            return self._with_axes(link, rng)
+        return moment_start(spec, data, spec.link._neighbour(link, self._rows(link), rng), base)
+        #""",
+        ),
     },
     "few_starts": {
         "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),

@@ -32,6 +32,12 @@ def search(seed):
         yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
 
 
+def more_problems(seed):
+    """For heuristics that matter too seldom for `search` to show."""
+    for number in range(1112, 1392):
+        yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
+
+
 def few_starts(seed):
     """As folds and replicates make them."""
     for number in range(1000, 1420):
@@ -44,7 +50,7 @@ def few_starts(seed):
 
 
 def many_rows(seed):
-    for number in (number for number in range(1000, 1049) if number % 7 != 6):  # hands are few
+    for number in (number for number in range(1000, 1147) if number % 7 != 6):  # hands are few
         yield searched(gsr.SphericalRegression(**problem(number, (3000, 15_000))[1]), seed)
 
 

@@ -60,7 +60,7 @@ def test_a_new_process_predicts_identically(fit, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.name)
 def test_files_of_every_version_still_open(path):
-    """Each was fitted to a table like that of tests/sites.py, and its predictions saved beside it."""
+    """Each was fitted to a table like that of tests/sites.py; its predictions are beside it."""
     fit, expected = gsr.load(path), gsr.read_table(path.with_suffix(".csv"))
     assert_allclose(fit.predict(expected, coordinates=True), expected[["dec", "inc"]], atol=1e-9)
     assert fit._estimate.logpdf(fit._estimate.design.data) @ fit.model.weights == pytest.approx(
