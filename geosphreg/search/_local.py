@@ -8,6 +8,7 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
+from geosphreg.families._mixture import mixing_of
 from geosphreg.likelihood._compiled import CompiledLikelihood, has_kernel
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
@@ -42,6 +43,19 @@ class LocalFit:
     def params(self) -> Parameters:
         with np.errstate(all="ignore"):
             return self.report()
+
+    @cached_property
+    def has_collapsed(self) -> bool:
+        """Whether its errors have all but vanished, along one axis or about a few rows."""
+        if self.status is Status.REGULAR:
+            return False
+        errors, family = self.params.errors, self.params.errors.family
+        if mixing_of(family).robust and errors.kappa > 1e12:
+            return True
+        with np.errstate(all="ignore"):
+            return self.params.Gamma0 is not None and bool(
+                family._precisions(np.array([errors.kappa]), errors.shape, errors.p).max() > 1e6
+            )
 
 
 def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:

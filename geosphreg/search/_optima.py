@@ -7,9 +7,6 @@ from enum import Enum, auto
 
 import numpy as np
 
-from geosphreg.families._base import ErrorDistribution
-from geosphreg.families._mixture import mixing_of
-from geosphreg.geometry._factors import on_boundary
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.search._local import LocalFit
 from geosphreg.solvers._status import CONVERGED, SINGULAR, Status
@@ -44,9 +41,8 @@ def merit(fit: LocalFit, floor: float = -np.inf) -> tuple[bool, bool, bool, floa
     is chosen only if there is no other. A spike at a singularity is chosen only if nothing else
     reaches `floor`, the log-likelihood of a sound submodel.
     """
-    collapsed = fit.status is not Status.REGULAR and _has_collapsed(fit.params.errors)
     return (
-        fit.status is not Status.FAILED and not collapsed,
+        fit.status is not Status.FAILED and not fit.has_collapsed,
         fit.loglik > floor - SAME,
         fit.status not in SINGULAR,
         fit.loglik,
@@ -56,13 +52,6 @@ def merit(fit: LocalFit, floor: float = -np.inf) -> tuple[bool, bool, bool, floa
 def betters(fit: LocalFit, loglik: float) -> bool:
     """Whether `fit` is a proper optimum, and above `loglik` by enough to be worth a word."""
     return fit.status in CONVERGED and merit(fit)[0] and fit.loglik > loglik + 0.01
-
-
-def _has_collapsed(errors: ErrorDistribution) -> bool:
-    factors = errors.family.manifolds(errors.p)
-    if mixing_of(errors.family).robust and errors.kappa > 1e12:  # it has fitted a few rows exactly
-        return True
-    return any(on_boundary(factor, errors.shape[name], True) for name, factor in factors.items())
 
 
 class Origin(Enum):

@@ -32,7 +32,7 @@ from geosphreg.search._multistart import (
 from geosphreg.search._optima import AGREEMENT, Origin, Tally
 from geosphreg.search._routes import Route
 from geosphreg.search._standard_position import StandardPosition, has_standard_position
-from geosphreg.search._starts import Proposals, isotropic, moment_start
+from geosphreg.search._starts import Proposals, isotropic
 from geosphreg.search._submodels import Submodels
 from geosphreg.search._subsamples import (
     CONTESTED,
@@ -157,8 +157,6 @@ class Search:
         """
         main, peaks = self._begin(self.spec, data), contenders(last.tally, last.data, ranking)
         main.inherit(last, peaks)
-        if self.spec.axes.has_free_base and data.n <= RANKING_ROWS:
-            main.borrow([moment_start(self.spec, data, main.tally.best.params.link)])
         adapts = self.n_starts is None and self._is_quick and not self._interrupted
         if adapts and (data.n <= RANKING_ROWS or len(main.tally.within(CONTESTED)) > 1):
             with self._until_interrupted():

@@ -91,11 +91,11 @@ def _searched(
     spec = priors.weak()
     if start is None:
         count = min(n_starts or _STARTS, _STARTS if qs + qe else 4)
-        found = Search(spec, route_for(spec), seed, pool, count).run(sample).best
+        link = Search(spec, route_for(spec), seed, pool, count).run(sample).best.params.link
     else:
-        found = _local_fit(
-            spec, sample, moment_start(spec, sample, spec.link._adopt(mobius_part(start.link)))
-        )
+        link = spec.link._adopt(mobius_part(start.link))
+    # The errors are estimated afresh, since the search may have given up every row as an outlier.
+    found = _local_fit(spec, sample, moment_start(spec, sample, link))
     poles = p + max(qs, 1) - 2
     return _with_ridge(priors, found.params)._replace(selection_cost=poles / 2 * np.log(sample.n))
 

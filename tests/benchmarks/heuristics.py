@@ -20,6 +20,16 @@ HEURISTICS = {
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
     },
     "more_problems": {
+        "submodels without a covariate": (
+            "search/_submodels.py",
+            "if isinstance(form, Mobius):",
+            "if False:",
+        ),
+        "submodels with a tied base": (
+            "search/_submodels.py",
+            "in self._tied(spec):",
+            "in ():",
+        ),
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
         "hops to rows that fit badly": (_LINKS, "luck < 0.4:", "False:"),
         "links from oval errors": ("search/_submodels.py", "if spec.shape.p > 2:", "if False:"),
@@ -45,7 +55,6 @@ HEURISTICS = {
     },
     "many_rows": {
         "searching larger samples": (_SEARCH, "if adapts and (", "if False and ("),
-        "a fresh base on them": (_SEARCH, "if self.spec.axes.has_free_base and", "if False and"),
         "ranking on more rows": (_SEARCH, "sample.n <= RANKING_ROWS else", "False else"),
     },
     "tuning": {
@@ -103,18 +112,6 @@ HEURISTICS = {
             "and False",
             "search/test_search.py",
         ),
-        "submodels without a covariate": (
-            "search/_submodels.py",
-            "if isinstance(form, Mobius):",
-            "if False:",
-            "search/test_search.py",
-        ),
-        "submodels with a tied base": (
-            "search/_submodels.py",
-            "in self._tied(spec):",
-            "in ():",
-            "search/test_search.py",
-        ),
         "no end below a submodel": (
             "search/_optima.py",
             "fit.loglik > floor - SAME",
@@ -126,7 +123,7 @@ HEURISTICS = {
             _MULTISTART,
             "_SURVEY = 48",
             "_SURVEY = 0",
-            "search/test_search.py inference/test_better_optima.py",
+            "search/test_search.py",
         ),
         "finishing a slow leader": (
             _SEARCH,
@@ -138,13 +135,13 @@ HEURISTICS = {
             _SEARCH,
             "for start in higher:",
             "for start in ():",
-            "search/test_search.py models/test_fitting.py",
+            "search/test_search.py",
         ),
         "passing over collapsed scales": (
             "search/_optima.py",
-            "FAILED and not collapsed",
+            "FAILED and not fit.has_collapsed",
             "FAILED",
-            "search/test_search.py models/test_fitting.py",
+            "search/test_search.py",
         ),
         "rare rows first": (
             "search/_subsamples.py",
@@ -194,12 +191,6 @@ HEURISTICS = {
             "inference/tests/_refitted.py",
             "-0.7) > 0.02",
             "-0.7) > 2",
-            "inference/tests",
-        ),
-        "searching a null model": (
-            "inference/tests/_refitted.py",
-            "_effort(fit, reduced)",
-            "0",
             "inference/tests",
         ),
         "simulating V": (

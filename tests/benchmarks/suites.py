@@ -112,8 +112,8 @@ def scored(formula, splits, seed):
         error = np.sum((fit.predict(x) - y) ** 2, axis=1).mean()
         logpdf, report = fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.search
         starts = report.independent + report.hops if report else 0
-        scores.append((error, logpdf, fit.converged, starts, fit.n_params))
-    names = "error", "logpdf", "converged", "starts", "parameters"
+        scores.append((error, logpdf, fit.converged, starts, fit.n_iterations, fit.n_params))
+    names = "error", "logpdf", "converged", "Starts", "Iterations", "Parameters"
     return dict(zip(names, np.mean(scores, axis=0), strict=True))
 
 
@@ -205,9 +205,7 @@ def of_predictions(tables):
             "Errors up, down": f"{sum(ratio > 1.03)}, {sum(ratio < 0.97)}",
             "Log densities down, up": f"{sum(gain < -0.1)}, {sum(gain > 0.1)}",
             "Unconverged": f"{1 - table['converged'].mean():.1%}",
-            "Starts": f"{table['starts'].sum() / control['starts'].sum():.2f}",
-            "Parameters": f"{table['parameters'].sum() / control['parameters'].sum():.2f}",
-        }
+        } | {k: f"{table[k].sum() / control[k].sum():.2f}" for k in table.columns[-3:]}
 
 
 def of_coverage(tables):

@@ -207,3 +207,13 @@ def test_clean_rows_do_not_prove_that_outliers_never_occur(penalty):
     shares = fit.conf_int().loc[["reversals", "outliers"]]
     assert (shares["lower"] < 1e-6).all()
     assert shares["upper"].between(2 / 300, 4 / 300).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_majority_is_the_side_that_the_link_points_to(seed):
+    sample = gsr.datasets.simulate(1000, 3, 0, 1, family="vmf", seed=seed)
+    y = spoilt(sample.y, np.random.default_rng(0), reversals=0.49)
+    fit = gsr.SphericalRegression(y, xe=sample.xe, family="vmf", symmetry="polarity").fit(
+        n_starts=2
+    )
+    assert fit.errors.reversals == pytest.approx(0.49, abs=0.002)

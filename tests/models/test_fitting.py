@@ -16,6 +16,7 @@ from geosphreg.search._starts import moment_start
 from geosphreg.solvers._iterate import Iterate
 from tests.custom import Linear
 from tests.draws import ROUTES, directions, frame
+from tests.surfaces import around, unit
 
 
 def local_fit(model, start, method="manifold"):
@@ -267,14 +268,17 @@ def test_pure_noise_ends_at_a_stationary_point():
     assert stationarity(fit) < 1e-8
 
 
-def test_a_rare_level_among_many_rows():
-    sample = gsr.datasets.simulate(5000, 3, 0, 1)
-    model = SphericalRegression(
-        sample.y, xe=np.column_stack([sample.xe, np.arange(5000) < 3]), family="vmf"
-    )
-    fit = model.fit(n_starts=4)
+@pytest.mark.filterwarnings("ignore::geosphreg.DataWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_rare_level_among_many_rows(seed):
+    """Its four rows lie about two radians from where the others would put them."""
+    rng, n = np.random.default_rng(seed), 20_000
+    x, level = rng.normal(size=n), np.arange(n) < 4
+    xs = around(np.tile([1, 0, 0], (n, 1)), 0.3, rng)
+    y = around(unit(xs + np.column_stack([-2.5 * level, 0.3 * x, level])), 0.05, rng)
+    fit = SphericalRegression(y, xs, np.column_stack([x, level]), family="vmf").fit(n_starts=4)
     assert fit.status == "regular"
-    assert fit.residuals("geodesic")[:3].max() < 0.5
+    assert fit.residuals("geodesic")[:4].max() < 0.6
 
 
 def test_many_rows_reach_the_optimum_of_all_of_them():

@@ -126,6 +126,34 @@ def test_slow_climbs_to_a_spike_do_not_hide_a_regular_optimum(shared):
     assert fit.loglik > best_known - 0.5
 
 
+@quiet
+def test_a_leader_that_runs_out_of_iterations_is_taken_to_its_end():
+    fit = SphericalRegression(**problem(2130, sizes=(100,))[1]).fit(n_starts=1)
+    assert fit.status != "iteration_limit"
+
+
+@quiet
+@pytest.mark.parametrize("seed", [0, 4, 6])
+def test_a_collapsed_error_scale_is_passed_over(seed):
+    """With 16 rows for 21 parameters, the likelihood is unbounded as one axis narrows."""
+    sample = gsr.datasets.simulate(16, 4, 0, 2, seed=seed)
+    fit = SphericalRegression(sample.y, xe=sample.xe).fit(n_starts=29)
+    assert fit.errors.scales.min() > 1e-3 > fit.optima[1].params.errors.scales.min()
+
+
+@quiet
+def test_a_number_of_starts_lists_the_poor_optima_too(vmf_fit):
+    assert sum(optimum.status == "regular" for optimum in vmf_fit.model.fit(n_starts=40).optima) > 4
+
+
+@quiet
+@pytest.mark.slow
+def test_a_subsample_does_not_lead_a_given_start_astray():
+    model = SphericalRegression(**problem(2046, sizes=(4000,))[1] | {"family": "vmf"})
+    first = model.fit()
+    assert model.fit(start=first, n_starts=2, seed=1).loglik > first.loglik - 1e-6
+
+
 def test_every_start_is_accounted_for(fit):
     for n_starts in (None, 12):
         found = fit.model.fit(n_starts=n_starts)

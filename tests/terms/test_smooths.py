@@ -230,3 +230,10 @@ def test_the_small_real_data_sets_are_predicted_about_as_well_as_by_any_peer(sha
             errors, covered, converged = learners.scores(frame)
             assert errors[-1] < 1.1 * errors[:-1].min(), name
             assert (covered >= 0.88, converged) == (True, 5), name
+
+
+def test_a_narrow_bump_is_not_left_to_the_outliers():
+    x = (rng := np.random.default_rng(0)).uniform(-1, 1, (200, 1))
+    mean = unit(np.hstack([np.ones_like(x), 0.8 * np.exp(-((x / 0.12) ** 2)), 0 * x]))
+    frame = named(y=spoilt(around(mean, 0.03, rng), rng, outliers=0.05), xe=x)
+    assert degrees(fitted("s(xe1)", frame, robust=True).predict(), mean) < 2

@@ -13,7 +13,6 @@ from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._sample_size import AMPLE, numbers_per_parameter
 from geosphreg.inference.tests._score import (
     LinearTest,
     Outcome,
@@ -177,32 +176,20 @@ class _RefittingTester:
         )
 
     def _without(self, terms: list[Term], seed: int) -> tuple[Specification, Data, LocalFit]:
-        """The isotropic model without some `terms` of one block, its data, and its fit."""
+        """The isotropic model without some `terms` of one block, its data, and its local fit."""
         fit, data, model = self._fit, self._data, self._fit.spec.link
         reduced = without_terms(data, terms, fit.spec.terms)
         start: Link | None = fit.params.link
-        n_starts = _effort(fit, reduced)
         if not len(reduced.xs) and not np.ptp(reduced.xe, axis=1).any():  # an intercept goes too
-            reduced, model, start, n_starts = replace(reduced, xe=data.xe[:0]), Mobius(), None, 1
+            reduced, model, start = replace(reduced, xe=data.xe[:0]), Mobius(), None
         elif isinstance(model, Mobius):
             model = model if len(reduced.xs) else Mobius()
             columns = np.linalg.lstsq(reduced.xe.T, data.xe.T)[0].T
             start = model._embedded(fit.params.link, reduced, columns)
         else:  # another link may need all its columns
             held = reduce(lambda rows, term: term.held_constant(rows), terms, data)
-            reduced, n_starts = replace(held, xk=reduced.xk), 0
+            reduced = replace(held, xk=reduced.xk)
         spec = isotropic(Specification(model, fit.spec.family, reduced.shape, len(reduced.xk)))
         warm = [] if start is None else [moment_start(spec, reduced, start)]
-        search = Search(spec, route_for(spec), seed, Pool(), n_starts, warm)
+        search = Search(spec, route_for(spec), seed, Pool(), 0 if warm else 1, warm)
         return spec, reduced, search.run(reduced).best
-
-
-def _effort(fit: SphericalEstimate, reduced: Data) -> int | None:
-    """The number of starts for a fit without a term; None for the default search.
-
-    A poor optimum would leave a pattern for the term to explain. With ample rows the link of `fit`
-    leads to the right one. Beside xs, the default search spends most of its time on spikes.
-    """
-    if fit.n_params > 100 or numbers_per_parameter(fit) >= AMPLE:
-        return 1 if fit.n_params > 100 else 4
-    return 48 if len(reduced.xs) else None

@@ -10,6 +10,7 @@ from sklearn.model_selection import RepeatedKFold
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg.inference.uncertainty._conformal import _fresh_without
+from tests.benchmarks.coverage import holds, true_values
 
 quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 
@@ -19,7 +20,7 @@ quiet = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 def test_coverage_at_the_earthquakes_design(quakes):
     """The benchmark does the same with more samples, and with the whole search."""
     rng, mean, hits = np.random.default_rng(0), quakes.predict(), []
-    for _ in range(16):
+    for _ in range(32):
         fit = SphericalRegression(quakes.simulate(rng), xe=quakes.model.xe).fit(n_starts=4)
         new, replicates = quakes.simulate(rng), gsr.bootstrap(fit, 39, rng)
         kappas = [replicates.conf_int(method=k).loc["kappa"] for k in ("corrected", "percentile")]
@@ -31,9 +32,11 @@ def test_coverage_at_the_earthquakes_design(quakes):
                 ),
                 gsr.prediction_region(fit).contains(new).mean(),
                 *(row["lower"] < quakes.errors.kappa < row["upper"] for row in kappas),
+                holds(fit.conf_int(), true_values(quakes, fit)).mean(),
             ]
         )
-    confidence, wald, prediction, corrected, percentile = np.mean(hits, axis=0)
+    confidence, wald, prediction, corrected, percentile, intervals = np.mean(hits, axis=0)
+    assert 0.88 < intervals < 0.99
     assert 0.85 < confidence < 0.99
     assert 0.92 < prediction < 0.985
     assert corrected > 0.8
