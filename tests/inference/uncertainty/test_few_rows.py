@@ -32,10 +32,11 @@ def test_coverage_at_the_earthquakes_design(quakes):
                 ),
                 gsr.prediction_region(fit).contains(new).mean(),
                 *(row["lower"] < quakes.errors.kappa < row["upper"] for row in kappas),
-                holds(fit.conf_int(), true_values(quakes, fit)).mean(),
+                *(holds(k.conf_int(), true_values(quakes, fit)).mean() for k in (fit, replicates)),
             ]
         )
-    confidence, wald, prediction, corrected, percentile, intervals = np.mean(hits, axis=0)
+    confidence, wald, prediction, corrected, percentile, intervals, resampled = np.mean(hits, 0)
+    assert resampled > 0.84
     assert 0.88 < intervals < 0.99
     assert 0.85 < confidence < 0.99
     assert 0.92 < prediction < 0.985
