@@ -144,7 +144,7 @@ import logging, random, sys
 import numpy as np
 import geosphreg as gsr
 
-heavy = {"geomstats", "matplotlib", "numba", "pandas", "sklearn"} & set(sys.modules)
+heavy = {"geomstats", "matplotlib", "numba", "pandas", "scipy.optimize", "sklearn"} & set(sys.modules)
 assert not heavy, heavy
 root = logging.getLogger()
 before = root.level, root.handlers[:], np.random.get_state()[1].tolist(), random.getstate()

@@ -18,7 +18,6 @@ from geosphreg.likelihood._residuals import residuals
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.models._base import FitBase
-from geosphreg.models._summary import SMOOTH_COLUMNS, smooth_rows
 from geosphreg.search._identified import n_identified
 from geosphreg.search._optima import Optimum, SearchReport
 from geosphreg.search._routes import Pair, Route, pair_of, route_for
@@ -167,6 +166,8 @@ class Fit(FitBase):
             covariates' units. One that has shrunk away has no functions.
         """
         import pandas as pd
+
+        from geosphreg.models._summary import SMOOTH_COLUMNS, smooth_rows
 
         rows = smooth_rows(self._estimate)
         return pd.DataFrame(

@@ -19,7 +19,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._local import LocalFit, LocalFitter
-from geosphreg.search._optima import AGREEMENT, Origin, Peak, Tally
+from geosphreg.search._optima import AGREEMENT, NEAR_BEST, Origin, Peak, Tally
 from geosphreg.search._routes import Route
 from geosphreg.search._standard_position import StandardPosition
 from geosphreg.search._starts import Proposals
@@ -36,6 +36,8 @@ OPENING = 8
 _HOPS = 0.7
 #: If poor optima are wanted too, this many climbs are kept up wherever they may end.
 _SURVEY = 48
+#: A climb is kept up if it may end among this many leaders.
+_LEADERS = 4
 #: Progress is measured over this many iterations, and is expected to last so many times as long.
 _WINDOW, _HORIZON = 6, 10
 
@@ -168,9 +170,11 @@ class Multistart:
 
     def _target(self) -> float:
         """The log-likelihood that a climb must be on course for, or else be given up."""
-        optima = self.tally.within(np.inf)
-        surveys = self.keeps_all and self.tally.starts.total() < _SURVEY
-        return optima[0].fit.loglik - GOOD if optima and not surveys else -np.inf
+        leaders = [peak.fit.loglik for peak in self.tally.within(np.inf)[:_LEADERS]]
+        if not leaders or (self.keeps_all and self.tally.starts.total() < _SURVEY):
+            return -np.inf
+        last = leaders[-1] if len(leaders) == _LEADERS else -np.inf
+        return float(np.clip(last, leaders[0] - GOOD, leaders[0] - NEAR_BEST))
 
     def _round(self, size: int) -> list[_Start]:
         """A hop is likelier to set out from an optimum that ranks high."""

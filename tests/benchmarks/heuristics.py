@@ -15,6 +15,7 @@ HEURISTICS = {
         "more starts for each good optimum": (_MULTISTART, "self.patience * (", "0 * ("),
         "more still with xs": (_MULTISTART, "patience=24", "patience=4"),
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10", "_HORIZON = 6000, 10"),
+        "keeping up only the leaders": (_MULTISTART, "_LEADERS = 4", "_LEADERS = 4000"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),

@@ -68,7 +68,8 @@ def work():
 def serve():
     warnings.simplefilter("ignore")
     jobs = work()
-    search(fit={"method": "omega"})  # imports and compiling are not timed
+    for family in FAMILIES:  # imports and compiling are not timed
+        search(family=family, fit={"method": "omega"}), search(family=family)
     for line in sys.stdin:
         seed, name = line.strip().split(" ", 1)
         began = time.perf_counter()
@@ -97,7 +98,7 @@ def compare(other):
         theirs, ours = np.mean(
             [[ask(server, name, seed) for server in servers] for seed in (1, 2, 3)], axis=0
         )
-        times = duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:.1f}"
+        times = duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:.2f}"
         row(name, *times, f"{ours[1] - theirs[1]:.2f}")
     for server in servers:
         server.communicate()
