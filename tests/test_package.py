@@ -144,8 +144,8 @@ import logging, random, sys
 import numpy as np
 import geosphreg as gsr
 
-heavy = {"geomstats", "matplotlib", "numba", "pandas", "scipy.optimize", "sklearn"} & set(sys.modules)
-assert not heavy, heavy
+heavy = {"geomstats", "matplotlib", "numba", "pandas", "scipy.optimize", "sklearn"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
 root = logging.getLogger()
 before = root.level, root.handlers[:], np.random.get_state()[1].tolist(), random.getstate()
 sample = gsr.datasets.simulate(40)
