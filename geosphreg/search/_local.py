@@ -52,10 +52,11 @@ class LocalFit:
         errors, family = self.params.errors, self.params.errors.family
         if mixing_of(family).robust and errors.kappa > 1e12:
             return True
+        if self.params.Gamma0 is None:
+            return False
         with np.errstate(all="ignore"):
-            return self.params.Gamma0 is not None and bool(
-                family._precisions(np.array([errors.kappa]), errors.shape, errors.p).max() > 1e6
-            )
+            precisions = family._precisions(np.array([errors.kappa]), dict(errors.shape), errors.p)
+        return bool(precisions.max() > 1e6)
 
 
 def _reported(chart: Chart, x: Array, whitening: Array | None) -> Parameters:
