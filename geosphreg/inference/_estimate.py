@@ -171,6 +171,12 @@ class SphericalEstimate(Estimate):
         """A cache of costly results, such as the refits of a jackknife."""
         return {}
 
+    def detached(self) -> Self:
+        """A copy for what is `derived` to hold: a circle would keep the rows of a deleted fit."""
+        other = replace(self)
+        vars(other)["laplace"] = self.laplace
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         """A worker gets nothing that has been derived."""
         return {each.name: getattr(self, each.name) for each in fields(self)}

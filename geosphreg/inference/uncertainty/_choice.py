@@ -32,9 +32,9 @@ def uncertainty_of(
     if (key := (kind, share)) not in fit.derived:
         with np.errstate(all="ignore"):
             fit.derived[key] = (
-                Jackknife(fit, share, uncertainty_of(fit, kind))
+                Jackknife(fit.detached(), share, uncertainty_of(fit, kind))
                 if share
-                else UNCERTAINTIES[kind](fit)
+                else UNCERTAINTIES[kind](fit.detached())
             )
     return fit.derived[key]
 

@@ -39,7 +39,7 @@ class Conformal:
     """Conformal prediction regions, for a `fit` that has converged and has no mixture."""
 
     def __init__(self, fit: SphericalEstimate) -> None:
-        self._fit, design = fit, fit.design
+        self._fit, design = fit.detached(), fit.design
         weights, folds, found = design.weights.copy(), random_blocks(design, _FOLDS), []
         with one_thread(), np.errstate(all="ignore"):
             for rows, weight in first_blocks(folds, small_sample_share(fit)):

@@ -1,6 +1,8 @@
 """One choice of uncertainty, which every result uses and which changes smoothly with the rows."""
 
+import gc
 import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -72,3 +74,15 @@ def test_a_kind_that_is_asked_for_is_given(fit):
     variance = np.linalg.inv(fit.information().to_numpy())[index, index]
     assert observed.loc["kappa", "std_err"] == pytest.approx(fit.errors.kappa * np.sqrt(variance))
     assert (fit.conf_int()["std_err"] >= observed["std_err"] * (1 - 1e-9)).all()
+
+
+def test_a_deleted_fit_frees_its_rows_at_once():
+    fit = first_rows(100)
+    fit.conf_int(), gsr.prediction_region(fit)
+    estimate = weakref.ref(fit._estimate)
+    gc.disable()
+    try:
+        del fit
+        assert estimate() is None
+    finally:
+        gc.enable()
