@@ -281,6 +281,16 @@ def test_a_rare_level_among_many_rows(seed):
     assert fit.residuals("geodesic")[:4].max() < 0.6
 
 
+def test_a_rare_level_with_no_effect_among_many_rows():
+    sample = gsr.datasets.simulate(5000, 3, 0, 1)
+    model = SphericalRegression(
+        sample.y, xe=np.column_stack([sample.xe, np.arange(5000) < 3]), family="vmf"
+    )
+    fit = model.fit(n_starts=4)
+    assert fit.status == "regular"
+    assert fit.residuals("geodesic")[:3].max() < 0.5
+
+
 def test_many_rows_reach_the_optimum_of_all_of_them():
     sample = gsr.datasets.simulate(20_000, 3, 3, 1, seed=2)
     model = SphericalRegression(sample.y, sample.xs, sample.xe, base="b01")

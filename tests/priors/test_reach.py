@@ -114,6 +114,16 @@ def test_very_oval_errors_weaken_the_prior_on_their_shape():
     assert fit.errors.scales[1] == pytest.approx(plain.errors.scales[1], rel=0.1)
 
 
+@pytest.mark.parametrize("shape", [(3, 0, 1), (3, 3, 0), (4, 0, 3)])
+def test_a_strong_prior_finds_few_outliers_at_the_usual_concentration(shape):
+    for seed in range(8):
+        sample = gsr.datasets.simulate(30, *shape, family="vmf", seed=seed)
+        options = {"family": "vmf", "robust": True, "penalty": 10.0 ** (1 + seed % 2 * 3)}
+        fit = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, **options).fit(n_starts=1)
+        assert fit.converged
+        assert fit.errors.outliers < 0.3
+
+
 @pytest.mark.parametrize("kappa", [100, 1e6])
 @pytest.mark.parametrize("shape", [(2, 0, 1), (3, 0, 1), (3, 3, 0), (4, 0, 3)])
 def test_a_strong_prior_makes_no_outliers_of_clean_rows(shape, kappa):
