@@ -13,17 +13,20 @@ from geosphreg.inference._estimate import SphericalEstimate
 FEW, AMPLE = 20, 60
 
 
-def numbers_per_parameter(fit: SphericalEstimate, parameters: float | None = None) -> float:
-    """The independent numbers in the responses, for each parameter that the rows must decide.
-
-    A group counts as one observation. Between independent rows the coefficients of Gaussian
-    processes do not count: they enter linearly, so their posterior holds at any size.
-    """
-    if parameters is None:
-        parameters = fit.edf
-        if fit.spec.link._basis and fit.design.groups is None:
-            parameters = max(parameters - sum(fit.laplace.edf_of_processes), 1)
+def numbers_per(fit: SphericalEstimate, parameters: float) -> float:
+    """The responses' independent numbers to each of so many parameters. A group is one row."""
     return fit.n_units * (fit.spec.shape.p - 1) / parameters
+
+
+def _asymptotic(fit: SphericalEstimate) -> float:
+    """How many parameters lean on large-sample theory.
+
+    Between independent rows the coefficients of Gaussian processes do not: they enter linearly, so
+    their posterior holds at any size.
+    """
+    if fit.spec.link._basis and fit.design.groups is None:
+        return max(fit.edf - sum(fit.laplace.edf_of_processes), 1)
+    return fit.edf
 
 
 def small_sample_share(fit: SphericalEstimate) -> float:
@@ -33,15 +36,15 @@ def small_sample_share(fit: SphericalEstimate) -> float:
     """
     if not fit.spec.family._is_smooth:
         return 1.0
-    return float(np.clip(np.log(AMPLE / numbers_per_parameter(fit)) / np.log(AMPLE / FEW), 0, 1))
+    ratio = numbers_per(fit, _asymptotic(fit))
+    return float(np.clip(np.log(AMPLE / ratio) / np.log(AMPLE / FEW), 0, 1))
 
 
 def scarcity(fit: SphericalEstimate, least: float = FEW) -> str | None:
     """A phrase saying that rows are few, if there are under `least` numbers to a parameter."""
-    if (ratio := numbers_per_parameter(fit)) >= least:
+    if (ratio := numbers_per(fit, count := _asymptotic(fit))) >= least:
         return None
     unit = "observations" if fit.design.groups is None else "groups"
-    count = fit.n_units * (fit.spec.shape.p - 1) / ratio
     besides = " besides the smooths" * (count < fit.edf - 0.5)
     verdict = "few" if ratio < FEW else "not yet ample"
     return f"{fit.n_units:.4g} {unit} are {verdict} for {count:.0f} parameters{besides}"

@@ -94,7 +94,8 @@ def _searched(
         link = Search(spec, route_for(spec), seed, pool, count).run(sample).best.params.link
     else:
         link = spec.link._adopt(mobius_part(start.link))
-    # The errors are estimated afresh, since the search may have given up every row as an outlier.
+    # The errors are estimated afresh: a start's are not isotropic, and a search may have given up
+    # every row as an outlier.
     found = _local_fit(spec, sample, moment_start(spec, sample, link))
     poles = p + max(qs, 1) - 2
     return _with_ridge(priors, found.params)._replace(selection_cost=poles / 2 * np.log(sample.n))

@@ -3,8 +3,9 @@
     python -m tests.benchmarks.release PYTHON
 
 PYTHON is an interpreter that has the other version. Install both alike: an editable install may
-have no bytecode. The two take turns on one core, on three simulated samples. Only the public API
-is used.
+have no bytecode. The two take turns on one core, on three simulated samples. Each sample counts
+with its quickest turn, which leaves out compiling and most of the noise. Only the public API is
+used.
 """
 
 import os
@@ -68,8 +69,6 @@ def work():
 def serve():
     warnings.simplefilter("ignore")
     jobs = work()
-    for family in FAMILIES:  # imports and compiling are not timed
-        search(family=family, fit={"method": "omega"}), search(family=family)
     for line in sys.stdin:
         seed, name = line.strip().split(" ", 1)
         began = time.perf_counter()
@@ -93,11 +92,15 @@ def compare(other):
         print(seed, name, file=server.stdin, flush=True)
         return list(map(float, server.stdout.readline().split()))
 
+    def quickest(name, seed):
+        turns, began = [], time.perf_counter()
+        while len(turns) < 3 or time.perf_counter() < began + 1:
+            turns.append([ask(server, name, seed) for server in servers])
+        return np.min(turns, axis=0)
+
     header("A short search, or a local fit", "Other", "This", "Ratio", "Log-likelihood gained")
     for name in work():
-        theirs, ours = np.mean(
-            [[ask(server, name, seed) for server in servers] for seed in (1, 2, 3)], axis=0
-        )
+        theirs, ours = np.mean([quickest(name, seed) for seed in (1, 2, 3)], axis=0)
         times = duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:.2f}"
         row(name, *times, f"{ours[1] - theirs[1]:.2f}")
     for server in servers:

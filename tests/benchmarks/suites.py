@@ -17,6 +17,8 @@ from tests.benchmarks.report import header, row
 from tests.problems import problem
 from tests.surfaces import around, named, rule, spoilt, unit, wavy, wavy_mean
 
+WORK = "Starts", "Iterations", "Parameters"
+
 
 def searched(model, seed, n_starts=None):
     began, fit = time.process_time(), model.fit(n_starts=n_starts, seed=seed)
@@ -113,7 +115,7 @@ def scored(formula, splits, seed):
         logpdf, report = fit.params.logpdf(y, **fit.model.design(x)).mean(), fit.search
         starts = report.independent + report.hops if report else 0
         scores.append((error, logpdf, fit.converged, starts, fit.n_iterations, fit.n_params))
-    names = "error", "logpdf", "converged", "Starts", "Iterations", "Parameters"
+    names = "error", "logpdf", "converged", *WORK
     return dict(zip(names, np.mean(scores, axis=0), strict=True))
 
 
@@ -205,7 +207,7 @@ def of_predictions(tables):
             "Errors up, down": f"{sum(ratio > 1.03)}, {sum(ratio < 0.97)}",
             "Log densities down, up": f"{sum(gain < -0.1)}, {sum(gain > 0.1)}",
             "Unconverged": f"{1 - table['converged'].mean():.1%}",
-        } | {k: f"{table[k].sum() / control[k].sum():.2f}" for k in table.columns[-3:]}
+        } | {k: f"{table[k].sum() / control[k].sum():.2f}" for k in WORK}
 
 
 def of_coverage(tables):

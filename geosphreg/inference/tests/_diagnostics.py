@@ -22,8 +22,6 @@ from geosphreg.solvers._status import Status
 if TYPE_CHECKING:
     import pandas as pd
 
-    pass
-
 
 def outliers(fit: AnyFit, *, seed: Seed = 0) -> "pd.DataFrame":
     """Find each row's chance, under the fit, of a response with as low a density as its own.

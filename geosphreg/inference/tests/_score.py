@@ -143,6 +143,6 @@ def without_terms(data: Data, dropped: Sequence[Term], terms: Sequence[Term]) ->
     """
     name = dropped[0].block
     block = getattr(data, name).copy()
-    for each in (each for each in terms if dropped[0] in each.margins):
+    for each in (each for each in terms if dropped[0] in each.margins and each not in dropped):
         block[each.span] = own_effects(data, [each])
     return replace(data, **{name: np.delete(block, [j for each in dropped for j in each.span], 0)})

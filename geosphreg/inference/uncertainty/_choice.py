@@ -31,11 +31,8 @@ def uncertainty_of(
         kind, share = "jackknife", 0.0
     if (key := (kind, share)) not in fit.derived:
         with np.errstate(all="ignore"):
-            fit.derived[key] = (
-                Jackknife(fit.detached(), share, uncertainty_of(fit, kind))
-                if share
-                else UNCERTAINTIES[kind](fit.detached())
-            )
+            rest = uncertainty_of(fit, kind) if share else UNCERTAINTIES[kind](fit.detached())
+            fit.derived[key] = Jackknife(rest.fit, share, rest) if share else rest
     return fit.derived[key]
 
 

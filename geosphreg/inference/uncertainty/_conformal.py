@@ -17,11 +17,11 @@ from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._sample_size import (
     first_blocks,
-    numbers_per_parameter,
+    numbers_per,
     random_blocks,
     small_sample_share,
 )
-from geosphreg.inference.uncertainty._base import rounded
+from geosphreg.inference.uncertainty._base import Uncertainty, rounded
 from geosphreg.inference.uncertainty._choice import uncertainty_of
 from geosphreg.likelihood._parameters import Parameters, coordinates, frames_at, kappa_at
 from geosphreg.links._smooth import residual_variance
@@ -39,7 +39,7 @@ class Conformal:
     """Conformal prediction regions, for a `fit` that has converged and has no mixture."""
 
     def __init__(self, fit: SphericalEstimate) -> None:
-        self._fit, design = fit.detached(), fit.design
+        self._observed, design = uncertainty_of(fit, "observed"), fit.design
         weights, folds, found = design.weights.copy(), random_blocks(design, _FOLDS), []
         with one_thread(), np.errstate(all="ignore"):
             for rows, weight in first_blocks(folds, small_sample_share(fit)):
@@ -68,7 +68,7 @@ class Conformal:
             * chdtri(d, 1 - level)
             / chdtri(d, 1 - known)
         )
-        return size * _covariances(self._fit, frames, data, were_fitted=False)
+        return size * _covariances(self._observed, frames, data, were_fitted=False)
 
 
 def _fresh_without(fit: SphericalEstimate, rows: Array) -> SphericalEstimate | None:
@@ -94,27 +94,29 @@ def _scores(fit: SphericalEstimate, data: Data, were_fitted: bool) -> tuple[Arra
     some = _some(data)
     frames = frames_at(fit.anchored, fit.mean(some))
     errors = _log(np.einsum("ijk,ji->ik", frames, some.y))
-    whitened = np.linalg.solve(_covariances(fit, frames, some, were_fitted), errors[..., None])
+    covariances = _covariances(uncertainty_of(fit, "observed"), frames, some, were_fitted)
+    whitened = np.linalg.solve(covariances, errors[..., None])
     return np.vecdot(errors, whitened[..., 0]), some.weights * data.n / some.n
 
 
-def _covariances(fit: SphericalEstimate, frames: Array, data: Data, were_fitted: bool) -> Array:
+def _covariances(observed: Uncertainty, frames: Array, data: Data, were_fitted: bool) -> Array:
     """The covariances of new errors: their own, what the basis leaves out, and the mean's.
 
     The residual of a row that was fitted is smaller than its error, by its leverage.
     """
+    fit = observed.fit
     params, rows = fit.params, _some(fit.design.data)
     squares = _log(coordinates(params, rows)) ** 2 / _relative_variances(params, rows)[:, None]
     variances = np.average(squares, axis=0, weights=rows.weights) / fit.residual_share + 1e-30
     variances = np.full_like(variances, variances.mean()) if params.Gamma0 is None else variances
     sizes = _relative_variances(params, data) * (1 + residual_variance(params.link, data))
     own = sizes[:, None] * variances
-    of_mean = np.nan_to_num(uncertainty_of(fit, "observed").of_means(frames, data))
+    of_mean = np.nan_to_num(observed.of_means(frames, data))
     if were_fitted:
         leverages = np.mean(np.diagonal(of_mean, axis1=1, axis2=2) / own, axis=1)
         own, of_mean = own * np.maximum(1 - leverages, 0.05)[:, None], 0 * of_mean
     total = own[:, :, None] * np.eye(len(variances)) + of_mean
-    return rounded(total, 1 / numbers_per_parameter(fit, fit.edf))
+    return rounded(total, 1 / numbers_per(fit, fit.edf))
 
 
 def _relative_variances(params: Parameters, data: Data) -> Array:

@@ -14,7 +14,7 @@ from geosphreg._numerics._linalg import T
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._sample_size import first_blocks, numbers_per_parameter, random_blocks
+from geosphreg.inference._sample_size import first_blocks, numbers_per, random_blocks
 from geosphreg.inference.uncertainty._base import Quantity, Uncertainty, products
 from geosphreg.inference.uncertainty._wald import Observed
 from geosphreg.likelihood._parameters import Parameters
@@ -42,7 +42,7 @@ class Jackknife(Observed):
         blocks = random_blocks(fit.design, _BLOCKS)
         count = min(max(fit.n_units, blocks.max() + 1), _BLOCKS)
         self.name, self.df = self.method, (count - 1) / share
-        self.rounding = share * 0.5 / numbers_per_parameter(fit, fit.edf)
+        self.rounding = share * 0.5 / numbers_per(fit, fit.edf)
         if rest is not None:
             self.notes = list(rest.notes)
             self.name = f"{np.clip(share, 0.01, 0.99):.0%} jackknife, else {rest.name}"

@@ -18,7 +18,7 @@ from geosphreg._typing import Array, Covariates, Seed
 from geosphreg.design._arrays import refuse_reordered
 from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
-from geosphreg.inference._sample_size import numbers_per_parameter, scarcity, small_sample_share
+from geosphreg.inference._sample_size import numbers_per, scarcity, small_sample_share
 from geosphreg.inference.uncertainty._choice import uncertainty_of, why_not_wald
 from geosphreg.inference.uncertainty._conformal import Conformal
 from geosphreg.inference.uncertainty._levels import DensityLevels
@@ -306,7 +306,7 @@ def _conformal(fit: SphericalEstimate, level: float) -> Conformal:
 def _inflated(fit: SphericalEstimate) -> Parameters:
     """Raise the variance by (N + k) / (N - k), for k parameters fitted to N numbers."""
     errors, family = fit.params.errors, fit.spec.family
-    used = min(1 / numbers_per_parameter(fit, fit.edf), 0.9)
+    used = min(1 / numbers_per(fit, fit.edf), 0.9)
     kappa = errors.kappa * ((1 - used) / (1 + used)) ** family._precision_power
     return changed(fit.params, errors=family._build(kappa, dict(errors.shape), errors.p))
 
