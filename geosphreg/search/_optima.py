@@ -61,7 +61,7 @@ class Origin(Enum):
     INDEPENDENT = auto()
     #: It is a neighbour of an optimum.
     HOP = auto()
-    #: It is the user's, or an optimum of a related model.
+    #: It is the user's, or an optimum of a submodel.
     LENT = auto()
 
 
@@ -102,7 +102,7 @@ class SearchReport:
     hops : int
         Starts next to an optimum that had been found already.
     lent : int
-        Starts at the optimum of a submodel or of another family, or at your own `start`.
+        Starts at the optimum of a submodel, or at your own `start`.
     abandoned : int
         Of all those, how many were given up as hopeless, or lost the lead on a subsample.
         ``fit.optima`` counts the others.

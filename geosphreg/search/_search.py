@@ -129,8 +129,6 @@ class Search:
             if submodels:
                 main.run(Effort.exactly(OPENING).after(main.tally))
                 submodels.lend_to(main)
-        elif submodels:
-            submodels.lend_elliptical(main)
         main.run(effort)
 
     def _efforts(self) -> tuple[Effort, Effort]:

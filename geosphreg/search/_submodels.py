@@ -1,4 +1,4 @@
-"""Short searches of the models nested in one, whose optima are starts for the model in hand."""
+"""Short searches of a model with fewer covariates, whose optima are starts for the whole one."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,15 +9,12 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.families._axes import FixedBase, FreeBase, TiedBase
-from geosphreg.families._svmf import ScaledVonMisesFisherFamily
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
 from geosphreg.search._multistart import SUBMODEL, Effort, Multistart
 from geosphreg.search._objective import on_manifold
-from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import Status
 
 #: At most this many columns of xe are left out in turn.
@@ -42,30 +39,18 @@ class Submodels:
         self._plain, self._data, self._begin = plain, data, begin
 
     def lend_to(self, borrower: Multistart) -> None:
-        """Start `borrower` at the optima of the models nested in it, so that it ends above them."""
+        """Start `borrower` at the optima of its submodels, so that it ends above them."""
         spec, found = borrower.spec, []
         for search, columns in self._fewer if not spec.axes.uses_link_frame else ():
             if spec is not self._plain:
                 smaller = replace(spec, link=search.spec.link, shape=search.spec.shape)
                 search = self._searched(smaller, search.data, search.links(), Effort.exactly(2))
             found.append((search, self._embedded(search.tally.best.params, columns)))
-        for tied in self._tied(spec):
-            search = self._searched(tied, self._data, borrower.proposals.links)
-            found.append((search, search.tally.best.params))
         found = [entry for entry in found if np.isfinite(entry[0].tally.best.loglik)]
         found.sort(key=lambda entry: -entry[0].tally.best.loglik)
         heights = (search.tally.best.loglik for search, _ in found if _is_sound(search))
         borrower.tally.raise_floor(next(heights, -np.inf))
         borrower.borrow([start for _, start in found[:_BORROWED]])
-
-    def lend_elliptical(self, borrower: Multistart) -> None:
-        """Elliptical errors weigh the rows otherwise, and so can lead a link out of its basin."""
-        spec, data = borrower.spec, self._data
-        if spec.shape.p > 2:
-            family = spec.mixing.around(ScaledVonMisesFisherFamily())
-            other = replace(spec, family=family, axes=FreeBase())
-            links = self._searched(other, data, borrower.links()).links()
-            borrower.borrow([moment_start(spec, data, link) for link in links[:3]])
 
     @cached_property
     def _fewer(self) -> list[_Fewer]:
@@ -80,12 +65,6 @@ class Submodels:
     def _embedded(self, params: Parameters, columns: Array) -> Parameters:
         form = cast(Mobius, self._plain.link)
         return changed(params, link=form._embedded(params.link, self._data, columns))
-
-    def _tied(self, spec: Specification) -> Iterator[Specification]:
-        if spec.axes.has_free_base:
-            yield replace(spec, axes=FixedBase(self._data.y_frame[:, 0]))
-            if spec.link._has_frame:
-                yield replace(spec, axes=TiedBase())
 
     def _searched(
         self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = SUBMODEL

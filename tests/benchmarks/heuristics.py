@@ -20,20 +20,14 @@ HEURISTICS = {
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
     },
-    "more_problems": {
+    "real_data": {
         "submodels without a covariate": (
             "search/_submodels.py",
             "if isinstance(form, Mobius):",
             "if False:",
         ),
-        "submodels with a tied base": (
-            "search/_submodels.py",
-            "in self._tied(spec):",
-            "in ():",
-        ),
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
         "hops to rows that fit badly": (_LINKS, "luck < 0.4:", "False:"),
-        "links from oval errors": ("search/_submodels.py", "if spec.shape.p > 2:", "if False:"),
         "hops of the base, near and far": (
             _STARTS,
             "        # With both kinds",

@@ -34,10 +34,14 @@ def search(seed):
         yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
 
 
-def more_problems(seed):
-    """For heuristics that matter too seldom for `search` to show."""
-    for number in range(1112, 1392):
-        yield searched(gsr.SphericalRegression(**problem(number)[1]), seed)
+def real_data(seed):
+    """The real reference problems with oval errors, on eight seeds. They are the most rugged."""
+    listed = reference.values("search/problems")
+    names = [
+        k for k in listed if listed[k]["family"] == "svmf" and not k.startswith(("sim", "loop"))
+    ]
+    for model in (reference.earthquakes(), *(reference.search_problem(k)[0] for k in names)):
+        yield from (searched(model, 8 * seed + k) for k in range(8))
 
 
 def few_starts(seed):
