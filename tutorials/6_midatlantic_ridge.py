@@ -5,7 +5,8 @@
 # (Rosenthal, Wu, Klassen and Srivastava, 2014). We predict the continental point from the ridge
 # point and the side of the ocean, as Kato, Hingee, Scealy and Wood do.
 #
-# The loader reads the folder named by `GEOSPHREG_DATA`, or else downloads the authors' file.
+# The loader reads the folder named by `GEOSPHREG_DATA`, or else downloads the authors' file, for
+# which it needs an extra: `pip install '.[datasets]'`.
 
 # %%
 import pandas as pd

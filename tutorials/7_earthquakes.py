@@ -6,7 +6,8 @@
 # Wood from a catalogue of earthquakes near Papua New Guinea (Hejrani, Tkalčić and Fichtner, 2017)
 # to their fit, and then ask how far that fit can be trusted.
 #
-# The loaders read the folder named by `GEOSPHREG_DATA`, or else download the authors' files.
+# The loaders read the folder named by `GEOSPHREG_DATA`, or else download the authors' files. They
+# need an extra: `pip install '.[datasets]'`.
 
 # %%
 import numpy as np
