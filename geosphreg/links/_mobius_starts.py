@@ -87,11 +87,8 @@ class Starts:
     def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
         """Move rs1 alone. With -rs1 among the rows, a small spherical term bends those near it."""
         data, rng = self._more, self._rng
-        size, luck, mean = rng.choice([1, 4, 16]), rng.random(), mean_at(link, data).T
-        if luck < 0.4:
-            residuals = (data.y - mean * dot(data.y, mean)) * np.sqrt(data.weights)
-            poles = -self._xs.at_a_misfit(rng, 4, residuals)
-        elif luck < 0.75:
+        size, mean = rng.choice([1, 4, 16]), mean_at(link, data).T
+        if rng.random() < 0.75:
             poles = -self._xs.among(rng, size, 0.03, 1)
         else:
             poles = self._xs.around(rs1, rng, size, 0.3)

@@ -42,15 +42,6 @@ class DirectionSampler(NamedTuple):
         steps = self._spread() * log_uniform(rng, low, high, size, 1) * self._noise(rng, size)
         return unit(self._some(rng, size) + steps)
 
-    def at_a_misfit(self, rng: np.random.Generator, size: int, residuals: Array) -> Array:
-        """Directions near a patch of the points whose `residuals` (p, n) lean the same way."""
-        width = self._spread() * log_uniform(rng, 0.02, 0.6)
-        centres = self._some(rng, rng.choice([8, 32, 128]))
-        kernel = 1 / (1 + (2 - 2 * centres @ self.points) / width**2) ** 2
-        scores = np.sum((kernel @ residuals.T) ** 2, axis=1) / np.vecdot(kernel, kernel)
-        steps = width * log_uniform(rng, 0.3, 2) * self._noise(rng, size)
-        return unit(centres[scores.argmax()] + steps)
-
     def anywhere(self, rng: np.random.Generator, size: int) -> Array:
         """Half are scattered, and half have their antipodes among the points."""
         return either(rng, 0.5, self.scattered(rng, size), -self.among(rng, size, 0.1, 5))

@@ -123,7 +123,7 @@ def _checked(method: str, point: Any, factors: dict[str, Factor]) -> Point:
 class Mapped(Atlas):
     """The charts of `form`. Atlases with equal `key` share the traces of their maps.
 
-    A search also fits related models, whose blocks differ. A user's form need not know of those: it
+    A search also fits submodels, whose blocks differ. A user's form need not know of those: it
     is kept for the model `home`, and they stay on the product manifold.
     """
 

@@ -27,7 +27,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_starts import identity_start
-from geosphreg.links._poles import DirectionSampler, either, log_uniform
+from geosphreg.links._poles import DirectionSampler, either
 from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import Route
 
@@ -184,19 +184,13 @@ class Proposals:
 
     def hop(self, rng: np.random.Generator, parent: Parameters) -> Parameters:
         """A neighbour of `parent`, with another link or another base."""
-        spec, data, link = self.spec, self.data, parent.link
-        if not spec.axes.has_free_base:
-            return self._with_axes(spec.link._neighbour(link, self._rows(link), rng), rng)
-        base = anchor_of(parent)[:, 0]
-        # With both kinds of covariate the link has far more optima of its own.
-        if rng.random() < (0.5 if min(data.shape) else 0.2):
-            link = spec.link._neighbour(link, self._rows(link), rng)
-            return moment_start(spec, data, link, base)
-        if rng.random() < 0.45:
-            return self._with_axes(link, rng, rng.choice([2, 16, 64]))
-        mean, reach = mean_at(link, data), float(log_uniform(rng, 0.1, 1.2))
-        near = DirectionSampler(mean.T, data.y_frame).around(base, rng, rng.choice([1, 4]), reach)
-        return moment_start(spec, data, link, likeliest_base(self._rows(link), mean, near))
+        spec, link = self.spec, parent.link
+        if spec.axes.has_free_base and rng.random() < 0.5:
+            return self._with_axes(link, rng)
+        link = spec.link._neighbour(link, self._rows(link), rng)
+        if spec.axes.has_free_base:
+            return moment_start(spec, self.data, link, anchor_of(parent)[:, 0])
+        return self._with_axes(link, rng)
 
     def _with_axes(self, link: Link, rng: np.random.Generator, size: int = _BASES) -> Parameters:
         """Moment estimates; for a free base, at the best of `size` random ones."""

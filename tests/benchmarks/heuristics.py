@@ -27,16 +27,6 @@ HEURISTICS = {
             "if False:",
         ),
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
-        "hops to rows that fit badly": (_LINKS, "luck < 0.4:", "False:"),
-        "hops of the base, near and far": (
-            _STARTS,
-            "        # With both kinds",
-            """
-        if rng.random() < 0.5:
-            return self._with_axes(link, rng)
-        return moment_start(spec, data, spec.link._neighbour(link, self._rows(link), rng), base)
-        #""",
-        ),
     },
     "few_starts": {
         "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),
