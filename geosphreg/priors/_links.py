@@ -35,7 +35,7 @@ class CoefficientPrior(Component):
     #: The residuals of the spherical block are this times its slope at `xs_centre`.
     spherical: float
     xs_centre: Array
-    #: 1 if the errors' axes can be carried to b01; 0 if the link is measured isotropically.
+    #: 0 in some saved fits, whose coefficients are measured as if the errors were round.
     oriented: float = 1.0
 
     is_conjugate = True

@@ -80,7 +80,7 @@ class Priors:
         penalty = self.spec.penalty
         return usual if isinstance(penalty, str) else penalty or _NO_PENALTY
 
-    def _on_link(self, strengths: Array, pole: float, oriented: bool = True) -> list[Component]:
+    def _on_link(self, strengths: Array, pole: float) -> list[Component]:
         """The intercept takes the weakest of the strengths of xe."""
         if not self._has_ridge:
             return []
@@ -90,14 +90,14 @@ class Priors:
             roots[term.span] = np.sqrt(strength)
         spherical = np.sqrt(strengths[-1]) * self._xs_spread if len(centre) else 0.0
         slopes = np.linalg.inv(self._whitening) * roots
-        ridge = CoefficientPrior(slopes, spherical, centre, float(oriented))
+        ridge = CoefficientPrior(slopes, spherical, centre)
         return [ridge, *[PolePrior(pole, centre)] * bool(len(centre))]
 
-    def _as_asked(self, strengths: Array, oriented: bool = True) -> list[Component]:
+    def _as_asked(self, strengths: Array) -> list[Component]:
         """The ridge has these `strengths` only if the user has left them to be chosen."""
         if self.spec.penalty != "auto":
             strengths = np.full(len(strengths), 4 * self._strength(0))  # t is half of an angle
-        return self._on_link(strengths, self._strength(PolePrior.usual), oriented)
+        return self._on_link(strengths, self._strength(PolePrior.usual))
 
     def _on_effects(self) -> Iterator[Component]:
         spec, rows = self.spec, self.sample.head(_EFFECT_ROWS)
@@ -126,11 +126,7 @@ class Priors:
         """
         link, spec, sample = params.link, self.spec, self.sample
         centre = unit(sample.weights @ mean_at(link, sample) + 1e-6 * sample.y_frame[:, 0])
-        oriented = self._has_ridge and bool(link.arrays["B0"][:, 0] @ centre > 0)
-        components = [
-            *self._as_asked(strengths, oriented),
-            *self._on_effects(),
-        ]
+        components = [*self._as_asked(strengths), *self._on_effects()]
         components += [BasePrior(self._strength(BasePrior.usual), centre)] * spec.axes.has_free_base
         components += [ShapePrior(self._strength(ShapePrior.usual))]
         start = changed(moment_start(spec, sample, link, centre), kappa_slopes=params.kappa_slopes)

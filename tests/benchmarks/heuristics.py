@@ -15,19 +15,15 @@ HEURISTICS = {
         "more starts for each good optimum": (_MULTISTART, "self.patience * (", "0 * ("),
         "more still with xs": (_MULTISTART, "patience=24", "patience=4"),
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10", "_HORIZON = 6000, 10"),
-        "keeping up only the leaders": (_MULTISTART, "_LEADERS = 4", "_LEADERS = 4000"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
     },
     "real_data": {
-        "submodels without a covariate": (
-            "search/_submodels.py",
-            "if isinstance(form, Mobius):",
-            "if False:",
-        ),
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
+        "keeping up only the leaders": (_MULTISTART, "_LEADERS = 4", "_LEADERS = 4000"),
     },
+    "idle_column": {"submodels": ("search/_submodels.py", "isinstance(form, Mobius)", "False")},
     "few_starts": {
         "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),
         "rs1 matched to b01": (_LINKS, "0.3, unit(matched)", "0, unit(matched)"),
@@ -64,11 +60,6 @@ HEURISTICS = {
         "dropping idle processes": (_PROCESSES, "sorted(kept[first:],", "sorted([],"),
         "dropping idle functions": (_PROCESSES, "_LEAST_EDF = 0.01", "_LEAST_EDF = 0"),
         "a barrier that grows with edf": ("tuning/_priors.py", "1 + edf", "1"),
-        "round errors opposite b01": (
-            "tuning/_priors.py",
-            "[:, 0] @ centre > 0",
-            "[:, 0] @ centre > -2",
-        ),
         "a looser tolerance": ("search/_routes.py", "_PENALISED = 1e-4", "_PENALISED = 1e-9"),
         "a shorter search": (_SEARCH, "PENALISED if self.spec.is_penalised", "PENALISED if False"),
     },

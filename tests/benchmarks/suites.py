@@ -44,6 +44,14 @@ def real_data(seed):
         yield from (searched(model, 8 * seed + k) for k in range(8))
 
 
+def idle_column(seed):
+    """A mean that loops round the circle, with a second covariate that is noise."""
+    loop = reference.search_problem("loop_circle")[0]
+    for number in range(40):
+        xe = np.column_stack([loop.xe, np.random.default_rng(number).normal(size=len(loop.y))])
+        yield searched(gsr.SphericalRegression(loop.y, xe=xe, family="vmf"), 40 * seed + number)
+
+
 def few_starts(seed):
     """As folds and replicates make them."""
     for number in range(1000, 1420):
