@@ -14,6 +14,8 @@ from geosphreg.solvers._status import CONVERGED, SINGULAR, Status
 #: Fits whose log-likelihoods differ by less than this are taken to be at one optimum.
 SAME = 1e-4
 _CUT_SHORT = 0.01
+#: By how much a fit must beat a regular optimum. Less is a tie, as along a ridge.
+_HANDICAP = {Status.BOUNDARY: SAME, Status.ITERATION_LIMIT: _CUT_SHORT, Status.STALLED: _CUT_SHORT}
 #: An optimum this close to the best, in log-likelihood, is a rival of it.
 NEAR_BEST = 3.0
 #: The best optimum is agreed on once this many starts have found it.
@@ -39,13 +41,13 @@ def merit(fit: LocalFit, floor: float = -np.inf) -> tuple[bool, bool, bool, floa
 
     With few rows the likelihood can grow without bound as one error scale collapses. Such a fit
     is chosen only if there is no other. A spike at a singularity is chosen only if nothing else
-    reaches `floor`, the log-likelihood of a sound submodel.
+    reaches `floor`, the log-likelihood of a sound submodel. A tie goes to a regular optimum.
     """
     return (
         fit.status is not Status.FAILED and not fit.has_collapsed,
         fit.loglik > floor - SAME,
         fit.status not in SINGULAR,
-        fit.loglik,
+        fit.loglik - _HANDICAP.get(fit.status, 0),
     )
 
 

@@ -88,6 +88,12 @@ HEURISTICS = {
             "and False",
             "search/test_search.py",
         ),
+        "ties go to regular optima": (
+            "search/_optima.py",
+            "_HANDICAP.get(fit.status, 0)",
+            "0",
+            "search/test_search.py",
+        ),
         "no end below a submodel": (
             "search/_optima.py",
             "fit.loglik > floor - SAME",

@@ -95,6 +95,26 @@ def ended(loglik, status=Status.REGULAR, params=None):
     return LocalFit(lambda: params, loglik, status, Work(), 1)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_tie_with_the_boundary_goes_to_the_regular_optimum(seed):
+    """Many links pass through the means of two groups, and some have huge scales."""
+    rng = np.random.default_rng(seed)
+    group = rng.integers(2, size=300)
+    means = gsr.geometry.from_latlon([10, 30], [0, 20], units="degrees")[group]
+    y = gsr.geometry.exp(means, np.cross(means, 0.1 * rng.normal(size=(300, 3))))
+    assert SphericalRegression(y, xe=group, family="vmf").fit().status == "regular"
+
+
+@pytest.mark.parametrize("status", [Status.STALLED, Status.ITERATION_LIMIT])
+def test_an_unfinished_climb_must_clearly_beat_a_regular_optimum(vmf_fit, status):
+    tally = Tally()
+    tally.add(ended(1), Origin.HOP)
+    tally.add(ended(1.005, status, vmf_fit.params), Origin.HOP)
+    assert tally.best.status is Status.REGULAR
+    tally.add(ended(1.05, status, vmf_fit.params), Origin.HOP)
+    assert tally.best.status is status
+
+
 def test_a_spike_at_minus_rs1_is_named_and_passed_over(vmf_fit):
     """xs is idle here, but one response lies far off, and a spike can fit it."""
     sample = gsr.datasets.simulate(60, 3, 0, 1, family="vmf", seed=1)
