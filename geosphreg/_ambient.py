@@ -23,11 +23,13 @@ class Ambient(NamedTuple):
     shape: Point
     #: Those of a `ScatterModel`.
     scatter: Point
+    #: Those of a `Dependence`.
+    correlation: Point
 
     def _blocks(self) -> list[Boxed]:
         axes = [] if self.Gamma0 is None else [self.Gamma0]
         errors = [self.kappa, self.kappa_slopes, *self.shape.values(), *self.scatter.values()]
-        return [*self.link.values(), *axes, *errors]
+        return [*self.link.values(), *axes, *errors, *self.correlation.values()]
 
     def flat(self) -> Array:
         return np.concatenate(self._blocks(), axis=None)
@@ -47,4 +49,5 @@ class Ambient(NamedTuple):
             cut(self.kappa_slopes),
             {name: cut(block) for name, block in self.shape.items()},
             {name: cut(block) for name, block in self.scatter.items()},
+            {name: cut(block) for name, block in self.correlation.items()},
         )

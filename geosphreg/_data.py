@@ -31,6 +31,10 @@ class Data:
     An absent block has no rows. `xe` and `xk` are the designs that the parameters act on,
     after any standardising. `xm` (qm, n) is what smooth terms read, in the user's units. `known`
     (1, n) is the variance that each response is known to have along every axis, in radians².
+
+    Rows that depend on each other have `sites`: the number of a track, and then times or places.
+    Once they are given their neighbours they have none, and `unexplained` (1, n) is the share of
+    each one's further variance that is left.
     """
 
     y: Array
@@ -40,6 +44,8 @@ class Data:
     weights: Array
     xm: Array
     known: Array
+    sites: Array
+    unexplained: Array
 
     @classmethod
     def from_rows(
@@ -52,13 +58,15 @@ class Data:
         weights: Array | None = None,
         xm: Array | None = None,
         precision: Array | None = None,
+        sites: Array | None = None,
     ) -> "Data":
         def columns(rows: Array | None) -> Array:
             return np.empty((0, n)) if rows is None else np.ascontiguousarray(rows.T)
 
         weights = np.ones(n) if weights is None else weights
         known = np.empty((0, n)) if precision is None else 1 / precision[None]
-        return cls(columns(y), columns(xs), columns(xe), columns(xk), weights, columns(xm), known)
+        y, xs, xe, xk, xm, sites, unexplained = map(columns, (y, xs, xe, xk, xm, sites, None))
+        return cls(y, xs, xe, xk, weights, xm, known, sites, unexplained)
 
     @property
     def n(self) -> int:
@@ -70,9 +78,15 @@ class Data:
 
     def with_response(self, y: Array) -> "Data":
         """The same covariates, with what has been learnt of them, under the response y (p, n)."""
-        other = Data(y, self.xs, self.xe, self.xk, self.weights, self.xm, self.known)
-        of_response = ("y", "y_frame", "_heads")
-        vars(other).update({k: v for k, v in vars(self).items() if k not in of_response})
+        other = Data.__new__(Data)
+        vars(other).update(vars(self), y=y, _heads={})
+        vars(other).pop("y_frame", None)
+        return other
+
+    def without_sites(self) -> "Data":
+        """The same rows, each as if it were far from all others."""
+        other = copy(self)
+        vars(other).update(sites=self.sites[:0], _heads={})
         return other
 
     def with_weights(self, weights: Array) -> "Data":
@@ -103,18 +117,18 @@ class Data:
 
     def _mapped(self, cut: Callable[[Array], Array]) -> "Data":
         blocks = self.y, self.xs, self.xe, self.xk, self.weights, self.xm, self.known
-        return Data(*map(cut, blocks))
+        return Data(*map(cut, (*blocks, self.sites, self.unexplained)))
 
     def blocks(self, size: int) -> list["Data"]:
-        """Consecutive views of at most `size` observations."""
-        if self.n <= size:
+        """Consecutive views of at most `size` observations, unless they depend on each other."""
+        if self.n <= size or len(self.sites):
             return [self]
         return [self._mapped(itemgetter((..., slice(i, i + size)))) for i in range(0, self.n, size)]
 
     @cached_property
     def places(self) -> Array:
-        """A number (n,) for each value of the covariates of the mean."""
-        return column_numbers(np.vstack([np.zeros(self.n), self.xs, self.xe, self.xm]))
+        """A number (n,) for each value of the covariates of the mean, and of any sites."""
+        return column_numbers(np.vstack([np.zeros(self.n), self.xs, self.xe, self.xm, self.sites]))
 
     @cached_property
     def typical_known(self) -> float:

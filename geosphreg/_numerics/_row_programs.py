@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, columns, constant, exp, if_positive, log, sqrt
 from geosphreg._numerics._operations import (
     EXP,
@@ -21,10 +21,11 @@ from geosphreg._numerics._operations import (
     STEP,
     SUM,
 )
+from geosphreg._numerics._rows import copy, new_rows
 from geosphreg._numerics._second_order import derivatives
 from geosphreg._numerics._special import special
 from geosphreg._numerics._tape import Assembler, Tape
-from geosphreg._typing import Indices, Matrix, Table, Vector
+from geosphreg._typing import Array, Indices, Matrix, Table, Vector
 
 
 class RowProgram(NamedTuple):
@@ -96,6 +97,37 @@ def row_program(
     rows = np.vectorize(assembler.rows.__getitem__, [np.int64])
     places = rows(outputs), rows(jacobian or [[]]), rows(table)
     return RowProgram(*assembler.arrays(), np.array(stops, np.int64), *places, assembler.size)
+
+
+def padded(rows: Array) -> Array:
+    """The columns in C order, with the last repeated to fill whole `Lanes`."""
+    spare = -rows.shape[1] % WIDTH
+    return np.hstack([rows, rows[:, -1:].repeat(spare, 1)]) if spare else np.ascontiguousarray(rows)
+
+
+def results(program: RowProgram, inputs: Sequence[Array], order: int, *tables: Array) -> list[Array]:
+    """Run it on each column of the `inputs`, up to the derivatives of that `order`.
+
+    The `tables` are the rows of its work that are wanted, such as its `outputs` or its `cells`.
+    """
+    given, wanted = padded(np.vstack(inputs)), np.concatenate(tables, axis=None)
+    found, n = np.empty((len(wanted), given.shape[1])), inputs[0].shape[-1]
+    _run_on_columns(program, program.stops[1 + order], given, wanted, found)
+    parts = np.split(found[:, :n], np.cumsum([each.size for each in tables[:-1]], dtype=int))
+    return [part.reshape(*table.shape, n) for part, table in zip(parts, tables, strict=True)]
+
+
+@kernel
+def _run_on_columns(
+    program: RowProgram, stop: int, inputs: Matrix, wanted: Indices, found: Matrix
+) -> None:
+    work, spare = new_rows(program.size, WIDTH), np.empty((len(inputs) + 3) ** 2)
+    columns(work, 0)[0] = 1.0
+    for first in range(0, inputs.shape[1], WIDTH):
+        copy(columns(inputs, first), columns(work, 0)[1:], len(inputs))
+        run(program, program.stops[0] if first else 0, stop, work, spare)
+        for j in range(len(wanted)):
+            columns(found, first)[j] = columns(work, 0)[wanted[j]]
 
 
 @stage

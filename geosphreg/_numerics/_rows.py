@@ -1,9 +1,9 @@
-"""Compiled stages that allocate and copy rows of `Lanes`."""
+"""Compiled stages that allocate, copy and multiply rows of `Lanes`."""
 
 import numpy as np
 
 from geosphreg._numerics._compile import allocator, stage
-from geosphreg._numerics._lanes import WIDTH, Block, columns
+from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant
 from geosphreg._typing import Matrix
 
 
@@ -20,6 +20,14 @@ def new_rows(count: int, width: int) -> Matrix:
 def copy(source: Block, target: Block, count: int) -> None:
     for j in range(count):
         target[j] = source[j]
+
+
+@stage
+def inner(a: Block, b: Block, length: int) -> Lanes:
+    result = constant(0.0)
+    for j in range(length):
+        result += a[j] * b[j]
+    return result
 
 
 @stage

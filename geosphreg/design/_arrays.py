@@ -10,6 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.design._precision import checked_precision
+from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._sentinels import suspect
 
@@ -37,14 +38,16 @@ def checked_rows(
     groups: Any,
     names: Names | None,
     precision: Any,
+    cor: Any = None,
 ) -> dict[str, Any]:
     """Checked copies of a caller's arguments, as fields of a `Design`."""
     drop = _checks.choice("missing", missing, ("raise", "drop")) == "drop"
     if y is None:
         raise InputError("y: missing; expected unit vectors (n, p)")
     original = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights, "groups": groups}
-    original["precision"] = precision
+    original |= {"precision": precision, "cor": cor}
     given = {name: as_pandas(values) for name, values in original.items() if name != "groups"}
+    given["cor"] = None if cor is None else times(cor)[0]
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
     if groups is not None:
@@ -87,13 +90,28 @@ def checked_rows(
     if names is None:  # otherwise `from_frame` has checked the columns
         _doubt_sentinels(tables, default, np.flatnonzero(kept))
     return {
-        **{name: tables.get(name) for name in (*_BLOCKS, "weights", "groups", "precision")},
+        **{name: tables.get(name) for name in (*_BLOCKS, "weights", "groups", "precision", "cor")},
         "names": names or Names(*(default.get(name, ()) for name in _BLOCKS)),
         "named": tuple(name for name in found if found[name]),
         "index": index,
         "dropped": dropped,
         "dropped_lines": lines,
     }
+
+
+def times(cor: Any) -> tuple[Any, list[Covariate]]:
+    """The argument ``cor`` with any dates as days, and what each of its columns is."""
+    cor = as_pandas(cor)
+    if not is_frame(cor) and getattr(getattr(cor, "dtype", None), "kind", "") == "M":
+        import pandas as pd
+
+        cor = pd.DataFrame(cor).rename(columns={0: "cor1"})
+    if not is_frame(cor):
+        table = _table("cor", cor)
+        names = _names(cor) or [f"cor{j + 1}" for j in range(table.shape[1])]
+        return table, list(map(Covariate, names))
+    columns = [Covariate.learn(cor, name) for name in cor.columns]
+    return np.hstack([each.values(cor, "", True) for each in columns]), columns
 
 
 def _listed(rows: Array, index: Any) -> str:

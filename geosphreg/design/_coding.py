@@ -19,6 +19,7 @@ from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._sentinels import refuse_sentinels
 from geosphreg.tables._variables import Values, Variable, split
 from geosphreg.terms._base import Part, Term
+from geosphreg.terms._correlation import Correlation
 from geosphreg.terms._parametric import LinearTerm, SphericalTerm
 
 BLOCKS = ("xs", "xe", "xk", "xm")
@@ -46,6 +47,12 @@ class Coding:
         formula: str | None = None,
     ) -> None:
         self.response, self.variables, self.formula = response, variables, formula
+        found = [term for term in terms if isinstance(term, Correlation)]
+        if len(found) > 1:
+            raise InputError("formula: it may have one cor; for space and time write cor(x, y, t)")
+        #: It is not among the `terms`, since it has no coefficients and no test.
+        self.correlation = found[0] if found else None
+        terms = [term for term in terms if term not in found]
         # The columns that the mean reads come first, since new rows may lack the others.
         order = ("mean", "kappa", "shape", "xs", "xe", "xk", "xm").index
         self.terms = sorted(terms, key=lambda term: (order(term.feeds), order(term.block)))
@@ -63,6 +70,7 @@ class Coding:
         spherical: Direction | None,
         euclidean: Sequence[Covariate],
         concentration: Sequence[Covariate],
+        cor: Sequence[Covariate] = (),
     ) -> "Coding":
         """The coding that has one term for each covariate."""
         terms: list[Term] = []
@@ -75,17 +83,19 @@ class Coding:
             for each in covariates:
                 part = Part(each.column, [Variable(each.column, "column", each)])
                 terms.append(LinearTerm([part], [{each.column: True}], cast(Any, feeds)))
-        variables = [term.parts[0].variables[0] for term in terms]
+        terms += [Correlation.of_columns(cor)] if cor else []
+        variables = [variable for term in terms for variable in term.variables]
         return cls(response, variables, terms, {v: np.empty((0, v.width)) for v in variables})
 
     @classmethod
-    def of_arrays(cls, names: Names) -> "Coding":
+    def of_arrays(cls, names: Names, cor: Sequence[Covariate] = ()) -> "Coding":
         """The coding of arrays whose columns have these names."""
         # A name may be repeated in an array, though not in a direction.
         spherical = (
             Direction("xyz", [f"xs[{j}]" for j in range(len(names.xs))]) if names.xs else None
         )
-        return cls.of_columns(None, spherical, *(list(map(Covariate, k)) for k in names[2:]))
+        xe, xk = (list(map(Covariate, each)) for each in names[2:])
+        return cls.of_columns(None, spherical, xe, xk, cor)
 
     @cached_property
     def of_mean(self) -> list[Variable]:
@@ -98,23 +108,32 @@ class Coding:
         """The columns of a table that a prediction of the mean reads."""
         return list(dict.fromkeys(name for each in self.of_mean for name in each.columns))
 
-    def blocks(self, values: Values, with_concentration: bool = True) -> dict[str, Array]:
-        """Build the blocks xs, xe, xk and xm that it has, with a row for each observation."""
-        found: dict[str, list[Array]] = {}
-        for term in (each for each in self.terms if with_concentration or each.feeds == "mean"):
-            for name, column in term.columns(values):
-                if not (is_finite := np.isfinite(column)).all():
-                    raise RowError(
-                        f"formula: {name}", int(is_finite.argmin()), "has no finite value"
-                    )
-                found.setdefault(term.block, []).append(column)
-        return {block: np.column_stack(columns) for block, columns in found.items()}
+    def blocks(self, values: Values, with_concentration: bool = True, with_cor: bool = False) -> dict[str, Array]:
+        """Build the blocks xs, xe, xk, xm and cor that it has, with a row for each observation."""
+        return _blocks(self._wanted(with_concentration, with_cor), values)
 
-    def read(self, frame: Any, with_concentration: bool) -> dict[str, Array]:
+    def read(
+        self, frame: Any, with_concentration: bool, with_cor: bool = False
+    ) -> dict[str, Array]:
         """The `blocks` of a new table."""
-        wanted = self.variables if with_concentration else self.of_mean
+        terms = self._wanted(with_concentration, with_cor)
+        read = {each for term in terms for each in term.variables}
         with placed_in(frame):
-            return self.blocks({each: each.read(frame) for each in wanted}, with_concentration)
+            return _blocks(terms, {k: k.read(frame) for k in self.variables if k in read})
+
+    def _wanted(self, with_concentration: bool, with_cor: bool) -> list[Term]:
+        terms = [term for term in self.terms if with_concentration or term.feeds == "mean"]
+        return [*terms, self.correlation] if with_cor and self.correlation else terms
+
+
+def _blocks(terms: Sequence[Term], values: Values) -> dict[str, Array]:
+    found: dict[str, list[Array]] = {}
+    for term in terms:
+        for name, column in term.columns(values):
+            if not (is_finite := np.isfinite(column)).all():
+                raise RowError(f"formula: {name}", int(is_finite.argmin()), "has no finite value")
+            found.setdefault(term.block, []).append(column)
+    return {block: np.column_stack(columns) for block, columns in found.items()}
 
 
 @contextmanager
@@ -141,17 +160,20 @@ class CodedTable(NamedTuple):
 def read_columns(
     frame: Any, response: Any, spherical: Any, euclidean: Any, concentration: Any,
     weights: str | None, groups: str | None, units: str | None, drop: bool, precision: str | None,
+    cor: Any = None,
 ) -> CodedTable:  # fmt: skip
     """Read the columns that ``from_frame`` was given."""
     directions = [] if spherical is None else [as_direction("spherical", spherical, units)]
-    xe, xk = (column_names(names, frame.columns) for names in (euclidean, concentration))
+    xe, xk, xc = (column_names(names, frame.columns) for names in (euclidean, concentration, cor))
     wanted = [Variable("xs", "direction", each) for each in directions]
-    wanted += [Variable(name, "column", Covariate(name)) for name in xe + xk]
+    wanted += [Variable(name, "column", Covariate(name)) for name in xe + xk + xc]
 
     def coding(response: Direction, values: Values) -> Coding:
         sources: list[Any] = [variable.source for variable in values]
         spherical = sources.pop(0) if directions else None
-        return Coding.of_columns(response, spherical, sources[: len(xe)], sources[len(xe) :])
+        first, second = len(xe), len(xe + xk)
+        parts = sources[:first], sources[first:second], sources[second:]
+        return Coding.of_columns(response, spherical, *parts)
 
     response = as_direction("response", response, units)
     return read_coded(frame, response, wanted, coding, weights, groups, drop, precision)
@@ -203,7 +225,7 @@ def read_coded(
     coding.precision = known
     table = np.hstack([np.empty((len(complete), 0)), *values.values()])
     with placed_in(complete):
-        blocks = coding.blocks(split(coding.variables, table))
+        blocks = coding.blocks(split(coding.variables, table), with_cor=True)
     for name in blocks.keys() - {"xm"}:
         arrays[name] = np.full((len(kept), blocks[name].shape[1]), np.nan)
         arrays[name][kept] = blocks[name]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from geosphreg import _checks
 from geosphreg._data import Data, with_precision
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.design._arrays import Names, checked_rows, common_index
+from geosphreg.design._arrays import Names, checked_rows, common_index, times
 from geosphreg.design._coding import BLOCKS, CodedTable, Coding
 from geosphreg.design._extent import Extent
 from geosphreg.tables import _columns
@@ -21,10 +21,11 @@ from geosphreg.tables._direction import Direction
 from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._variables import Values, split
+from geosphreg.terms._correlation import Correlation
 from geosphreg.terms._parametric import LinearTerm
 from geosphreg.terms._process import processes
 
-_ARRAYS = ("y", *BLOCKS, "weights", "groups", "variables", "precision")
+_ARRAYS = ("y", *BLOCKS, "weights", "groups", "variables", "precision", "cor")
 
 
 class Scaling(NamedTuple):
@@ -91,12 +92,14 @@ class Design:
     xm: Any = None
     #: The known κ of each response.
     precision: Any = None
+    #: The columns of the coding's `correlation`.
+    cor: Any = None
 
     @classmethod
     def of(
         cls, y: Any, xs: Any, xe: Any, xk: Any, weights: Any, missing: str, groups: Any,
         intercept: bool, standardize: bool, table: CodedTable | None, penalised: bool = False,
-        precision: Any = None,
+        precision: Any = None, cor: Any = None,
     ) -> "Design":  # fmt: skip
         """Check the arguments of a model, which may have been read from a `table`.
 
@@ -104,8 +107,9 @@ class Design:
         Beside xs the link depends on the metric of xe, so under a penalty a factor is whitened too.
         """
         names = table and table.names
-        rows = checked_rows(y, xs, xe, xk, weights, missing, groups, names, precision)
-        coding = table.coding if table else Coding.of_arrays(rows["names"])
+        rows = checked_rows(y, xs, xe, xk, weights, missing, groups, names, precision, cor)
+        places = () if table or cor is None else times(cor)[1]
+        coding = table.coding if table else Coding.of_arrays(rows["names"], places)
         if table and coding.formula:
             xm = coding.blocks(split(coding.variables, table.variables)).get("xm")
             rows |= {"variables": table.variables, "xm": xm}
@@ -139,11 +143,13 @@ class Design:
             given[name] = self.scalings[name](given[name])
         if "xe" in given and self.intercept:
             given["xe"] = np.vstack([given["xe"].T, np.ones(n)]).T
+        if "cor" in given:
+            given["sites"] = cast(Correlation, self.coding.correlation).sites(given.pop("cor"))
         return Data.from_rows(n, **given)
 
     def of_rows(self, other: "Design") -> Data:
         """The rows of `other` under this standardising."""
-        names = ("y", *BLOCKS, "weights", "precision")
+        names = ("y", *BLOCKS, "weights", "precision", "cor")
         return self.coded({name: getattr(other, name) for name in names})
 
     @cached_property
@@ -168,7 +174,7 @@ class Design:
         if self.variables is not None:
             return split(self.coding.variables, self.variables)
         found = {}
-        for term, variable in zip(self.coding.terms, self.coding.variables, strict=True):
+        for term, variable in zip(self.coding.terms, self.coding.variables, strict=False):
             own = getattr(self, term.block)[:, term.span[0] : term.span[-1] + 1]
             found[variable] = (
                 own @ np.arange(1, own.shape[1] + 1)[:, None] if variable.levels else own
@@ -213,20 +219,29 @@ class Design:
         xk: Covariates = None,
         with_concentration: bool = False,
         precision: Any = None,
+        cor: Any = False,
     ) -> tuple[Data, Any]:
-        """A user's covariates and their labels; by default, its own. It warns of extrapolation."""
-        given: dict[str, Any] = {"xs": xs, "xe": xe, "xk": xk}
+        """A user's covariates and their labels; by default, its own. It warns of extrapolation.
+
+        Unless `cor` is False, dependent rows have their sites: from that, or from their table.
+        """
+        has_sites = cor is not False and self.cor is not None
+        if cor is not False and cor is not None and not has_sites:
+            raise InputError("cor: the model has none, so its rows are independent")
+        given: dict[str, Any] = {"xs": xs, "xe": xe, "xk": xk, "cor": cor if has_sites else None}
         first, *others = [values for values in given.values() if values is not None] or [None]
         if first is None:
             labels = self.positions if self.index is None else self.index
-            return with_precision(self.all_data, precision), labels
+            own = self.all_data if has_sites or self.cor is None else self.all_data.without_sites()
+            return with_precision(own, precision), labels
         if self.response is not None and not others and is_frame(frame := as_pandas(first)):
-            blocks: dict[str, Any] = self.coding.read(frame, with_concentration)
+            blocks: dict[str, Any] = self.coding.read(frame, with_concentration, has_sites)
             n = len(frame)
         elif self.xm is not None:
             raise InputError("xs, xe: a model with smooth terms reads new rows from one data frame")
         else:
             blocks = {k: self._new_block(k, given[k]) for k in BLOCKS[: 2 + with_concentration]}
+            blocks |= {"cor": self._new_cor(cor)} if has_sites else {}
             lengths = {name: len(block) for name, block in blocks.items() if block is not None}
             if len(set(lengths.values())) != 1:
                 raise InputError(f"the covariates differ in their numbers of rows: {lengths}")
@@ -240,17 +255,17 @@ class Design:
         return with_precision(self.coded({"weights": np.ones(n), **blocks}), precision), labels
 
     def new_responses(
-        self, y: Any, xs: Covariates, xe: Covariates, xk: Covariates, precision: Any
+        self, y: Any, xs: Covariates, xe: Covariates, xk: Covariates, precision: Any, cor: Any = False
     ) -> Data:
         """`new_rows` with their responses: from `y`, which may be a table that has everything."""
-        is_alone = xs is None and xe is None and xk is None
+        is_alone = xs is None and xe is None and xk is None and (cor is None or cor is False)
         if self.response is not None and is_alone and is_frame(frame := as_pandas(y)):
             y, xs, is_alone = read_direction(self.response, frame, "", False)[0], frame, False
         y = _checks.directions("y", as_pandas(y), self.y.shape[1])
-        if is_alone and not self.coding.terms:  # all rows are alike
-            data = with_precision(self.all_data.take(np.zeros(len(y), int)), precision)
+        if is_alone and not self.coding.terms and (self.cor is None or cor is False):  # all are alike
+            data = with_precision(self.all_data.take(np.zeros(len(y), int)).without_sites(), precision)
         else:
-            data = self.new_rows(xs, xe, xk, True, precision)[0]
+            data = self.new_rows(xs, xe, xk, True, precision, cor)[0]
         if data.n not in (1, len(y)):
             whose = (
                 "the model's own covariates, which are the default,"
@@ -273,6 +288,14 @@ class Design:
         )
         warnings.warn(message, DataWarning, stacklevel=4)
         return kappa
+
+    def _new_cor(self, values: Any) -> Array:
+        if values is None:
+            raise InputError(
+                "cor: missing; give the times or places of the new rows, or cor=False for rows "
+                "that are far from all the fitted ones"
+            )
+        return _checks.finite("cor", _checks.table("cor", times(values)[0], self.cor.shape[1]))
 
     def _new_block(self, name: str, values: Any) -> Array | None:
         """New values of xs, xe or xk, checked against the block that was fitted."""

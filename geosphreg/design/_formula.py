@@ -15,6 +15,7 @@ from geosphreg.tables._direction import Direction, as_direction, as_text
 from geosphreg.tables._kinds import KINDS
 from geosphreg.tables._variables import Values, Variable
 from geosphreg.terms._base import Part, Term
+from geosphreg.terms._correlation import Correlation
 from geosphreg.terms._expressions import Arithmetic, column_of, function_of, options_of, tree
 from geosphreg.terms._parametric import LinearTerm, Offset, SphericalTerm
 from geosphreg.terms._planes import Plane
@@ -110,7 +111,9 @@ def _terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list[Term]:
     for written in side.terms:
         (text, node), *others = written.items()
         call, function = cast(ast.Call, node), None if others else function_of(node)
-        if feeds != "shape" and (kind := TERMS.get(str(function))):
+        if function == "cor" and feeds == "mean":
+            terms.append(Correlation.from_call(text, call, part))
+        elif feeds != "shape" and (kind := TERMS.get(str(function))):
             terms.append(kind.from_call(text if feeds == "mean" else f"kappa({text})", call, part))
             terms[-1].feeds = feeds
         elif feeds == "kappa" and function == "offset" and len(call.args) == 1:
@@ -136,6 +139,8 @@ def _linear_terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list
                 f"formula: {text} can only be a term of log kappa by itself, of one number, as in "
                 "'y ~ x | offset(log(n))'"
             )
+        if function_of(node) == "cor":
+            raise InputError(f"formula: {text} must be a term by itself, before any bar")
         if function_of(node) in TERMS:
             raise InputError(
                 f"formula: {text} can only be a term of the mean or of log kappa by itself; for a "
@@ -196,7 +201,8 @@ def _variables(node: ast.expr, units: str | None, role: str = "column") -> Itera
         for argument in node.args:
             yield from _variables(argument, units, kind.argument_role if kind else "column")
         for option in node.keywords:
-            yield from _variables(option.value, units) if option.arg == "by" else ()
+            role = "group" if function_of(node) == "cor" else "column"
+            yield from _variables(option.value, units, role) if option.arg == "by" else ()
     else:
         for child in ast.iter_child_nodes(node):
             yield from _variables(child, units) if isinstance(child, ast.expr) else ()

@@ -1,5 +1,7 @@
 """Closed forms on the unit sphere, for points that have been checked."""
 
+from collections.abc import Callable
+
 import autograd.numpy as anp
 import numpy as np
 
@@ -38,6 +40,20 @@ def carried_axes(frame: Array, points: Array) -> Array:
     """The tangent axes of `frame`, carried from its first column to `points`: (n, p - 1, p)."""
     # Off that column by a hair, which no fitted mean is exactly opposite.
     return reflect(unit(frame[:, 0] + 1e-9 * frame[:, 1]), points[:, None], frame.T[1:])
+
+
+def rotated(a: Boxed, b: Boxed, y: Boxed, carry: Callable[..., Boxed] | None = None) -> Boxed:
+    """Columns `y` under the least rotations that take `a` to `b`, in autograd.
+
+    That is exp at b, of the log at a transported to b, with no cut at the antipode of a. `carry` is
+    parallel transport between rows, if that is not to be in closed form.
+    """
+    cosine = dot(a, y)
+    if len(y) == 2:  # on the circle, even opposite points have one such rotation
+        sine = a[:1] * y[1:] - a[1:] * y[:1]
+        return cosine * b + sine * anp.concatenate([-b[1:], b[:1]])
+    rest = y - cosine * a
+    return cosine * b + (carry(a.T, b.T, rest.T).T if carry else reflection(a + b, rest))
 
 
 def reflection(normal: Boxed, vectors: Boxed) -> Boxed:

@@ -61,6 +61,8 @@ class CompiledLikelihood:
         widths = Widths(len(xk) - shape, shape, *spec.shape[1:], size, p, len(data.known), p)
         #: Likelihoods with equal keys have the same `coefficients`.
         self.key: Hashable = row_key(spec, bool(widths.known)), widths, spec.qk, basis.size
+        if spec.dependence and spec.link._projection and widths.known:
+            self.key = self.key, spec.dependence.variance
         self._layout = layout = remembered(self.key, lambda: layout_of(spec, widths))
         barrier = spec.barrier and spec.barrier / float(data.weights.sum())
         self._plan = Plan(*layout[:3], int(has_transport_stage(spec)), barrier)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,9 @@ from geosphreg.families._mixture import core_errors, memberships, mixing_of
 from geosphreg.families._own_axes import ErrorAxes, own_frame
 from geosphreg.families._vmf import VonMisesFisher
 from geosphreg.geometry._riemannian import transport
-from geosphreg.geometry._sphere import reflect, stretched
+from geosphreg.geometry._sphere import reflect, rotated, stretched
+from geosphreg.likelihood._conditioning import Conditional, conditional
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.links._base import Link, checked_covariates, mean_at
 from geosphreg.links._smooth import vectors_of
@@ -54,6 +56,7 @@ class Parameters:
     kappa_slopes: Array | None
     #: A formula's further terms of the errors.
     _scatter: Scatter = field(repr=False)
+    _correlated: Correlated | None = field(repr=False)
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class Parameters:
             Gamma0=None if Gamma0 is None else _checks.orthogonal("Gamma0", Gamma0, p),
             axes=checked_axes(axes),
             _scatter=Scatter(),
+            _correlated=None,
             kappa_slopes=None
             if kappa_slopes is None
             else _checks.vector("kappa_slopes", kappa_slopes),
@@ -205,7 +209,7 @@ class Parameters:
                 raise InputError(f"{name}: it has {rows} rows, but {n} are needed")
         blocks = (data.y, data.xs, data.xe, _checks.finite("xk", xk).T, data.xm)
         y, xs, xe, xk, xm = (np.broadcast_to(block, (len(block), n)) for block in blocks)
-        return Data(y, xs, xe, xk, np.ones(n), xm, np.empty((0, n)))
+        return replace(Data.from_rows(n), y=y, xs=xs, xe=xe, xk=xk, xm=xm)
 
     def _observed(
         self,
@@ -231,6 +235,7 @@ def unchecked(
     axes: str | ErrorAxes,
     kappa_slopes: Array | None = None,
     _scatter: Scatter = Scatter(),  # noqa: B008
+    _correlated: Correlated | None = None,
 ) -> Parameters:
     """Build `Parameters` from fields that are valid by construction."""
     params = Parameters.__new__(Parameters)
@@ -241,6 +246,7 @@ def unchecked(
         axes=axes,
         kappa_slopes=kappa_slopes,
         _scatter=_scatter,
+        _correlated=_correlated,
     )
     return params
 
@@ -264,9 +270,11 @@ def relative_kappa(params: Parameters, data: Data) -> Array:
 def further_kappa(params: Parameters, data: Data) -> Array:
     """The concentration of the scatter that is not known beforehand."""
     link, kappa = params.link, params.errors.kappa * np.exp(kappa_terms(params, data))
+    power = params.errors.family._precision_power
+    kappa = kappa / data.unexplained[0] ** power if len(data.unexplained) else kappa
     if link._projection is None:
         return kappa
-    vectors, power = vectors_of(link, data), params.errors.family._precision_power
+    vectors = vectors_of(link, data)
     squares = np.append(np.vecdot(vectors, vectors), link._length**2)
     factors = link._projection.factor(squares + 1e-300, power, link.shape.p)
     return kappa * factors[:-1] / factors[-1]
@@ -326,6 +334,33 @@ def errors_at(params: Parameters, data: Data) -> tuple[Array, Array]:
     return z.T, log_jacobian
 
 
+def given_neighbours(
+    params: Parameters, data: Data, means: Array, neighbours: Array | None = None
+) -> Conditional:
+    """What the `neighbours` say of the last rows; by default, of all. `means` is (n, p)."""
+    (dependence, blocks), errors = cast(Correlated, params._correlated), params.errors
+    own = dependence.variance if params.link._projection else errors.family._variance(errors.kappa)
+    parameters = dependence.parameters(blocks, own, bool(len(data.known)))
+    neighbours = dependence.graph(data.sites)[1] if neighbours is None else neighbours
+    return conditional(dependence, parameters, data, np.ascontiguousarray(means.T), neighbours)
+
+
+def innovations(params: Parameters, data: Data) -> Data:
+    """Independent rows with the same densities: each is carried from its centre to its mean."""
+    if not (params._correlated and len(data.sites)):
+        return data
+    means = mean_at(params.link, data)
+    return carried_back(data, means, given_neighbours(params, data, means))
+
+
+def carried_back(data: Data, means: Array, given: Conditional) -> Data:
+    """The `innovations` of rows that have these `means` (n, p)."""
+    y = rotated(given.centres, means.T, data.y) if len(data.y) else data.y
+    rows = data.without_sites().with_response(y)
+    vars(rows)["unexplained"] = given.unexplained[None]  # which keeps the features of any smooths
+    return rows
+
+
 def logpdf_at(params: Parameters, data: Data, of_errors: bool = False) -> Array:
     """The log densities (n,) of the responses, or else `of_errors`."""
 
@@ -335,11 +370,12 @@ def logpdf_at(params: Parameters, data: Data, of_errors: bool = False) -> Array:
             not of_errors
         )
 
-    return np.concatenate(list(map(of_block, data.blocks(4096))))
+    return np.concatenate(list(map(of_block, innovations(params, data).blocks(4096))))
 
 
 def memberships_at(params: Parameters, data: Data) -> dict[str, Array]:
     """Each row's chance (n,) of being "normal", "reversed" and an "outlier", where it can be."""
+    data = innovations(params, data)
     return memberships(params.errors, errors_at(params, data)[0], kappa_at(params, data))
 
 

@@ -4,6 +4,9 @@ The compiled form is traced from it, apart from two stages. Autograd differentia
 reference for that, and for a link or family that cannot be traced.
 """
 
+from dataclasses import replace
+from typing import cast
+
 import autograd.numpy as anp
 import numpy as np
 
@@ -11,7 +14,9 @@ from geosphreg._ambient import Ambient
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import dot
 from geosphreg._typing import Array, Boxed
-from geosphreg.geometry._sphere import stretched
+from geosphreg.geometry._sphere import rotated, stretched
+from geosphreg.geometry._sphere_maps import transport
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._specification import Specification
 
 #: Rows at a time, so that the intermediates stay small.
@@ -23,8 +28,19 @@ _FADED = 0.05
 def log_densities(spec: Specification, at: Ambient, data: Data, smooth: bool = True) -> Boxed:
     """Each row's log density (n,); if `smooth`, as the solver sees it."""
     mean, kappa = mean_and_kappa(spec, spec.link._vectors(at.link, data), own_kappa(spec, at, data))
+    if spec.dependence and len(data.sites):
+        parameters = kriging_parameters(spec, at, len(data.known))
+        centre, unexplained = spec.dependence.given(parameters, mean, data)
+        data = replace(data, y=rotated(centre, mean, data.y, transport))
+        kappa = kappa / unexplained**spec.family._precision_power
     stretch = spec.scatter.stretch(at.scatter, data)
     return about(spec, at._replace(kappa=kappa), data, mean, stretch, smooth)
+
+
+def kriging_parameters(spec: Specification, at: Ambient, has_known: int) -> Boxed:
+    dependence = cast(Dependence, spec.dependence)
+    variance = dependence.variance if spec.link._projection else spec.family._variance(at.kappa)
+    return dependence.parameters(at.correlation, variance, bool(has_known))
 
 
 def own_kappa(spec: Specification, at: Ambient, data: Data) -> Boxed:

@@ -2,7 +2,7 @@
 
 One program takes the link's slots to the mean, and another takes the rest to the cost. The kernel
 has two stages of its own, which are quicker than their traces: the Möbius link, and transport to
-the gap and the spread of a built-in family.
+the gap and the spread of a built-in family. Dependent rows use neither.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from geosphreg._numerics._symbols import as_symbol, symbols
 from geosphreg._numerics._tape import Tape, operands
 from geosphreg._typing import Boxed
 from geosphreg.families._mixture import core_family
+from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._scatter import contrasts
 from geosphreg.likelihood._specification import Specification
@@ -56,11 +57,11 @@ class TracedLink(NamedTuple):
 
 
 def has_mobius_stage(spec: Specification) -> bool:
-    return isinstance(spec.link._parametric, Mobius)
+    return isinstance(spec.link._parametric, Mobius) and not spec.dependence
 
 
 def has_transport_stage(spec: Specification) -> bool:
-    return spec.axes.has_base and _has_spread(spec)
+    return spec.axes.has_base and _has_spread(spec) and not spec.dependence
 
 
 def _has_spread(spec: Specification) -> bool:
@@ -68,7 +69,7 @@ def _has_spread(spec: Specification) -> bool:
 
 
 def _kappa_varies(spec: Specification) -> bool:
-    return bool(spec.qk or spec.scatter or spec.link._projection)
+    return bool(spec.qk or spec.scatter or spec.link._projection or spec.dependence)
 
 
 def row_key(spec: Specification, has_known: bool) -> tuple[object, ...]:
@@ -80,7 +81,7 @@ def row_key(spec: Specification, has_known: bool) -> tuple[object, ...]:
         "transport" if spec.axes.has_base else type(spec.axes),
         *(each.key for each in own_traces(spec)), spec.shape, _kappa_varies(spec),
         bool(spec.scatter.shape.span), bool(spec.link._basis), bool(spec.barrier), has_known,
-        spec.axes_can_spin,
+        spec.axes_can_spin, spec.dependence and spec.dependence.key,
     )  # fmt: skip
 
 
@@ -140,6 +141,11 @@ def traced_errors(spec: Specification, has_known: bool) -> Traced:
     row, barrier, is_transported = one.row, one.tape.inputs(1), has_transport_stage(spec)
     # The slots are made in the kernel's order.
     first = one.block("mean", "none", 2 if is_transported else p, 1)
+    if spec.dependence:  # round errors have no axes that must be carried to the centre
+        centre = direction(one.block("centre", "none", p, 1))
+        has_axes = spec.axes.has_axes
+        row = replace(row, y=rotated(centre, first, row.y)) if has_axes else row
+        first = first if has_axes else centre
     Gamma0: Boxed = (
         one.block("Gamma0", "one", p, p) if spec.axes.has_axes > is_transported else None
     )
@@ -152,7 +158,7 @@ def traced_errors(spec: Specification, has_known: bool) -> Traced:
         cost = -family._of_spread(gap, spread, family._with_known(kappa, row.known), shape, p)
     else:
         logs = one.block("stretch", "shape", p - 2, 1) if spec.scatter.shape.span else None
-        at = Ambient({}, Gamma0, kappa, np.empty(0), shape, {})
+        at = Ambient({}, Gamma0, kappa, np.empty(0), shape, {}, {})
         stretch = None if logs is None else np.exp(contrasts(p - 1) @ logs)
         cost = -_readable.about(spec, at, row, first, stretch)
         if spec.axes.has_base:

@@ -8,6 +8,7 @@ from geosphreg._data import Data, Shape
 from geosphreg.families._axes import NO_AXES, AxisRule
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import Mixing, mixing_of
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._scatter import NO_SCATTER, ScatterModel
 from geosphreg.links._base import LinkModel
 from geosphreg.links._projected import Projected
@@ -41,6 +42,7 @@ class Specification:
     margin: float | None = None
     #: Some of the rows. Under a projected link, the κ that is reported is a typical one of those.
     typical: Data | None = None
+    dependence: Dependence | None = None
 
     @cached_property
     def processes(self) -> list[Process]:
@@ -81,8 +83,8 @@ class Specification:
 
     @property
     def label(self) -> str:
-        options = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
-        options += ["penalised" * self.is_penalised]
+        options: list[str | None] = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
+        options += ["penalised" * self.is_penalised, self.dependence and self.dependence.term.name]
         return ", ".join([self.link._label, f"{self.family.name} errors", *filter(None, options)])
 
     def for_rows(self, data: Data) -> "Specification":

@@ -44,8 +44,8 @@ class Regression:
     @classmethod
     def _from_table(cls, table: CodedTable, frame: Any, **options: Any) -> Self:
         """Build the model from a coded table. An error names its row as `frame` does."""
-        if "precision" in table.arrays and "precision" not in signature(cls).parameters:
-            raise InputError(f"precision: {cls.__name__} takes none; use SphericalRegression")
+        for name in {"precision", "cor"} & table.arrays.keys() - signature(cls).parameters.keys():
+            raise InputError(f"{name}: {cls.__name__} takes none; use SphericalRegression")
         model = cls.__new__(cls)
         model._table = table
         with placed_in(frame, table.arrays):
@@ -67,6 +67,7 @@ class Regression:
         groups: str | None = None,
         na_values: NaValues = None,
         precision: str | None = None,
+        cor: str | Sequence[str] | None = None,
         **options: Any,
     ) -> Self:
         """A model from the columns of a data frame.
@@ -90,6 +91,8 @@ class Regression:
         precision : str
             Each response's known precision: a column of κ, or ``"a95(column)"`` or
             ``"sd(column)"`` in degrees. Arithmetic is allowed, as in ``"k * N"``.
+        cor : list of str, or str
+            The columns of each row's time or place, if nearby rows have correlated errors.
         **options
             As for the constructor.
 
@@ -99,7 +102,7 @@ class Regression:
         """
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
         columns = response, spherical, euclidean, concentration, weights, groups
-        table = read_columns(frame, *columns, units, drop, precision)
+        table = read_columns(frame, *columns, units, drop, precision, cor)
         return cls._from_table(table, frame, **options)
 
     @property

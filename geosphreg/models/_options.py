@@ -8,6 +8,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import column_numbers
 from geosphreg._typing import Array
 from geosphreg.design._design import Design
 from geosphreg.families._axes import (
@@ -22,6 +23,7 @@ from geosphreg.families._axes import (
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import SYMMETRIES, Mixing
 from geosphreg.families._own_axes import ErrorAxes, OwnRule
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._scatter import NO_SCATTER, Columns, ScatterModel
 from geosphreg.links._base import LinkModel
 from geosphreg.search._subsamples import SUBSAMPLE, nested_samples
@@ -66,6 +68,27 @@ def scatter_model(terms: Sequence[Term], data: Data, standardize: bool) -> Scatt
         Columns.of(offsets, data, standardize, False),
         shape=Columns.of(shape, data, standardize, standardize),
     )
+
+
+def dependence_of(design: Design) -> Dependence | None:
+    """That of a model with ``cor``, whose rows must each count once."""
+    if (term := design.coding.correlation) is None:
+        return None
+    data, labels = design.data, design.positions if design.index is None else design.index
+    if len(counted := np.flatnonzero(design.weights * (design.weights != 1))):
+        raise InputError(
+            f"weights: row {labels[counted[0]]} has {design.weights[counted[0]]:g}, but under "
+            f"{term.name} a row counts once or not at all; for unequal accuracy, use precision="
+        )
+    sites = column_numbers(data.sites)
+    if sites.max() + 1 < data.n and column_numbers(np.vstack([sites, data.y])).max() == sites.max():
+        pair = labels[design.weights > 0][sites == np.bincount(sites).argmax()]
+        raise InputError(
+            f"{term.name}: rows {pair[0]} and {pair[1]} have the same time or place and the same "
+            "response, as do all the rows that are tied. Copies would show that there is no noise; "
+            "drop them first"
+        )
+    return Dependence.of(term, data.sites)
 
 
 def axis_rule(

@@ -46,6 +46,7 @@ from geosphreg.models._options import (
     axis_rule,
     checked_mixing,
     checked_penalty,
+    dependence_of,
     scatter_model,
     typical_rows,
 )
@@ -67,7 +68,7 @@ from geosphreg.search._steps import Observer, Step
 from geosphreg.tables._marks import NaValues
 from geosphreg.tables._variables import Variable
 from geosphreg.terms._process import most_coefficients
-from geosphreg.tuning._fitting import best_fit
+from geosphreg.tuning._fitting import best_fit, with_dependence
 from geosphreg.tuning._levels import in_full
 from geosphreg.tuning._tuner import tuned
 
@@ -122,6 +123,9 @@ class SphericalRegression(Regression):
     precision : (n,), optional
         The known κ of each response, such as a site mean. Its variance, 1 / κ along each axis, is
         added to that of the errors, so the fitted kappa is that of the further scatter.
+    cor : (n,) or (n, k), optional
+        The time or the place of each row, if nearby rows have correlated errors. Each column gets a
+        range. A formula's ``cor(...)`` has more options; see :doc:`/dependence`.
 
     Examples
     --------
@@ -155,10 +159,11 @@ class SphericalRegression(Regression):
         symmetry: str | None = None,
         robust: bool = False,
         precision: ArrayLike | None = None,
+        cor: ArrayLike | None = None,
     ) -> None:
         mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
         rows = y, xs, xe, xk, weights, missing, groups
-        design = Design.of(*rows, intercept, standardize, self._table, bool(strength), precision)
+        design = Design.of(*rows, intercept, standardize, self._table, bool(strength), precision, cor)
         data, terms, is_auto = design.data, design.coding.terms, link == "auto"
         self._link = as_link("mobius" if is_auto else link)._for_design(design.intercept)
         axes = checked_axes(axes)
@@ -174,7 +179,7 @@ class SphericalRegression(Regression):
             spec = replace(spec, choices=(link, Projected()))
         if spec.choices or link._projection:
             spec = replace(spec, typical=typical_rows(data))
-        self._design = design
+        self._design, spec = design, replace(spec, dependence=dependence_of(design))
         self._spec = spec = replace(spec, scatter=scatter_model(terms, data, design.standardize))
         self._options = {
             "base": chosen if isinstance(chosen, str) else chosen.tolist(),
@@ -243,8 +248,9 @@ class SphericalRegression(Regression):
         errors = parsed_errors(covariate_errors or {}, list(frame.columns))
         required = [name for each in errors for name in each.columns]
         table = read_coded(frame, *wanted, weights, groups, drop, precision, required)
-        if taken := sorted({"y", "xs", "xe", "xk", "intercept"} & set(options)):
-            raise InputError(f"{taken[0]}: the formula decides it; write - 1 for no intercept")
+        if taken := sorted({"y", "xs", "xe", "xk", "intercept", "cor"} & set(options)):
+            example = "+ cor(t) in it" if taken == ["cor"] else "- 1 for no intercept"
+            raise InputError(f"{taken[0]}: the formula decides it; write {example}")
         options = {"penalty": "auto", "family": "svmf_normalised", "link": "auto", **options}
         model = cls._from_table(table, frame, intercept=parsed.has_intercept, **options)
         if errors:
@@ -391,6 +397,8 @@ class SphericalRegression(Regression):
         _warn_if_slow(fresh_traces(spec) * (not route.textbook))
         if spec.is_penalised:
             spec, near = in_full(*tuned(spec, data, 0, Pool(), start=near))
+        elif spec.dependence:
+            spec, near = with_dependence(Search(spec, route, 0, Pool(), warm=[near] if near else []), data)
         elif near is None:
             with Pool() as pool:
                 near = self._start(Search(spec, route_for(spec), 0, pool).first_start(data))

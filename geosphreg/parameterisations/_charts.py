@@ -13,8 +13,9 @@ from geosphreg import _checks
 from geosphreg._ambient import Ambient
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
-from geosphreg.geometry._factors import Euclidean, Factor, Fixed, Positive
+from geosphreg.geometry._factors import Euclidean, Factor, Fixed, Positive, Share
 from geosphreg.geometry._space import Space
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, anchor_of, unchecked
 from geosphreg.likelihood._reporting import canonical, described
 from geosphreg.likelihood._scatter import Scatter, contrasts
@@ -86,6 +87,9 @@ class LinkChart(Chart):
         for name, block in self._scatter.items():  # the slopes of the shape sum to zero
             concentration[name] = Euclidean(*[p - 2] * (block.ndim - 1), block.shape[-1])
         parts = [link_factors, self.spec.axes.factors(spec.shape.p), concentration, self._shape]
+        self._correlation = spec.dependence.start if spec.dependence else {}
+        if spec.dependence:
+            parts.append({"range": Positive(len(spec.dependence.metric), limit=1e30), "nugget": Share()})
         factors = {name: factor for part in parts for name, factor in part.items()}
         if len(factors) < sum(map(len, parts)):
             names = [name for part in parts for name in part]
@@ -110,6 +114,7 @@ class LinkChart(Chart):
             point.get("kappa_slopes", np.empty(0)),
             {name: point[name] for name in self._shape},
             self._scatter_at(point),
+            {name: point[name] for name in self._correlation},
         )
 
     def _scatter_at(self, point: Point) -> Point:
@@ -121,7 +126,8 @@ class LinkChart(Chart):
     def point(self, link_point: Point, params: Parameters) -> Array:
         """The flat point with this link, and with the errors and axes of `params`."""
         spec, (model, blocks) = self.spec, params._scatter
-        point = {**link_point, **params.errors.shape, **self._scatter}
+        point = {**link_point, **params.errors.shape, **self._scatter, **self._correlation}
+        point |= params._correlated.blocks if params._correlated and spec.dependence else {}
         point["kappa"] = (spec.link._projection or params.errors).kappa
         if model.basis is spec.scatter.basis and model.basis.terms:
             point["kappa_smooth"] = blocks["kappa_smooth"]
@@ -143,6 +149,7 @@ class LinkChart(Chart):
             spec.axes.name,
             _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
             Scatter(spec.scatter, self._scatter_at(point)),
+            spec.dependence and Correlated(spec.dependence, {k: point[k] for k in self._correlation}),
         )
 
 

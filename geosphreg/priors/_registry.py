@@ -1,6 +1,7 @@
 """The components of priors, by the names under which they are saved."""
 
 from geosphreg.priors._base import Component
+from geosphreg.priors._correlation import CorrelationPrior, Restriction
 from geosphreg.priors._errors import (
     BasePrior,
     KappaSlopesPrior,
@@ -21,4 +22,6 @@ COMPONENTS: dict[str, type[Component]] = {
     "scatter": ScatterPrior,
     "scatter terms": ScatterTermsPrior,
     "kappa slopes": KappaSlopesPrior,
+    "correlation": CorrelationPrior,
+    "restriction": Restriction,
 }

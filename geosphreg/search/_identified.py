@@ -6,6 +6,7 @@ almost everywhere, so it is found at a random point, and owes nothing to the res
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,9 @@ def n_identified(
     A user's model that `was_full` in rank on other rows is taken to have no redundancy of its own.
     """
     dim = dimension(spec) if dim is None else dim
+    if spec.dependence:  # the ranges and the nugget have nothing to do with the covariates
+        own, spec = len(spec.dependence.metric) + 1, replace(spec, dependence=None)
+        return own + n_identified(spec, data.without_sites(), link, dim - own, was_full)
     is_own = spec.link._parametric._is_own or spec.family._is_own
     if not is_own:
         probe = probe_of(data, dim)
@@ -75,7 +79,7 @@ def probe_of(data: Data, dim: int) -> Data | None:
     xs = unit(rng.standard_normal((places.max() + 1, qs)))[places].T if qs else sites.xs
     xe, xk = (x / (np.abs(x).max(axis=1, keepdims=True) + 1e-300) for x in (sites.xe, sites.xk))
     y = unit(rng.standard_normal((sites.n, p))).T
-    return Data(y, xs, xe, xk, np.ones(sites.n), sites.xm, sites.known[:0])
+    return replace(Data.from_rows(sites.n), y=y, xs=xs, xe=xe, xk=xk, xm=sites.xm)
 
 
 def _own_probe(data: Data, dim: int) -> Data:

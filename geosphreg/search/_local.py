@@ -9,7 +9,6 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.families._mixture import mixing_of
-from geosphreg.likelihood._compiled import CompiledLikelihood
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
@@ -18,6 +17,7 @@ from geosphreg.parameterisations._charts import Atlas, Chart, ProductManifold
 from geosphreg.search._objective import (
     ModelObjective,
     TextbookObjective,
+    compiled_for,
     objective_for,
     parameters_at,
 )
@@ -110,7 +110,7 @@ class LocalFitter:
             data = replace(data, xe=self._whitening @ data.xe)
             self._colouring = np.linalg.inv(self._whitening)
         self.data = data
-        self._compiled = CompiledLikelihood(spec, data) if has_kernel(spec) else None
+        self._compiled = compiled_for(spec, data) if has_kernel(spec) else None
         self._charted: dict[Parameters, tuple[Chart, Array]] = {}
 
     def expect(self, start: Parameters) -> None:
@@ -121,7 +121,7 @@ class LocalFitter:
         """A fitter for another response (p, n), which shares the work on the covariates."""
         other = LocalFitter.__new__(LocalFitter)
         data = self.data.with_response(y)
-        compiled = self._compiled and CompiledLikelihood(self.spec, data)
+        compiled = self._compiled and compiled_for(self.spec, data)
         vars(other).update(vars(self), data=data, _compiled=compiled)
         return other
 

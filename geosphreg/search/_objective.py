@@ -18,7 +18,8 @@ from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation
-from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._dependent import DependentLikelihood
+from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at
 from geosphreg.likelihood._profiled import ProfiledLikelihood
 from geosphreg.likelihood._reporting import described
 from geosphreg.likelihood._specification import Specification
@@ -101,6 +102,8 @@ class ModelObjective(Objective):
 
     def log_densities(self, x: Array, data: Data) -> Array:
         """The log densities of any rows, as the solver sees them."""
+        if self.chart.spec.dependence and self.chart.spec.family._is_smooth:  # this is far quicker
+            return logpdf_at(self.parameters(x), data)
         at = self.chart.ambient(x)
         levels = {} if (effects := self.effects(x)) is None else {"levels": effects}
         return _readable.log_densities(self.chart.spec, at._replace(link=at.link | levels), data)
@@ -312,6 +315,10 @@ def _hessian_products(
     return gradient, packed(np.column_stack([product(direction) for direction in directions.T]))
 
 
+def compiled_for(spec: Specification, data: Data) -> CompiledLikelihood:
+    return (DependentLikelihood if spec.dependence else CompiledLikelihood)(spec, data)
+
+
 def objective_for(
     chart: Chart,
     data: Data,
@@ -327,7 +334,7 @@ def objective_for(
         return ComposedObjective(chart, objective_for(chart.model, data, compiled, sample, start))
     if not (compiled or has_kernel(chart.spec)):
         return ReadableObjective(chart, data, sample)
-    compiled = compiled or CompiledLikelihood(chart.spec, data)
+    compiled = compiled or compiled_for(chart.spec, data)
     if chart.spec.n_levels:
         return ProfiledObjective(chart, data, compiled, cast(Parameters, start))
     return CompiledObjective(chart, data, compiled)

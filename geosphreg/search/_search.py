@@ -60,7 +60,7 @@ class Search:
     links: Sequence[Link] = ()
 
     def __post_init__(self) -> None:
-        self._is_quick = has_kernel(self.spec) and not self.route.is_slow
+        self._is_quick = has_kernel(self.spec) and not (self.route.is_slow or self.spec.dependence)
         # A submodel would need a penalty of its own.
         has_submodels = self._is_quick and self.spec.prior.is_flat
         self._is_thorough = has_submodels and self._efforts()[0].most >= THOROUGH
@@ -115,7 +115,7 @@ class Search:
         main.borrow(self.warm, patient=True)
         effort, preliminary = self._efforts()
         effort = effort.after(main.tally)
-        is_plain = not spec.axes.has_axes and has_kernel(spec)
+        is_plain = not (spec.axes.has_axes or spec.dependence) and has_kernel(spec)
         plain = main if is_plain else self._begin(isotropic(spec), data)
         submodels = Submodels(plain.spec, data, self._begin) if self._is_thorough else None
 

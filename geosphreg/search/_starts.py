@@ -16,11 +16,13 @@ from geosphreg._typing import Array
 from geosphreg.families._axes import NO_AXES
 from geosphreg.families._mixture import Mixing, mixing_of
 from geosphreg.families._vmf import VonMisesFisher, VonMisesFisherFamily
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import (
     Parameters,
     anchor_of,
     changed,
     coordinates,
+    innovations,
     unchecked,
 )
 from geosphreg.likelihood._reporting import described
@@ -43,13 +45,18 @@ _NO_ERRORS = VonMisesFisher(1.0)
 
 
 def moment_start(
-    spec: Specification, data: Data, link: Link, base: Array | None = None
+    spec: Specification, data: Data, link: Link, base: Array | None = None,
+    correlated: Correlated | None = None,
 ) -> Parameters:
     """The paper's moment estimates: axes and scales from the residuals, rotated to the base.
 
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
     mean, shares = mean_at(link, data), {}
+    correlated = spec.dependence and (correlated or Correlated(spec.dependence, spec.dependence.start))
+    if correlated:
+        round_ = VonMisesFisher(1 / correlated.model.variance, len(data.y))
+        data = innovations(unchecked(link, round_, None, "transport", _correlated=correlated), data)
     if any(spec.mixing):
         data, reversals, outliers = ordinary_rows(spec.mixing, data, mean)
         shares = spec.mixing.point(min(max(reversals, 0.02), 0.98), max(outliers, 0.02))
@@ -57,6 +64,7 @@ def moment_start(
     z = coordinates(unchecked(link, _NO_ERRORS, Gamma0, spec.axes.name), data, mean)
     # The tangent part, stretched to the length of the chord.
     weights = data.weights * (2 / data.weights.sum()) / np.maximum(1 + z[:, 0], 1e-2)
+    weights = weights / data.unexplained[0] if correlated else weights
     covariance = (z.T[1:] * weights) @ z[:, 1:]
     variances = covariance.diagonal()
     if Gamma0 is not None and not spec.axes.uses_link_frame:
@@ -64,7 +72,7 @@ def moment_start(
         Gamma0[:, 1:] = Gamma0[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
     errors = spec.family._build(kappa, shape | shares, spec.shape.p)
-    return described(spec, unchecked(link, errors, Gamma0, spec.axes.name))
+    return described(spec, unchecked(link, errors, Gamma0, spec.axes.name, _correlated=correlated))
 
 
 def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:
@@ -103,6 +111,8 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
     family, slopes = start.errors.family, start.kappa_slopes
     same = (family.name, family._options()) == (spec.family.name, spec.family._options())
     same = same and mixing_of(family) == spec.mixing
+    own = start._correlated
+    same = same and (own and own.model.term.widths) == (spec.dependence and spec.dependence.term.widths)
     if not same or (spec.axes.has_axes and (start.Gamma0 is None or start.axes != spec.axes.name)):
         base = None if start.Gamma0 is None else start.Gamma0[:, 0]
         return moment_start(spec, data, link, base)
@@ -149,10 +159,10 @@ def with_guessed_signs(data: Data) -> Iterator[Data]:
 
 
 def isotropic(spec: Specification) -> Specification:
-    """The same link under von Mises-Fisher errors."""
+    """The same link under independent von Mises-Fisher errors."""
     family = spec.mixing.around(VonMisesFisherFamily())
     scatter = replace(spec.scatter, shape=NO_COLUMNS) if spec.scatter.shape.span else spec.scatter
-    return replace(spec, family=family, axes=NO_AXES, scatter=scatter)
+    return replace(spec, family=family, axes=NO_AXES, scatter=scatter, dependence=None)
 
 
 @dataclass

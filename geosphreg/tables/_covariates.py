@@ -85,10 +85,10 @@ class Covariate:
     def values(
         self, frame: Any, advice: str, allow_missing: bool, allow_new: bool = False
     ) -> Array:
-        """Numbers, days or the codes of levels (n, 1). A new level has the code -1."""
+        """Numbers, days or the codes of levels (n, 1). New levels have the codes -1, -2, ..."""
         column = _columns.find(frame, self.column)
         if self.levels is not None:
-            values = self._codes(column, self.levels, -1.0 if allow_new else None)
+            values = self._codes(column, self.levels, allow_new)
         else:
             values = (
                 _dates.as_days(column, self.dates) if self.dates else _columns.as_numbers(column)
@@ -98,12 +98,14 @@ class Covariate:
         return values
 
     @staticmethod
-    def _codes(column: Any, levels: tuple[str, ...], new: float | None) -> Array:
+    def _codes(column: Any, levels: tuple[str, ...], allow_new: bool) -> Array:
         codes = {_level(level): float(code) for code, level in enumerate(levels)}
 
         def code(text: str) -> float | None:
-            other = np.nan if _cells.is_missing(text) else codes.get(text.removesuffix(".0"), new)
-            return codes.get(_level(text), other)
+            other = np.nan if _cells.is_missing(text) else codes.get(text.removesuffix(".0"))
+            if (found := codes.get(_level(text), other)) is None and allow_new:
+                return codes.setdefault(_level(text), len(levels) - len(codes) - 1.0)
+            return found
 
         expected = f"a level that the model knows: {', '.join(map(repr, levels))}"
         return _columns.parsed(column, code, expected)

@@ -58,12 +58,12 @@ class Part:
 class Term(ABC):
     """Some columns of one `block` of the data, which are tested and shrunk together.
 
-    The blocks xs and xe feed the link, and xk has the linear terms of log κ. Any other term reads
-    xm, in the user's units.
+    The blocks xs and xe feed the link, and xk has the linear terms of log κ. The times or places
+    of dependent rows are in cor. Any other term reads xm, in the user's units.
     """
 
-    block: Literal["xs", "xe", "xm", "xk"]
-    feeds: Literal["mean", "kappa", "shape"] = "mean"
+    block: Literal["xs", "xe", "xm", "xk", "cor"]
+    feeds: Literal["mean", "kappa", "shape", "errors"] = "mean"
     #: The numbers of its columns in that block, once a `Coding` has placed it.
     span: list[int]
     #: The terms that it is an interaction of.

@@ -12,7 +12,7 @@ from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.families._base import log_density, unweighted
 from geosphreg.families._vmf_normaliser import moments
-from geosphreg.likelihood._parameters import Parameters, changed, errors_at, further_kappa, unmixed
+from geosphreg.likelihood._parameters import Parameters, changed, errors_at, further_kappa, innovations, unmixed
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.tuning._linearised import Linearised
 from geosphreg.tuning._priors import Priors
@@ -70,6 +70,7 @@ def with_kappa_processes(priors: Priors, params: Parameters) -> Parameters:
         unmixed(params, priors.sample),
         ProcessTuner(priors.spec.kappa_processes, priors),
     )
+    data = innovations(plain, data)
     kappa, added, lengths = further_kappa(plain, data), np.zeros(data.n), None
     for _ in range(_STEPS):
         model = InLogKappa.at(plain, data, kappa * np.exp(added), added)

@@ -45,15 +45,16 @@ class FixedFeatures:
 class KernelFeatures:
     """The process of `kernel` at `points`, as far as `knots` span it; each row times `scale`.
 
-    Its length scales are multiples of the kernel's own.
+    Its length scales are multiples of the kernel's own. Dependent rows then pass their `filter`.
     """
 
     pooled = False
 
     def __init__(
-        self, kernel: Kernel, points: Array, knots: Array, scale: Array, count: float
+        self, kernel: Kernel, points: Array, knots: Array, scale: Array, count: float, filter: Any = None
     ) -> None:
         self._kernel, self._points, self.knots, self._scale = kernel, points, knots, scale
+        self._filter = filter
         # Inputs that are as far apart as usual are then about as alike, however many they are.
         groups = kernel.term.n_lengths
         lengths = [
@@ -67,7 +68,8 @@ class KernelFeatures:
         across, self._across_slopes = kernel.with_slopes(self._x, self._u)
         among, self._among_slopes = kernel.with_slopes(self._u, self._u)
         self._whitening, self._factor = inverse_cholesky(among), np.exp(logs[0] / 2) * self._scale
-        return self._factor * (across @ self._whitening.T)
+        features = self._factor * (across @ self._whitening.T)
+        return features if self._filter is None else self._filter @ features
 
     def functions(self, logs: Array) -> Functions:
         """The `features` as functions of any rows."""
@@ -80,6 +82,7 @@ class KernelFeatures:
         if not len(firsts):
             return np.array([products.trace() / 2])
         # The cost depends on K_xu K_uu⁻¹ K_ux alone, and each K on the squared distances.
+        slopes = slopes if self._filter is None else self._filter.T @ slopes
         across = self._factor * (slopes @ W) * self._across_slopes
         among = W.T @ products @ W * self._among_slopes / -2
         columns = _by_column(across, self._x, self._u) + _by_column(among, self._u, self._u)

@@ -1,21 +1,25 @@
 """The best fit of any model, which is tuned first if it is penalised."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg.likelihood._parameters import changed, logpdf_at, memberships_at
+from geosphreg.likelihood._dependence import Dependence
+from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._multistart import OPENING
 from geosphreg.search._optima import Tally
-from geosphreg.search._routes import Route
+from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
-from geosphreg.search._starts import adapted_start
-from geosphreg.search._subsamples import refit
+from geosphreg.search._starts import adapted_start, isotropic, moment_start
+from geosphreg.search._subsamples import nested_samples, refit
 from geosphreg.solvers._status import CONVERGED
+from geosphreg.tuning._dependence import settled
 from geosphreg.tuning._levels import in_full
+from geosphreg.tuning._priors import SAMPLE
 from geosphreg.tuning._tuner import stays_near, tuned
 
 
@@ -38,6 +42,7 @@ def best_fit(search: Search, data: Data) -> BestFit:
         # If every term has shrunk away, what is left of the mean has one optimum.
         is_settled = any([spec.link._basis, spec.link._projection, spec.scatter.basis.terms])
         is_settled |= bool(spec.processes and spec.shape[1:] == (0, 0))
+        is_settled |= bool(spec.dependence)
         is_local = is_local or search.n_starts == 1 or bool(is_settled and not search.n_starts)
         lent = (
             adapted_start(spec, data, each)
@@ -45,6 +50,9 @@ def best_fit(search: Search, data: Data) -> BestFit:
             if each.link._projection == spec.link._projection
         )
         search = replace(search, spec=spec, warm=[start, *lent])
+    elif spec.dependence:
+        spec, start = with_dependence(search, data)
+        search, is_local = replace(search, spec=spec, warm=[start], links=[start.link]), is_local or search.n_starts == 1
     if is_local:
         return BestFit(spec, refit(LocalFitter(spec, data, search.route), search.warm[0]), None)
     tally = search.run(data)
@@ -55,6 +63,23 @@ def best_fit(search: Search, data: Data) -> BestFit:
     if spec.mixing.symmetry:
         tally.peaks[0].fit = _on_majority_side(spec, data, search.route, tally.best)
     return BestFit(spec, tally.best, tally)
+
+
+def with_dependence(search: Search, data: Data) -> tuple[Specification, Parameters]:
+    """An unpenalised model with its `Dependence` settled, and a start for it."""
+    spec, sample = search.spec, next(nested_samples(data, SAMPLE))
+    if search.warm:
+        start = search.warm[0]
+    else:
+        plain = isotropic(spec)
+        start = Search(plain, route_for(plain), search.seed, search.pool, OPENING).run(sample).best.params
+    # Slopes that were fitted to independent rows leave noise, which would pass for a nugget.
+    for _ in range(2 - bool(search.warm)):
+        correlated = settled(cast(Dependence, spec.dependence), start, sample)
+        spec, base = replace(spec, dependence=correlated.model), start.Gamma0
+        start = moment_start(spec, sample, start.link, None if base is None else base[:, 0], correlated)
+        start = LocalFitter(spec, sample, route_for(spec)).fit(start).params
+    return spec, start
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:

@@ -23,6 +23,7 @@ from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.links._basis import Basis
 from geosphreg.priors._base import Adjustable, Prior
+from geosphreg.priors._correlation import Restriction
 from geosphreg.priors._errors import KappaSlopesPrior, ScatterTermsPrior
 from geosphreg.search._objective import ProfiledObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
@@ -31,6 +32,8 @@ from geosphreg.solvers._iterate import Iterate
 _SHRUNK = 0.02
 #: How many degrees of freedom the usual strength of a component counts for.
 _TRUST = 0.25
+#: These components stand for the determinant of the marginal likelihood.
+_DETERMINANTS = KappaSlopesPrior, Restriction
 
 
 class Laplace:
@@ -162,7 +165,7 @@ class Laplace:
         if isinstance(objective, ProfiledObjective) and (factor := objective.profile.anchor.factor):
             occam -= factor.half_log_det
         for component, own in zip(self._spec.prior.components, self._own_residuals, strict=True):
-            occam += own @ own / 2 * isinstance(component, KappaSlopesPrior)  # it stood for `occam`
+            occam += own @ own / 2 * isinstance(component, _DETERMINANTS)
         return float(np.nan_to_num(occam - self.point.cost, nan=-np.inf))
 
     def better_prior(self) -> Prior:

@@ -16,12 +16,12 @@ from geosphreg.terms._random import RandomEffect
 
 
 def in_full(spec: Specification, params: Parameters) -> tuple[Specification, Parameters]:
-    """The model with the effects of its levels among its parameters, as autograd needs them."""
+    """The model with the effects of its levels among its parameters, for autograd or dependent rows."""
     if not spec.n_levels:
         return spec, params
     link = with_dense_levels(cast(SmoothLink, params.link))
     spec = replace(spec, link=Smoothed(spec.link._parametric, link.basis))
-    _checks.model_size(dimension(spec), ", since autograd needs a parameter for each level")
+    _checks.model_size(dimension(spec), ", since each level needs parameters here")
     return spec, changed(params, link=link)
 
 

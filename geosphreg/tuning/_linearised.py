@@ -5,18 +5,19 @@ each row's residual in the units of that.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import complement, dot
 from geosphreg._typing import Array
 from geosphreg.families._base import unweighted
 from geosphreg.geometry._sphere import across, onto_sphere
-from geosphreg.likelihood._parameters import Parameters, kappa_at, kappa_terms, unmixed
+from geosphreg.likelihood._parameters import Parameters, carried_back, given_neighbours, kappa_at, kappa_terms, unmixed
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius_blocks import stereographic_term
 from geosphreg.links._mobius_link import MobiusLink
@@ -45,11 +46,19 @@ class Linearised(ABC):
     further: float
     known: float
     influence: Array
+    #: For dependent rows, their sparse kriging weights. It has a column for each row of `data`, and
+    #: a row for each of the first; any others are only their neighbours.
+    kriging: Any = field(default=None, kw_only=True)
 
     _by_row: ClassVar[tuple[str, ...]] = ("predictor", "spread", "influence")
 
     def take(self, rows: Array | slice) -> Self:
-        taken: dict[str, Any] = {name: getattr(self, name)[..., rows] for name in self._by_row}
+        taken: dict[str, Any] = {}
+        if self.kriging is not None:
+            own = self.kriging[rows := np.arange(self.data.n)[rows]]
+            rows = np.append(rows, np.setdiff1d(own.indices, rows))
+            taken["kriging"] = own[:, rows]
+        taken |= {name: getattr(self, name)[..., rows] for name in self._by_row}
         return replace(self, data=self.data.take(rows), **taken)
 
     @property
@@ -74,7 +83,7 @@ class Linearised(ABC):
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.response, self.scale, self.count, self.d)
+        return Rows(self.response, self.filtered(self.scale), self.count, self.d)
 
     @cached_property
     def roots(self) -> Array:
@@ -85,6 +94,22 @@ class Linearised(ABC):
     def scale(self) -> Array:
         """What each row (n, 1) of a column of covariates is multiplied by."""
         return self.roots
+
+    @cached_property
+    def filter(self) -> Any:
+        """The matrix that takes from each scaled row what its neighbours explain; or None."""
+        if (weights := self.kriging) is None:
+            return None
+        roots = self.roots[:, 0] + 1e-100
+        left, right = sparse.diags_array(roots[: weights.shape[0]]), sparse.diags_array(1 / roots)
+        return (sparse.eye_array(*weights.shape) - left @ weights @ right).tocsr()
+
+    def filtered(self, columns: Any) -> Any:
+        return columns if self.filter is None else self.filter @ columns
+
+    def weighted(self, columns: Array) -> Array:
+        """Some `columns` (n, m) of covariates, as the linear model has them."""
+        return self.filtered(self.scale * columns)
 
     @property
     def axes(self) -> Array:
@@ -110,7 +135,8 @@ class Linearised(ABC):
 
     @cached_property
     def response(self) -> Array:
-        return self.residuals + self.scale * (self.predictor.T @ self.axes)
+        fitted = self.weighted(self.predictor.T @ self.axes)
+        return self.residuals[: len(fitted)] + fitted
 
     def moved(self, residuals: Array) -> Self:
         """Linearise again, about the fit of this model that leaves these residuals."""
@@ -172,6 +198,8 @@ class InPlanes(Linearised):
         return left - (self.mean + self.poles) * dot(self.poles, left) / np.maximum(height, 1e-12)
 
     def moved(self, residuals: Array) -> Self:
+        if self.kriging is not None:
+            return self
         is_seen = self.scale > 1e-3 * self.scale.max()
         steps = (self.residuals - residuals) * is_seen / np.where(is_seen, self.scale, 1)
         return replace(self, predictor=self.predictor + self.axes @ steps.T)
@@ -221,8 +249,11 @@ def linearised(params: Parameters, data: Data, afresh: bool = False) -> Linearis
     That owes nothing to the fit's own lengths, which would pass for precise observations.
     """
     (params, data), ones = unmixed(params, data), np.ones(data.n)
+    if params._correlated and len(data.sites):
+        return _of_innovations(params, data, afresh)
     link, family, own = params.link, params.errors.family, parametric_part(params.link)
     spread = ones * family._variance(np.exp(kappa_terms(params, data))) / family._variance(1.0)
+    spread = spread * data.unexplained.prod(axis=0)
     gaps = 1 - np.vecdot(mean_at(link, data), data.y.T)
     influence = family._influence(params.errors, gaps, kappa_at(params, data))
     further, known = family._variance(params.errors.kappa), data.typical_known
@@ -238,6 +269,14 @@ def linearised(params: Parameters, data: Data, afresh: bool = False) -> Linearis
     along = dot(m, data.y)[0]
     radii = (along + np.sqrt(along**2 + 4 * unit * (len(m) - 0.5))) / 2
     return InSpace(data, own, m, spread, unit, known * link._length**2, influence, radii)
+
+
+def _of_innovations(params: Parameters, data: Data, afresh: bool) -> Linearised:
+    """Dependent rows make the same model, with each less what its neighbours explain of it."""
+    given = given_neighbours(params, data, means := mean_at(params.link, data))
+    rows, weights = carried_back(data, means, given), given.matrix(data.n)
+    rows = rows.with_response(data.y - data.y @ weights.T) if afresh else rows
+    return replace(linearised(params, rows, afresh), kriging=weights)
 
 
 def plane_of(link: Link, data: Data) -> tuple[Array, Array]:

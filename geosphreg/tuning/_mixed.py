@@ -43,14 +43,14 @@ class MixedModels:
         self, model: Linearised, kernels: Sequence[Kernel], logs: list[Array], most: float = np.inf
     ) -> MarginalLikelihood:
         """That in which length scales vary too. Each smooth has at `most` knots, to suit `logs`."""
-        columns = [model.scale * each for each in self.priors.columns(model.link, model.data)]
+        columns = list(map(model.weighted, self.priors.columns(model.link, model.data)))
         blocks: list[Features] = [*self.priors.features(columns, model.count)]
         for kernel, own in zip(kernels, logs[len(blocks) :], strict=False):
             term, size = kernel.term, kernel.term.size(self.priors.data, self._share)
             count = int(min(size, most)) if term.n_lengths else size
             knots = term.knots(kernel.stretched(np.exp(own[1:])), model.data, count)
             points = term.points(model.data)
-            blocks.append(KernelFeatures(kernel, points, knots, model.scale, model.count))
+            blocks.append(KernelFeatures(kernel, points, knots, model.scale, model.count, model.filter))
         blocks += [LevelFeatures(Z, Z.T, model.count) for Z in _level_columns(model, self.levels)]
         return MarginalLikelihood(model.rows, blocks)
 
@@ -68,10 +68,8 @@ class MixedModels:
     def columns(self, model: Linearised, basis: Basis) -> list[Array]:
         """The free column and each dense block's, at the rows of `model`."""
         own = (each(model.data).T for each in basis.terms)
-        return [
-            model.scale,
-            *(model.scale * each for each in (*self.priors.columns(model.link, model.data), *own)),
-        ]
+        link = self.priors.columns(model.link, model.data)
+        return [model.filtered(model.scale), *map(model.weighted, (*link, *own))]
 
     def of_basis(self, model: Linearised, basis: Basis) -> MarginalLikelihood:
         """That in which only variances vary. Few rows with the same products stand for all."""
@@ -100,4 +98,5 @@ class MixedModels:
 
 
 def _level_columns(model: Linearised, levels: Sequence[Levels]) -> list[sparse.csr_array]:
-    return [Basis((), levels=(each,)).level_matrix(model.data, model.scale) for each in levels]
+    bases = (Basis((), levels=(each,)) for each in levels)
+    return [model.filtered(each.level_matrix(model.data, model.scale)) for each in bases]

@@ -10,6 +10,7 @@ from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.families._own_axes import OwnRule
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import NO_SCATTER, Scatter
 from geosphreg.likelihood._specification import Specification
@@ -22,6 +23,7 @@ from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import Smoothed, SmoothLink
 from geosphreg.priors._base import FLAT_PRIOR, Component, Prior
+from geosphreg.priors._correlation import CorrelationPrior
 from geosphreg.priors._errors import BasePrior, ScatterPrior, ScatterTermsPrior, ShapePrior
 from geosphreg.priors._links import CoefficientPrior, EffectPrior, PolePrior, SpeedPrior
 from geosphreg.search._starts import isotropic, moment_start
@@ -154,10 +156,11 @@ class Priors:
         components = self._on_link(strengths, _WEAK, self.data.typical_known)
         return isotropic(replace(self.spec, prior=Prior((*components, *self.on_slopes))))
 
-    def isotropic(self, strengths: Array) -> Specification:
-        """The same, under a ridge of these `strengths`."""
+    def isotropic(self, strengths: Array, correlated: Correlated | None = None) -> Specification:
+        """The same, under a ridge of these `strengths`, and with any `correlated` errors."""
         components = self._as_asked(strengths, self.data.typical_known)
-        return isotropic(replace(self.spec, prior=Prior((*components, *self.on_slopes))))
+        spec = isotropic(replace(self.spec, prior=Prior((*components, *self.on_slopes))))
+        return _given(spec, correlated)
 
     def whole(
         self,
@@ -188,15 +191,24 @@ class Priors:
         model, blocks = params._scatter
         scatter = replace(spec.scatter, basis=model.basis)
         spec = replace(spec, prior=Prior(tuple(components), barrier), scatter=scatter)
+        spec = _given(spec, params._correlated)
         blocks = scatter.zeros(spec.shape.p) | {
             k: v for k, v in blocks.items() if k == "kappa_smooth"
         }
         start = changed(
-            moment_start(spec, sample, link, centre),
+            moment_start(spec, sample, link, centre, params._correlated),
             kappa_slopes=params.kappa_slopes,
             _scatter=Scatter(scatter, blocks),
         )
-        return (spec, start) if has_kernel(spec) else in_full(spec, start)
+        return (spec, start) if has_kernel(spec) and not spec.dependence else in_full(spec, start)
+
+
+def _given(spec: Specification, correlated: Correlated | None) -> Specification:
+    if correlated is None:
+        return spec
+    components = (*spec.prior.components, CorrelationPrior(correlated.model.usual))
+    prior = replace(spec.prior, components=components)
+    return replace(spec, prior=prior, dependence=correlated.model)
 
 
 def wideness(link: Link, data: Data) -> float:

@@ -38,7 +38,7 @@ class LengthScales(NamedTuple):
 
     def reweighted(self) -> Linearised:
         """`model`, with any known variances weighed against the scatter that is left."""
-        if not len(self.model.data.known):
+        if not len(self.model.data.known) or self.model.kriging is not None:
             return self.model
         return self.model.reweighted(self.found.residuals, self.marginal.leverages(self.found))
 

@@ -10,6 +10,7 @@ from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
 from geosphreg.families._student import StudentTFamily
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
@@ -25,11 +26,13 @@ from geosphreg.search._starts import moment_start
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._concentration import with_kappa_processes
 from geosphreg.tuning._copies import without_copies
+from geosphreg.tuning._dependence import settled
 from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
 from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
+from geosphreg.tuning._restriction import restricted
 from geosphreg.tuning._slopes import with_determinant
 from geosphreg.tuning._variances import with_better_variances
 
@@ -76,6 +79,7 @@ def tuned(
         candidates = [_searched(priors, seed, pool, n_starts, start)]
         if start is None and priors.n_strengths and priors.has_poles:
             candidates.append(_central(priors, candidates[0].params, seed))
+        candidates = _given_correlation(priors, candidates) if spec.dependence else candidates
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         found = [_with_processes(priors, candidates, best)]
         if is_all_round(unmixed(best.params, priors.sample)[1]):
@@ -125,7 +129,7 @@ def _whole_fit(
 
     The smooth can take over the term of xs, and a pole with no work to do drifts.
     """
-    fit = _local_fit(spec, data, start)
+    fit = _local_fit(spec := restricted(spec, start, data), data, start)
     if fit.status is not Status.SINGULAR_POLE or not isinstance(start.link, SmoothLink):
         return spec, fit
     components = (
@@ -164,6 +168,22 @@ def _central(priors: Priors, searched: Parameters, seed: int) -> _Candidate:
     return _with_ridge(priors, _local_fit(spec, priors.sample, start).params)._replace(start=start)
 
 
+def _given_correlation(priors: Priors, candidates: list[_Candidate]) -> list[_Candidate]:
+    """Links that were fitted as if to independent rows, each fitted again to dependent ones."""
+    sample, dependence = priors.sample, cast(Dependence, priors.spec.dependence)
+    correlated = settled(dependence, candidates[-1].params, sample)
+    spec = priors.isotropic(np.ones(priors.n_strengths), correlated)
+
+    def refitted(each: _Candidate) -> _Candidate:
+        first = moment_start(spec, sample, each.params.link, None, correlated)
+        found = _with_ridge(priors, changed(first, kappa_slopes=each.params.kappa_slopes))
+        # Beside a smooth, the correlation is all that is kept of the errors.
+        start = each.start and changed(found.params, link=each.start.link)
+        return found._replace(selection_cost=each.selection_cost, start=start)
+
+    return list(map(refitted, candidates))
+
+
 def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
     """The strengths that suit a link, and then the link that suits them."""
     if not (priors.n_strengths and priors.has_poles):
@@ -171,7 +191,7 @@ def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
     model = linearised(params, priors.sample)
     found = MixedModels([], priors).of_kernels(model, [], []).optimum()
     strengths = np.exp(-np.concatenate(found.logs))
-    fit = _local_fit(priors.isotropic(strengths), priors.sample, params)
+    fit = _local_fit(priors.isotropic(strengths, params._correlated), priors.sample, params)
     cost = found.complexity - fit.loglik if fit.status in CONVERGED else np.inf
     return _Candidate(fit.params, strengths, cost)
 
@@ -192,9 +212,11 @@ def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candida
     # links, of what smooths add along the mean.
     is_rough = not priors.has_poles or spec.qk > 0 or spec.family.name == StudentTFamily.name
     is_rough = any(spec.mixing) or (is_rough and not spec.link._projection)
-    if not (spec.kappa_processes or (is_learnt and is_rough)):
+    if not (spec.kappa_processes or spec.dependence or (is_learnt and is_rough)):
         return _with_best_variances(priors, *whole)
     params = _whole_fit(whole[0], priors.sample, whole[1])[1].params
+    if spec.dependence:
+        params = changed(params, _correlated=settled(spec.dependence, params, priors.sample))
     params = with_kappa_processes(priors, params) if spec.kappa_processes else params
     params = changed(params, kappa_slopes=None) if spec.link._projection else params
     again = _learnt(priors, [best._replace(params=params)]) if spec.processes or is_learnt else None
@@ -251,8 +273,8 @@ def _smooth_link(model: Linearised, learnt: LearntProcesses) -> Link:
     """The coefficients are those that suit the link as it stands, and not the linear model's."""
     (C, effects), basis = np.hsplit(learnt.coefficients, [learnt.basis.size]), learnt.basis
     link, part = SmoothLink(cast(Link, model.link), basis, 0 * C, effects), _part_of(model)
-    F = part.scale * basis.features(part.data).T
-    left = part.response - part.scale * (plane_of(link, part.data)[1].T @ part.axes)
+    F = part.weighted(basis.features(part.data).T)
+    left = part.response - part.weighted(plane_of(link, part.data)[1].T @ part.axes)
     C = part.axes @ np.linalg.solve(F.T @ F + np.eye(F.shape[1]), F.T @ left).T
     return SmoothLink(link.parametric, basis, C, effects)
 
@@ -262,13 +284,13 @@ def _projected_link(
 ) -> Link:
     """The link that has the linear model's vectors, times `size`."""
     (C, effects), basis = np.hsplit(size * learnt.coefficients, [learnt.basis.size]), learnt.basis
-    data, scale = (part := _part_of(model)).data, part.scale
-    left = size * part.response - scale * (basis.sums(C, data) + basis.level_sums(effects, data)).T
+    data, weighted = (part := _part_of(model)).data, part.weighted
+    left = size * part.response - weighted((basis.sums(C, data) + basis.level_sums(effects, data)).T)
     columns = zip(priors.columns(part.link, data), learnt.strengths, strict=True)
     X = np.hstack([np.ones((data.n, 1)), *(x / np.sqrt(strength) for x, strength in columns)])
-    gram = (scale * X).T @ (scale * X) + np.diag(np.arange(X.shape[1]) > 0)
+    gram = weighted(X).T @ weighted(X) + np.diag(np.arange(X.shape[1]) > 0)
     link = cast(Projected, priors.spec.link).nearest(
-        X @ np.linalg.solve(gram, (scale * X).T @ left), data
+        X @ np.linalg.solve(gram, weighted(X).T @ left), data
     )
     return SmoothLink(link, basis, C, effects) if basis.parts else link
 

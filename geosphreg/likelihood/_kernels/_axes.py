@@ -12,7 +12,8 @@ from typing import NamedTuple
 from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import Block, Lanes, constant
 from geosphreg._typing import ConstVector, Table
-from geosphreg.likelihood._kernels._slots import Slots, inner, predict
+from geosphreg._numerics._rows import inner
+from geosphreg.likelihood._kernels._slots import Slots, predict
 
 
 class Errors(NamedTuple):

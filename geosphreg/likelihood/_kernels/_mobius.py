@@ -9,7 +9,8 @@ gradient's pull-back applied to each column of H, and then to each row of the re
 
 from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import Block, Lanes, constant
-from geosphreg.likelihood._kernels._slots import Slots, inner
+from geosphreg._numerics._rows import inner
+from geosphreg.likelihood._kernels._slots import Slots
 
 
 @stage

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import stage
-from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant, total
+from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, total
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 
 
@@ -35,14 +35,6 @@ def cells_for(count: int) -> Table:
     slots = np.arange(count, dtype=np.int64)
     high, low = np.maximum.outer(slots, slots), np.minimum.outer(slots, slots)
     return np.vstack([count + high * (high + 1) // 2 + low, slots])
-
-
-@stage
-def inner(a: Block, b: Block, length: int) -> Lanes:
-    result = constant(0.0)
-    for j in range(length):
-        result += a[j] * b[j]
-    return result
 
 
 @stage

@@ -1,0 +1,161 @@
+"""Errors that are correlated in time or space, in readable form.
+
+The density is a product over the rows, each given its nearest earlier ones (Vecchia, 1988). A
+neighbour's response is carried from its own mean to the row's, and the row's *centre* is the
+direction of
+
+    μ + Σ w (carried response - μ),
+
+with the weights w of kriging. The error about that centre is the family's, and its variance is the
+share that kriging leaves. So each factor is a density on the sphere. With small scatter the whole
+is a Gaussian process with a Matérn kernel and a nugget.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+
+from geosphreg._data import Data
+from geosphreg._errors import InputError
+from geosphreg._numerics._linalg import dot
+from geosphreg._numerics._neighbours import predecessors
+from geosphreg._typing import Array, Boxed, Point
+from geosphreg.geometry._sphere import direction, rotated
+from geosphreg.geometry._sphere_maps import transport
+from geosphreg.terms._correlation import Correlation
+
+#: No nugget is less, so that rows at one site have a density.
+_LEAST_NUGGET = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """A `term`, with what tuning has settled of it. Its blocks are "range" and "nugget"."""
+
+    term: Correlation
+    #: For each input, a range midway between the spacing of the rows and their extent.
+    usual: Array
+    #: The ranges by which the neighbours are found. A fit starts from them, and from this `nugget`.
+    metric: Array
+    nugget: float = 0.1
+    order: float = 0.5
+    neighbours: int = 6
+    #: Stands for the variance of the errors where κ is no parameter, to weigh known ones against.
+    variance: float = 1.0
+    #: If rows may be reversed or outliers: the κ of a round error, and the logarithms of their odds
+    #: against an ordinary row, where that has the density exp(κ cos θ).
+    mixture: tuple[float, ...] = ()
+    #: The last few `sites` that it has seen, each with its `graph`.
+    _graphs: list[tuple[Array, tuple[Array, Array]]] = field(default_factory=list, init=False)
+
+    @classmethod
+    def of(cls, term: Correlation, sites: Array) -> "Dependence":
+        """Before anything is known of the responses."""
+        tracks = np.unique(sites[0], return_inverse=True)[1]
+        counts, firsts = np.bincount(tracks), np.cumsum([0, *term.widths[:-1]])
+        spreads = [np.var(x - (np.bincount(tracks, x) / counts)[tracks]) for x in sites[1:]]
+        extents = np.sqrt(np.add.reduceat(spreads, firsts))
+        for part, extent, size in zip(term.inputs, extents, abs(sites[1:][firsts]).max(axis=1), strict=True):
+            if extent <= 1e-13 * size:
+                within = " within any track" * bool(term.track)
+                raise InputError(f"{term.name}: {part.text} does not vary{within}")
+        dimension = sum(width - (width > 1) for width in term.widths)
+        usual = extents / counts.mean() ** (0.5 / dimension)
+        return cls(term, usual, usual, order=term.order or 0.5)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"_graphs": []}
+
+    @property
+    def key(self) -> Hashable:
+        """Those with equal keys have the same traces."""
+        return self.order, *self.term.widths, bool(self.mixture)
+
+    @property
+    def start(self) -> Point:
+        return {"range": self.metric, "nugget": np.arcsin(np.sqrt([self.nugget]))}
+
+    def scaled(self, sites: Array) -> Array:
+        """The `sites` in units of the `metric`."""
+        return sites / np.append(1, self.metric.repeat(self.term.widths))[:, None]
+
+    def graph(self, sites: Array) -> tuple[Array, Array]:
+        """The order (n,) of the rows, and each one's neighbours (m, n), where -1 is none."""
+        found = next((graph for seen, graph in self._graphs if seen is sites), None)
+        if found is None:
+            found = predecessors(self.scaled(sites), max(min(self.neighbours, len(sites.T) - 1), 1))
+        others = [each for each in self._graphs if each[0] is not sites]
+        self._graphs[:] = [*others[-2:], (sites, found)]
+        return found
+
+    def parameters(self, blocks: Point, variance: Boxed, has_known: bool) -> Boxed:
+        """Those of `covariance`: the log ranges, the nugget, and any weight of known variances."""
+        weight = [np.ones(1) / variance] * has_known
+        return anp.concatenate([anp.log(blocks["range"]), nugget_of(blocks), *weight])
+
+    def covariance(
+        self, parameters: Boxed, steps: Boxed, both: Boxed, same: Boxed, known: Boxed
+    ) -> Boxed:
+        """That of two errors whose sites differ by the `steps`, as a multiple of a variance.
+
+        The others are 1 if `both` rows are present, and if they are the `same`; and what such a
+        row's `known` variance is.
+        """
+        count = len(self.metric)
+        logs = (parameters[k] for k in np.arange(count).repeat(self.term.widths))
+        squares = sum((x * x + 1e-60) * anp.exp(-2 * k) for x, k in zip(steps, logs, strict=True))
+        d, nugget = anp.sqrt(2 * self.order * squares), parameters[count]
+        matern = (1 + d * (self.order > 1) + d * d / 3 * (self.order > 2)) * anp.exp(-d)
+        noise = known * parameters[count + 1] if len(parameters) > count + 1 else 0
+        return (1 - nugget) * matern * both + nugget * same + noise
+
+    def given(self, parameters: Boxed, mean: Boxed, data: Data) -> tuple[Boxed, Boxed]:
+        """Each row's centre (p, n), and the share (n,) of its variance that is left."""
+        index = with_own(self.graph(data.sites)[1], np.arange(data.n)).T
+        same = np.eye(size := index.shape[1])
+        present, x = (index != index[:, -1:]) + same[-1], data.sites[1:, index]
+        known = data.known.sum(axis=0)[index, None] * same * (1 - same[-1])
+        steps, both = x[..., None] - x[:, :, None], present[..., None] * present[:, None]
+        K = self.covariance(parameters, steps, both, same, known)
+        weights = anp.linalg.solve(K[:, :-1, :-1], K[:, :-1, -1:])[..., 0]
+        pulls = (
+            weights[:, j] * pull(mean, mean[:, rows], data.y[:, rows], self.mixture, transport)
+            for j, rows in enumerate(index.T[: size - 1])
+        )
+        return direction(mean + sum(pulls)), 1 - anp.sum(weights * K[:, -1, :-1], axis=1)
+
+
+class Correlated(NamedTuple):
+    """A `Dependence` with its parameters fixed."""
+
+    model: Dependence
+    blocks: Point
+
+
+def nugget_of(blocks: Point) -> Boxed:
+    """The share (1,) of the variance that is each row's own."""
+    return _LEAST_NUGGET + (1 - _LEAST_NUGGET) * anp.sin(blocks["nugget"]) ** 2
+
+
+def with_own(neighbours: Array, rows: Array) -> Array:
+    """The `neighbours` (m, n) of some `rows`, and then those. A row stands in for any it lacks."""
+    return np.vstack([np.where(neighbours < 0, rows, neighbours), rows])
+
+
+def pull(mean: Boxed, theirs: Boxed, y: Boxed, mixture: Boxed, carry: Any = None) -> Boxed:
+    """The chord from each `mean` to a neighbour's response `y`, carried there from `theirs`."""
+    return rotated(theirs, mean, cleaned(theirs, y, mixture), carry) - mean
+
+
+def cleaned(mean: Boxed, y: Boxed, mixture: Boxed) -> Boxed:
+    """What each response is expected to have been. An outlier says nothing, so is at its mean."""
+    if not len(mixture):
+        return y
+    ordinary = mixture[0] * dot(mean, y)
+    reversed_, outlier = mixture[1] - ordinary, mixture[2]
+    total = anp.logaddexp(anp.logaddexp(ordinary, reversed_), outlier)
+    sign = anp.exp(ordinary - total) - anp.exp(reversed_ - total)
+    return sign * y + anp.exp(outlier - total) * mean

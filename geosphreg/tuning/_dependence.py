@@ -1,0 +1,130 @@
+"""Settling a `Dependence`: its metric, its order and its neighbours, with the means held.
+
+The residuals are taken to be Gaussian for this, which gives their best linear predictor whatever
+their tails. The ranges and the nugget that are found are only where the fit itself starts.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from geosphreg._data import Data
+from geosphreg._typing import Array
+from geosphreg.families._mixture import log_area, mixing_of
+from geosphreg.families._vmf_normaliser import log_normaliser
+from geosphreg.likelihood._conditioning import points_of, pull_inputs, pulls, weights_of
+from geosphreg.likelihood._dependence import Correlated, Dependence, nugget_of, with_own
+from geosphreg.likelihood._parameters import Parameters, unmixed
+from geosphreg.links._base import mean_at
+from geosphreg.priors._correlation import RANGE_DEVIATION
+from geosphreg.terms._correlation import ORDERS
+
+#: What a smoother kernel must gain in log-likelihood. Too rough a one errs towards wide regions.
+_GAIN = 2.0
+#: The numbers of neighbours that are tried, and that with which the order is chosen.
+_NEIGHBOURS, _WORKING = (3, 6, 12, 24, 48), 12
+#: Neighbours are enough if twice as many change the mean log variance of a row, and the log of the
+#: rows' information on their common mean, by less than these.
+_ENOUGH = 1e-3, 0.05
+#: Stands for the logarithm of odds of zero.
+_NEVER = -1e15
+
+
+class _Optimum(NamedTuple):
+    cost: float
+    dependence: Dependence
+
+
+def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlated:
+    """The dependence that suits the residuals of `params`, which need have none of its own."""
+    term, own = dependence.term, params._correlated
+    rows, means = unmixed(params, data)[1], np.ascontiguousarray(mean_at(params.link, data).T)
+    variance = np.average(np.sum((rows.y - means) ** 2, axis=0), weights=rows.weights) + 1e-20
+    start = replace(
+        dependence, variance=variance / (len(means) - 1), mixture=_mixture(params, data),
+        neighbours=term.neighbours or _WORKING,
+    )  # fmt: skip
+    if own:
+        start = replace(start, metric=own.blocks["range"], nugget=nugget_of(own.blocks)[0])
+    residuals, best = _Residuals(start, means, rows), _Optimum(np.inf, start)
+    for order in [term.order] if term.order else ORDERS:
+        trial = residuals.optimum(replace(best.dependence, order=order))
+        if trial.cost > best.cost - _GAIN:
+            break
+        best = trial
+    found = replace(best.dependence, neighbours=term.neighbours or _enough(best.dependence, data))
+    return Correlated(found, own.blocks if own and own.model.order == found.order else found.start)
+
+
+def _mixture(params: Parameters, data: Data) -> tuple[float, ...]:
+    errors, mixing = params.errors, mixing_of(params.errors.family)
+    if not any(mixing):
+        return ()
+    shares = {name: float(each[0]) for name, each in mixing.shares(dict(errors.shape)).items()}
+    kappa = 1 / (errors.family._variance(errors.kappa) + data.typical_known)
+    peak = kappa + float(log_normaliser(np.array([kappa]), errors.p)[0]) - log_area(errors.p)
+    odds = logit([shares.get("reversals", 0), shares.get("outliers", 0)])
+    odds[1] += peak - np.log1p(-shares.get("reversals", 0))
+    return kappa, *np.maximum(odds, _NEVER).tolist()
+
+
+class _Residuals:
+    """The chords from the `means` (p, n) to each row of `data`, and to its neighbours."""
+
+    def __init__(self, dependence: Dependence, means: Array, data: Data) -> None:
+        self._data, self._points, self._own = data, points_of(data), data.y - means
+        self._index = index = with_own(dependence.graph(data.sites)[1], np.arange(data.n))
+        inputs = pull_inputs(dependence, means, data.y, index, np.ones(index[:-1].shape))
+        self._pulls = pulls(dependence, inputs, data.n)
+
+    def optimum(self, start: Dependence) -> _Optimum:
+        from scipy.optimize import minimize
+
+        first = np.log([*start.metric, np.clip(start.nugget, 1e-3, 0.9), start.variance])
+        bounds = [*np.log(start.usual)[:, None] + [-15, 15], (-18, -1e-3), first[-1] + [-15, 15]]
+        scale = self._data.weights.sum() ** 0.5  # so that a first step of length one is sensible
+        found = minimize(
+            lambda logs: tuple(each / scale for each in self._cost(start, logs)), first, jac=True,
+            method="L-BFGS-B", bounds=bounds, options={"maxfun": 60, "ftol": 1e-6, "gtol": 0.1 / scale},
+        )  # fmt: skip
+        *_, nugget, variance = (values := np.exp(found.x)).tolist()
+        best = replace(start, metric=values[:-2], nugget=nugget, variance=variance)
+        return _Optimum(found.fun * scale, best)
+
+    def _cost(self, dependence: Dependence, logs: Array) -> tuple[float, Array]:
+        """With its gradient in the `logs` of the ranges, the nugget and the variance."""
+        data, (nugget, variance), d = self._data, np.exp(logs[-2:]), len(self._own) - 1
+        parameters = [*logs[:-2], nugget, *[1 / variance] * len(data.known)]
+        values, slopes, _ = weights_of(dependence, np.array(parameters), self._points, self._index, 1)
+        errors = self._own - np.einsum("ajn,jn->an", self._pulls, values[:-1])
+        squares, totals = np.sum(errors**2, axis=0), variance * values[-1] + self._points[-1]
+        by_total = data.weights * (d - squares / totals) / (2 * totals)
+        by_weights = np.einsum("ajn,an->jn", self._pulls, errors * -data.weights / totals)
+        inner = np.tensordot(slopes, np.vstack([by_weights, variance * by_total]))
+        by_variance = variance * by_total @ values[-1] - inner[len(logs) - 1 :].sum() / variance
+        shifts, k = (logs[:-2] - np.log(dependence.usual)) / RANGE_DEVIATION, len(logs) - 2
+        cost = data.weights @ (d * np.log(totals) + squares / totals) + shifts @ shifts + nugget
+        gradient = [*inner[:k] + shifts / RANGE_DEVIATION, nugget * (inner[k] + 0.5), by_variance]
+        return cost / 2, np.array(gradient)
+
+
+def _enough(dependence: Dependence, data: Data) -> int:
+    """The fewest neighbours that say about as much as more would."""
+    rows, points = np.arange(0, data.n, 1 + data.n // 400), points_of(data)
+    neighbours = replace(dependence, neighbours=_NEIGHBOURS[-1]).graph(data.sites)[1][:, rows]
+    parameters = dependence.parameters(dependence.start, dependence.variance, bool(len(data.known)))
+
+    def measures(count: int) -> Array:
+        values = weights_of(dependence, parameters, points, with_own(neighbours[:count], rows))[0]
+        totals = values[-1] + points[-1, rows] / dependence.variance
+        # The first rows would hold much of the information, and have too few neighbours to differ.
+        informations = (1 - values[:-1].sum(axis=0)) ** 2 / totals
+        return np.array([np.log(totals).mean(), np.log(np.median(informations) + 1 / data.n)])
+
+    last = measures(_NEIGHBOURS[0])
+    for count, more in zip(_NEIGHBOURS, _NEIGHBOURS[1:], strict=False):
+        if (np.abs(last - (last := measures(more))) < _ENOUGH).all():
+            return count
+    return _NEIGHBOURS[-1]
