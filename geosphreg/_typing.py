@@ -1,6 +1,7 @@
 """Type aliases shared by the whole package."""
 
 import os
+from datetime import timedelta
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,8 @@ Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 #: A block of covariates, or a data frame that holds them all, or None for a block that is absent.
 Covariates: TypeAlias = ArrayLike | None
+#: A number in the units of a time; for dates, also a `timedelta` or text such as "6h".
+Duration: TypeAlias = float | str | timedelta | np.timedelta64
 PathLike: TypeAlias = str | os.PathLike[str]
 
 #: An array, or what stands in for one while autograd or the tracer follows a calculation.

@@ -10,6 +10,7 @@ from geosphreg._typing import Array
 
 #: The most candidates that are looked at in one query.
 _CANDIDATES = 2_000_000
+_PATCH = 50
 
 
 def predecessors(sites: Array, count: int) -> tuple[Array, Array]:
@@ -51,8 +52,15 @@ def nearby_order(sites: Array) -> Array:
         return np.lexsort(sites[::-1])
     from scipy.spatial import KDTree
 
-    order = KDTree((sites[1:] / (sites[1:].std(axis=1, keepdims=True) + 1e-300)).T).indices
+    order = KDTree((sites[1:] / (sites[1:].std(axis=1, keepdims=True) + 1e-300)).T, 2).indices
     return order[sites[0, order].argsort(kind="stable")]
+
+
+def in_patches(sites: Array) -> Array:
+    """A shuffle in which half of the rows stay in patches, which alone show a short range."""
+    rng, patches = np.random.default_rng(0), np.arange(sites.shape[1]) // _PATCH
+    keys = np.where(patches % 2, rng.random(len(patches))[patches], rng.random(len(patches)))
+    return nearby_order(sites)[keys.argsort(kind="stable")]
 
 
 def _among_first(

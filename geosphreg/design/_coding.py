@@ -1,6 +1,6 @@
 """How the variables of a table, or the columns of arrays, become a model's blocks."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -14,6 +14,7 @@ from geosphreg.design._precision import Precision
 from geosphreg.tables import _columns
 from geosphreg.tables._columns import column_names, place
 from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._dates import dates_in
 from geosphreg.tables._direction import Direction, as_direction, axis_names
 from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._sentinels import refuse_sentinels
@@ -155,6 +156,8 @@ class CodedTable(NamedTuple):
     arrays: dict[str, Any]
     #: The values of the coding's variables side by side, in the rows that have no gap.
     variables: Array
+    #: Likewise, the days in any columns of dates, whether the model reads them or not.
+    dates: Mapping[str, Array] = {}  # noqa: RUF012
 
 
 def read_columns(
@@ -231,4 +234,4 @@ def read_coded(
         arrays[name][kept] = blocks[name]
     arrays["y"] = pd.DataFrame(np.where(kept[:, None], arrays["y"], np.nan), frame.index)
     names = Names(axis_names(response), *(coding.columns[block] for block in BLOCKS[:3]))
-    return CodedTable(coding, names, arrays, table)
+    return CodedTable(coding, names, arrays, table, {} if coding.correlation else dates_in(complete))

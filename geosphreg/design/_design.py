@@ -94,6 +94,8 @@ class Design:
     precision: Any = None
     #: The columns of the coding's `correlation`.
     cor: Any = None
+    #: The days (n,) in its table's columns of dates, along which its residuals are checked.
+    dates: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -113,6 +115,7 @@ class Design:
         if table and coding.formula:
             xm = coding.blocks(split(coding.variables, table.variables)).get("xm")
             rows |= {"variables": table.variables, "xm": xm}
+        rows |= {"dates": table.dates} if table else {}
         flags = {"intercept": intercept, "standardize": standardize}
         rows |= {name: _checks.flag(name, flag) for name, flag in flags.items()}
         has_metric = xs is not None and (penalised or bool(processes(coding.terms)))
@@ -199,7 +202,7 @@ class Design:
     def take(self, rows: Any) -> "Design":
         """Some of the rows, for a refit. They keep the standardising, and have no labels."""
         taken = {name: x[rows] for name in _ARRAYS if (x := getattr(self, name)) is not None}
-        return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
+        return replace(self, dropped=(), dropped_lines=(), index=None, dates={}, **taken)
 
     def with_response(self, y: Array) -> "Design":
         other = replace(self, y=y)
@@ -220,10 +223,12 @@ class Design:
         with_concentration: bool = False,
         precision: Any = None,
         cor: Any = False,
+        with_responses: bool = False,
     ) -> tuple[Data, Any]:
         """A user's covariates and their labels; by default, its own. It warns of extrapolation.
 
         Unless `cor` is False, dependent rows have their sites: from that, or from their table.
+        `with_responses`, they have any that their table has, and NaN for the others.
         """
         has_sites = cor is not False and self.cor is not None
         if cor is not False and cor is not None and not has_sites:
@@ -237,6 +242,8 @@ class Design:
         if self.response is not None and not others and is_frame(frame := as_pandas(first)):
             blocks: dict[str, Any] = self.coding.read(frame, with_concentration, has_sites)
             n = len(frame)
+            if with_responses and set(self.response.columns) & set(map(str, frame.columns)):
+                blocks["y"] = read_direction(self.response, frame, "", True)[0]
         elif self.xm is not None:
             raise InputError("xs, xe: a model with smooth terms reads new rows from one data frame")
         else:
@@ -250,7 +257,7 @@ class Design:
         index = common_index({k: v for k, v in given.items() if np.shape(v)[:1] == (n,)})
         labels = np.arange(n) if index is None else index
         self._extent.warn_of(blocks, labels)
-        if precision is None and with_concentration and self.precision is not None:
+        if precision is None and (with_concentration or "y" in blocks) and self.precision is not None:
             precision = self._new_precision(as_pandas(first))
         return with_precision(self.coded({"weights": np.ones(n), **blocks}), precision), labels
 

@@ -16,6 +16,7 @@ from geosphreg.design._design import Design
 from geosphreg.likelihood._parameters import (
     Parameters,
     changed,
+    innovations,
     kappa_at,
     logpdf_at,
     sample_around,
@@ -240,6 +241,11 @@ class SphericalEstimate(Estimate):
     def logpdf(self, data: Data) -> Array:
         return logpdf_at(self.params, data)
 
+    @cached_property
+    def innovations(self) -> Data:
+        """Independent rows that stand for the fitted ones."""
+        return innovations(self.params, self.design.data)
+
     def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> Self:
         return self.ended_at(design, self.local_fit(design, n_starts, seed))
 
@@ -336,6 +342,7 @@ class SphericalEstimate(Estimate):
         names, design = self.design.names, self.design.xe_names
         clash = set(names.xs) & set(design)
         columns = tuple(f"xs.{name}" if clash else name for name in names.xs) + design
+        term = self.design.coding.correlation
         axes = [str(j) for j in range(2, len(names.y) + 1)]
         of_shape = [self.design.coding.columns["xm"][j] for j in self.spec.scatter.shape.span]
         known: dict[str, list[Sequence[str]]] = {
@@ -344,6 +351,7 @@ class SphericalEstimate(Estimate):
             "beta_s": [axes], "beta_e": [axes], "a": [axes], "lambda": [axes],
             "W": [names.y, design], "intercept": [names.y], "shape_slopes": [axes, of_shape],
             "V": [names.y, names.xe], "speed": [names.xe],
+            "range": [[part.text for part in term.inputs]] if term else [],
         }  # fmt: skip
         link, family = self.spec.link._parametric, self.spec.family
         of_errors = {*family._estimates(self.params.errors)}

@@ -23,6 +23,7 @@ from geosphreg.geometry._sphere import reflect, rotated, stretched
 from geosphreg.likelihood._conditioning import Conditional, conditional
 from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._scatter import Scatter
+from geosphreg.likelihood._series import in_turn
 from geosphreg.links._base import Link, checked_covariates, mean_at
 from geosphreg.links._smooth import vectors_of
 
@@ -402,6 +403,10 @@ def sample_at(
 def sample_around(
     params: Parameters, data: Data, mean: Array, rng: np.random.Generator, carry: _Carry = reflect
 ) -> Array:
+    if (own := params._correlated) and len(data.sites):
+        given = given_neighbours(params, data := data.with_response(mean.T), mean)
+        drawn = sample_around(params, carried_back(data, mean, given), mean, rng, carry)
+        return in_turn(own.model, own.model.graph(data.sites)[0], given, mean, drawn)
     z = draw(params.errors, kappa_at(params, data) * np.ones(data.n), rng)
     z = stretched(z.T, stretch_at(params, data))[0].T
     if params.axes != "transport":

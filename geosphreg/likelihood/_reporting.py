@@ -11,6 +11,7 @@ from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, rotation_signs
 from geosphreg._typing import Array
 from geosphreg.families._axes import TiedBase
+from geosphreg.likelihood._dependence import Correlated, nugget_of
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.likelihood._specification import Specification
@@ -71,6 +72,11 @@ def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
     }
     found = spec.family._estimates(params.errors)
     found |= {name: block for name, block in slopes.items() if block is not None}
+    if params._correlated:
+        model, blocks = params._correlated
+        angles = np.array(model.term.units) == "degrees"
+        found["range"] = np.where(angles, np.degrees(blocks["range"]), blocks["range"])
+        found["nugget"] = nugget_of(blocks)[0]
     return found | of_link(spec.link._estimates(params.link), found)
 
 
@@ -90,33 +96,37 @@ def block_names(spec: Specification, params: Parameters) -> list[str]:
 
 def to_plain(params: Parameters) -> dict[str, Any]:
     optional = {"Gamma0": params.Gamma0, "kappa_slopes": params.kappa_slopes}
-    scatter = params._scatter.blocks
+    own = {"scatter": params._scatter.blocks, "correlation": (params._correlated or ({}, {}))[1]}
     return {
         "link": {name: block.tolist() for name, block in params.link.arrays.items()},
         "kappa": params.errors.kappa,
         "shape": {name: block.tolist() for name, block in params.errors.shape.items()},
-        **({"scatter": {k: block.tolist() for k, block in scatter.items()}} if scatter else {}),
+        **{name: {k: v.tolist() for k, v in blocks.items()} for name, blocks in own.items() if blocks},
         **{name: None if block is None else block.tolist() for name, block in optional.items()},
     }
 
 
 def from_plain(plain: dict[str, Any], spec: Specification) -> Parameters:
     """Checked parameters of the model `spec`."""
-    arrays, point, scatter = (
+    arrays, point, scatter, correlation = (
         {
             name: _checks.finite(name, _checks.numbers(name, block))
             for name, block in plain.get(part, {}).items()
         }
-        for part in ("link", "shape", "scatter")
+        for part in ("link", "shape", "scatter", "correlation")
     )
     shape = spec.shape
     link = spec.link._restore(arrays, shape)
     wanted = {name: factor.shape for name, factor in spec.family._factors(shape.p).items()}
     wanted |= {name: block.shape for name, block in spec.scatter.zeros(shape.p).items()}
-    if link.shape != shape or wanted != {k: np.shape(v) for k, v in (point | scatter).items()}:
+    wanted |= {k: v.shape for k, v in spec.dependence.start.items()} if spec.dependence else {}
+    given = {name: np.shape(block) for name, block in (point | scatter | correlation).items()}
+    if link.shape != shape or wanted != given:
         raise InputError("the parameters do not have the model's shapes")
     errors = spec.family._build(plain["kappa"], point, shape.p)
     params = Parameters(
         link, errors, plain["Gamma0"], axes=spec.axes.name, kappa_slopes=plain["kappa_slopes"]
     )
-    return described(spec, changed(params, _scatter=Scatter(spec.scatter, scatter)))
+    correlated = spec.dependence and Correlated(spec.dependence, correlation)
+    params = changed(params, _scatter=Scatter(spec.scatter, scatter), _correlated=correlated)
+    return described(spec, params)

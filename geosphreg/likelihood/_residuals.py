@@ -10,6 +10,7 @@ from geosphreg.geometry._riemannian import distance, log
 from geosphreg.likelihood._parameters import (
     Parameters,
     errors_at,
+    innovations,
     kappa_at,
     rotated_residuals_at,
     unmixed,
@@ -27,7 +28,7 @@ def residuals(params: Parameters, data: Data, kind: str) -> Array:
     if kind == "rotated":
         return rotated_residuals_at(params, data)
     if kind == "standardised":
-        tangent = errors_at(params, data)[0][:, 1:]
+        tangent = errors_at(params, data := innovations(params, data))[0][:, 1:]
         if params.errors.family._can_sample:
             return tangent / _deviations(params, kappa_at(params, data))
         return tangent / np.sqrt(np.average(tangent**2, axis=0, weights=data.weights))

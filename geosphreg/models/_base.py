@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from inspect import signature
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from geosphreg.design._arrays import Names
 from geosphreg.design._coding import CodedTable, placed_in, read_columns
 from geosphreg.design._design import Design
 from geosphreg.inference._estimate import Estimate
+from geosphreg.inference._kriging import kriged
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._encodings import write_direction
@@ -228,20 +229,21 @@ class FitBase(ABC):
 
     @overload
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: Literal[False] = False
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: Literal[False] = False, cor: Covariates = None
     ) -> Array: ...
 
     @overload
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool, cor: Covariates = None
     ) -> "pd.DataFrame": ...
 
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool = False
+        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool = False, cor: Covariates = None
     ) -> "Array | pd.DataFrame":
         """Predict the mean direction at new covariates; by default, at the model's own.
 
-        Covariates far outside the fitted range draw an `ExtrapolationWarning`.
+        Covariates far outside the fitted range draw an `ExtrapolationWarning`. Under ``cor`` the
+        prediction is kriged: it also uses the residuals of the fitted rows nearby.
 
         Parameters
         ----------
@@ -250,20 +252,23 @@ class FitBase(ABC):
             `xs`.
         coordinates : bool
             For such a model, answer in the response's own columns.
+        cor : (n,), (n, k) or False, optional
+            The times or places of the new rows, unless their table has them. False gives the
+            regression's mean alone, as for rows that are far from all the fitted ones.
 
         Returns
         -------
         ndarray (n, p) or pandas.DataFrame
             The data frame is for `coordinates`, and has the index of the rows asked about.
         """
-        design = self._estimate.design
-        data, labels = design.new_rows(xs, xe)
-        mean = self._estimate.mean(data)
-        if not coordinates:
-            return mean
+        data, labels = (estimate := self._estimate).design.new_rows(xs, xe, cor=cor)
+        mean = kriged(cast(Any, estimate), data).centres if len(data.sites) else estimate.mean(data)
+        return self._written(mean, labels) if coordinates else mean
+
+    def _written(self, mean: Array, labels: Any) -> "pd.DataFrame":
         import pandas as pd
 
-        if design.response is None:
+        if (design := self._estimate.design).response is None:
             raise InputError("coordinates: only a model made by from_frame knows its coordinates")
         return pd.DataFrame(write_direction(design.response, mean), index=labels)
 

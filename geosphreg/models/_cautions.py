@@ -17,6 +17,7 @@ from geosphreg.families._student import StudentT
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
+from geosphreg.inference.tests._dependence import dependence_symptom
 from geosphreg.likelihood._parameters import kappa_at, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
@@ -70,6 +71,7 @@ def cautions(fit: AnyFit) -> list[str]:
         *(_NEAR[singularity] for singularity in estimate.nearby_singularities),
         search_doubt(fit),
         mixture_advice(estimate),
+        dependence_advice(estimate),
         precision_advice(estimate.design),
         precision_doubt(estimate),
         *_uncentred_slopes(estimate),
@@ -110,6 +112,23 @@ def precision_doubt(fit: SphericalEstimate) -> str | None:
         f"precision: the responses scatter only {share**0.5:.2g} times as far as their known "
         "errors say. A bare column is read as the κ of each response; write 'a95(column)' for a "
         "cone, or 'k * N' for a mean of N samples"
+    )
+
+
+def dependence_advice(fit: SphericalEstimate) -> str | None:
+    """Advice, if the residuals of rows that were taken as independent are correlated."""
+    if (symptom := dependence_symptom(fit)) is None:
+        return None
+    factor, ordering = symptom
+    where, term = f"along {ordering.name}", f"cor({ordering.name})"
+    if not ordering.columns:
+        where, term = "along the order of the rows", "cor(t), for a column t that holds each row's time"
+    if fit.design.coding.formula is None:
+        term = "cor=, with each row's time or place"
+    return (
+        f"the residuals are correlated {where}, so intervals may be about {factor:.2g} times too "
+        f"narrow, and tests too eager. Add {term}; or, if the rows are sorted by a covariate whose "
+        "curve the model misses, a smooth of that. See plotting.correlogram(fit)"
     )
 
 
@@ -162,7 +181,7 @@ def _uncentred_slopes(fit: SphericalEstimate) -> Iterator[str]:
 
 def _normalising(fit: SphericalEstimate) -> float:
     """Estimate what the normalised density would add to the log-likelihood."""
-    data, exact = fit.design.data, fit.normalised()
+    data, exact = fit.innovations, fit.normalised()
     if exact is fit or fit.status not in CONVERGED:
         return 0.0
     some = data.take(slice(0, None, 1 + data.n // 10_000))
@@ -186,7 +205,7 @@ def mixture_advice(fit: SphericalEstimate) -> str | None:
     """
     if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
         return None
-    data = fit.design.data
+    data = fit.innovations
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
     data = data.with_weights(data.weights * min(1, data.n / data.weights.sum()))
     with np.errstate(all="ignore"):

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from geosphreg import _checks
 from geosphreg._errors import InferenceWarning, InputError
-from geosphreg._typing import Array, Covariates, Seed
+from geosphreg._typing import Array, Covariates, Duration, Seed
 from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._riemannian import transport
 from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference._kriging import kriged
 from geosphreg.inference.uncertainty._choice import uncertainty_of, uncertainty_of_means, wald_doubt
 from geosphreg.inference.uncertainty._components import level_effects, variance_components
+from geosphreg.inference.uncertainty._correlation import effective_rows
 from geosphreg.inference.uncertainty._wald import Observed
 from geosphreg.likelihood._parameters import Parameters, frames_at, memberships_at, sample_at
 from geosphreg.likelihood._residuals import residuals
@@ -120,6 +122,8 @@ class Fit(FitBase):
             without a base, to the sample mean. "standardised" is that part along each axis, divided
             by its standard deviation under the fit. "geodesic" is the angle from the mean to y, in
             radians. "log" is the tangent vector at the mean whose geodesic reaches y.
+            Under ``cor`` they are about the regression's mean, but the "standardised" ones are the
+            innovations: what each row's earlier neighbours leave unexplained.
 
         Returns
         -------
@@ -136,10 +140,12 @@ class Fit(FitBase):
         xe: Covariates = None,
         xk: Covariates = None,
         precision: ArrayLike | None = None,
+        cor: Covariates = None,
     ) -> Array:
         """Draw one new response for each row of covariates; by default, of the model's own.
 
-        Each level of a ``re`` keeps its fitted effect, and a new one has none.
+        Each level of a ``re`` keeps its fitted effect, and a new one has none. Under ``cor`` the
+        rows depend on each other, but not on the fitted ones: they are a new series or map.
 
         Parameters
         ----------
@@ -148,12 +154,14 @@ class Fit(FitBase):
             As for `predict`.
         precision : float or (n,), optional
             As for `prediction_region`.
+        cor : optional
+            As for `predict`. False draws independent rows.
 
         Returns
         -------
         ndarray (n, p)
         """
-        data, _ = self._estimate.design.new_rows(xs, xe, xk, True, precision)
+        data, _ = self._estimate.design.new_rows(xs, xe, xk, True, precision, cor)
         return sample_at(self.params, data, _checks.generator(seed), transport)
 
     def logpdf(
@@ -164,6 +172,8 @@ class Fit(FitBase):
         xk: Covariates = None,
         *,
         precision: ArrayLike | None = None,
+        horizon: Duration | None = None,
+        cor: Covariates = None,
     ) -> Array:
         """The predictive log density of each new row, with respect to surface area.
 
@@ -180,6 +190,10 @@ class Fit(FitBase):
             As for `predict`. With none, `y` has a response for each of the model's own rows.
         precision : float or (n,), optional
             As for `prediction_region`.
+        horizon : float or duration, optional
+            Score the rows as `forecast` predicts them, and not as `predict` does.
+        cor : optional
+            As for `predict`.
 
         Returns
         -------
@@ -188,11 +202,73 @@ class Fit(FitBase):
         from geosphreg.inference.uncertainty._predictive import predictive_logpdf
 
         estimate = self._estimate
-        data = estimate.design.new_responses(y, xs, xe, xk, precision)
+        data = estimate.design.new_responses(y, xs, xe, xk, precision, cor)
         if not self.converged:
             message = "the fit is not at an optimum, so this density takes it to be the truth"
             warnings.warn(message, InferenceWarning, stacklevel=2)
-        return predictive_logpdf(estimate, data)
+        return predictive_logpdf(estimate, kriged(estimate, data, horizon))
+
+    def forecast(
+        self,
+        xs: Covariates = None,
+        xe: Covariates = None,
+        *,
+        horizon: Duration = 1,
+        y: ArrayLike | None = None,
+        cor: Covariates = None,
+        coordinates: bool = False,
+    ) -> "Array | pd.DataFrame":
+        """Predict each row from the responses that are at least `horizon` earlier.
+
+        Those are the fitted ones, and any that the new rows have. The time is the last argument of
+        ``cor``. `prediction_region` and `logpdf` take a `horizon` too.
+
+        Parameters
+        ----------
+        xs, xe : optional
+            As for `predict`. A table may lack its responses, or have gaps for those yet to come.
+        horizon : float or duration
+            In the units of the time, which for dates are days. Those also take text such as "6h".
+        y : (n, p), optional
+            The responses of new rows that are not in a table.
+        cor, coordinates : optional
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray (n, p) or pandas.DataFrame
+        """
+        design = self._estimate.design
+        data, labels = design.new_rows(xs, xe, cor=cor, with_responses=True)
+        if y is not None:
+            if len(rows := _checks.directions("y", y, design.y.shape[1])) != data.n:
+                raise InputError(f"y: it has {len(rows)} rows but the covariates have {data.n}")
+            data = data.with_response(rows.T)
+        found = kriged(self._estimate, data, 1 if horizon is None else horizon).centres
+        return self._written(found, labels) if coordinates else found
+
+    def correlation(self, level: float = 0.95) -> "pd.DataFrame":
+        """How far the errors are correlated, under ``cor``.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``estimate``, ``lower`` and ``upper`` of each range, and of the nugget. A range is in
+            its covariate's units: days for dates, and degrees for a direction. ``.attrs`` has the
+            kernel's "order", each row's number of "neighbours", and the "effective_rows": how many
+            independent ones would know a common mean as well.
+        """
+        if (dependence := self._estimate.spec.dependence) is None:
+            raise InputError("fit: its rows are independent; add a term cor(t) to its formula")
+        table = intervals_of(self._estimate, level, "auto")[0].drop(columns="std_err")
+        table = table[table.index.str.match(r"range\[|nugget$")]
+        table.attrs = {"order": dependence.order, "neighbours": dependence.neighbours}
+        table.attrs["effective_rows"] = effective_rows(self._estimate)
+        return table
 
     def memberships(self) -> "pd.DataFrame":
         """Each row's chance of being an ordinary one, a reversed one and an outlier, given y.

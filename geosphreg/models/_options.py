@@ -75,14 +75,14 @@ def dependence_of(design: Design) -> Dependence | None:
     if (term := design.coding.correlation) is None:
         return None
     data, labels = design.data, design.positions if design.index is None else design.index
-    if len(counted := np.flatnonzero(design.weights * (design.weights != 1))):
+    if len(counted := np.flatnonzero(design.weights != 1)):
         raise InputError(
             f"weights: row {labels[counted[0]]} has {design.weights[counted[0]]:g}, but under "
-            f"{term.name} a row counts once or not at all; for unequal accuracy, use precision="
+            f"{term.name} each row counts once; for unequal accuracy, use precision="
         )
     sites = column_numbers(data.sites)
     if sites.max() + 1 < data.n and column_numbers(np.vstack([sites, data.y])).max() == sites.max():
-        pair = labels[design.weights > 0][sites == np.bincount(sites).argmax()]
+        pair = labels[sites == np.bincount(sites).argmax()]
         raise InputError(
             f"{term.name}: rows {pair[0]} and {pair[1]} have the same time or place and the same "
             "response, as do all the rows that are tied. Copies would show that there is no noise; "

@@ -13,6 +13,7 @@ from geosphreg import _checks
 from geosphreg._errors import (
     ConvergenceWarning,
     DataWarning,
+    InferenceWarning,
     InputError,
     SearchWarning,
     SpeedWarning,
@@ -40,7 +41,7 @@ from geosphreg.links._projected_mobius import GainedLink
 from geosphreg.links._registry import as_link
 from geosphreg.links._smooth import parametric_part
 from geosphreg.models._base import Regression, marked_frame, warn_of
-from geosphreg.models._cautions import mixture_advice, overflow_doubt, precision_doubt, search_doubt
+from geosphreg.models._cautions import dependence_advice, mixture_advice, overflow_doubt, precision_doubt, search_doubt
 from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._options import (
     axis_rule,
@@ -358,6 +359,8 @@ class SphericalRegression(Regression):
         is_refit = isinstance(start, Fit) and fit.search is None
         if not is_refit and (symptom := mixture_advice(estimate) or precision_doubt(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
+        if not is_refit and (symptom := dependence_advice(estimate)):
+            warnings.warn(symptom, InferenceWarning, stacklevel=2)
         if not is_refit and (symptom := overflow_doubt(estimate)):
             warnings.warn(symptom, ConvergenceWarning, stacklevel=2)
         # Whoever asks for a few starts knows that they prove little.

@@ -73,6 +73,7 @@ def opening(
         *terms,
         _smooths(estimate),
         *_components(estimate, level),
+        *_correlation(fit, level),
         sentences("Caution", [*cautions(fit), *troubles, *below]),
     ]
 
@@ -121,7 +122,7 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
             for name in fit.spec.mixing.blocks
         ]
     centre, totals = data.y_frame[:, 0], np.zeros(4)
-    for block in data.blocks(8192):
+    for block in data.without_sites().blocks(8192):
         for j, chords in enumerate((block.y.T - fit.mean(block), block.y.T - centre)):
             totals[j] += np.degrees(arcs(chords) @ block.weights)
             totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
@@ -280,6 +281,24 @@ def _components(fit: SphericalEstimate, level: float) -> list[Table | Lines]:
             f"{known.max():.3g}, median {np.median(known):.3g}; kappa is the further scatter's"
         )
     return [Table(list(rows), ["sd", f"{100 * level:g}% interval"], cells), Lines(lines)]
+
+
+def _correlation(fit: AnyFit, level: float) -> list[Table | Lines]:
+    if fit.status is Status.FAILED or (term := fit._estimate.design.coding.correlation) is None:
+        return []
+    table = fit.correlation(level)
+    pairs = zip(term.inputs, term.units, strict=True)
+    rows = [f"range of {part.text}{unit and f' ({unit})'}" for part, unit in pairs]
+    cells = [
+        [number(estimate, ".3g"), f"{number(lower, '.3g')} to {number(upper, '.3g')}"]
+        for estimate, lower, upper in table.to_numpy()
+    ]
+    lines = [
+        "nugget: the share of the errors' variance that is each row's own",
+        "Kernel: Matérn of order {order:g}, on {neighbours} neighbours".format(**table.attrs),
+        f"Effective rows, for a common mean: {table.attrs['effective_rows']:,.1f} of {fit.n_obs:,}",
+    ]
+    return [Table([*rows, "nugget"], ["estimate", f"{100 * level:g}% interval"], cells), Lines(lines)]
 
 
 def _search(fit: AnyFit) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg._numerics._neighbours import nearby_order
+from geosphreg._numerics._neighbours import in_patches
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
@@ -22,7 +22,7 @@ SUBSAMPLE = 1000
 RANKING_ROWS = 20_000
 #: An optimum this close to the lead, in log-likelihood, may win with more rows.
 CONTESTED = 12.0
-_LARGE, _PATCH = 20_000, 50
+_LARGE = 20_000
 
 
 def nested_samples(data: Data, first: int) -> Iterator[Data]:
@@ -34,20 +34,13 @@ def nested_samples(data: Data, first: int) -> Iterator[Data]:
     while sizes and 12 * sizes[-1] < data.n:
         sizes.append(6 * sizes[-1])
     if len(data.sites):
-        order = _in_patches(data.sites) if sizes else np.empty(0)
+        order = in_patches(data.sites) if sizes else np.empty(0)
         yield from (*(data.take(np.sort(order[:size])) for size in sizes), data)
         return
     large = data.n > _LARGE  # all of such a sample is left in its own order, which saves a copy
     order = _random_order(data, sizes[-1] if large and sizes else data.n)
     yield from (data.take(order[:size]) for size in sizes)
     yield data if large else data.take(order)
-
-
-def _in_patches(sites: Array) -> Array:
-    """A shuffle in which half of the rows stay in patches, which alone show a short range."""
-    rng, patches = np.random.default_rng(0), np.arange(sites.shape[1]) // _PATCH
-    keys = np.where(patches % 2, rng.random(len(patches))[patches], rng.random(len(patches)))
-    return nearby_order(sites)[keys.argsort(kind="stable")]
 
 
 def _random_order(data: Data, count: int) -> Array:

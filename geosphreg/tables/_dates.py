@@ -140,3 +140,17 @@ def as_days(column: Any, order: str) -> Array:
 
     moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
     return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def dates_in(frame: Any) -> dict[str, Array]:
+    """The days in a table's index and columns, where those plainly hold dates; NaN in any gap."""
+    import pandas as pd
+
+    found, index = {}, frame.index
+    columns = [(index.name or "frame.index", index.to_series())] * (index.dtype.kind == "M")
+    for name, column in (*columns, *frame.items()):
+        if column.dtype.kind == "O" and _ISO.fullmatch(str(column.iloc[0])):
+            column = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
+        if column.dtype.kind == "M":
+            found[str(name)] = as_days(column, "ymd")
+    return found

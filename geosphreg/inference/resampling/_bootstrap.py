@@ -192,7 +192,8 @@ def bootstrap(
     n_jobs : int
         joblib's number of workers.
     kind : {"parametric", "cases", "clusters"}
-        Simulate new responses from the fit, with new effects for the levels of any ``re``; draw
+        Simulate new responses from the fit, with new effects for the levels of any ``re`` and a
+        new series or map under ``cor``; draw
         rows with replacement; or draw the model's groups with replacement. The standardising stays
         that of `fit`, so that Omega keeps its meaning.
     n_starts : int, optional
@@ -221,7 +222,9 @@ def bootstrap(
     n_starts = None if n_starts is None else _checks.repeats("n_starts", n_starts)
     if kind == "clusters" and estimate.design.clusters is None:
         raise InputError("kind: 'clusters' needs a model that was given groups=")
-    if kind != "clusters" and estimate.design.clusters is not None:
+    if kind != "parametric" and (term := estimate.design.coding.correlation):
+        raise InputError(f"kind: {kind!r} would repeat rows, which {term.name} cannot have; use 'parametric'")
+    if kind != "clusters" and not estimate.spec.dependence and estimate.design.clusters is not None:
         message = f"kind: {kind!r} takes the rows as independent, though they share groups"
         warnings.warn(f"{message}; use kind='clusters'", InferenceWarning, stacklevel=2)
     elif kind == "cases" and (shared := estimate.spec.random_effects):

@@ -31,8 +31,8 @@ def fingerprint(estimate: Estimate) -> list[Any]:
     rows, digest = estimate.design, hashlib.sha256()
     for block in (rows.y, rows.xs, rows.xe, rows.xk, rows.weights):
         digest.update(b"-" if block is None else np.ascontiguousarray(block).tobytes())
-    if rows.precision is not None:
-        digest.update(np.ascontiguousarray(rows.precision).tobytes())
+    for block in (each for each in (rows.precision, rows.cor) if each is not None):
+        digest.update(np.ascontiguousarray(block).tobytes())
     optimum = [estimate.method, f"{estimate.loglik:.6f}"]
     return [digest.hexdigest(), estimate.label, rows.standardize, *optimum]
 

@@ -89,8 +89,11 @@ def samples_of(tests: dict[str, TermTest], n: int) -> list[str]:
 
 
 def needs_refits(fit: SphericalEstimate) -> bool:
-    """Whether its tests need refits. With a ridge or a projected link it is near a linear model."""
-    return not (ridge_of(fit.spec.prior) or fit.spec.link._projection)
+    """Whether its tests need refits. With a ridge or a projected link it is near a linear model.
+
+    Dependent rows are tested in that model too, with their correlation as it was fitted.
+    """
+    return not (ridge_of(fit.spec.prior) or fit.spec.link._projection or fit.spec.dependence)
 
 
 def term_tests(fit: SphericalEstimate, count: int, seed: int) -> dict[str, TermTest]:

@@ -15,7 +15,7 @@ from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference.resampling._replicates import Record, run_replicates
 from geosphreg.inference.uncertainty._information import Neighbourhood
 from geosphreg.inference.uncertainty._levels import DensityLevels
-from geosphreg.likelihood._parameters import kappa_at, logpdf_at, unmixed
+from geosphreg.likelihood._parameters import innovations, kappa_at, logpdf_at, unmixed
 from geosphreg.links._base import mean_at
 from geosphreg.solvers._status import Status
 
@@ -27,7 +27,7 @@ def outliers(fit: AnyFit, *, seed: Seed = 0) -> "pd.DataFrame":
     """Find each row's chance, under the fit, of a response with as low a density as its own.
 
     Under ``symmetry`` or ``robust`` the chance is that of an ordinary row, and reversed rows are
-    turned back first.
+    turned back first. Under ``cor`` a row is judged given its earlier neighbours.
 
     Parameters
     ----------
@@ -45,14 +45,14 @@ def outliers(fit: AnyFit, *, seed: Seed = 0) -> "pd.DataFrame":
 
     estimate = SphericalEstimate.of(fit)
     estimate.check_can_sample()
-    params, data = unmixed(estimate.params, estimate.design.all_data)
+    params, data = unmixed(estimate.params, innovations(estimate.params, estimate.design.all_data))
     logpdf, weights = logpdf_at(params, data), estimate.design.all_data.weights
     levels = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed))
     pvalue = levels.tail(logpdf_at(params, data, of_errors=True))
     order, adjusted = np.argsort(pvalue), np.empty(data.n)
     remaining = np.maximum(weights[order][::-1].cumsum()[::-1], 1)
     adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * remaining), 1)
-    columns = {"angle": chord_angle(fit.predict(), data.y.T), "logpdf": logpdf}
+    columns = {"angle": chord_angle(estimate.mean(data), data.y.T), "logpdf": logpdf}
     return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model.index)
 
 

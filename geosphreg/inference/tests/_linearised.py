@@ -19,7 +19,7 @@ from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.tests._past_levels import PastLevels
 from geosphreg.inference.tests._score import REVERSED, Outcome, TermTest, batches, without_terms
-from geosphreg.likelihood._parameters import further_kappa, kappa_terms
+from geosphreg.likelihood._parameters import further_kappa, innovations, kappa_terms
 from geosphreg.links._base import Link
 from geosphreg.links._basis import Basis
 from geosphreg.links._mobius_link import MobiusLink
@@ -102,18 +102,18 @@ class _LinearisedTester:
             scale = model.slope * model.scale * _relative(np.sqrt(np.divide(*squares)))
             return _Null(model, model.slope * model.response, scale, others)
         # The poles hold the terms of a link that is no Möbius one.
-        model = replace(model, poles=plane_of(link, held)[0])
+        own, model = model.residuals, replace(model, poles=plane_of(link, held)[0])
         if not term.is_random:
             span = _span(model.roots * np.column_stack([shown, term.alternatives(data)]))
             shown = span @ (span.T @ (model.roots[:, 0] * model.slopes)) / model.roots[:, 0]
         scale = model.scale * _relative(shown)
-        return _Null(
-            model, model.residuals + scale * (model.predictor.T @ model.axes), scale, others
-        )
+        fitted = model.residuals - own + scale * (model.predictor.T @ model.axes)
+        return _Null(model, own + model.filtered(fitted), scale, others)
 
     def _of_kappa(self, terms: list[Term], data: Data) -> _Null:
         """The residuals are about the fitted means, under the κ that is left without the terms."""
         params, spec = self._fit.params, self._fit.spec
+        data = innovations(params, data)
         held = reduce(lambda rows, term: term.held_constant(rows), terms, data)
         model = InLogKappa.at(params, data, further_kappa(params, held), kappa_terms(params, held))
         bases = (k for k in spec.scatter.basis.terms if k.kernel.term not in terms)
@@ -131,8 +131,8 @@ class _LinearisedTester:
 
     def _outcome(self, term: Term, null: _Null, groups: Array | None) -> Outcome:
         (model, response, scale, others), rng = null, np.random.default_rng(self._seed)
-        levels = PastLevels(others.levels, model.data, scale)
-        free, ridged = (levels(scale * each) for each in others[:2])
+        levels = PastLevels(others.levels, model, scale)
+        free, ridged = (levels(model.filtered(scale * each)) for each in others[:2])
         basis = _span(free)
         ridged = ridged - basis @ (basis.T @ ridged)
         left, sizes, _ = np.linalg.svd(ridged, full_matrices=False)
@@ -142,7 +142,7 @@ class _LinearisedTester:
             x = x - basis @ (basis.T @ x)
             return x - left * (1 - 1 / np.sqrt(1 + sizes**2)) @ (left.T @ x)
 
-        added, Z = levels(scale * term.alternatives(model.data)), levels(response)
+        added, Z = levels(model.filtered(scale * term.alternatives(model.data))), levels(response)
         Z, (axes, loads, _) = whitened(Z), np.linalg.svd(whitened(added), False)
         if Z.shape[1] > model.d:
             leverage = self._fit.laplace.edf / (Z.shape[1] * self._data.weights.sum())

@@ -62,6 +62,8 @@ class Nesting:
         small, large = self.null.design.data, self.fit.design.data
         if small.known.shape != large.known.shape or not np.allclose(small.known, large.known):
             return "its known precisions are not those of fit"
+        if len(small.sites) and not np.array_equal(small.sites, large.sites):
+            return "its cor is not that of fit"
         if len(small.xs) and not (
             small.xs.shape == large.xs.shape and np.allclose(small.xs, large.xs)
         ):
@@ -129,6 +131,8 @@ class Nesting:
             return "nothing is known of the regularity of a link or family of your own"
         if not self.null.status is self.fit.status is Status.REGULAR:
             return "one of the fits is not at a regular optimum"
+        if self._large.dependence and not self._small.dependence:
+            return "for independent rows, the range of cor is not identified"
         axes = self._large.axes
         if not self._small.axes.has_axes and (axes.has_free_base or axes.uses_link_frame):
             return "under isotropic errors the base or frame of the axes is not identified"

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from geosphreg._data import Data
 from geosphreg._numerics._sparse import SparseCholesky
 from geosphreg._typing import Array
 from geosphreg.links._basis import Basis
 from geosphreg.terms._random import Levels
+from geosphreg.tuning._linearised import Linearised
 
 
 class PastLevels:
     """Takes columns to ones whose products are those under V⁻¹, where V = I + Z Zᵀ.
 
-    Z has the `levels` at the rows of `data`, times `scale` (n, 1). A column becomes its residuals
+    Z has the `levels` at the rows of `model`, times `scale` (n, 1). A column becomes its residuals
     from a ridge regression on Z, with a further row for each level's coefficient.
     """
 
-    def __init__(self, levels: Sequence[Levels], data: Data, scale: Array) -> None:
+    def __init__(self, levels: Sequence[Levels], model: Linearised, scale: Array) -> None:
         basis = Basis((), levels=tuple(levels))
-        self._Z = Z = basis.level_matrix(data, scale)
+        self._Z = Z = model.filtered(basis.level_matrix(model.data, scale))
         self._seen, self._counts = np.unique(Z.indices), basis.level_counts
         ridge = Z.T @ Z + sparse.eye_array(Z.shape[1])
         self._factor = SparseCholesky(ridge, basis.level_counts) if levels else None

@@ -11,6 +11,7 @@ from scipy.special import stdtr
 
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import group_sums
+from geosphreg._numerics._neighbours import nearby_order
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
@@ -25,7 +26,7 @@ from geosphreg.search._starts import isotropic
 from geosphreg.solvers._status import Status
 from geosphreg.terms._base import Term
 
-_STARTS = 6
+_STARTS, _STRETCHES = 6, 24
 
 
 def may_wind(fit: SphericalEstimate, term: Term) -> bool:
@@ -42,6 +43,8 @@ def may_wind(fit: SphericalEstimate, term: Term) -> bool:
 def split_test(fit: SphericalEstimate, term: Term, count: int, seed: int) -> TermTest:
     """A one-sided t test of the gains in cosine. Rows of a group stay together, and count once."""
     data, groups = replace(fit.design.data, xk=fit.design.data.xk[:0]), fit.design.clusters
+    if groups is None and len(data.sites):  # long stretches stand for independent groups
+        groups = nearby_order(data.sites).argsort() * _STRETCHES // data.n
     labels = np.arange(data.n) if groups is None else groups
     seen = np.isin(labels, np.random.default_rng(seed).permutation(np.unique(labels))[::2])
     spec = isotropic(Specification(fit.spec.link._parametric, fit.spec.family, data.shape, 0))

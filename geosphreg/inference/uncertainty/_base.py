@@ -107,6 +107,11 @@ class Uncertainty(ABC):
         """The variance of the errors beyond any known one, and the ends of its interval."""
         if self.fit.status not in CONVERGED:
             return np.full(3, np.nan)
+        if self.fit.spec.dependence:
+            variance = self.fit.spec.family._variance
+            error = self.standard_errors(lambda at: np.log([variance(at.errors.kappa)]))[0]
+            reach = self.radius(level) * error * np.array([0, -1, 1])
+            return variance(self.fit.params.errors.kappa) * np.exp(reach.clip(-50, 50))
         return scatter(self.fit, partial(self.of_means, whole=False), level)
 
     def standard_errors(self, quantity: Quantity) -> Array:
@@ -127,7 +132,7 @@ class Uncertainty(ABC):
     @cached_property
     def _information_of_kappa(self) -> float:
         """That of all the rows, on the logarithm of a factor that their κ share."""
-        params, data = unmixed(self.fit.params, self.fit.design.data)
+        params, data = unmixed(self.fit.params, self.fit.innovations)
         model = InLogKappa.at(params, data, further_kappa(params, data), np.zeros(1))
         return float(np.sum(model.roots**2))
 
@@ -161,8 +166,11 @@ class Uncertainty(ABC):
         if name in self.fit.spec.mixing.blocks:
             counts = self.fit.design.weights.sum() * np.array([share, 1 - share])
             return betaincinv(*counts + 0.5, [(1 - level) / 2, (1 + level) / 2])
-        angle = self.fit.params.errors.shape[name]
-        reach = self.radius(level) * self.standard_errors(lambda at: at.errors.shape[name])
+
+        def angle_of(at: Parameters) -> Array:
+            return {**at.errors.shape, **(at._correlated.blocks if at._correlated else {})}[name]
+
+        angle, reach = angle_of(self.fit.params), self.radius(level) * self.standard_errors(angle_of)
         return np.sort(np.sin(np.linspace(angle - reach, angle + reach, 201)) ** 2, None)[[0, -1]]
 
 

@@ -53,9 +53,8 @@ class Neighbourhood:
             scores = ((self.scores(block), block.weights) for block in blocks)
             return sum((s * weights) @ s.T for s, weights in scores)  # type: ignore[return-value]
         totals = np.zeros((groups.max() + 1, len(self.points)))
-        for block, members in zip(
-            blocks, np.split(groups, range(4096, len(groups), 4096)), strict=True
-        ):
+        ends = np.cumsum([block.n for block in blocks[:-1]], dtype=int)
+        for block, members in zip(blocks, np.split(groups, ends), strict=True):
             np.add.at(totals, members, (self.scores(block) * block.weights).T)
         return totals.T @ totals
 

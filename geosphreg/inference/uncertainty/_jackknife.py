@@ -106,5 +106,7 @@ def _without(fit: SphericalEstimate, rows: Array) -> tuple[LocalFit, float]:
     if fit.design.groups is None:
         size = float(min(roots.min(), 1 / roots.max()))
     left = weights[rows] - size * roots if fit.design.groups is None else 0 * roots
-    weights[rows] = np.where(left < 1e-9 * weights[rows], 0, left)
+    # Dependent rows leave out an innovation, so the row itself stays as a neighbour of others.
+    least = 1e-9 * bool(fit.spec.dependence and fit.design.groups is None)
+    weights[rows] = np.where(left < 1e-9 * weights[rows], least, left)
     return fit.local_fit(replace(fit.design, weights=weights), None, 0), size

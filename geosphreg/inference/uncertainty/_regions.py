@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,14 +14,16 @@ from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._numerics._linalg import unit
-from geosphreg._typing import Array, Covariates, Seed
+from geosphreg._typing import Array, Covariates, Duration, Seed
 from geosphreg.design._arrays import refuse_reordered
-from geosphreg.geometry._sphere import chord_angle
+from geosphreg.geometry._sphere import chord_angle, rotated
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
+from geosphreg.inference._kriging import Kriged, kriged, widened
 from geosphreg.inference._sample_size import numbers_per, scarcity, small_sample_share
 from geosphreg.inference.uncertainty._choice import uncertainty_of_means, why_means_fall_short
 from geosphreg.inference.uncertainty._conformal import Conformal
 from geosphreg.inference.uncertainty._levels import DensityLevels
+from geosphreg.inference.uncertainty._predictive import variances_of_means
 from geosphreg.likelihood._parameters import Parameters, changed, frames_at, kappa_at, logpdf_at
 from geosphreg.solvers._status import CONVERGED
 
@@ -51,15 +53,17 @@ class _Ellipsoids(NamedTuple):
 
 
 class _Contours(NamedTuple):
-    """The contour on which the log density at each row of `data` falls to its floor."""
+    """The contour on which the log density at each `new` row falls to its floor."""
 
     params: Parameters
-    data: Data
+    new: Kriged
     floors: Array
     weight: float
 
     def excess(self, rows: Array, y: Array) -> Array:
-        heights = logpdf_at(self.params, replace(self.data.take(rows), y=y.T), of_errors=True)
+        data, means, centres, given, _ = self.new
+        y = y.T if given is None else rotated(centres[rows].T, means[rows].T, y.T)
+        heights = logpdf_at(self.params, replace(data.take(rows), y=y), of_errors=True)
         return self.weight * (self.floors[rows] - heights)
 
 
@@ -225,6 +229,8 @@ def prediction_region(
     seed: Seed = 0,
     method: str = "auto",
     precision: ArrayLike | None = None,
+    horizon: Duration | None = None,
+    cor: ArrayLike | None = None,
 ) -> Region:
     """Regions that hold a new response with probability `level`.
 
@@ -243,11 +249,15 @@ def prediction_region(
         "plugin" gives the smallest regions under the fit, as if it were the truth. "inflated"
         first lowers kappa to allow for the error of the estimates. "conformal" sizes ellipsoids by
         rows that were held out, so it holds even if the family is wrong; it costs up to ten short
-        searches, once for each fit. "auto" is "conformal" with few rows, a penalty or known
-        precisions. Otherwise it passes to "inflated" as rows become ample.
+        searches, once for each fit. "auto" is "conformal" with few rows, a penalty, known
+        precisions or ``cor``. Otherwise it passes to "inflated" as rows become ample.
     precision : float or (n,), optional
         The known κ of the new responses; infinity for ones that are measured without error. By
         default it is read from their table, as the model's own was.
+    horizon : float or duration, optional
+        Make them the regions of `Fit.forecast`. They widen with it.
+    cor : optional
+        As for `Fit.predict`.
 
     Returns
     -------
@@ -262,15 +272,18 @@ def prediction_region(
     0.95
     """
     estimate, level = SphericalEstimate.of(fit), _checks.level(level)
-    data, labels = estimate.design.new_rows(xs, xe, xk, True, precision)
+    data, labels = estimate.design.new_rows(xs, xe, xk, True, precision, cor, horizon is not None)
     _checks.choice("method", method, ("auto", "conformal", "inflated", "plugin"))
-    is_axial, means = bool(estimate.spec.mixing.symmetry), estimate.mean(data)
-    estimate = estimate.without_mixture
-    frames = frames_at(estimate.anchored, data, means)
+    is_axial, new = bool(estimate.spec.mixing.symmetry), kriged(estimate, data, horizon)
+    estimate, data = estimate.without_mixture, new.rows
+    at_means = frames_at(estimate.anchored, data, new.means)
+    frames = new.frames(at_means)
     share = _conformal_share(estimate) if method == "auto" else float(method == "conformal")
     edges: dict[str, _Edge] = {}
     if share:
-        matrices = _by_blocks(_conformal(estimate, level).ellipsoids, frames, data, level)
+        ellipsoids = _conformal(estimate, level).ellipsoids
+        exposure = new.exposure(partial(variances_of_means, estimate))
+        matrices = _by_blocks(ellipsoids, at_means, data, level, exposure)
         edges["conformal"] = _Ellipsoids.turning(frames, matrices, share)
     if share < 1:
         estimate.check_can_sample()
@@ -284,10 +297,11 @@ def prediction_region(
         name, params = (
             (method, estimate.params) if method == "plugin" else ("inflated", _inflated(estimate))
         )
+        data = widened(estimate, data)
         levels = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed))
         floors = np.broadcast_to(levels.quantile(1 - level), data.n)
         edges[name] = _Contours(
-            params, data, floors, (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level)
+            params, new._replace(rows=data), floors, (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level)
         )
     return Region(
         "prediction", level, frames, list(edges.values()), "+".join(edges), labels, is_axial
@@ -298,7 +312,7 @@ def _conformal_share(fit: SphericalEstimate) -> float:
     """The fitted density takes over as rows become ample, if it knows all that may go wrong."""
     if fit.status not in CONVERGED:
         return 0.0
-    is_plain = fit.spec.prior.is_flat and fit.design.precision is None
+    is_plain = fit.spec.prior.is_flat and fit.design.precision is None and not fit.spec.dependence
     return small_sample_share(fit) if is_plain and fit.spec.family._can_sample else 1.0
 
 
@@ -332,7 +346,7 @@ def _inflated(fit: SphericalEstimate) -> Parameters:
 
 
 def _by_blocks(
-    ellipsoids: Callable[[Array, Data, float], Array], frames: Array, data: Data, level: float
+    ellipsoids: Callable[..., Array], frames: Array, data: Data, level: float, *others: Array
 ) -> Array:
     blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
-    return np.concatenate([ellipsoids(frames[rows], data.take(rows), level) for rows in blocks])
+    return np.concatenate([ellipsoids(frames[rows], data.take(rows), level, *(k[rows] for k in others)) for rows in blocks])

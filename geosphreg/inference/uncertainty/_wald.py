@@ -11,6 +11,7 @@ from geosphreg.geometry._factors import on_boundary
 from geosphreg.geometry._foreign import Foreign
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.uncertainty._base import Quantity, Uncertainty
+from geosphreg.inference.uncertainty._correlation import allowance
 from geosphreg.inference.uncertainty._information import Neighbourhood
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._laplace import Laplace
@@ -31,6 +32,10 @@ class Observed(Uncertainty):
         #: Columns in the tangent coordinates: a root of their covariance, and the directions in
         #: which nothing can be said.
         self._root, self._unknown = self._tangent_root(), self._unknown_directions()
+        if fit.spec.dependence and fit.design.groups is None and fit.status in CONVERGED:
+            if allowance not in fit.shared:
+                fit.shared[allowance] = allowance(self.laplace)
+            self._root = np.hstack([self._root, fit.shared[allowance]])
         if fit.design.groups is not None:
             self.name, self.df = "cluster-robust", fit.n_units - 1
         elif self.name == "observed" and not fit.spec.prior.is_flat:
@@ -104,10 +109,10 @@ class Expected(Observed):
         fit = self.fit
         if not fit.spec.prior.is_flat:
             raise InputError("covariance: a penalised fit has no 'expected' kind; use 'observed'")
-        if fit.spec.scatter or fit.spec.link._projection:
+        if fit.spec.scatter or fit.spec.link._projection or fit.spec.dependence:
             raise InputError(
-                "covariance: there is no 'expected' kind with a projected link, an offset or terms "
-                "of the shape; use 'observed'"
+                "covariance: there is no 'expected' kind with a projected link, an offset, terms "
+                "of the shape or cor; use 'observed'"
             )
         with np.errstate(all="ignore"):
             information = Neighbourhood(fit.laplace.objective, fit.laplace.point.x).expected()
