@@ -12,7 +12,7 @@ is a Gaussian process with a Matérn kernel and a nugget.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -25,10 +25,9 @@ from geosphreg._numerics._neighbours import predecessors
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.geometry._sphere_maps import transport
+from geosphreg.priors._correlation import CorrelationPrior, nugget_of
 from geosphreg.terms._correlation import Correlation
 
-#: No nugget is less, so that rows at one site have a density.
-_LEAST_NUGGET = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,8 @@ class Dependence:
     usual: Array
     #: The ranges by which the neighbours are found. A fit starts from them, and from this `nugget`.
     metric: Array
+    #: For each input, a typical step from a row to its nearest earlier neighbour.
+    spacing: Array
     nugget: float = 0.1
     order: float = 0.5
     neighbours: int = 6
@@ -64,7 +65,7 @@ class Dependence:
                 raise InputError(f"{term.name}: {part.text} does not vary{within}")
         dimension = sum(width - (width > 1) for width in term.widths)
         usual = extents / counts.mean() ** (0.5 / dimension)
-        return cls(term, usual, usual, order=term.order or 0.5)
+        return cls(term, usual, usual, usual, order=term.order or 0.5)
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"_graphs": []}
@@ -77,6 +78,12 @@ class Dependence:
     @property
     def start(self) -> Point:
         return {"range": self.metric, "nugget": np.arcsin(np.sqrt([self.nugget]))}
+
+    @property
+    def prior(self) -> CorrelationPrior:
+        """That of a penalised model."""
+        prior = CorrelationPrior(self.usual, self.spacing, self.order)
+        return replace(prior, reference=float(prior.novelty(self.start)[0]))
 
     def scaled(self, sites: Array) -> Array:
         """The `sites` in units of the `metric`."""
@@ -133,11 +140,6 @@ class Correlated(NamedTuple):
 
     model: Dependence
     blocks: Point
-
-
-def nugget_of(blocks: Point) -> Boxed:
-    """The share (1,) of the variance that is each row's own."""
-    return _LEAST_NUGGET + (1 - _LEAST_NUGGET) * anp.sin(blocks["nugget"]) ** 2
 
 
 def with_own(neighbours: Array, rows: Array) -> Array:

@@ -11,11 +11,12 @@ from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, rotation_signs
 from geosphreg._typing import Array
 from geosphreg.families._axes import TiedBase
-from geosphreg.likelihood._dependence import Correlated, nugget_of
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._smooth import vectors_of
+from geosphreg.priors._correlation import nugget_of
 
 
 def canonical(spec: Specification, params: Parameters) -> Parameters:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import ClassVar
 
 import autograd.numpy as anp
@@ -27,6 +27,10 @@ class Component(ABC):
     @abstractmethod
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
         """The array whose squares are the penalty, in ``autograd.numpy``."""
+
+    def in_units(self, at: Ambient, family: Family) -> Ambient:
+        """The parameters, with the κ in whose units all the components measure."""
+        return at
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +64,12 @@ class Prior:
     def is_conjugate(self) -> bool:
         return any(each.is_conjugate for each in self.components)
 
+    def in_units(self, at: Ambient, family: Family) -> Ambient:
+        return reduce(lambda at, each: each.in_units(at, family), self.components, at)
+
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> list[Boxed]:
         """A vector for each component."""
+        at = self.in_units(at, family)
         return [anp.ravel(each.residuals(at, link, family)) for each in self.components]
 
     def cost(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:

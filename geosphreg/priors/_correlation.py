@@ -3,22 +3,48 @@
 from dataclasses import dataclass
 
 import autograd.numpy as anp
+import numpy as np
 
 from geosphreg._ambient import Ambient
-from geosphreg._typing import Array, Boxed
+from geosphreg._typing import Array, Boxed, Point
 from geosphreg.families._base import Family
 from geosphreg.links._base import LinkModel
 from geosphreg.priors._base import Component
 
 #: The standard deviation of a log range.
 RANGE_DEVIATION = 2.0
+#: No nugget is less, so that rows at one site have a density.
+_LEAST_NUGGET = 1e-8
+
+
+def nugget_of(blocks: Point) -> Boxed:
+    """The share (1,) of the variance that is each row's own."""
+    return _LEAST_NUGGET + (1 - _LEAST_NUGGET) * anp.sin(blocks["nugget"]) ** 2
 
 
 @dataclass(frozen=True, eq=False)
 class CorrelationPrior(Component):
-    """Keeps each range near its `usual` one, and the nugget small, if the rows say nothing."""
+    """Keeps each range near its `usual` one, and the nugget small, if the rows say nothing.
+
+    It also puts the other components in units of what is new in a row. The rows say far less of the
+    whole variance, and a prior in those units could be escaped by a long range.
+    """
 
     usual: Array
+    #: A typical step along each input to a row's nearest neighbour, and the kernel's order.
+    spacing: Array
+    order: float
+    #: The `novelty` at which the unit is the whole variance.
+    reference: float = 1.0
+
+    def novelty(self, blocks: Point) -> Boxed:
+        """About how much (1,) of a row's variance is new, as a multiple of the `reference`."""
+        squares = anp.sum((self.spacing / blocks["range"]) ** 2) + 1e-30
+        odds, nugget = anp.exp(self.order * anp.log(squares)), nugget_of(blocks)
+        return (nugget + (1 - nugget) * odds / (1 + odds)) / self.reference
+
+    def in_units(self, at: Ambient, family: Family) -> Ambient:
+        return at._replace(kappa=at.kappa / self.novelty(at.correlation) ** family._precision_power)
 
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
         logs = anp.log(at.correlation["range"] / self.usual) / RANGE_DEVIATION
@@ -36,15 +62,18 @@ class Restriction(Component):
 
     centre: Array
     slopes: Array
-    #: A typical row's unexplained share, beside which a nugget begins to matter; and known variance.
-    unexplained: float
+    #: A typical row's known variance, and the share of the rest that its neighbours leave.
     known: float
+    unexplained: float
 
-    def coordinates(self, ranges: Boxed, nugget: Boxed, variance: Boxed) -> Boxed:
-        return anp.log(anp.concatenate([ranges, nugget + self.unexplained, variance + self.known]))
+    def coordinates(self, blocks: Point, variance: Boxed) -> Boxed:
+        """The logarithms of the ranges, of the nugget beside what else is new, and of the unit."""
+        ranges = blocks["range"] / anp.exp(self.centre[:-2])
+        new = self.unexplained * anp.exp(-anp.sum(anp.log(ranges)) / len(ranges)) * np.ones(1)
+        nugget = nugget_of(blocks) / new
+        return anp.log(anp.concatenate([blocks["range"], 1 + nugget, variance + self.known]))
 
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
-        nugget = anp.sin(at.correlation["nugget"]) ** 2
-        here = self.coordinates(at.correlation["range"], nugget, family._variance(at.kappa))
+        here = self.coordinates(at.correlation, family._variance(at.kappa))
         roots = (self.slopes**2 + 1e-4) ** 0.25 / 2
         return roots * (here - self.centre) + self.slopes / roots

@@ -16,6 +16,7 @@ from geosphreg._typing import Array
 from geosphreg.families._axes import NO_AXES
 from geosphreg.families._mixture import Mixing, mixing_of
 from geosphreg.families._vmf import VonMisesFisher, VonMisesFisherFamily
+from geosphreg.geometry._sphere import direction
 from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import (
     Parameters,
@@ -24,12 +25,14 @@ from geosphreg.likelihood._parameters import (
     coordinates,
     innovations,
     unchecked,
+    unmixed,
 )
 from geosphreg.likelihood._reporting import described
 from geosphreg.likelihood._scatter import NO_COLUMNS, Scatter
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import Link, mean_at
+from geosphreg.links._base import Link, LinkModel, mean_at
 from geosphreg.links._mobius import Mobius
+from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._mobius_starts import identity_start
 from geosphreg.links._poles import DirectionSampler, either
 from geosphreg.search._local import LocalFitter
@@ -73,6 +76,23 @@ def moment_start(
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
     errors = spec.family._build(kappa, shape | shares, spec.shape.p)
     return described(spec, unchecked(link, errors, Gamma0, spec.axes.name, _correlated=correlated))
+
+
+def central_link(link: LinkModel, data: Data, rng: np.random.Generator) -> Link:
+    """The least-squares Möbius link whose poles are amid the rows; of another form, its first start."""
+    if not isinstance(link, Mobius):
+        return link._start(data, rng, 0)
+    held = link._rs1
+    rs1 = (data.xs_frame[:, 0] if held is None else held)[None] if len(data.xs) else None
+    return best_through(data, data.y_frame.T[:1], rs1, rng)
+
+
+def without_effects(spec: Specification, fitted: Parameters, data: Data, seed: int) -> Parameters:
+    """A start whose means hardly move. A fit to dependent rows as if they were not finds false effects."""
+    rows = unmixed(fitted, data)[1]
+    rows = rows.with_response(direction(rows.y_frame[:, :1] + 0.01 * rows.y))
+    link = spec.link._adopt(central_link(spec.link, rows, np.random.default_rng(seed)))
+    return moment_start(spec, data, link)
 
 
 def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:

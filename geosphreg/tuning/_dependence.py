@@ -15,10 +15,10 @@ from geosphreg._typing import Array
 from geosphreg.families._mixture import log_area, mixing_of
 from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.likelihood._conditioning import points_of, pull_inputs, pulls, weights_of
-from geosphreg.likelihood._dependence import Correlated, Dependence, nugget_of, with_own
+from geosphreg.likelihood._dependence import Correlated, Dependence, with_own
 from geosphreg.likelihood._parameters import Parameters, unmixed
 from geosphreg.links._base import mean_at
-from geosphreg.priors._correlation import RANGE_DEVIATION
+from geosphreg.priors._correlation import RANGE_DEVIATION, nugget_of
 from geosphreg.terms._correlation import ORDERS
 
 #: What a smoother kernel must gain in log-likelihood. Too rough a one errs towards wide regions.
@@ -54,8 +54,11 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
         if trial.cost > best.cost - _GAIN:
             break
         best = trial
-    found = replace(best.dependence, neighbours=term.neighbours or _enough(best.dependence, data))
-    return Correlated(found, own.blocks if own and own.model.order == found.order else found.start)
+    found = best.dependence
+    found = replace(found, neighbours=term.neighbours or _enough(found, data), spacing=residuals.spacing)
+    if own and own.model.order == found.order:  # the family's own estimates are the better start
+        found = replace(found, metric=start.metric, nugget=start.nugget)
+    return Correlated(found, found.start)
 
 
 def _mixture(params: Parameters, data: Data) -> tuple[float, ...]:
@@ -78,6 +81,9 @@ class _Residuals:
         self._index = index = with_own(dependence.graph(data.sites)[1], np.arange(data.n))
         inputs = pull_inputs(dependence, means, data.y, index, np.ones(index[:-1].shape))
         self._pulls = pulls(dependence, inputs, data.n)
+        steps = (data.sites[1:] - data.sites[1:, index[0]])[:, index[0] != index[-1]]
+        firsts = np.cumsum([0, *dependence.term.widths[:-1]])
+        self.spacing = np.median(np.add.reduceat(steps**2, firsts), axis=1) ** 0.5
 
     def optimum(self, start: Dependence) -> _Optimum:
         from scipy.optimize import minimize

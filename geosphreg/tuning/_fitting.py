@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg.likelihood._dependence import Dependence
+from geosphreg.likelihood._dependence import Correlated, Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.search._local import LocalFit, LocalFitter
@@ -14,7 +14,7 @@ from geosphreg.search._multistart import OPENING
 from geosphreg.search._optima import Tally
 from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
-from geosphreg.search._starts import adapted_start, isotropic, moment_start
+from geosphreg.search._starts import adapted_start, isotropic, moment_start, without_effects
 from geosphreg.search._subsamples import nested_samples, refit
 from geosphreg.solvers._status import CONVERGED
 from geosphreg.tuning._dependence import settled
@@ -67,19 +67,22 @@ def best_fit(search: Search, data: Data) -> BestFit:
 
 def with_dependence(search: Search, data: Data) -> tuple[Specification, Parameters]:
     """An unpenalised model with its `Dependence` settled, and a start for it."""
-    spec, sample = search.spec, next(nested_samples(data, SAMPLE))
-    if search.warm:
-        start = search.warm[0]
-    else:
+    spec, sample, starts = search.spec, next(nested_samples(data, SAMPLE)), search.warm[:1]
+    if not starts:
         plain = isotropic(spec)
-        start = Search(plain, route_for(plain), search.seed, search.pool, OPENING).run(sample).best.params
-    # Slopes that were fitted to independent rows leave noise, which would pass for a nugget.
-    for _ in range(2 - bool(search.warm)):
+        found = Search(plain, route_for(plain), search.seed, search.pool, OPENING).run(sample).best
+        starts = [found.params, without_effects(plain, found.params, sample, search.seed)]
+
+    def fitted(start: Parameters) -> LocalFit:
         correlated = settled(cast(Dependence, spec.dependence), start, sample)
-        spec, base = replace(spec, dependence=correlated.model), start.Gamma0
-        start = moment_start(spec, sample, start.link, None if base is None else base[:, 0], correlated)
-        start = LocalFitter(spec, sample, route_for(spec)).fit(start).params
-    return spec, start
+        own, base = replace(spec, dependence=correlated.model), start.Gamma0
+        start = moment_start(own, sample, start.link, None if base is None else base[:, 0], correlated)
+        return LocalFitter(own, sample, route_for(own, max_iterations=100)).fit(start)
+
+    # What the first slopes missed has passed for a nugget, so the correlation is settled again.
+    best = max(map(fitted, starts), key=lambda each: each.loglik).params
+    best = best if search.warm else fitted(best).params
+    return replace(spec, dependence=cast(Correlated, best._correlated).model), best
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:

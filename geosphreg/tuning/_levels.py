@@ -31,7 +31,8 @@ def with_new_levels(
     """`params`, with the effect of every level drawn anew from its population."""
     link, ridge = cast(SmoothLink, params.link), cast(CoefficientPrior, ridge_of(spec.prior))
     chart, x = ProductManifold().chart(spec, params, data.slope_unit)
-    root, basis = ridge.colouring(chart.ambient(x), spec.link, spec.family), link.basis
+    at = spec.prior.in_units(chart.ambient(x), spec.family)
+    root, basis = ridge.colouring(at, spec.link, spec.family), link.basis
     root = root * ridge.copies**0.5
     is_level = [isinstance(each.kernel.term, RandomEffect) for each in basis.parts]
     C = np.hstack([link.coefficients, link.effects])

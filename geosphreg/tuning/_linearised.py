@@ -7,7 +7,7 @@ each row's residual in the units of that.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from geosphreg._numerics._linalg import complement, dot
 from geosphreg._typing import Array
 from geosphreg.families._base import unweighted
 from geosphreg.geometry._sphere import across, onto_sphere
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, carried_back, given_neighbours, kappa_at, kappa_terms, unmixed
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius_blocks import stereographic_term
@@ -276,7 +277,9 @@ def _of_innovations(params: Parameters, data: Data, afresh: bool) -> Linearised:
     given = given_neighbours(params, data, means := mean_at(params.link, data))
     rows, weights = carried_back(data, means, given), given.matrix(data.n)
     rows = rows.with_response(data.y - data.y @ weights.T) if afresh else rows
-    return replace(linearised(params, rows, afresh), kriging=weights)
+    model, own = linearised(params, rows, afresh), cast(Correlated, params._correlated)
+    unit = float(own.model.prior.novelty(own.blocks)[0])
+    return replace(model, spread=model.spread / unit, further=model.further * unit, kriging=weights)
 
 
 def plane_of(link: Link, data: Data) -> tuple[Array, Array]:

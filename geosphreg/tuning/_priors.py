@@ -23,7 +23,6 @@ from geosphreg.links._mobius_link import MobiusLink
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import Smoothed, SmoothLink
 from geosphreg.priors._base import FLAT_PRIOR, Component, Prior
-from geosphreg.priors._correlation import CorrelationPrior
 from geosphreg.priors._errors import BasePrior, ScatterPrior, ScatterTermsPrior, ShapePrior
 from geosphreg.priors._links import CoefficientPrior, EffectPrior, PolePrior, SpeedPrior
 from geosphreg.search._starts import isotropic, moment_start
@@ -206,7 +205,7 @@ class Priors:
 def _given(spec: Specification, correlated: Correlated | None) -> Specification:
     if correlated is None:
         return spec
-    components = (*spec.prior.components, CorrelationPrior(correlated.model.usual))
+    components = (*spec.prior.components, correlated.model.prior)
     prior = replace(spec.prior, components=components)
     return replace(spec, prior=prior, dependence=correlated.model)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._typing import Array
-from geosphreg.likelihood._dependence import Correlated, nugget_of
+from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, changed, innovations
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._basis import Basis
-from geosphreg.priors._correlation import Restriction
+from geosphreg.priors._correlation import Restriction, nugget_of
 from geosphreg.priors._links import ridge_of
 from geosphreg.tuning._linearised import linearised
 from geosphreg.tuning._mixed import MixedModels
@@ -28,22 +28,25 @@ def restricted(spec: Specification, params: Parameters, data: Data) -> Specifica
     strengths = priors.strengths_of(ridge) if ridge else np.empty(0)
     logs, d = np.append(-np.log(strengths), np.zeros(len(basis.parts))), errors.p - 1
     typical = float(np.median(innovations(params, data).unexplained))
-    prior = Restriction(np.empty(0), np.empty(0), typical, data.typical_known)
-    variance = spec.family._variance(np.array([(spec.link._projection or errors).kappa]))
-    centre = prior.coordinates(blocks["range"], nugget_of(blocks), variance)
+    prior = Restriction(np.log([*blocks["range"], 1, 1]), np.empty(0), data.typical_known, typical)
+    variance = spec.family._variance((spec.link._projection or errors).kappa)
 
-    def half_log_determinant(step: Array) -> float:
-        *ranges, nugget = np.exp(centre[:-1] + step)
-        angle = np.arcsin(np.sqrt(np.clip([nugget - typical], 0, 1)))
-        moved = Correlated(dependence, {"range": np.array(ranges), "nugget": angle})
-        model = linearised(changed(params, _correlated=moved), data, bool(spec.link._projection))
-        marginal = MixedModels([], priors).of_basis(replace(model, known=ridge.known) if ridge else model, basis)
-        return marginal.at(logs).complexity + d * float(np.log(np.linalg.norm(marginal.rows.free)))
+    def at(ranges: Array, nugget: Array) -> Array:
+        """The coordinates there, and then half of the log determinant."""
+        point = {"range": ranges, "nugget": np.arcsin(np.sqrt(nugget))}
+        moved = changed(params, _correlated=Correlated(dependence, point))
+        model = linearised(moved, data, afresh=bool(spec.link._projection))
+        model = replace(model, known=ridge.known) if ridge else model
+        marginal = MixedModels([], priors).of_basis(model, basis)
+        found = marginal.at(logs).complexity + d * np.log(np.linalg.norm(marginal.rows.free))
+        return np.append(prior.coordinates(point, variance * dependence.prior.novelty(point)), found)
 
-    steps = _STEP * np.where(nugget_of(blocks) < 0.5, 1, -1) * np.eye(len(centre) - 1)
-    here = half_log_determinant(0 * steps[0])
-    slopes = [(half_log_determinant(step) - here) / step.sum() for step in steps]
-    # The ridge is in units of the errors, so only the intercept's part depends on their variance.
-    prior = replace(prior, centre=centre, slopes=np.nan_to_num([*slopes, -d / 2]))
+    ranges, nugget = blocks["range"], nugget_of(blocks)
+    here, step = at(ranges, nugget), _STEP * (typical + nugget) * np.sign(0.5 - nugget)
+    steps = [at(ranges * k, nugget) for k in 1 + _STEP * np.eye(len(ranges))]
+    changes = np.array([*steps, at(ranges, nugget + step)]) - here
+    # The ridge is in the unit of the linear model, so only the intercept's part depends on that.
+    slopes = np.nan_to_num([*np.linalg.solve(changes[:, :-2], changes[:, -1]), -d / 2])
+    prior = replace(prior, centre=here[:-1], slopes=slopes)
     others = (each for each in spec.prior.components if not isinstance(each, Restriction))
     return replace(spec, prior=replace(spec.prior, components=(*others, prior)))

@@ -14,15 +14,13 @@ from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link, mean_at
-from geosphreg.links._mobius import Mobius
-from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
 from geosphreg.priors._links import CoefficientPrior, PolePrior
 from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
-from geosphreg.search._starts import moment_start
+from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._concentration import with_kappa_processes
 from geosphreg.tuning._copies import without_copies
@@ -77,13 +75,17 @@ def tuned(
         first, *links = spec.choices or [spec.link._parametric]
         priors = Priors(replace(spec, link=first, margin=None), rows)
         candidates = [_searched(priors, seed, pool, n_starts, start)]
-        if start is None and priors.n_strengths and priors.has_poles:
+        if spec.dependence:
+            plain = [] if start else [without_effects(priors.weak(), candidates[0].params, priors.sample, seed)]
+            candidates += [_Candidate(k, candidates[0].strengths, start=k if priors.has_poles else None) for k in plain]
+            candidates = [_given_correlation(priors, each) for each in candidates]
+        elif start is None and priors.n_strengths and priors.has_poles:
             candidates.append(_central(priors, candidates[0].params, seed))
-        candidates = _given_correlation(priors, candidates) if spec.dependence else candidates
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         found = [_with_processes(priors, candidates, best)]
         if is_all_round(unmixed(best.params, priors.sample)[1]):
             rivals = (Priors(replace(priors.spec, link=link), rows) for link in links)
+            rivals = (each for each in rivals if not spec.dependence or _goes_round(each, best))
             found += [_with_processes(each, [best], best) for each in rivals]
         spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
     if rows is not data:
@@ -95,8 +97,18 @@ def tuned(
 
 def is_all_round(data: Data) -> bool:
     """Whether many responses are over a right angle from their mean direction."""
-    far = np.average(data.y_frame[:, 0] @ data.y < 0, weights=data.weights)
-    return bool(far > _FAR + _STRAYS / data.n)
+    return _are_many_far(data.y_frame[:, 0] @ data.y, data)
+
+
+def _are_many_far(cosines: Array, data: Data) -> bool:
+    return bool(np.average(cosines < 0, weights=data.weights) > _FAR + _STRAYS / data.n)
+
+
+def _goes_round(priors: Priors, candidate: _Candidate) -> bool:
+    """Whether it is the mean that goes all round. Dependent errors can wander there by themselves."""
+    _, start = cast(_Model, _learnt(priors, [candidate]))
+    rows = unmixed(candidate.params, priors.sample)[1]
+    return not _are_many_far(np.vecdot(mean_at(start.link, rows), rows.y.T), rows)
 
 
 def _likeliest(found: list[_Model], data: Data) -> _Model:
@@ -161,27 +173,23 @@ def _searched(
 def _central(priors: Priors, searched: Parameters, seed: int) -> _Candidate:
     """The link whose poles set out from amid the data."""
     spec, rows = priors.isotropic(np.ones(priors.n_strengths)), unmixed(searched, priors.sample)[1]
-    held = cast(Mobius, spec.link)._rs1
-    rs1 = (rows.xs_frame[:, 0] if held is None else held)[None] if len(rows.xs) else None
-    link = best_through(rows, rows.y_frame.T[:1], rs1, np.random.default_rng(seed))
+    link = central_link(spec.link, rows, np.random.default_rng(seed))
     start = changed(moment_start(spec, priors.sample, link), kappa_slopes=searched.kappa_slopes)
     return _with_ridge(priors, _local_fit(spec, priors.sample, start).params)._replace(start=start)
 
 
-def _given_correlation(priors: Priors, candidates: list[_Candidate]) -> list[_Candidate]:
-    """Links that were fitted as if to independent rows, each fitted again to dependent ones."""
-    sample, dependence = priors.sample, cast(Dependence, priors.spec.dependence)
-    correlated = settled(dependence, candidates[-1].params, sample)
+def _given_correlation(priors: Priors, each: _Candidate) -> _Candidate:
+    """A link that knew of no correlation, fitted again under that of its residuals."""
+    correlated = settled(cast(Dependence, priors.spec.dependence), each.params, priors.sample)
     spec = priors.isotropic(np.ones(priors.n_strengths), correlated)
-
-    def refitted(each: _Candidate) -> _Candidate:
-        first = moment_start(spec, sample, each.params.link, None, correlated)
-        found = _with_ridge(priors, changed(first, kappa_slopes=each.params.kappa_slopes))
-        # Beside a smooth, the correlation is all that is kept of the errors.
-        start = each.start and changed(found.params, link=each.start.link)
-        return found._replace(selection_cost=each.selection_cost, start=start)
-
-    return list(map(refitted, candidates))
+    first = moment_start(spec, priors.sample, each.params.link, None, correlated)
+    found = _with_ridge(priors, changed(first, kappa_slopes=each.params.kappa_slopes))
+    if not (priors.has_poles and priors.n_strengths):
+        fit = _local_fit(spec, priors.sample, found.params)
+        found = found._replace(params=fit.params, cost=-fit.loglik, strengths=each.strengths)
+    # Beside a smooth, the correlation is all that is kept of the errors.
+    start = each.start and changed(found.params, link=each.start.link)
+    return found._replace(selection_cost=each.selection_cost, start=start)
 
 
 def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:

@@ -63,11 +63,11 @@ class _Columns(NamedTuple):
 
 
 class _Null(NamedTuple):
-    """A linear model without a term: its `response` (n, k), and what its columns are times."""
+    """A linear model without a term: its `response` (n, k), and the share of a column that is shown."""
 
     model: Linearised
     response: Array
-    scale: Array
+    shown: Array | float
     others: _Columns
 
 
@@ -99,16 +99,16 @@ class _LinearisedTester:
                 np.sum(vectors_of(link, rows) ** 2, axis=1) + 0.003 * model.further
                 for rows in (data, held)
             ]
-            scale = model.slope * model.scale * _relative(np.sqrt(np.divide(*squares)))
-            return _Null(model, model.slope * model.response, scale, others)
+            shown = model.slope * _relative(np.sqrt(np.divide(*squares)))
+            return _Null(model, model.slope * model.response, shown, others)
         # The poles hold the terms of a link that is no Möbius one.
         own, model = model.residuals, replace(model, poles=plane_of(link, held)[0])
         if not term.is_random:
             span = _span(model.roots * np.column_stack([shown, term.alternatives(data)]))
             shown = span @ (span.T @ (model.roots[:, 0] * model.slopes)) / model.roots[:, 0]
-        scale = model.scale * _relative(shown)
-        fitted = model.residuals - own + scale * (model.predictor.T @ model.axes)
-        return _Null(model, own + model.filtered(fitted), scale, others)
+        shown = _relative(shown)
+        fitted = shown * model.weighted(model.predictor.T @ model.axes)
+        return _Null(model, own + model.filtered(model.residuals - own) + fitted, shown, others)
 
     def _of_kappa(self, terms: list[Term], data: Data) -> _Null:
         """The residuals are about the fitted means, under the κ that is left without the terms."""
@@ -120,19 +120,19 @@ class _LinearisedTester:
         free = np.vstack([np.ones(data.n), held.xk, spec.scatter.of_kappa(held)[0]]).T
         ridged = np.vstack([data.xm[:0], *(each(data) for each in bases)]).T
         if not spec.link._projection:
-            return _Null(model, model.response, model.scale, _Columns(free, ridged, []))
+            return _Null(model, model.response, 1.0, _Columns(free, ridged, []))
         slope, (own, smooths, levels) = (
             2 / max(params.link._length, 1),
             self._others(terms[0], None, data),
         )
         levels = [each.times(slope**2) for each in levels]
         others = _Columns(np.hstack([free, own]), np.hstack([ridged, slope * smooths]), levels)
-        return _Null(model, model.response, model.scale, others)
+        return _Null(model, model.response, 1.0, others)
 
     def _outcome(self, term: Term, null: _Null, groups: Array | None) -> Outcome:
-        (model, response, scale, others), rng = null, np.random.default_rng(self._seed)
-        levels = PastLevels(others.levels, model, scale)
-        free, ridged = (levels(model.filtered(scale * each)) for each in others[:2])
+        (model, response, shown, others), rng = null, np.random.default_rng(self._seed)
+        levels = PastLevels(others.levels, model, shown)
+        free, ridged = (levels(shown * model.weighted(each)) for each in others[:2])
         basis = _span(free)
         ridged = ridged - basis @ (basis.T @ ridged)
         left, sizes, _ = np.linalg.svd(ridged, full_matrices=False)
@@ -142,7 +142,7 @@ class _LinearisedTester:
             x = x - basis @ (basis.T @ x)
             return x - left * (1 - 1 / np.sqrt(1 + sizes**2)) @ (left.T @ x)
 
-        added, Z = levels(model.filtered(scale * term.alternatives(model.data))), levels(response)
+        added, Z = levels(shown * model.weighted(term.alternatives(model.data))), levels(response)
         Z, (axes, loads, _) = whitened(Z), np.linalg.svd(whitened(added), False)
         if Z.shape[1] > model.d:
             leverage = self._fit.laplace.edf / (Z.shape[1] * self._data.weights.sum())

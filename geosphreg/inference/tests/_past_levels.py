@@ -15,13 +15,13 @@ from geosphreg.tuning._linearised import Linearised
 class PastLevels:
     """Takes columns to ones whose products are those under V⁻¹, where V = I + Z Zᵀ.
 
-    Z has the `levels` at the rows of `model`, times `scale` (n, 1). A column becomes its residuals
+    Z has the `levels` at the rows of `model`, times `shown` (n, 1). A column becomes its residuals
     from a ridge regression on Z, with a further row for each level's coefficient.
     """
 
-    def __init__(self, levels: Sequence[Levels], model: Linearised, scale: Array) -> None:
+    def __init__(self, levels: Sequence[Levels], model: Linearised, shown: Array | float) -> None:
         basis = Basis((), levels=tuple(levels))
-        self._Z = Z = model.filtered(basis.level_matrix(model.data, scale))
+        self._Z = Z = model.filtered(basis.level_matrix(model.data, model.scale * shown))
         self._seen, self._counts = np.unique(Z.indices), basis.level_counts
         ridge = Z.T @ Z + sparse.eye_array(Z.shape[1])
         self._factor = SparseCholesky(ridge, basis.level_counts) if levels else None
