@@ -12,7 +12,7 @@ import numpy as np
 from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, sqrt
 from geosphreg._numerics._row_programs import RowProgram, padded, run
-from geosphreg._numerics._rows import inner, new_rows
+from geosphreg._numerics._rows import copy, inner, new_rows
 from geosphreg._typing import Array, Matrix, Table, Vector
 
 
@@ -61,22 +61,37 @@ def _krige(
     factor, vectors = new_rows(size * size, WIDTH), new_rows(count * size, WIDTH)
     K, L, z = columns(matrices, 0), columns(factor, 0), columns(vectors, 0)
     columns(work, 0)[0] = 1.0
+    sites[:] = np.nan
     for a in range(len(parameters)):
         columns(work, 0)[1 + a] = parameters[a]
     run(program, 0, program.stops[0], work, spare)
     for first in range(0, index.shape[1], WIDTH):
-        for j in range(size):
-            for i in range(WIDTH):
-                row, is_own = index[j, first + i], j == size - 1
-                for a in range(q):
-                    sites[j * (q + 1) + a, i] = points[a, row]
-                sites[j * (q + 1) + q, i] = is_own or row != index[size - 1, first + i]
+        if not _gather(points, index, first, sites):  # as in most of a regular series
+            copy(columns(found, first - WIDTH), columns(found, first), len(found))
+            continue
         _covariances(program, stop, cells, columns(sites, 0), size, q, work, spare, K)
         _factorise(K, size, L)
         for c in range(count):
             _differentiate(K, L, size, cells, c, z, columns(found, first)[c * size :])
     # A view does not keep its matrix alive.
     spare[0] = matrices[0, 0] + factor[0, 0] + vectors[0, 0]
+
+
+@stage
+def _gather(points: Matrix, index: Table, first: int, sites: Matrix) -> bool:
+    """Write each point as seen from its row, and whether it is present. Has anything changed?"""
+    q, last, is_new = len(points), len(index) - 1, False
+    for j in range(last + 1):
+        for i in range(WIDTH):
+            row, own = index[j, first + i], index[last, first + i]
+            for a in range(q + 1):
+                if a < q:
+                    value = points[a, row] - points[a, own] * (a < q - 1)
+                else:
+                    value = 1.0 * (j == last or row != own)
+                if not abs(value - sites[j * (q + 1) + a, i]) <= 1e-9 * abs(value):
+                    sites[j * (q + 1) + a, i], is_new = value, True
+    return is_new
 
 
 @stage

@@ -114,10 +114,9 @@ class Dependence:
         count = len(self.metric)
         logs = (parameters[k] for k in np.arange(count).repeat(self.term.widths))
         squares = sum((x * x + 1e-60) * anp.exp(-2 * k) for x, k in zip(steps, logs, strict=True))
-        d, nugget = anp.sqrt(2 * self.order * squares), parameters[count]
-        matern = (1 + d * (self.order > 1) + d * d / 3 * (self.order > 2)) * anp.exp(-d)
+        nugget = parameters[count]
         noise = known * parameters[count + 1] if len(parameters) > count + 1 else 0
-        return (1 - nugget) * matern * both + nugget * same + noise
+        return (1 - nugget) * kernel(squares, self.order) * both + nugget * same + noise
 
     def given(self, parameters: Boxed, mean: Boxed, data: Data) -> tuple[Boxed, Boxed]:
         """Each row's centre (p, n), and the share (n,) of its variance that is left."""
@@ -140,6 +139,18 @@ class Correlated(NamedTuple):
 
     model: Dependence
     blocks: Point
+
+
+def kernel(squares: Boxed, order: float) -> Boxed:
+    """The correlation at these squared distances, in ranges.
+
+    It is Matérn's at the orders 1/2, 3/2 and 5/2. At any below 1 it is the powered exponential,
+    which is as rough as Matérn's and needs no Bessel function.
+    """
+    if order < 1:
+        return anp.exp(-(squares**order))
+    d = anp.sqrt(2 * order * squares)
+    return (1 + d + d * d / 3 * (order > 2)) * anp.exp(-d)
 
 
 def with_own(neighbours: Array, rows: Array) -> Array:

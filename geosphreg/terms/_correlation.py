@@ -13,8 +13,6 @@ from geosphreg.tables._variables import Values, Variable
 from geosphreg.terms._base import Part, Term
 from geosphreg.terms._expressions import constant, options_of, whole
 
-#: Matérn's orders: continuous, and once and twice differentiable.
-ORDERS = (0.5, 1.5, 2.5)
 _MOST_NEIGHBOURS = 200
 
 
@@ -50,8 +48,8 @@ class Correlation(Term):
         if "neighbours" in options:
             term.neighbours = whole(options["neighbours"], "neighbours", _MOST_NEIGHBOURS)
         term.order = constant(options["order"], "order") if "order" in options else None
-        if term.order not in (None, *ORDERS):
-            raise InputError(f"formula: in {text}, order must be 0.5, 1.5 or 2.5")
+        if term.order and term.order >= 1 and term.order not in (1.5, 2.5):
+            raise InputError(f"formula: in {text}, order must be below 1, or 1.5, or 2.5")
         return term
 
     @classmethod
