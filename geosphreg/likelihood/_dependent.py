@@ -5,8 +5,8 @@ neighbour's pull; and the errors about the centre that those give. The *inner* s
 the errors that the first three feed, and their slopes in the coefficients are held in full.
 """
 
-from functools import reduce
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from geosphreg.likelihood._conditioning import (
     pulls,
     weights_of,
 )
-from geosphreg.likelihood._dependence import with_own
+from geosphreg.likelihood._dependence import Dependence, with_own
+from geosphreg.likelihood._kernels._traced import Stage
 from geosphreg.likelihood._readable import kriging_parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.priors._base import Prior
@@ -50,24 +51,27 @@ class _Runs(NamedTuple):
     places: Array
     slots: Array
     features: Array
+    #: The number of slots, of which some may have no coefficients.
+    size: int
 
     @classmethod
     def of(cls, runs: Array) -> "_Runs":
         slots = np.arange(len(runs)).repeat(runs[:, 1])
         within = np.arange(len(slots)) - slots.searchsorted(slots)
-        return cls(runs[slots, 2] + within, slots, runs[slots, 0] + within)
+        return cls(runs[slots, 2] + within, slots, runs[slots, 0] + within, len(runs))
 
-    def values(self, coefficients: Array, x: Array, count: int) -> Array:
-        """Each of `count` slots, at the rows where the coefficients have the features `x`."""
-        return (self.slots == np.arange(count)[:, None]) * coefficients[self.places] @ x
+    def values(self, coefficients: Array, x: Array) -> Array:
+        """Each slot, at the rows where the coefficients have the features `x`."""
+        return (self.slots == np.arange(self.size)[:, None]) * coefficients[self.places] @ x
 
-    def add(self, x: Array, cells: Array, total: Evaluation) -> None:
+    def add(self, x: Array, cells: Array, gradient: Array, hessian: Array) -> None:
         """Add the derivatives in the coefficients, given those in the slots."""
-        total.gradient[self.places] += np.vecdot(cells[-1, self.slots], x)
-        for slot in np.unique(self.slots) if len(total.hessian) else ():
-            own = self.slots == slot
-            products = x[own] @ (cells[slot, self.slots] * x).T
-            total.hessian[self.places[own, None], self.places] += products
+        gradient[self.places] += np.vecdot(cells[-1, self.slots], x)
+        for slot in np.unique(self.slots) if len(hessian) else ():
+            own, others = self.slots == slot, self.slots <= slot
+            products = x[own] @ (cells[slot, self.slots[others]] * x[others]).T
+            twice = 2 - own[others]  # for the transpose
+            hessian[np.ix_(self.places[own], self.places[others])] += twice * products
 
 
 class DependentLikelihood(CompiledLikelihood):
@@ -75,126 +79,166 @@ class DependentLikelihood(CompiledLikelihood):
 
     def __init__(self, spec: Specification, data: Data) -> None:
         super().__init__(spec, data)
-        assert spec.dependence
-        self._dependence, self._points = spec.dependence, points_of(data)
-        neighbours, order = spec.dependence.graph(data.sites)[1], nearby_order(data.sites)
+        dependence, (slots, link, errors, *_) = cast(Dependence, spec.dependence), self._layout
+        neighbours, order = dependence.graph(data.sites)[1], nearby_order(data.sites)
         self._patches = [
             _patch(order[first : first + BLOCK], neighbours, data.weights)
             for first in range(0, data.n, BLOCK)
         ]
-        slots = self._layout.slots
-        self._of_errors_, self._of_link_ = map(_Runs.of, np.split(slots.runs, [slots.smooth]))
-        self._count = len(spec.dependence.metric) + 1 + len(data.known)
+        self._points, p = points_of(data), slots.p
+        # Round errors see only the centre, and oval ones the mean too, for their axes.
+        inner = [*range(0 if spec.axes.has_axes else p, 2 * p), slots.log_kappa]
+        self._stages = _Stages(
+            link, _Runs.of(slots.runs[slots.smooth :]), dependence,
+            len(dependence.metric) + 1 + len(data.known), errors, _Runs.of(slots.runs[: slots.smooth]),
+            np.array(inner), spec.family._precision_power, self._plan.barrier,
+        )  # fmt: skip
 
     def coefficients(self, at: Ambient, prior: Prior) -> Boxed:
         *own, cost = super().coefficients(at, prior)
         return [*own, *kriging_parameters(self._spec, at, len(self._rows.known)), cost]
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
-        size = len(coefficients)
-
-        def task(patches: list[_Patch]) -> Evaluation:
-            total = Evaluation(0.0, np.inf, np.zeros(size), np.zeros((size * (order == 2),) * 2))
-            with np.errstate(all="ignore"):
-                return reduce(lambda sums, k: self._add(k, coefficients, order, sums), patches, total)
-
         shares = [self._patches[k::_TASKS] for k in range(min(_TASKS, len(self._patches)))]
-        costs, leasts, gradients, hessians = zip(*in_threads(task, shares), strict=True)
+        parts = in_threads(partial(self._of_patches, coefficients, order), shares)
+        costs, leasts, gradients, hessians = zip(*parts, strict=True)
         gradient, hessian = reduce(np.add, gradients), reduce(np.add, hessians)
         gradient[-1] = 1
-        return Evaluation(
-            sum(costs) + coefficients[-1], min(leasts), gradient, (hessian + hessian.T) / 2
-        )
+        cost = sum(costs) + coefficients[-1]
+        return Evaluation(cost, min(leasts), gradient, (hessian + hessian.T) / 2)
 
-    def _features(self, rows: Array) -> Array:
-        """All those of some rows, in the kernel's order."""
-        own = self._rows
-        blocks = own.xk, own.xs, own.xe, own.smooth, own.y, own.known, own.y
-        return np.vstack([np.ones(len(rows)), *(block.take(rows, 1) for block in blocks)])
+    def _of_patches(self, coefficients: Array, order: int, patches: list[_Patch]) -> Evaluation:
+        """Only the sum of its Hessian and the transpose of that is right."""
+        own, size, cost, sigma = self._rows, len(coefficients), 0.0, 0.0
+        gradient, hessian = np.zeros(size), np.zeros((size, size) if order == 2 else (0, 0))
+        blocks = own.xk, own.xs, own.xe, own.smooth, own.y, own.known, own.y  # the kernel's order
+        with np.errstate(all="ignore"):
+            for patch in patches:
+                rows = [np.ones(len(patch.rows)), *(block.take(patch.rows, 1) for block in blocks)]
+                points = self._points.take(patch.rows, 1)
+                found = _Pass(self._stages, patch, np.vstack(rows), points, coefficients, order)
+                cost, sigma = cost + found.cost, max(sigma, found.sigma)
+                if order:
+                    found.backward(gradient, hessian)
+        return Evaluation(cost, 2 / sigma if sigma else np.inf, gradient, hessian)
 
-    def _add(self, patch: _Patch, coefficients: Array, order: int, total: Evaluation) -> Evaluation:
-        """Add a patch to the `total`. Only the sum of the Hessian and its transpose is right."""
-        (slots, link, errors, *_), dependence = self._layout, self._dependence
-        index, T = patch.index.astype(np.int64), self._count
-        p, (m, n), N = slots.p, index[:-1].shape, len(patch.rows)
-        of_link, of_errors, features = self._of_link_, self._of_errors_, self._features(patch.rows)
 
-        # Forward: the link's outputs, the weights, the sums of the pulls, and the cost.
-        x, P = features[of_link.features], len(link.program.outputs)
-        at_link = [of_link.values(coefficients, x, len(slots.runs) - slots.smooth)]
-        at_link.append(features[link.sources])
-        tables = [link.program.outputs, *[link.program.jacobian] * bool(order)]
-        outputs, *jacobian = results(link.program, [*at_link, 0 * x[:1].repeat(P, 0)], 2 * bool(order), *tables)
-        theta, points = coefficients[-1 - T : -1], self._points.take(patch.rows, 1)
-        kriged = weights_of(dependence, theta, points, index, order)
-        at_pulls = pull_inputs(dependence, outputs[:p], features[-p:], index, kriged.values[:m])
-        own, power, left = features[of_errors.features, :n], self._power, kriged.values[m]
-        values = of_errors.values(coefficients, own, slots.smooth)
+class _Stages(NamedTuple):
+    link: Stage
+    of_link: _Runs
+    dependence: Dependence
+    n_parameters: int
+    errors: Stage
+    of_errors: _Runs
+    #: The errors' slots that the other stages feed: any mean, the centre, and log κ.
+    inner: Array
+    power: float
+    barrier: float
+
+
+class _Pass:
+    """The stages of one patch. It has n rows with m neighbours each, and N rows in all."""
+
+    def __init__(
+        self, stages: _Stages, patch: _Patch, features: Array, points: Array, coefficients: Array,
+        order: int,
+    ) -> None:  # fmt: skip
+        link, of_link, dependence, T, errors, of_errors, inner, power, barrier = stages
+        self._stages, self._order, self._index = stages, order, patch.index.astype(np.int64)
+        n, self._theta = len(patch.weights), len(coefficients) - 1 - T + np.arange(T)
+        p = self._p = (inner[-2] + 1) // 2
+
+        self._x, P = features[of_link.features], len(link.program.outputs)
+        self._at_link = [of_link.values(coefficients, self._x), features[link.sources]]
+        inputs = [*self._at_link, np.zeros((P, len(patch.rows)))]
+        tables = link.program.outputs, link.program.jacobian[: P * (order == 2)]
+        outputs, self._jacobian = results(link.program, inputs, 2 * (order == 2), *tables)
+
+        self._kriged = weights_of(dependence, coefficients[self._theta], points, self._index, order)
+        weights, self._left = self._kriged.values[:-1], self._kriged.values[-1]
+        self._at_pulls = pull_inputs(dependence, outputs[:p], features[-p:], self._index, weights)
+
+        self._own = features[of_errors.features, :n]
+        values = of_errors.values(coefficients, self._own)
         values[:p] = outputs[:p, :n]
-        values[p : 2 * p] = outputs[:p, :n] + pulls(dependence, at_pulls, n).sum(axis=1)
-        values[slots.log_kappa] += outputs[p:, :n].sum(axis=0) - power * np.log(left)
-        inputs = [values, features[errors.sources, :n], np.full((1, n), self._plan.barrier)]
-        tables = [errors.program.outputs, *[errors.program.cells[-1 if order < 2 else 0 :]] * bool(order)]
-        (costs, sigmas), *derivatives = results(errors.program, inputs, order, *tables)
-        least = min(total.least_normal, 2 / sigmas.max())
-        total = total._replace(cost=total.cost + costs @ patch.weights, least_normal=least)
-        if not order:
-            return total
+        values[p : 2 * p] = outputs[:p, :n] + pulls(dependence, self._at_pulls, n).sum(axis=1)
+        values[inner[-1]] += outputs[p:, :n].sum(axis=0) - power * np.log(self._left)
+        inputs, cells = [values, features[errors.sources, :n], np.full((1, n), barrier)], errors.program.cells
+        tables = errors.program.outputs, cells[[len(cells), -1, 0][order] :]
+        (costs, sigmas), self._cells = results(errors.program, inputs, order, *tables)
+        self._cells *= patch.weights
+        self.cost, self.sigma = costs @ patch.weights, sigmas.max()
 
-        # Backward: the gradient in the errors' slots, each pull's variables and the link's outputs.
-        cells = derivatives[0] * patch.weights
-        of_errors.add(own, cells, total)
-        g, by_log_kappa = cells[-1, p : 2 * p], cells[-1, slots.log_kappa]
-        program = pull_program(p, bool(dependence.mixture))
-        tables = [program.cells[-1]]
-        tables += [program.jacobian, program.cells[: 2 * p + 1, : 2 * p]] * (order == 2)
-        found = results(program, [*at_pulls, np.tile(g, m)], order, *tables)
-        by_pull, *second = (each.reshape(*each.shape[:-1], m, n) for each in found)
-        by_outputs = np.zeros((P, N))
-        by_outputs[:p] = scattered(by_pull[p:-1], index[:m], N)
-        by_outputs[:p, :n] += cells[-1, :p] + g + by_pull[:p].sum(axis=1)
+    def backward(self, gradient: Array, hessian: Array) -> None:
+        """Carry the gradient back to the pulls, the kriging and the link, and add all that up."""
+        (link, of_link, dependence, *_), stages = self._stages, self._stages
+        p, by_slots, theirs, N = self._p, self._cells[-1], self._index[:-1], self._x.shape[1]
+        (m, n), by_centre, by_log_kappa = theirs.shape, by_slots[p : 2 * p], by_slots[stages.inner[-1]]
+        stages.of_errors.add(self._own, self._cells, gradient, hessian)
+
+        pull = pull_program(p, bool(dependence.mixture))
+        tables = [pull.cells[-1], pull.jacobian, pull.cells[:p, : 2 * p], pull.cells[p:-1, p : 2 * p]]
+        tables = [*tables, pull.cells[2 * p, :p]] if self._order == 2 else tables[:1]
+        found = results(pull, [*self._at_pulls, np.tile(by_centre, m)], self._order, *tables)
+        by_pull, *of_pulls = (each.reshape(*each.shape[:-1], m, n) for each in found)
+
+        by_kriged = np.vstack([by_pull[-1], -stages.power * by_log_kappa / self._left])
+        gradient[self._theta] += np.tensordot(self._kriged.slopes, by_kriged)
+
+        by_outputs = np.zeros((len(link.program.outputs), N))
+        by_outputs[:p] = scattered(by_pull[p:-1], theirs, N)
+        by_outputs[:p, :n] += by_slots[:p] + by_centre + by_pull[:p].sum(axis=1)
         by_outputs[p:, :n] = by_log_kappa
-        by_kriged = np.vstack([by_pull[-1], -power * by_log_kappa / left])
-        total.gradient[-1 - T : -1] += np.tensordot(kriged.slopes, by_kriged)
-        table = link.program.cells[-1 if order < 2 else 0 :]
-        of_link.add(x, results(link.program, [*at_link, by_outputs], order, table)[0], total)
-        if order < 2:
-            return total
+        table = link.program.cells[0 if self._order == 2 else -1 :]
+        (cells,) = results(link.program, [*self._at_link, by_outputs], self._order, table)
+        of_link.add(self._x, cells, gradient, hessian)
 
-        # The slopes of the link's outputs (N, P, K + T), and then those of the inner slots.
-        (E, C), K, dw = second, len(x), kriged.slopes[:, :m]
-        U, ends = np.zeros((N, P, K + T + -(K + T) % WIDTH)), slice(K, K + T)
-        U[..., :K] = (jacobian[0][:, of_link.slots] * x).transpose(2, 0, 1)
-        means, itself = np.ascontiguousarray(U[:, :p]), index[m:]
-        of_centre = gathered(E[:, p:-1], index[:m], means)
-        of_centre += gathered(E[:, :p].sum(2, keepdims=True) + np.eye(p)[..., None, None], itself, means)
-        of_centre[..., ends] = np.einsum("ajn,tjn->nat", E[:, -1], dw)
-        of_kappa, logs = U[:n, p:].sum(axis=1, keepdims=True), kriged.slopes[:, m] / left
-        of_kappa[:, 0, ends] = -power * logs.T
-        first = 0 if self._spec.axes.has_axes else p  # round errors see only the centre
-        inner = [*range(first, 2 * p), slots.log_kappa]
-        slopes = np.concatenate([means[:n, : p - first], of_centre, of_kappa], axis=1)
+        if self._order == 2:
+            logs = self._kriged.slopes[:, m] / self._left
+            own = np.tensordot(self._kriged.bends, by_kriged) + stages.power * by_log_kappa * logs @ logs.T
+            hessian[np.ix_(self._theta, self._theta)] += own
+            self._add_products(hessian, logs, *of_pulls)
 
-        # The curvature of the errors, of the pulls, and of the kriging.
-        hessian = _products(slopes, gathered(cells[np.ix_(inner, inner)][:, :, None], itself, slopes))
-        among = scattered(C[p:-1, p:], index[:m], N)
-        among[..., :n] += C[:p, :p].sum(axis=2)
+    def _add_products(
+        self, hessian: Array, logs: Array, jacobian: Array, near: Array, far: Array, by_weight: Array
+    ) -> None:
+        """Add the curvature of the errors and of the pulls, between the slopes of their inputs.
+
+        Those are in the link's K coefficients, and then the kriging's T. `logs` are the slopes of
+        the log of what is unexplained. Of a pull's Hessian, `near` has the row's own mean against
+        both, `far` the neighbour's mean against itself and the weight, and `by_weight` the rest.
+        """
+        (_, of_link, _, T, _, of_errors, inner, power, _), p = self._stages, self._p
+        (K, N), theirs, itself = self._x.shape, self._index[:-1], self._index[-1:]
+        n, of_weights, ends = itself.size, self._kriged.slopes[:, :-1], slice(K, K + T)
+        outputs = np.zeros((N, len(self._jacobian), K + T + -(K + T) % WIDTH))
+        outputs[..., :K] = (self._jacobian[:, of_link.slots] * self._x).transpose(2, 0, 1)
+        means = np.ascontiguousarray(outputs[:, :p])
+
+        slopes = np.empty((n, len(inner), outputs.shape[2]))
+        slopes[:, : -p - 1], centre, log_kappa = means[:n, : len(inner) - p - 1], slopes[:, -p - 1 : -1], slopes[:, -1]
+        own = jacobian[:, :p].sum(axis=2, keepdims=True) + np.eye(p)[..., None, None]
+        centre[:] = gathered(np.dstack([jacobian[:, p:-1], own]), self._index, means)
+        centre[..., ends] = np.einsum("ajn,tjn->nat", jacobian[:, -1], of_weights)
+        log_kappa[:] = outputs[:n, p:].sum(axis=1)
+        log_kappa[:, ends] = -power * logs.T
+
+        among = scattered(far[:p], theirs, N)
+        among[..., :n] += near[:, :p].sum(axis=2)
         curved = gathered(among[:, :, None], np.arange(N)[None], means)
-        curved[:n] += 2 * gathered(C[:p, p:], index[:m], means)
-        across = scattered(C[-1, p:, None] * dw, index[:m], N)
-        across[..., :n] += np.einsum("ajn,tjn->atn", C[-1, :p], dw)
+        curved[:n] += gathered(2 * near[:, p:], theirs, means)
+        across = scattered(far[p, :, None] * of_weights, theirs, N)
+        across[..., :n] += np.einsum("ajn,tjn->atn", by_weight, of_weights)
         curved[..., ends] = 2 * across.transpose(2, 0, 1)
-        hessian += _products(means, curved)
-        hessian[ends, ends] += np.tensordot(kriged.bends, by_kriged) + power * by_log_kappa * logs @ logs.T
-        places = np.append(of_link.places, len(coefficients) - 1 - T + np.arange(T))
-        total.hessian[places[:, None], places] += hessian[: K + T, : K + T]
-        mixed = (cells[np.ix_(of_errors.slots, inner)] * own[:, None]).mT.reshape(len(own), -1)
-        total.hessian[of_errors.places[:, None], places] += 2 * (mixed @ slopes.reshape(mixed.shape[1], -1))[:, : K + T]
-        return total
 
-    @property
-    def _power(self) -> float:
-        return self._spec.family._precision_power
+        rows = np.append(inner, of_errors.slots)[:, None]
+        second = self._cells[rows, inner]
+        second[len(inner) :] *= 2 * self._own[:, None]
+        products = _products(slopes, gathered(second[: len(inner), :, None], itself, slopes))
+        mixed = sum(second[len(inner) :, k] @ slopes[:, k] for k in range(len(inner)))
+        places = np.append(of_link.places, self._theta)
+        hessian[np.ix_(places, places)] += (products + _products(means, curved))[: K + T, : K + T]
+        hessian[np.ix_(of_errors.places, places)] += mixed[:, : K + T]
 
 
 def _patch(own: Array, neighbours: Array, weights: Array) -> _Patch:

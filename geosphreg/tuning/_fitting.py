@@ -1,12 +1,13 @@
 """The best fit of any model, which is tuned first if it is penalised."""
 
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg.likelihood._dependence import Correlated, Dependence
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
 from geosphreg.search._local import LocalFit, LocalFitter
@@ -21,6 +22,9 @@ from geosphreg.tuning._dependence import settled
 from geosphreg.tuning._levels import in_full
 from geosphreg.tuning._priors import SAMPLE
 from geosphreg.tuning._tuner import stays_near, tuned
+
+#: The iterations of a fit that only has to give residuals.
+_ROUGH = 15
 
 
 class BestFit(NamedTuple):
@@ -52,9 +56,14 @@ def best_fit(search: Search, data: Data) -> BestFit:
         search = replace(search, spec=spec, warm=[start, *lent])
     elif spec.dependence:
         spec, start = with_dependence(search, data)
-        search, is_local = replace(search, spec=spec, warm=[start], links=[start.link]), is_local or search.n_starts == 1
+        search = replace(search, spec=spec, warm=[start], links=[start.link])
+        is_local = search.n_starts in (None, 1)
     if is_local:
-        return BestFit(spec, refit(LocalFitter(spec, data, search.route), search.warm[0]), None)
+        start = search.warm[0]
+        # Each pass over dependent rows is costly, so the long way to the optimum is made on fewer.
+        for sample in [*islice(nested_samples(data, SAMPLE), 1, 4)][:-1] if spec.dependence else ():
+            start = LocalFitter(spec, sample, route_for(spec, max_iterations=100)).fit(start).params
+        return BestFit(spec, refit(LocalFitter(spec, data, search.route), start), None)
     tally = search.run(data)
     if spec.penalty == "auto":
         is_near = stays_near(search.warm[0], data.head(5000))
@@ -68,21 +77,24 @@ def best_fit(search: Search, data: Data) -> BestFit:
 def with_dependence(search: Search, data: Data) -> tuple[Specification, Parameters]:
     """An unpenalised model with its `Dependence` settled, and a start for it."""
     spec, sample, starts = search.spec, next(nested_samples(data, SAMPLE)), search.warm[:1]
+    plain, dependence = isotropic(spec), cast(Dependence, spec.dependence)
+    if starts and (own := starts[0]._correlated) and own.model.term is dependence.term:
+        return replace(spec, dependence=own.model), starts[0]
     if not starts:
-        plain = isotropic(spec)
         found = Search(plain, route_for(plain), search.seed, search.pool, OPENING).run(sample).best
         starts = [found.params, without_effects(plain, found.params, sample, search.seed)]
 
+    def moments(spec: Specification, start: Parameters) -> tuple[Specification, Parameters]:
+        correlated, axes = settled(dependence, start, sample), start.Gamma0
+        spec, base = replace(spec, dependence=correlated.model), None if axes is None else axes[:, 0]
+        return spec, moment_start(spec, sample, start.link, base, correlated)
+
     def fitted(start: Parameters) -> LocalFit:
-        correlated = settled(cast(Dependence, spec.dependence), start, sample)
-        own, base = replace(spec, dependence=correlated.model), start.Gamma0
-        start = moment_start(own, sample, start.link, None if base is None else base[:, 0], correlated)
-        return LocalFitter(own, sample, route_for(own, max_iterations=100)).fit(start)
+        own, start = moments(plain, start)
+        return LocalFitter(own, sample, route_for(own, max_iterations=_ROUGH)).fit(start)
 
     # What the first slopes missed has passed for a nugget, so the correlation is settled again.
-    best = max(map(fitted, starts), key=lambda each: each.loglik).params
-    best = best if search.warm else fitted(best).params
-    return replace(spec, dependence=cast(Correlated, best._correlated).model), best
+    return moments(spec, max(map(fitted, starts), key=lambda each: each.loglik).params)
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:
