@@ -26,10 +26,6 @@ from geosphreg.solvers._control import TOLERANCE, Control
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._status import CONVERGED, Status, Work
 
-#: A fit to n dependent rows may leave (n / this)² in log-likelihood to gain. The last hundredth lies
-#: along a valley that narrows with n, and would take most of the time.
-_COSTLY = 5e6
-
 
 @dataclass(frozen=True, eq=False)
 class LocalFit:
@@ -147,8 +143,6 @@ class LocalFitter:
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
             control = control or self.route.control()
-            if self.spec.dependence:
-                control.tolerance = max(control.tolerance, (self.data.n / _COSTLY) ** 2)
             if observer := self.route.observer:
                 first, control.callback = Iterate(self._objective(chart, start), x), observer
                 observer.begin(first, control.work, self.scale)

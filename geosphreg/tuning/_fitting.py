@@ -1,7 +1,6 @@
 """The best fit of any model, which is tuned first if it is penalised."""
 
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -10,6 +9,7 @@ from geosphreg._data import Data
 from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
+from geosphreg.parameterisations._omega import Omega
 from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._multistart import OPENING
 from geosphreg.search._optima import Tally
@@ -60,9 +60,7 @@ def best_fit(search: Search, data: Data) -> BestFit:
         is_local = search.n_starts in (None, 1)
     if is_local:
         start = search.warm[0]
-        # Each pass over dependent rows is costly, so the long way to the optimum is made on fewer.
-        for sample in [*islice(nested_samples(data, SAMPLE), 1, 4)][:-1] if spec.dependence else ():
-            start = LocalFitter(spec, sample, route_for(spec, max_iterations=100)).fit(start).params
+        start = _approached(spec, start, data) if spec.dependence and not warm else start
         return BestFit(spec, refit(LocalFitter(spec, data, search.route), start), None)
     tally = search.run(data)
     if spec.penalty == "auto":
@@ -95,6 +93,21 @@ def with_dependence(search: Search, data: Data) -> tuple[Specification, Paramete
 
     # What the first slopes missed has passed for a nugget, so the correlation is settled again.
     return moments(spec, max(map(fitted, starts), key=lambda each: each.loglik).params)
+
+
+def _approached(spec: Specification, start: Parameters, data: Data) -> Parameters:
+    """A start that is all but the optimum, since each pass over dependent rows is costly.
+
+    It is carried through ever more rows. With many, small scales of a Möbius link make a narrow,
+    curved valley on the manifold, which is nearly straight in the Omega form.
+    """
+    is_straight = not (Omega().refusal(spec) or (spec.shape.qs and spec.shape.p > 2))
+    route = route_for(spec, ("omega" if is_straight else "manifold", "trust-regions"), max_iterations=100)
+    for sample in nested_samples(data, SAMPLE):
+        if 6 * sample.n < data.n or (is_straight and sample is data):
+            fit = LocalFitter(spec, sample, route).fit(start)
+            start = fit.params if fit.status in CONVERGED else start
+    return start
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:
