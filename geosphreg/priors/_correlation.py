@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import autograd.numpy as anp
-import numpy as np
 
 from geosphreg._ambient import Ambient
 from geosphreg._typing import Array, Boxed, Point
@@ -56,24 +55,26 @@ class Restriction(Component):
     """The determinant that makes a likelihood the restricted one (Patterson and Thompson, 1971).
 
     Without it the fitted mean takes up some of the slow part of the errors, and the range comes out
-    too short. It has these `slopes` at the `centre` of its `coordinates`, and bends enough that it
-    cannot carry a fit far from there.
+    too short. It is a parabola with these `slopes` and `bends` at the `centre` of its `coordinates`.
     """
 
     centre: Array
     slopes: Array
+    bends: Array
     #: A typical row's known variance, and the share of the rest that its neighbours leave.
     known: float
     unexplained: float
 
+    def unit_of_nugget(self, logs: Boxed) -> Boxed:
+        """A nugget matters beside what else is new in a row, which falls as the log ranges grow."""
+        return self.unexplained * anp.exp(anp.sum(self.centre[:-2] - logs) / len(logs))
+
     def coordinates(self, blocks: Point, variance: Boxed) -> Boxed:
-        """The logarithms of the ranges, of the nugget beside what else is new, and of the unit."""
-        ranges = blocks["range"] / anp.exp(self.centre[:-2])
-        new = self.unexplained * anp.exp(-anp.sum(anp.log(ranges)) / len(ranges)) * np.ones(1)
-        nugget = nugget_of(blocks) / new
-        return anp.log(anp.concatenate([blocks["range"], 1 + nugget, variance + self.known]))
+        """The logarithms of the ranges, of one plus the nugget in its unit, and of a variance."""
+        logs = anp.log(blocks["range"])
+        others = [1 + nugget_of(blocks) / self.unit_of_nugget(logs), variance + self.known]
+        return anp.concatenate([logs, anp.log(anp.concatenate(others))])
 
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
-        here = self.coordinates(at.correlation, family._variance(at.kappa))
-        roots = (self.slopes**2 + 1e-4) ** 0.25 / 2
+        here, roots = self.coordinates(at.correlation, family._variance(at.kappa)), self.bends**0.5
         return roots * (here - self.centre) + self.slopes / roots

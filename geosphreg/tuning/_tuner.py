@@ -30,7 +30,7 @@ from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
 from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
-from geosphreg.tuning._restriction import restricted
+from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
 from geosphreg.tuning._variances import with_better_variances
 
@@ -319,7 +319,7 @@ def _with_best_strengths(
         if fit.status not in CONVERGED or not is_near(fit.params):
             break
         sound, prior = (spec, fit.params), Laplace(spec, fit.params, data).better_prior()
-        if np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0):
+        if np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0) and is_centred(*sound):
             break
         spec = replace(spec, prior=prior)
     return sound

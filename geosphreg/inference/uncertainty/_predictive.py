@@ -28,6 +28,7 @@ def predictive_logpdf(fit: SphericalEstimate, new: Kriged) -> Array:
     """The log density (n,) of each row."""
     with np.errstate(all="ignore"):
         data, exposure = widened(fit, new.rows), new.exposure(partial(variances_of_means, fit))
+        exposure = exposure * data.unexplained.prod(axis=0) / new.rows.unexplained.prod(axis=0)
         remote = remoteness(fit, new.rows) if fit.spec.dependence else exposure
         shares = np.split(np.array([exposure, remote]), range(2048, data.n, 2048), axis=1)
         pairs = zip(data.blocks(2048), shares, strict=True)
