@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
-from geosphreg._typing import Array, Seed
+from geosphreg._typing import Array, Duration, Seed
 from geosphreg.models._fit import Fit
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.tables._frames import as_pandas, is_frame
@@ -35,9 +35,9 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         As for `SphericalRegression`.
     formula : str, optional
         The right-hand side of a formula, in place of `spherical` and `intercept`, such as
-        ``"depth + s(x, y)"``. The columns of an array are called x0, x1 and so on. The default
-        link may then give way to the projected one, as in `SphericalRegression.from_formula`;
-        ``link=Mobius()`` keeps it.
+        ``"depth + s(x, y)"`` or ``"speed + cor(t)"``. The columns of an array are called x0, x1
+        and so on. The default link may then give way to the projected one, as in
+        `SphericalRegression.from_formula`; ``link=Mobius()`` keeps it.
 
     Attributes
     ----------
@@ -185,6 +185,27 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         if self.fit_.model.formula is not None:
             return self.fit_.predict(self._table(X, reset=False))
         return self.fit_.predict(*self._split(X, reset=False))
+
+    def forecast(self, X: Any, y: Any = None, horizon: Duration = 1) -> Array:
+        """Predict each row from the responses that are at least `horizon` earlier.
+
+        The `formula` must have a ``cor`` term; see `Fit.forecast`.
+
+        Parameters
+        ----------
+        X : (n, q)
+        y : (n, p), optional
+            The new rows' own responses, from which the later ones are forecast too.
+        horizon : float or duration
+
+        Returns
+        -------
+        ndarray (n, p)
+        """
+        check_is_fitted(self)
+        if self.fit_.model.formula is None:
+            raise InputError("formula: a forecast needs one with a time, such as 'x + cor(t)'")
+        return self.fit_.forecast(self._table(X, reset=False), horizon=horizon, y=y)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2.

@@ -46,7 +46,9 @@ def kriging(
         whole, np.array(table, np.int64), found.reshape(-1, whole.shape[1]),
     )  # fmt: skip
     found = found[..., : index.shape[1]]
-    places = [[pairs.index((max(a, b), min(a, b))) for a in range(T)] for b in range(T * bool(pairs))]
+    places = [
+        [pairs.index((max(a, b), min(a, b))) for a in range(T)] for b in range(T * bool(pairs))
+    ]
     return Kriging(found[0], found[1 : 1 + T], found[1 + T :][np.array(places, int)])
 
 

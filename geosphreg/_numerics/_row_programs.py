@@ -105,7 +105,9 @@ def padded(rows: Array) -> Array:
     return np.hstack([rows, rows[:, -1:].repeat(spare, 1)]) if spare else np.ascontiguousarray(rows)
 
 
-def results(program: RowProgram, inputs: Sequence[Array], order: int, *tables: Array) -> list[Array]:
+def results(
+    program: RowProgram, inputs: Sequence[Array], order: int, *tables: Array
+) -> list[Array]:
     """Run it on each column of the `inputs`, up to the derivatives of that `order`.
 
     The `tables` are the rows of its work that are wanted, such as its `outputs` or its `cells`.

@@ -111,6 +111,10 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", metavar="FILE", help=".csv, .tsv, .xlsx or .csv.gz; default: print CSV"
     )
     _add_level(predict, "regions")
+    predict.add_argument(
+        "--horizon",
+        help="forecast each row from the responses that are this much earlier, such as 3 or 6h",
+    )
 
     summary = command("summary", "print the summary of a saved fit", _SUMMARY)
     summary.add_argument("model", help="a file written by fit --save")
@@ -128,7 +132,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--families", type=_names, metavar="A,B", help="compare these, not the routes"
     )
     compare.add_argument(
-        "--cv", metavar="FOLDS", help="with --families: 'loo' or a number of folds"
+        "--cv",
+        metavar="FOLDS",
+        help="with --families: loo, blocked, rolling, spatial or a number of folds",
     )
     compare.add_argument(
         "--cv-start",
@@ -196,6 +202,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--precision",
         metavar="COLUMN",
         help="each response's known kappa; or a95(COLUMN) or sd(COLUMN), in degrees",
+    )
+    add(
+        "--cor",
+        type=_names,
+        metavar="COLUMNS",
+        help="each row's time or place, if nearby rows have correlated errors",
     )
     add(
         "--covariate-error",

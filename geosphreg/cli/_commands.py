@@ -106,8 +106,15 @@ def _predict(args: Namespace) -> int:
         )
     labels = labels_of(coding)
     source, table = _tables.read(args, coding.covariate_columns, labels)
-    predicted = fit.predict(table, coordinates=True).add_prefix("predicted_")
-    predicted = predicted.assign(**uncertainty(fit, table, args.level))
+    if (horizon := args.horizon and _duration(args.horizon)) is None:
+        predicted = fit.predict(table, coordinates=True)
+    elif isinstance(fit, gsr.Fit):
+        predicted = fit.forecast(table, horizon=horizon, coordinates=True)
+    else:
+        raise gsr.InputError("--horizon: the model has no time")
+    predicted = predicted.add_prefix("predicted_").assign(
+        **uncertainty(fit, table, args.level, horizon)
+    )
     given = _tables.passed_on(source, table, coding.covariate_columns, for_workbook)
     result = given.drop(columns=predicted.columns, errors="ignore").join(predicted)
     if args.output:
@@ -117,6 +124,13 @@ def _predict(args: Namespace) -> int:
     elif not args.output:
         print(csv_text(result), end="")
     return 0
+
+
+def _duration(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _summary(args: Namespace) -> int:

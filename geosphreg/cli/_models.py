@@ -32,12 +32,15 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
     if args.formula is None:
         directions = {k: given[k] for k in ("response", "spherical") if given[k] is not None}
         needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
-        needed, labels = [*needed, *terms["euclidean"], *terms["concentration"]], list[str]()
-        build = partial(gsr.SphericalRegression.from_frame, **directions, **terms)
+        needed, labels = (
+            [*needed, *terms["euclidean"], *terms["concentration"], *(args.cor or ())],
+            list[str](),
+        )
+        build = partial(gsr.SphericalRegression.from_frame, **directions, **terms, cor=args.cor)
     else:
         from geosphreg.design._formula import Formula
 
-        if flag := next((k for k in ("spherical", *terms) if given[k]), None):
+        if flag := next((k for k in ("spherical", *terms, "cor") if given[k]), None):
             raise gsr.InputError(f"--{flag}: with --formula, write every term in the formula")
         needed, labels = Formula(args.formula).columns_read()
         build = partial(gsr.SphericalRegression.from_formula, args.formula, covariate_errors=errors)

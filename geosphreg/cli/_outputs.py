@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,15 +48,22 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
         "formula": fit.model.formula,
         "smooths": {} if failed else records(fit.smooths()),
         "variance_components": {} if failed else records(fit.variance_components(level)),
+        "correlation": {} if failed else _correlation(fit, level),
     }
 
 
-def uncertainty(fit: Any, table: Any, level: float) -> dict[str, Any]:
+def _correlation(fit: "gsr.Fit", level: float) -> dict[str, Any]:
+    if SphericalEstimate.of(fit).spec.dependence is None:
+        return {}
+    return records(table := fit.correlation(level)) | table.attrs
+
+
+def uncertainty(fit: Any, table: Any, level: float, horizon: Any) -> dict[str, Any]:
     """The longest radius of each row's two regions, in degrees; NaN if there are none."""
     columns, level = {}, _checks.level(level)
     for name, region in (
         ("confidence_degrees", gsr.confidence_region),
-        ("prediction_degrees", gsr.prediction_region),
+        ("prediction_degrees", partial(gsr.prediction_region, horizon=horizon)),
     ):
         with warnings.catch_warnings(record=True) as caught:
             try:

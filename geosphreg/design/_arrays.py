@@ -99,7 +99,7 @@ def checked_rows(
     }
 
 
-def times(cor: Any) -> tuple[Any, list[Covariate]]:
+def times(cor: Any, name: str = "cor") -> tuple[Any, list[Covariate]]:
     """The argument ``cor`` with any dates as days, and what each of its columns is."""
     cor = as_pandas(cor)
     if not is_frame(cor) and getattr(getattr(cor, "dtype", None), "kind", "") == "M":
@@ -107,10 +107,10 @@ def times(cor: Any) -> tuple[Any, list[Covariate]]:
 
         cor = pd.DataFrame(cor).rename(columns={0: "cor1"})
     if not is_frame(cor):
-        table = _table("cor", cor)
+        table = _table(name, cor)
         names = _names(cor) or [f"cor{j + 1}" for j in range(table.shape[1])]
         return table, list(map(Covariate, names))
-    columns = [Covariate.learn(cor, name) for name in cor.columns]
+    columns = [Covariate.learn(cor, each) for each in cor.columns]
     return np.hstack([each.values(cor, "", True) for each in columns]), columns
 
 

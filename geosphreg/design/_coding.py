@@ -107,9 +107,12 @@ class Coding:
     @property
     def covariate_columns(self) -> list[str]:
         """The columns of a table that a prediction of the mean reads."""
-        return list(dict.fromkeys(name for each in self.of_mean for name in each.columns))
+        read = [*self.of_mean, *(self.correlation.variables if self.correlation else ())]
+        return list(dict.fromkeys(name for each in read for name in each.columns))
 
-    def blocks(self, values: Values, with_concentration: bool = True, with_cor: bool = False) -> dict[str, Array]:
+    def blocks(
+        self, values: Values, with_concentration: bool = True, with_cor: bool = False
+    ) -> dict[str, Array]:
         """Build the blocks xs, xe, xk, xm and cor that it has, with a row for each observation."""
         return _blocks(self._wanted(with_concentration, with_cor), values)
 
@@ -157,7 +160,7 @@ class CodedTable(NamedTuple):
     #: The values of the coding's variables side by side, in the rows that have no gap.
     variables: Array
     #: Likewise, the days in any columns of dates, whether the model reads them or not.
-    dates: Mapping[str, Array] = {}  # noqa: RUF012
+    dates: Mapping[str, Array] = {}
 
 
 def read_columns(
@@ -234,4 +237,6 @@ def read_coded(
         arrays[name][kept] = blocks[name]
     arrays["y"] = pd.DataFrame(np.where(kept[:, None], arrays["y"], np.nan), frame.index)
     names = Names(axis_names(response), *(coding.columns[block] for block in BLOCKS[:3]))
-    return CodedTable(coding, names, arrays, table, {} if coding.correlation else dates_in(complete))
+    return CodedTable(
+        coding, names, arrays, table, {} if coding.correlation else dates_in(complete)
+    )

@@ -38,12 +38,7 @@ class Ordering(NamedTuple):
 
     @classmethod
     def given(cls, name: str, values: Any, design: Design) -> Self:
-        """A user's times or coordinates, for the kept rows or for all that were first given."""
-        table, n = _checks.table(name, times(values)[0]), len(design.y)
-        if len(table) not in (n, n + len(design.dropped)):
-            raise InputError(f"{name}: it has {len(table)} rows but the model has {n}")
-        table = _checks.finite(name, table if len(table) == n else table[design.positions])
-        return cls((name,), _sites(design, table), "distance")
+        return cls((name,), _sites(design, given_columns(name, values, design)), "distance")
 
     @property
     def name(self) -> str:
@@ -60,7 +55,9 @@ def orderings(design: Design) -> Iterator[Ordering]:
             yield Ordering.of([name], _sites(design, own), "degrees")
         elif isinstance(source, Covariate) and not source.levels:
             numbers[variable.name] = own
-            found |= {variable.name: own[:, 0]} if source.dates or _TIME.fullmatch(variable.name) else {}
+            found |= (
+                {variable.name: own[:, 0]} if source.dates or _TIME.fullmatch(variable.name) else {}
+            )
     tracks = [k.parts[0] for k in design.coding.terms if isinstance(k, RandomEffect)][:1]
     for name, own in found.items():
         sites, unit = _sites(design, own[:, None]), "days" * (name in design.dates)
@@ -76,6 +73,14 @@ def orderings(design: Design) -> Iterator[Ordering]:
     for pair in dict.fromkeys(tuple(k) for k in (*smooths, *named) if len(k) == 2):
         if set(pair) <= numbers.keys():
             yield Ordering.of(pair, _sites(design, np.hstack([numbers[name] for name in pair])))
+
+
+def given_columns(name: str, values: Any, design: Design) -> Array:
+    """A user's times or coordinates (n, k), for the kept rows or for all that were first given."""
+    table, n = _checks.table(name, times(values, name)[0]), len(design.y)
+    if len(table) not in (n, n + len(design.dropped)):
+        raise InputError(f"{name}: it has {len(table)} rows but the model has {n}")
+    return _checks.finite(name, table if len(table) == n else table[design.positions])
 
 
 def _sites(design: Design, columns: Array) -> Array:

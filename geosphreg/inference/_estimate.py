@@ -214,7 +214,9 @@ class SphericalEstimate(Estimate):
         return self.n_params if self.spec.prior.is_flat else max(self.laplace.edf, 1.0)
 
     def oriented_means(self, data: Data) -> Array:
-        mean = self.mean(data)
+        return self.oriented(self.mean(data), data)
+
+    def oriented(self, mean: Array, data: Data) -> Array:
         if not self.spec.mixing.symmetry:
             return mean
         return mean * np.copysign(1.0, np.vecdot(mean, data.y.T))[:, None]

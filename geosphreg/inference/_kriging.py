@@ -13,6 +13,7 @@ from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import column_numbers
 from geosphreg._numerics._neighbours import nearest
 from geosphreg._typing import Array
+from geosphreg.design._design import Design
 from geosphreg.geometry._sphere import rotated
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.likelihood._conditioning import Conditional
@@ -61,7 +62,7 @@ def kriged(fit: SphericalEstimate, data: Data, horizon: Any = None) -> Kriged:
     With a `horizon` it is given those that are so much earlier, and such rows of `data` too as have
     a response that is not NaN.
     """
-    lead, means, dependence = _lead(fit, horizon), fit.mean(data), fit.spec.dependence
+    lead, means, dependence = lead_of(fit.design, horizon), fit.mean(data), fit.spec.dependence
     if not (dependence and len(data.sites)):
         return Kriged(data, means, means)
     fitted, has_y = fit.design.data, np.isfinite(data.y).all(axis=0) & bool(len(data.y))
@@ -73,7 +74,10 @@ def kriged(fit: SphericalEstimate, data: Data, horizon: Any = None) -> Kriged:
     used = np.unique(found[(found >= 0) & (found < len(kept))])
     places = np.full(known.shape[1] + 1, -1)
     places[used], places[len(kept) : -1] = np.arange(len(used)), len(used) + seen
-    sources, y = fitted.take(kept[used]).without_sites(), np.where(has_y, data.y if len(data.y) else 0, means.T)
+    sources, y = (
+        fitted.take(kept[used]).without_sites(),
+        np.where(has_y, data.y if len(data.y) else 0, means.T),
+    )
     noise = data.known if len(data.known) else np.zeros((len(fitted.known), data.n))
     pool = replace(
         Data.from_rows(len(used) + data.n), y=np.hstack([sources.y, y]),
@@ -94,11 +98,11 @@ def _not_among(fitted: Data, others: Data) -> Array:
     return np.flatnonzero(~np.isin(numbers[: fitted.n], numbers[fitted.n :]))
 
 
-def _lead(fit: SphericalEstimate, horizon: Any) -> float | None:
+def lead_of(design: Design, horizon: Any) -> float | None:
     """A user's `horizon`, in the units of the time."""
     if horizon is None:
         return None
-    if (term := fit.design.coding.correlation) is None:
+    if (term := design.coding.correlation) is None:
         raise InputError("horizon: the model has no time; add cor(t) to its formula")
     if not term.has_time:
         raise InputError(f"horizon: the last argument of {term.name} must be the time")
@@ -135,6 +139,8 @@ def widened(fit: SphericalEstimate, rows: Data) -> Data:
         factors, ones = np.geomspace(1, 1e4, 61), np.ones((1, data.n))
         trials = (replace(data, unexplained=each * ones) for each in factors)
         params = fit.normalised().params
-        fit.derived[widened] = factors[np.argmax([logpdf_at(params, k) @ k.weights for k in trials])]
+        fit.derived[widened] = factors[
+            np.argmax([logpdf_at(params, k) @ k.weights for k in trials])
+        ]
     shares = rows.unexplained.prod(axis=0) * fit.derived[widened] ** remoteness(fit, rows)
     return replace(rows, unexplained=shares[None])

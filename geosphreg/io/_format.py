@@ -15,7 +15,12 @@ from geosphreg.design._precision import Precision
 from geosphreg.families._own_axes import ErrorAxes
 from geosphreg.families._registry import FAMILIES
 from geosphreg.io._index import index_from_plain, index_to_plain
-from geosphreg.io._tuning import tuned_from_plain, tuning_to_plain
+from geosphreg.io._tuning import (
+    dependence_from_plain,
+    dependence_to_plain,
+    tuned_from_plain,
+    tuning_to_plain,
+)
 from geosphreg.likelihood._reporting import from_plain, to_plain
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._mobius import Mobius
@@ -32,7 +37,9 @@ from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._variables import Variable, split
 
-_BLOCKS = ("y", "xs", "xe", "xk", "weights", "groups", "precision")
+_BLOCKS = ("y", "xs", "xe", "xk", "weights", "groups", "precision", "cor")
+#: Stands for a missing date, as days since 1970.
+_NO_DATE = -1e9
 
 
 class NeedsObject(InputError):
@@ -45,6 +52,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
             f"fit: expected a Fit or a PaineFit (of a CircularFit, its .fit); got {fit!r:.60}"
         )
     design = fit.model._design
+    term = None if design.coding.formula else design.coding.correlation
     plain: dict[str, Any] = {"n_params": fit.n_params, "options": fit.model._options}
     if isinstance(fit, PaineFit):
         plain.update(kind="paine", **_outcome(fit))
@@ -57,6 +65,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         plain.update(method=fit.method, derivatives=fit.derivatives)
         plain.update(n_iterations=fit.n_iterations, loglik=_outcome(fit)["loglik"])
         plain["tuning"] = tuning_to_plain(fit._estimate.spec)
+        plain["dependence"] = dependence_to_plain(fit._estimate.spec)
         plain["optima"] = list(map(_optimum_to_plain, fit.optima))
         plain["search"] = fit.search and asdict(fit.search)
     blocks = {name: getattr(design, name) for name in (*_BLOCKS, "variables")}
@@ -73,6 +82,10 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "schema": _coding_to_plain(design.coding),
         "precision": design.coding.precision and design.coding.precision._asdict(),
         "inexact": design.coding.inexact,
+        "cor": [asdict(each.source) for each in term.variables] if term else [],
+        "dates": {
+            name: encoded(np.nan_to_num(days, nan=_NO_DATE)) for name, days in design.dates.items()
+        },
         "data": {name: encoded(block) for name, block in blocks.items() if block is not None},
     }
 
@@ -105,6 +118,8 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any, axes: Any) -> 
     spec, data = model._spec, model._design.data
     if is_tuned := spec.is_penalised:
         spec = tuned_from_plain(plain["tuning"], spec)
+    if spec.dependence:
+        spec = replace(spec, dependence=dependence_from_plain(plain["dependence"], spec.dependence))
     if spec.link._projection:
         spec = replace(spec, typical=typical_rows(data))
     route = route_for(spec, stored_pair(plain["method"]), plain["derivatives"])
@@ -174,8 +189,9 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
     """A formula is parsed again, and its transforms learn again from the stored variables."""
     schema, table = plain["schema"], np.empty((0, 0))
     arrays = {name: decoded(name, plain["data"][name]) for name in _BLOCKS if name in plain["data"]}
+    cor = list(map(Covariate.from_plain, plain.get("cor", ())))
     if schema is None:
-        coding = Coding.of_arrays(names)
+        coding = Coding.of_arrays(names, cor)
     elif "formula" in schema:
         from geosphreg.design._formula import Formula
 
@@ -189,10 +205,12 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
         xe, xk = (
             list(map(Covariate.from_plain, schema[k])) for k in ("euclidean", "concentration")
         )
-        coding = Coding.of_columns(Direction(**schema["response"]), spherical, xe, xk)
+        coding = Coding.of_columns(Direction(**schema["response"]), spherical, xe, xk, cor)
     coding.precision = Precision(**plain["precision"]) if plain.get("precision") else None
     coding.inexact = tuple(map(str, plain.get("inexact", ())))
-    return CodedTable(coding, names, arrays, table)
+    dates = {str(name): decoded(name, days) for name, days in plain.get("dates", {}).items()}
+    dates = {name: np.where(days == _NO_DATE, np.nan, days) for name, days in dates.items()}
+    return CodedTable(coding, names, arrays, table, dates)
 
 
 def _model(kind: Any, plain: dict[str, Any], **objects: Any) -> Any:

@@ -1,10 +1,14 @@
-"""The prior of a fit and the basis of its Gaussian processes as plain data, and back."""
+"""What tuning has settled, as plain data and back: the prior, the bases and any dependence."""
 
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from geosphreg import _checks
 from geosphreg._encoding import decoded, encoded
+from geosphreg._errors import InputError
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._basis import Basis
 from geosphreg.links._projected_mobius import ProjectedMobius
@@ -16,6 +20,7 @@ from geosphreg.terms._process import Functions, Process
 from geosphreg.terms._random import Levels
 
 _NAMES = {kind: name for name, kind in COMPONENTS.items()}
+_SETTLED = ("usual", "metric", "spacing", "nugget", "order", "neighbours", "variance", "mixture")
 
 
 def tuning_to_plain(spec: Specification) -> dict[str, Any] | None:
@@ -57,6 +62,23 @@ def tuned_from_plain(plain: dict[str, Any], spec: Specification) -> Specificatio
         scatter=replace(spec.scatter, basis=Basis(of_kappa)),
         margin=plain["margin"] and float(plain["margin"]),
     )
+
+
+def dependence_to_plain(spec: Specification) -> dict[str, Any] | None:
+    own = spec.dependence
+    return own and {name: np.asarray(getattr(own, name)).tolist() for name in _SETTLED}
+
+
+def dependence_from_plain(plain: dict[str, Any], first: Dependence) -> Dependence:
+    """The model's `first` dependence as it was settled."""
+    arrays = {name: _checks.finite(name, _checks.numbers(name, plain[name])) for name in _SETTLED}
+    if {arrays[name].shape for name in _SETTLED[:3]} != {first.metric.shape}:
+        raise InputError(f"the ranges are not those of {first.term.name}")
+    own: dict[str, Any] = {
+        name: each if each.ndim else float(each) for name, each in arrays.items()
+    }
+    own |= {"neighbours": _checks.count("neighbours", plain["neighbours"])}
+    return replace(first, **own | {"mixture": tuple(arrays["mixture"].tolist())})
 
 
 def _component(plain: dict[str, Any]) -> Component:

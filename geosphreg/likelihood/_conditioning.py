@@ -40,7 +40,9 @@ def pull_inputs(
 ) -> list[Array]:
     """Those of `pull_program`, with a column for each neighbour of each row of `index`."""
     theirs, own = index[:-1].ravel(), np.tile(means.take(index[-1], 1), len(index) - 1)
-    mixture = np.broadcast_to(np.reshape(dependence.mixture, (-1, 1)), (len(dependence.mixture), len(theirs)))
+    mixture = np.broadcast_to(
+        np.reshape(dependence.mixture, (-1, 1)), (len(dependence.mixture), len(theirs))
+    )
     return [own, means.take(theirs, 1), weights.reshape(1, -1), y.take(theirs, 1), mixture]
 
 
@@ -89,7 +91,9 @@ def conditional(
 ) -> Conditional:
     """That of the last rows of `data`, as many as have `neighbours`. `means` (p, n) are of all."""
     points, n = points_of(data), neighbours.shape[1]
-    found = Conditional(neighbours, np.empty(neighbours.shape), np.empty((len(means), n)), np.empty(n))
+    found = Conditional(
+        neighbours, np.empty(neighbours.shape), np.empty((len(means), n)), np.empty(n)
+    )
     for rows, index in _blocks(neighbours, data.n - n):
         values = weights_of(dependence, parameters, points, index).values
         inputs = pull_inputs(dependence, means, data.y, index, values[:-1])

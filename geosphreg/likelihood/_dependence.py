@@ -29,7 +29,6 @@ from geosphreg.priors._correlation import CorrelationPrior, nugget_of
 from geosphreg.terms._correlation import Correlation
 
 
-
 @dataclass(frozen=True, eq=False)
 class Dependence:
     """A `term`, with what tuning has settled of it. Its blocks are "range" and "nugget"."""
@@ -59,7 +58,9 @@ class Dependence:
         counts, firsts = np.bincount(tracks), np.cumsum([0, *term.widths[:-1]])
         spreads = [np.var(x - (np.bincount(tracks, x) / counts)[tracks]) for x in sites[1:]]
         extents = np.sqrt(np.add.reduceat(spreads, firsts))
-        for part, extent, size in zip(term.inputs, extents, abs(sites[1:][firsts]).max(axis=1), strict=True):
+        for part, extent, size in zip(
+            term.inputs, extents, abs(sites[1:][firsts]).max(axis=1), strict=True
+        ):
             if extent <= 1e-13 * size:
                 within = " within any track" * bool(term.track)
                 raise InputError(f"{term.name}: {part.text} does not vary{within}")

@@ -163,7 +163,10 @@ class _Pass:
         values[:p] = outputs[:p, :n]
         values[p : 2 * p] = outputs[:p, :n] + pulls(dependence, self._at_pulls, n).sum(axis=1)
         values[inner[-1]] += outputs[p:, :n].sum(axis=0) - power * np.log(self._left)
-        inputs, cells = [values, features[errors.sources, :n], np.full((1, n), barrier)], errors.program.cells
+        inputs, cells = (
+            [values, features[errors.sources, :n], np.full((1, n), barrier)],
+            errors.program.cells,
+        )
         tables = errors.program.outputs, cells[[len(cells), -1, 0][order] :]
         (costs, sigmas), self._cells = results(errors.program, inputs, order, *tables)
         self._cells *= patch.weights
@@ -173,11 +176,20 @@ class _Pass:
         """Carry the gradient back to the pulls, the kriging and the link, and add all that up."""
         (link, of_link, dependence, *_), stages = self._stages, self._stages
         p, by_slots, theirs, N = self._p, self._cells[-1], self._index[:-1], self._x.shape[1]
-        (m, n), by_centre, by_log_kappa = theirs.shape, by_slots[p : 2 * p], by_slots[stages.inner[-1]]
+        (m, n), by_centre, by_log_kappa = (
+            theirs.shape,
+            by_slots[p : 2 * p],
+            by_slots[stages.inner[-1]],
+        )
         stages.of_errors.add(self._own, self._cells, gradient, hessian)
 
         pull = pull_program(p, bool(dependence.mixture))
-        tables = [pull.cells[-1], pull.jacobian, pull.cells[:p, : 2 * p], pull.cells[p:-1, p : 2 * p]]
+        tables = [
+            pull.cells[-1],
+            pull.jacobian,
+            pull.cells[:p, : 2 * p],
+            pull.cells[p:-1, p : 2 * p],
+        ]
         tables = [*tables, pull.cells[2 * p, :p]] if self._order == 2 else tables[:1]
         found = results(pull, [*self._at_pulls, np.tile(by_centre, m)], self._order, *tables)
         by_pull, *of_pulls = (each.reshape(*each.shape[:-1], m, n) for each in found)
@@ -195,12 +207,21 @@ class _Pass:
 
         if self._order == 2:
             logs = self._kriged.slopes[:, m] / self._left
-            own = np.tensordot(self._kriged.bends, by_kriged) + stages.power * by_log_kappa * logs @ logs.T
+            own = (
+                np.tensordot(self._kriged.bends, by_kriged)
+                + stages.power * by_log_kappa * logs @ logs.T
+            )
             hessian[np.ix_(self._theta, self._theta)] += own
             self._add_products(hessian, logs, *of_pulls)
 
     def _add_products(
-        self, hessian: Array, logs: Array, jacobian: Array, near: Array, far: Array, by_weight: Array
+        self,
+        hessian: Array,
+        logs: Array,
+        jacobian: Array,
+        near: Array,
+        far: Array,
+        by_weight: Array,
     ) -> None:
         """Add the curvature of the errors and of the pulls, between the slopes of their inputs.
 
@@ -216,7 +237,11 @@ class _Pass:
         means = np.ascontiguousarray(outputs[:, :p])
 
         slopes = np.empty((n, len(inner), outputs.shape[2]))
-        slopes[:, : -p - 1], centre, log_kappa = means[:n, : len(inner) - p - 1], slopes[:, -p - 1 : -1], slopes[:, -1]
+        slopes[:, : -p - 1], centre, log_kappa = (
+            means[:n, : len(inner) - p - 1],
+            slopes[:, -p - 1 : -1],
+            slopes[:, -1],
+        )
         own = jacobian[:, :p].sum(axis=2, keepdims=True) + np.eye(p)[..., None, None]
         centre[:] = gathered(np.dstack([jacobian[:, p:-1], own]), self._index, means)
         centre[..., ends] = np.einsum("ajn,tjn->nat", jacobian[:, -1], of_weights)

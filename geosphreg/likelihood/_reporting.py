@@ -102,7 +102,11 @@ def to_plain(params: Parameters) -> dict[str, Any]:
         "link": {name: block.tolist() for name, block in params.link.arrays.items()},
         "kappa": params.errors.kappa,
         "shape": {name: block.tolist() for name, block in params.errors.shape.items()},
-        **{name: {k: v.tolist() for k, v in blocks.items()} for name, blocks in own.items() if blocks},
+        **{
+            name: {k: v.tolist() for k, v in blocks.items()}
+            for name, blocks in own.items()
+            if blocks
+        },
         **{name: None if block is None else block.tolist() for name, block in optional.items()},
     }
 

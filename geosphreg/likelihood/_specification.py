@@ -83,7 +83,11 @@ class Specification:
 
     @property
     def label(self) -> str:
-        options: list[str | None] = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
+        options: list[str | None] = [
+            self.axes.label,
+            self.mixing.symmetry,
+            "robust" * self.mixing.robust,
+        ]
         options += ["penalised" * self.is_penalised, self.dependence and self.dependence.term.name]
         return ", ".join([self.link._label, f"{self.family.name} errors", *filter(None, options)])
 

@@ -229,16 +229,31 @@ class FitBase(ABC):
 
     @overload
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: Literal[False] = False, cor: Covariates = None
+        self,
+        xs: Covariates = None,
+        xe: Covariates = None,
+        *,
+        coordinates: Literal[False] = False,
+        cor: Covariates = None,
     ) -> Array: ...
 
     @overload
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool, cor: Covariates = None
+        self,
+        xs: Covariates = None,
+        xe: Covariates = None,
+        *,
+        coordinates: bool,
+        cor: Covariates = None,
     ) -> "pd.DataFrame": ...
 
     def predict(
-        self, xs: Covariates = None, xe: Covariates = None, *, coordinates: bool = False, cor: Covariates = None
+        self,
+        xs: Covariates = None,
+        xe: Covariates = None,
+        *,
+        coordinates: bool = False,
+        cor: Covariates = None,
     ) -> "Array | pd.DataFrame":
         """Predict the mean direction at new covariates; by default, at the model's own.
 

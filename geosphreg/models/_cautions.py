@@ -122,7 +122,10 @@ def dependence_advice(fit: SphericalEstimate) -> str | None:
     factor, ordering = symptom
     where, term = f"along {ordering.name}", f"cor({ordering.name})"
     if not ordering.columns:
-        where, term = "along the order of the rows", "cor(t), for a column t that holds each row's time"
+        where, term = (
+            "along the order of the rows",
+            "cor(t), for a column t that holds each row's time",
+        )
     if fit.design.coding.formula is None:
         term = "cor=, with each row's time or place"
     return (

@@ -41,7 +41,13 @@ from geosphreg.links._projected_mobius import GainedLink
 from geosphreg.links._registry import as_link
 from geosphreg.links._smooth import parametric_part
 from geosphreg.models._base import Regression, marked_frame, warn_of
-from geosphreg.models._cautions import dependence_advice, mixture_advice, overflow_doubt, precision_doubt, search_doubt
+from geosphreg.models._cautions import (
+    dependence_advice,
+    mixture_advice,
+    overflow_doubt,
+    precision_doubt,
+    search_doubt,
+)
 from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._options import (
     axis_rule,
@@ -164,7 +170,9 @@ class SphericalRegression(Regression):
     ) -> None:
         mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
         rows = y, xs, xe, xk, weights, missing, groups
-        design = Design.of(*rows, intercept, standardize, self._table, bool(strength), precision, cor)
+        design = Design.of(
+            *rows, intercept, standardize, self._table, bool(strength), precision, cor
+        )
         data, terms, is_auto = design.data, design.coding.terms, link == "auto"
         self._link = as_link("mobius" if is_auto else link)._for_design(design.intercept)
         axes = checked_axes(axes)
@@ -401,7 +409,9 @@ class SphericalRegression(Regression):
         if spec.is_penalised:
             spec, near = in_full(*tuned(spec, data, 0, Pool(), start=near))
         elif spec.dependence:
-            spec, near = with_dependence(Search(spec, route, 0, Pool(), warm=[near] if near else []), data)
+            spec, near = with_dependence(
+                Search(spec, route, 0, Pool(), warm=[near] if near else []), data
+            )
         elif near is None:
             with Pool() as pool:
                 near = self._start(Search(spec, route_for(spec), 0, pool).first_start(data))

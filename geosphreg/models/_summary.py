@@ -298,7 +298,10 @@ def _correlation(fit: AnyFit, level: float) -> list[Table | Lines]:
         "Kernel: Matérn of order {order:g}, on {neighbours} neighbours".format(**table.attrs),
         f"Effective rows, for a common mean: {table.attrs['effective_rows']:,.1f} of {fit.n_obs:,}",
     ]
-    return [Table([*rows, "nugget"], ["estimate", f"{100 * level:g}% interval"], cells), Lines(lines)]
+    return [
+        Table([*rows, "nugget"], ["estimate", f"{100 * level:g}% interval"], cells),
+        Lines(lines),
+    ]
 
 
 def _search(fit: AnyFit) -> list[str]:

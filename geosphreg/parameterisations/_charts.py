@@ -89,7 +89,9 @@ class LinkChart(Chart):
         parts = [link_factors, self.spec.axes.factors(spec.shape.p), concentration, self._shape]
         self._correlation = spec.dependence.start if spec.dependence else {}
         if spec.dependence:
-            parts.append({"range": Positive(len(spec.dependence.metric), limit=1e30), "nugget": Share()})
+            parts.append(
+                {"range": Positive(len(spec.dependence.metric), limit=1e30), "nugget": Share()}
+            )
         factors = {name: factor for part in parts for name, factor in part.items()}
         if len(factors) < sum(map(len, parts)):
             names = [name for part in parts for name in part]
@@ -149,7 +151,8 @@ class LinkChart(Chart):
             spec.axes.name,
             _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
             Scatter(spec.scatter, self._scatter_at(point)),
-            spec.dependence and Correlated(spec.dependence, {k: point[k] for k in self._correlation}),
+            spec.dependence
+            and Correlated(spec.dependence, {k: point[k] for k in self._correlation}),
         )
 
 

@@ -14,6 +14,7 @@ from geosphreg.plotting._comparison import (
     spectra,
 )
 from geosphreg.plotting._concentration import concentration
+from geosphreg.plotting._correlogram import correlogram
 from geosphreg.plotting._curves import curve
 from geosphreg.plotting._density import density
 from geosphreg.plotting._diagnostics import diagnostics, report
@@ -31,6 +32,7 @@ __all__ = [
     "circular",
     "concentration",
     "convergence",
+    "correlogram",
     "curve",
     "data_profile",
     "density",

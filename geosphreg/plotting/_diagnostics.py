@@ -9,11 +9,16 @@ from matplotlib.figure import Figure
 
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import main_plane
+from geosphreg.geometry._sphere import chord_angle
 from geosphreg.inference import case_influence
 from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.inference.tests._dependence import dependence_symptom
+from geosphreg.likelihood._parameters import innovations, unmixed
+from geosphreg.links._base import mean_at
 from geosphreg.models._fit import Fit
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import Panels, panels, same_limits
+from geosphreg.plotting._correlogram import correlogram
 from geosphreg.plotting._curves import curve, response_columns
 from geosphreg.plotting._fits import overview
 from geosphreg.plotting._inputs import Inputs
@@ -37,7 +42,8 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     """Draw six panels that check any fit.
 
     They are its `overview`, `residuals`, `qq`, `residuals_against` the first covariate, the size of
-    the residuals along the range of the fitted means, and each row's Cook's distance.
+    the residuals along the range of the fitted means, and each row's Cook's distance. If the rows
+    depend on each other, or seem to, their `correlogram` takes the place of that.
 
     Parameters
     ----------
@@ -48,15 +54,19 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     -------
     ndarray of Axes
     """
-    can_sample = SphericalEstimate.of(fit).spec.family._can_sample
+    estimate = SphericalEstimate.of(fit)
+    can_sample, is_dependent = (
+        estimate.spec.family._can_sample,
+        estimate.spec.dependence or dependence_symptom(estimate),
+    )
     plots: dict[str, Any] = {
         "Responses and fitted means": overview,
         "Residuals": residuals,
         "Tails": qq if can_sample else _no_qq,
         "Residuals against a covariate": residuals_against,
         "Size of residuals": _sizes,
-        "Influence": _influence,
     }
+    plots |= {"Correlogram": correlogram} if is_dependent else {"Influence": _influence}
     axes = panels(ax, len(plots), 3, _PANEL)
     for panel, (title, plot) in zip(axes, plots.items(), strict=True):
         plot(fit, panel)
@@ -69,13 +79,18 @@ def _no_qq(fit: Fit, ax: Axes) -> None:
 
 
 def _sizes(fit: Fit, ax: Axes) -> None:
-    _, radians = main_plane(fit.predict().T, fit.model.weights)
+    _, radians = main_plane(fit.predict(cor=False).T, fit.model.weights)
     x = np.degrees(radians).round(9)
     scale = Axis("fitted mean", "degrees along its main axis")
-    angles = np.degrees(fit.residuals("geodesic"))[:, None]
+    params, data = unmixed(fit.params, innovations(fit.params, fit.model._design.all_data))
+    angles = (
+        chord_angle(mean_at(params.link, data), data.y.T) / data.unexplained.prod(axis=0) ** 0.5
+    )
+    angles = np.degrees(angles)[:, None]
     title = scatter_with_trend(ax, fit, scale, x, angles, {"row": (BLUE, "o")})
     ax.set_ylim(bottom=0)
-    name_axes(ax, scale.label, "angle from the mean (degrees)")
+    what = "scaled innovation" if len(data.unexplained) else "angle from the mean"
+    name_axes(ax, scale.label, f"{what} (degrees)")
     key(ax, title=title)
 
 

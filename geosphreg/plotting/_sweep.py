@@ -84,7 +84,7 @@ class Sweep:
         return grid if self.against.axis.levels else np.linspace(grid[0], grid[-1], _STEPS)
 
     def means(self, values: Array, held: dict[str, float] | None = None) -> Array:
-        return self._fit.predict(*self._arguments(values, held or self._at)[:2])
+        return self._fit.predict(*self._arguments(values, held or self._at)[:2], cor=False)
 
     def _groups(self) -> Iterator[tuple[str, dict[str, float], Array]]:
         """Each curve's name, the values that are held along it, and which rows are its own."""
@@ -108,7 +108,9 @@ class Sweep:
         try:
             if self._band == "prediction":
                 precision = 1 / known if known else None
-                return prediction_region(fit, *arguments, level=level, precision=precision)
+                return prediction_region(
+                    fit, *arguments, level=level, precision=precision, cor=False
+                )
             if self._band is None:
                 return None
             is_whole = self._band == "simultaneous"

@@ -48,7 +48,10 @@ _NO_ERRORS = VonMisesFisher(1.0)
 
 
 def moment_start(
-    spec: Specification, data: Data, link: Link, base: Array | None = None,
+    spec: Specification,
+    data: Data,
+    link: Link,
+    base: Array | None = None,
     correlated: Correlated | None = None,
 ) -> Parameters:
     """The paper's moment estimates: axes and scales from the residuals, rotated to the base.
@@ -56,7 +59,9 @@ def moment_start(
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
     mean, shares = mean_at(link, data), {}
-    correlated = spec.dependence and (correlated or Correlated(spec.dependence, spec.dependence.start))
+    correlated = spec.dependence and (
+        correlated or Correlated(spec.dependence, spec.dependence.start)
+    )
     if correlated:
         round_ = VonMisesFisher(1 / correlated.model.variance, len(data.y))
         data = innovations(unchecked(link, round_, None, "transport", _correlated=correlated), data)
@@ -132,7 +137,9 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
     same = (family.name, family._options()) == (spec.family.name, spec.family._options())
     same = same and mixing_of(family) == spec.mixing
     own = start._correlated
-    same = same and (own and own.model.term.widths) == (spec.dependence and spec.dependence.term.widths)
+    same = same and (own and own.model.term.widths) == (
+        spec.dependence and spec.dependence.term.widths
+    )
     if not same or (spec.axes.has_axes and (start.Gamma0 is None or start.axes != spec.axes.name)):
         base = None if start.Gamma0 is None else start.Gamma0[:, 0]
         return moment_start(spec, data, link, base)

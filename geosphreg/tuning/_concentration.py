@@ -12,7 +12,14 @@ from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.families._base import log_density, unweighted
 from geosphreg.families._vmf_normaliser import moments
-from geosphreg.likelihood._parameters import Parameters, changed, errors_at, further_kappa, innovations, unmixed
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    changed,
+    errors_at,
+    further_kappa,
+    innovations,
+    unmixed,
+)
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.tuning._linearised import Linearised
 from geosphreg.tuning._priors import Priors

@@ -53,7 +53,10 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
     )  # fmt: skip
     if own:
         start = replace(start, metric=own.blocks["range"], nugget=nugget_of(own.blocks)[0])
-    residuals, (first, *others) = _Residuals(start, means, rows), [term.order] if term.order else _ORDERS
+    residuals, (first, *others) = (
+        _Residuals(start, means, rows),
+        [term.order] if term.order else _ORDERS,
+    )
     roughest = best = residuals.optimum(replace(start, order=first))
     for order in others:
         if (trial := residuals.optimum(replace(best.dependence, order=order))).cost > best.cost:
@@ -110,7 +113,9 @@ class _Residuals:
         """With its gradient in the `logs` of the ranges, the nugget and the variance."""
         data, (nugget, variance), d = self._data, np.exp(logs[-2:]), len(self._means) - 1
         parameters = [*logs[:-2], nugget, *[1 / variance] * len(data.known)]
-        values, slopes, _ = weights_of(dependence, np.array(parameters), self._points, self._index, 1)
+        values, slopes, _ = weights_of(
+            dependence, np.array(parameters), self._points, self._index, 1
+        )
         sums = self._means + np.einsum("ajn,jn->an", self._pulls, values[:-1])
         centres = sums / (lengths := np.linalg.norm(sums, axis=0))
         squares = np.sum((data.y - centres) ** 2, axis=0)

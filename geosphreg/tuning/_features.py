@@ -51,7 +51,13 @@ class KernelFeatures:
     pooled = False
 
     def __init__(
-        self, kernel: Kernel, points: Array, knots: Array, scale: Array, count: float, filter: Any = None
+        self,
+        kernel: Kernel,
+        points: Array,
+        knots: Array,
+        scale: Array,
+        count: float,
+        filter: Any = None,
     ) -> None:
         self._kernel, self._points, self.knots, self._scale = kernel, points, knots, scale
         self._filter = filter

@@ -84,7 +84,10 @@ def with_dependence(search: Search, data: Data) -> tuple[Specification, Paramete
 
     def moments(spec: Specification, start: Parameters) -> tuple[Specification, Parameters]:
         correlated, axes = settled(dependence, start, sample), start.Gamma0
-        spec, base = replace(spec, dependence=correlated.model), None if axes is None else axes[:, 0]
+        spec, base = (
+            replace(spec, dependence=correlated.model),
+            None if axes is None else axes[:, 0],
+        )
         return spec, moment_start(spec, sample, start.link, base, correlated)
 
     def fitted(start: Parameters) -> LocalFit:
@@ -102,7 +105,9 @@ def _approached(spec: Specification, start: Parameters, data: Data) -> Parameter
     curved valley on the manifold, which is nearly straight in the Omega form.
     """
     is_straight = not (Omega().refusal(spec) or (spec.shape.qs and spec.shape.p > 2))
-    route = route_for(spec, ("omega" if is_straight else "manifold", "trust-regions"), max_iterations=100)
+    route = route_for(
+        spec, ("omega" if is_straight else "manifold", "trust-regions"), max_iterations=100
+    )
     for sample in nested_samples(data, SAMPLE):
         if 6 * sample.n < data.n or (is_straight and sample is data):
             fit = LocalFitter(spec, sample, route).fit(start)

@@ -18,7 +18,14 @@ from geosphreg._typing import Array
 from geosphreg.families._base import unweighted
 from geosphreg.geometry._sphere import across, onto_sphere
 from geosphreg.likelihood._dependence import Correlated
-from geosphreg.likelihood._parameters import Parameters, carried_back, given_neighbours, kappa_at, kappa_terms, unmixed
+from geosphreg.likelihood._parameters import (
+    Parameters,
+    carried_back,
+    given_neighbours,
+    kappa_at,
+    kappa_terms,
+    unmixed,
+)
 from geosphreg.links._base import Link, mean_at
 from geosphreg.links._mobius_blocks import stereographic_term
 from geosphreg.links._mobius_link import MobiusLink

@@ -50,7 +50,9 @@ class MixedModels:
             count = int(min(size, most)) if term.n_lengths else size
             knots = term.knots(kernel.stretched(np.exp(own[1:])), model.data, count)
             points = term.points(model.data)
-            blocks.append(KernelFeatures(kernel, points, knots, model.scale, model.count, model.filter))
+            blocks.append(
+                KernelFeatures(kernel, points, knots, model.scale, model.count, model.filter)
+            )
         blocks += [LevelFeatures(Z, Z.T, model.count) for Z in _level_columns(model, self.levels)]
         return MarginalLikelihood(model.rows, blocks)
 

@@ -43,9 +43,13 @@ def restricted(spec: Specification, params: Parameters, data: Data) -> Specifica
         marginal = MixedModels([], priors).of_basis(model, basis)
         return marginal.at(logs).complexity + d * float(np.log(np.linalg.norm(marginal.rows.free)))
 
-    sizes = np.append(np.full(len(centre) - 2, _STEP), np.where(nugget_of(blocks) < 0.4, _STEP, -_STEP))
+    sizes = np.append(
+        np.full(len(centre) - 2, _STEP), np.where(nugget_of(blocks) < 0.4, _STEP, -_STEP)
+    )
     here = half_log_determinant(0 * sizes)
-    once, twice = (np.array([*map(half_log_determinant, k * np.diag(sizes))]) - here for k in (1, 2))
+    once, twice = (
+        np.array([*map(half_log_determinant, k * np.diag(sizes))]) - here for k in (1, 2)
+    )
     # The ridge is in the unit of the linear model, so only the intercept's part depends on that.
     slopes = np.nan_to_num(np.append((4 * once - twice) / (2 * sizes), -d / 2))
     bends = np.nan_to_num(np.append((twice - 2 * once) / sizes**2, 0))

@@ -76,8 +76,15 @@ def tuned(
         priors = Priors(replace(spec, link=first, margin=None), rows)
         candidates = [_searched(priors, seed, pool, n_starts, start)]
         if spec.dependence:
-            plain = [] if start else [without_effects(priors.weak(), candidates[0].params, priors.sample, seed)]
-            candidates += [_Candidate(k, candidates[0].strengths, start=k if priors.has_poles else None) for k in plain]
+            plain = (
+                []
+                if start
+                else [without_effects(priors.weak(), candidates[0].params, priors.sample, seed)]
+            )
+            candidates += [
+                _Candidate(k, candidates[0].strengths, start=k if priors.has_poles else None)
+                for k in plain
+            ]
             candidates = [_given_correlation(priors, each) for each in candidates]
         elif start is None and priors.n_strengths and priors.has_poles:
             candidates.append(_central(priors, candidates[0].params, seed))
@@ -293,7 +300,9 @@ def _projected_link(
     """The link that has the linear model's vectors, times `size`."""
     (C, effects), basis = np.hsplit(size * learnt.coefficients, [learnt.basis.size]), learnt.basis
     data, weighted = (part := _part_of(model)).data, part.weighted
-    left = size * part.response - weighted((basis.sums(C, data) + basis.level_sums(effects, data)).T)
+    left = size * part.response - weighted(
+        (basis.sums(C, data) + basis.level_sums(effects, data)).T
+    )
     columns = zip(priors.columns(part.link, data), learnt.strengths, strict=True)
     X = np.hstack([np.ones((data.n, 1)), *(x / np.sqrt(strength) for x, strength in columns)])
     gram = weighted(X).T @ weighted(X) + np.diag(np.arange(X.shape[1]) > 0)

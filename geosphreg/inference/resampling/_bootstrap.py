@@ -223,7 +223,9 @@ def bootstrap(
     if kind == "clusters" and estimate.design.clusters is None:
         raise InputError("kind: 'clusters' needs a model that was given groups=")
     if kind != "parametric" and (term := estimate.design.coding.correlation):
-        raise InputError(f"kind: {kind!r} would repeat rows, which {term.name} cannot have; use 'parametric'")
+        raise InputError(
+            f"kind: {kind!r} would repeat rows, which {term.name} cannot have; use 'parametric'"
+        )
     if kind != "clusters" and not estimate.spec.dependence and estimate.design.clusters is not None:
         message = f"kind: {kind!r} takes the rows as independent, though they share groups"
         warnings.warn(f"{message}; use kind='clusters'", InferenceWarning, stacklevel=2)

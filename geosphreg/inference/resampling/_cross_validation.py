@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning, InputError
-from geosphreg._typing import Array, PathLike, Seed
+from geosphreg._typing import Array, Duration, PathLike, Seed
 from geosphreg.design._design import Design
 from geosphreg.geometry._sphere import chord_angle
-from geosphreg.inference._estimate import AnyFit, Estimate
-from geosphreg.inference.resampling._folds import Folds, Partition, Split
+from geosphreg.inference._estimate import AnyFit, Estimate, SphericalEstimate
+from geosphreg.inference._kriging import kriged, lead_of, widened
+from geosphreg.inference.resampling._folds import DEFAULT_FOLDS, Folds, Partition, Split
 from geosphreg.inference.resampling._replicates import (
     Record,
     batch_size,
@@ -27,8 +28,6 @@ from geosphreg.inference.resampling._replicates import (
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    pass
 
 _LABEL = "cross-validation"
 
@@ -69,6 +68,7 @@ class Refitting:
     n_starts: int | None
     seed: int
     normalises: bool = True
+    horizon: float | None = None
 
     @classmethod
     def checked(cls, start: str, n_starts: int | None, seed: Seed) -> Self:
@@ -79,6 +79,7 @@ class Refitting:
     def run(self, fit: Estimate, partition: Partition) -> list[Any]:
         """What tells this run from others, for a checkpoint."""
         run = [fingerprint(fit), partition.digest, self.n_starts, self.seed]
+        run += [self.horizon] * bool(self.horizon)
         return [*run, self.start] if self.normalises else run
 
     def trained(self, fit: Estimate, fold: tuple[Design, Data]) -> tuple[Estimate, Data]:
@@ -88,13 +89,18 @@ class Refitting:
     def tested(self, fold: tuple[Estimate, Data]) -> Record:
         refit, held_out = fold
         density = refit.normalised() if self.normalises else refit
-        scores = np.column_stack([refit.oriented_means(held_out), density.logpdf(held_out)])
+        if isinstance(refit, SphericalEstimate) and refit.spec.dependence:
+            new = kriged(refit, held_out, self.horizon)
+            means, rows = refit.oriented(new.centres, held_out), widened(refit, new.rows)
+        else:
+            means, rows = refit.oriented_means(held_out), held_out
+        scores = np.column_stack([means, density.logpdf(rows)])
         return {"status": str(refit.status), "scores": scores.tolist()}
 
 
 def cross_validate(
     fit: AnyFit,
-    cv: Folds = "loo",
+    cv: Folds = DEFAULT_FOLDS,
     *,
     groups: ArrayLike | None = None,
     n_starts: int | None = None,
@@ -103,15 +109,21 @@ def cross_validate(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     start: str = "fresh",
+    n_folds: int = 5,
+    along: ArrayLike | None = None,
+    horizon: Duration | None = None,
 ) -> CrossValidation:
     """Fit the model of `fit` without each fold, and score the rows held out.
 
     Parameters
     ----------
     fit : Fit or PaineFit
-    cv : "loo", int, splitter or iterable
+    cv : "loo", int, "blocked", "rolling", "spatial", splitter or iterable
         Leave one out; that many shuffled folds; a scikit-learn splitter; or pairs of training and
-        test row numbers. A row is held out with all of its weight.
+        test row numbers. A row is held out with all of its weight. For rows that depend on each
+        other, "blocked" holds out stretches of time, and "spatial" patches of the map. "rolling"
+        tests stretches of the second half, each on a fit to all that came before it. Under ``cor``
+        the default is "blocked" for a series, and otherwise "spatial".
     groups : (n,), optional
         Rows with the same label are held out together; by default, the model's own groups. Rows
         that the model dropped may be among them or not. A splitter is given these labels.
@@ -124,13 +136,22 @@ def cross_validate(
         "fresh" fits each fold as if its training rows were all the data. "fit" starts each from
         `fit`, as the paper does. That is far quicker, but it flatters a model with many optima,
         since the held-out rows have helped to choose among them.
+    n_folds : int
+        How many blocked, rolling or spatial folds there are.
+    along : (n,) or (n, k), optional
+        Their rows' times or places. The default is the model's ``cor``; without one, the order of
+        the rows, or a place among the covariates.
+    horizon : float or duration, optional
+        Score held-out rows as `Fit.forecast` predicts them. By default they are kriged from the
+        training rows, as in `Fit.predict`.
 
     Returns
     -------
     CrossValidation
     """
     estimate, refitting = Estimate.of(fit), Refitting.checked(start, n_starts, seed)
-    partition = Partition(cv, estimate.design, groups, refitting.seed)
+    partition = Partition(cv, estimate.design, groups, refitting.seed, n_folds, along)
+    refitting = replace(refitting, horizon=lead_of(estimate.design, horizon))
     # Checkpoints that name no start hold refits from the fit, under the family's own density.
     plain = replace(refitting, normalises=False)
     if checkpoint is not None and belongs_to(checkpoint, _LABEL, plain.run(estimate, partition)):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -14,6 +15,7 @@ from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.design._arrays import common_index, group_codes
 from geosphreg.design._design import Design
+from geosphreg.design._orderings import given_columns, orderings
 
 
 class _Splitter(Protocol):
@@ -23,6 +25,16 @@ class _Splitter(Protocol):
 
 
 Folds: TypeAlias = str | int | _Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+
+#: Kinds of folds that keep dependent rows together.
+_TOGETHER = ("blocked", "rolling", "spatial")
+
+
+class _Default(str):
+    """Stands for "loo", unless the rows depend on each other."""
+
+
+DEFAULT_FOLDS: Folds = _Default("loo")
 
 
 class Split(NamedTuple):
@@ -41,12 +53,24 @@ class Split(NamedTuple):
 class Partition:
     """The `splits` of some rows. `groups` numbers the rows that are held out together, if any."""
 
-    def __init__(self, cv: Any, rows: Design, groups: Any, seed: int) -> None:
+    def __init__(
+        self, cv: Any, rows: Design, groups: Any, seed: int, count: int = 5, along: Any = None
+    ) -> None:
         labels = rows.groups if groups is None else _of_kept_rows(groups, rows)
         self.groups = None if labels is None else group_codes(labels).astype(int)
         self.splits: list[Split] = []
+        splits: Iterable[Split]
         n, digest = len(rows.y), hashlib.sha256()
-        if isinstance(cv, str | Integral):
+        if cv is DEFAULT_FOLDS and labels is None and (term := rows.coding.correlation):
+            cv = "blocked" if term.widths == [1] else "spatial"
+        if isinstance(cv, str) and cv in _TOGETHER:
+            splits = _kept_together(
+                cv, _coordinates(cv, rows, along), _checks.count("n_folds", count, 2)
+            )
+            self.groups = np.zeros(n, int)
+            for fold, split in enumerate(splits := list(splits)):
+                self.groups[split.test] = fold
+        elif isinstance(cv, str | Integral):
             splits = _own_splits(cv, np.arange(n) if self.groups is None else self.groups, seed)
         else:
             splits = _given_splits(cv, rows, labels)
@@ -81,7 +105,7 @@ def _own_splits(cv: Any, groups: Array, seed: int) -> Iterator[Split]:
     unit = "rows" if count == len(groups) else "groups"
     fold_of_group = np.arange(count)
     if isinstance(cv, str):
-        _checks.choice("cv", cv, ("loo",))
+        _checks.choice("cv", cv, ("loo", *_TOGETHER))
     elif _checks.count("cv", cv, least=2) > count:
         raise InputError(f"cv: {cv} folds need at least as many {unit}, and there are {count}")
     else:
@@ -91,6 +115,47 @@ def _own_splits(cv: Any, groups: Array, seed: int) -> Iterator[Split]:
     folds = fold_of_group[groups]
     tests = np.split(folds.argsort(kind="stable"), np.bincount(folds).cumsum()[:-1])
     return (Split(None, test) for test in tests)
+
+
+def _coordinates(kind: str, rows: Design, along: Any) -> Array:
+    """The times (1, n) or the places (k, n) of the rows."""
+    term = rows.coding.correlation
+    if along is not None:
+        found = given_columns("along", along, rows).T
+    elif term is None:
+        places = (each.sites[1:] for each in orderings(replace(rows, weights=np.ones(len(rows.y)))))
+        found = next(
+            (each for each in places if (len(each) > 1) == (kind == "spatial")), np.empty(0)
+        )
+    elif kind == "spatial":  # of a place and a time, the place
+        found = rows.all_data.sites[1 : -1 if term.has_time and sum(term.widths) > 2 else None]
+    else:
+        found = rows.all_data.sites[-1:] if term.has_time else np.empty(0)
+    if not len(found) or (kind != "spatial" and len(found) > 1):
+        wanted = "place" if kind == "spatial" else "time, as one number or date"
+        raise InputError(f"along: {kind} folds need each row's {wanted}")
+    return found
+
+
+def _kept_together(kind: str, points: Array, count: int) -> Iterator[Split]:
+    """Rolling folds train on all that comes before them, so the first half is never tested."""
+    is_rolling, everything = kind == "rolling", np.arange(points.shape[1])
+    blocks = list(_compact(points, everything, count * (1 + is_rolling)))
+    if not all(map(len, blocks)):
+        raise InputError(f"n_folds: the rows have too few times or places for {count} {kind} folds")
+    for k in range(count * is_rolling, len(blocks)):
+        yield Split(np.sort(np.concatenate(blocks[:k])) if is_rolling else None, blocks[k])
+
+
+def _compact(points: Array, rows: Array, count: int) -> Iterator[Array]:
+    """Blocks of about one size, by cutting across the longest side. Tied rows stay together."""
+    if count == 1 or not len(rows):
+        yield from [rows] * count
+        return
+    x, half = points[np.ptp(points[:, rows], axis=1).argmax(), rows], count // 2
+    is_first = x < np.sort(x)[len(x) * half // count]
+    yield from _compact(points, rows[is_first], half)
+    yield from _compact(points, rows[~is_first], count - half)
 
 
 def _given_splits(cv: Any, rows: Design, groups: Array | None) -> Iterator[Split]:

@@ -84,7 +84,10 @@ def _narrowness(means: Array, residuals: Array) -> float:
 def _standardised(params: Parameters, data: Data) -> tuple[Array, Array]:
     """The means (n, p), and residuals of one size across them, of which none is very large."""
     means, family = mean_at(params.link, data), params.errors.family
-    residuals = across(means.T, (data := unmixed(params, data)[1]).y).T * (data.weights > 0.5 * np.minimum(data.weights.max(), 1))[:, None]
+    residuals = (
+        across(means.T, (data := unmixed(params, data)[1]).y).T
+        * (data.weights > 0.5 * np.minimum(data.weights.max(), 1))[:, None]
+    )
     residuals /= np.sqrt(np.minimum(family._variance(kappa_at(params, data)), 1))[:, None]
     lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
     return means, residuals / np.maximum(lengths, 3 * np.median(lengths) + 1e-150)
@@ -120,7 +123,11 @@ def correlogram(fit: AnyFit, along: Any = None) -> "pd.DataFrame":
     import pandas as pd
 
     estimate = SphericalEstimate.of(fit)
-    ordering, data, own = _ordering(estimate, along), estimate.design.data, estimate.params._correlated
+    ordering, data, own = (
+        _ordering(estimate, along),
+        estimate.design.data,
+        estimate.params._correlated,
+    )
     rows = np.flatnonzero(np.isfinite(ordering.sites).all(axis=0))
     rows = rows[in_patches(ordering.sites[:, rows])[:_PAIRED]]
     i, j = np.triu_indices(len(rows), 1)
@@ -143,7 +150,10 @@ def correlogram(fit: AnyFit, along: Any = None) -> "pd.DataFrame":
     columns = {"distance": distances, "correlation": plain}
     if own:
         plain = products(innovations(estimate.params, data))
-        columns |= {"fitted": _fitted(own, data.sites[:, i], data.sites[:, j]), "innovations": plain}
+        columns |= {
+            "fitted": _fitted(own, data.sites[:, i], data.sites[:, j]),
+            "innovations": plain,
+        }
     table = pd.DataFrame({name: np.bincount(bins, each) / pairs for name, each in columns.items()})
     table.insert(1, "pairs", pairs)
     table.insert(3, "limit", 1.96 / np.sqrt(pairs * (len(data.y) - 1)))

@@ -130,17 +130,23 @@ def _some(data: Data) -> Data:
     )
 
 
-def _scores(fit: SphericalEstimate, data: Data, role: str, exposure: float = 1.0) -> tuple[Array, Array]:
+def _scores(
+    fit: SphericalEstimate, data: Data, role: str, exposure: float = 1.0
+) -> tuple[Array, Array]:
     """Squared standardised errors, and the weight that each stands for."""
     some = _some(data)
     frames = frames_at(fit.anchored, some)
     errors = tangent_coordinates(np.einsum("ijk,ji->ik", frames, some.y))
-    covariances = _covariances(uncertainty_of(fit, "observed"), frames, some, role, np.full(some.n, exposure))
+    covariances = _covariances(
+        uncertainty_of(fit, "observed"), frames, some, role, np.full(some.n, exposure)
+    )
     whitened = np.linalg.solve(covariances, errors[..., None])
     return np.vecdot(errors, whitened[..., 0]), some.weights * data.n / some.n
 
 
-def _covariances(observed: Uncertainty, frames: Array, data: Data, role: str, exposure: Array) -> Array:
+def _covariances(
+    observed: Uncertainty, frames: Array, data: Data, role: str, exposure: Array
+) -> Array:
     """The covariances of the residuals of "new" rows, or of "held out" or "fitted" ones.
 
     Each is a row's own, that of any new level, and the mean's. The residual of a row that was

@@ -24,7 +24,10 @@ class Ranges(NamedTuple):
         taken = {*spec.family._estimates(params.errors), "kappa_slopes", "shape_slopes"}
         factors = {k: v for k, v in spec.family._reported(spec.shape.p).items() if k in taken}
         if spec.dependence:
-            factors, taken = factors | {"range": Positive(1), "nugget": Share()}, {*taken, "range", "nugget"}
+            factors, taken = (
+                factors | {"range": Positive(1), "nugget": Share()},
+                {*taken, "range", "nugget"},
+            )
         factors |= of_link(spec.link._reported(spec.shape), taken)
         entries = (_entry(factors.get(name)) for name in block_names(spec, params))
         return cls(*map(np.array, zip(*entries, strict=True)))

@@ -301,7 +301,10 @@ def prediction_region(
         levels = DensityLevels(params.errors, kappa_at(params, data), _checks.generator(seed))
         floors = np.broadcast_to(levels.quantile(1 - level), data.n)
         edges[name] = _Contours(
-            params, new._replace(rows=data), floors, (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level)
+            params,
+            new._replace(rows=data),
+            floors,
+            (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level),
         )
     return Region(
         "prediction", level, frames, list(edges.values()), "+".join(edges), labels, is_axial
@@ -349,4 +352,9 @@ def _by_blocks(
     ellipsoids: Callable[..., Array], frames: Array, data: Data, level: float, *others: Array
 ) -> Array:
     blocks = (slice(i, i + 2048) for i in range(0, data.n, 2048))
-    return np.concatenate([ellipsoids(frames[rows], data.take(rows), level, *(k[rows] for k in others)) for rows in blocks])
+    return np.concatenate(
+        [
+            ellipsoids(frames[rows], data.take(rows), level, *(k[rows] for k in others))
+            for rows in blocks
+        ]
+    )

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import Block, Lanes, constant
-from geosphreg._typing import ConstVector, Table
 from geosphreg._numerics._rows import inner
+from geosphreg._typing import ConstVector, Table
 from geosphreg.likelihood._kernels._slots import Slots, predict
 
 
