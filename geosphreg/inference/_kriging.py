@@ -63,30 +63,36 @@ def kriged(fit: SphericalEstimate, data: Data, horizon: Any = None) -> Kriged:
     a response that is not NaN.
     """
     lead, means, dependence = lead_of(fit.design, horizon), fit.mean(data), fit.spec.dependence
+    if horizon is not None and not len(data.sites):
+        raise InputError("cor: a forecast needs the time of each row")
     if not (dependence and len(data.sites)):
         return Kriged(data, means, means)
-    fitted, has_y = fit.design.data, np.isfinite(data.y).all(axis=0) & bool(len(data.y))
-    seen = np.flatnonzero(has_y & (lead is not None))
-    kept = _not_among(fitted, data.take(seen))
-    known = np.hstack([fitted.sites[:, kept], data.sites[:, seen]])
-    found = nearest(*map(dependence.scaled, (known, data.sites)), dependence.neighbours, lead and lead / dependence.metric[-1])  # fmt: skip
-    # Only the fitted rows that are someone's neighbour are carried along.
-    used = np.unique(found[(found >= 0) & (found < len(kept))])
-    places = np.full(known.shape[1] + 1, -1)
-    places[used], places[len(kept) : -1] = np.arange(len(used)), len(used) + seen
-    sources, y = (
-        fitted.take(kept[used]).without_sites(),
-        np.where(has_y, data.y if len(data.y) else 0, means.T),
+    fitted, own = fit.design.data, _responses(data, fit.design.data)
+    seen = np.flatnonzero(np.isfinite(own.y).all(axis=0) & (lead is not None))
+    kept = _not_among(fitted, own.take(seen))
+    known = dependence.scaled(np.hstack([fitted.sites[:, kept], data.sites[:, seen]]))
+    lead = lead and lead / dependence.metric[-1]
+    found = nearest(known, dependence.scaled(data.sites), dependence.neighbours, lead)
+    # Only the fitted rows that are someone's neighbour go on, with the new ones after them.
+    used, places = (
+        np.unique(found[(found >= 0) & (found < len(kept))]),
+        np.full(len(known.T) + 1, -1),
     )
-    noise = data.known if len(data.known) else np.zeros((len(fitted.known), data.n))
-    pool = replace(
-        Data.from_rows(len(used) + data.n), y=np.hstack([sources.y, y]),
-        known=np.hstack([sources.known, noise[: len(fitted.known)]]),
-        sites=np.hstack([fitted.sites[:, kept[used]], data.sites]),
-    )  # fmt: skip
+    places[used], places[len(kept) : -1] = np.arange(len(used)), len(used) + seen
+    sources, own = fitted.take(kept[used]), own.with_response(np.nan_to_num(own.y))
     at_pool = np.vstack([fit.mean(sources), means]) if len(used) else means
-    given = given_neighbours(fit.params, pool, at_pool, places[found])
-    return Kriged(carried_back(data, means, given), means, given.centres.T, given, sources)
+    given = given_neighbours(
+        fit.params, _responses(sources, fitted).joined(own), at_pool, places[found]
+    )
+    rows = carried_back(data, means, given)
+    return Kriged(rows, means, given.centres.T, given, sources.without_sites())
+
+
+def _responses(data: Data, like: Data) -> Data:
+    """What kriging reads of some rows, in the shapes of `like`. A missing response is NaN."""
+    y = data.y if len(data.y) else np.full((len(like.y), data.n), np.nan)
+    known = data.known.sum(axis=0, keepdims=True)[: len(like.known)]
+    return replace(Data.from_rows(data.n), y=y, known=known, sites=data.sites)
 
 
 def _not_among(fitted: Data, others: Data) -> Array:

@@ -66,7 +66,7 @@ def tuned_from_plain(plain: dict[str, Any], spec: Specification) -> Specificatio
 
 def dependence_to_plain(spec: Specification) -> dict[str, Any] | None:
     own = spec.dependence
-    return own and {name: np.asarray(getattr(own, name)).tolist() for name in _SETTLED}
+    return {k: np.asarray(getattr(own, k)).tolist() for k in _SETTLED} if own else None
 
 
 def dependence_from_plain(plain: dict[str, Any], first: Dependence) -> Dependence:
@@ -78,7 +78,8 @@ def dependence_from_plain(plain: dict[str, Any], first: Dependence) -> Dependenc
         name: each if each.ndim else float(each) for name, each in arrays.items()
     }
     own |= {"neighbours": _checks.count("neighbours", plain["neighbours"])}
-    return replace(first, **own | {"mixture": tuple(arrays["mixture"].tolist())})
+    own |= {"mixture": tuple(arrays["mixture"].tolist())}
+    return replace(first, **own)
 
 
 def _component(plain: dict[str, Any]) -> Component:

@@ -80,6 +80,10 @@ class Dependence:
     def start(self) -> Point:
         return {"range": self.metric, "nugget": np.arcsin(np.sqrt([self.nugget]))}
 
+    def at(self, point: Point | None = None) -> "Correlated":
+        """With the blocks that are among those of `point`; by default, at its `start`."""
+        return Correlated(self, {k: (point or self.start)[k] for k in ("range", "nugget")})
+
     @property
     def prior(self) -> CorrelationPrior:
         """That of a penalised model."""

@@ -41,7 +41,7 @@ class _Patch(NamedTuple):
 
     rows: Array
     #: (m + 1, n): the places in `rows` of each one's neighbours, and of itself.
-    index: Array
+    table: Array
     weights: Array
 
 
@@ -88,10 +88,10 @@ class DependentLikelihood(CompiledLikelihood):
         self._points, p = points_of(data), slots.p
         # Round errors see only the centre, and oval ones the mean too, for their axes.
         inner = [*range(0 if spec.axes.has_axes else p, 2 * p), slots.log_kappa]
+        of_errors, of_link = map(_Runs.of, np.split(slots.runs, [slots.smooth]))
         self._stages = _Stages(
-            link, _Runs.of(slots.runs[slots.smooth :]), dependence,
-            len(dependence.metric) + 1 + len(data.known), errors, _Runs.of(slots.runs[: slots.smooth]),
-            np.array(inner), spec.family._precision_power, self._plan.barrier,
+            link, of_link, dependence, len(dependence.metric) + 1 + len(data.known), errors,
+            of_errors, np.array(inner), spec.family._precision_power, self._plan.barrier,
         )  # fmt: skip
 
     def coefficients(self, at: Ambient, prior: Prior) -> Boxed:
@@ -144,7 +144,7 @@ class _Pass:
         order: int,
     ) -> None:  # fmt: skip
         link, of_link, dependence, T, errors, of_errors, inner, power, barrier = stages
-        self._stages, self._order, self._index = stages, order, patch.index.astype(np.int64)
+        self._stages, self._order, self._index = stages, order, patch.table.astype(np.int64)
         n, self._theta = len(patch.weights), len(coefficients) - 1 - T + np.arange(T)
         p = self._p = (inner[-2] + 1) // 2
 
@@ -260,7 +260,7 @@ class _Pass:
         second = self._cells[rows, inner]
         second[len(inner) :] *= 2 * self._own[:, None]
         products = _products(slopes, gathered(second[: len(inner), :, None], itself, slopes))
-        mixed = sum(second[len(inner) :, k] @ slopes[:, k] for k in range(len(inner)))
+        mixed = (second[len(inner) :].swapaxes(0, 1) @ slopes.swapaxes(0, 1)).sum(axis=0)
         places = np.append(of_link.places, self._theta)
         hessian[np.ix_(places, places)] += (products + _products(means, curved))[: K + T, : K + T]
         hessian[np.ix_(of_errors.places, places)] += mixed[:, : K + T]

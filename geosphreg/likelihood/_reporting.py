@@ -11,7 +11,6 @@ from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import after_first, rotation_signs
 from geosphreg._typing import Array
 from geosphreg.families._axes import TiedBase
-from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.likelihood._specification import Specification
@@ -75,8 +74,8 @@ def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
     found |= {name: block for name, block in slopes.items() if block is not None}
     if params._correlated:
         model, blocks = params._correlated
-        angles = np.array(model.term.units) == "degrees"
-        found["range"] = np.where(angles, np.degrees(blocks["range"]), blocks["range"])
+        units = [np.degrees(1) if part.direction else 1 for part in model.term.inputs]
+        found["range"] = blocks["range"] * units
         found["nugget"] = nugget_of(blocks)[0]
     return found | of_link(spec.link._estimates(params.link), found)
 
@@ -132,6 +131,6 @@ def from_plain(plain: dict[str, Any], spec: Specification) -> Parameters:
     params = Parameters(
         link, errors, plain["Gamma0"], axes=spec.axes.name, kappa_slopes=plain["kappa_slopes"]
     )
-    correlated = spec.dependence and Correlated(spec.dependence, correlation)
+    correlated = spec.dependence.at(correlation) if spec.dependence else None
     params = changed(params, _scatter=Scatter(spec.scatter, scatter), _correlated=correlated)
     return described(spec, params)

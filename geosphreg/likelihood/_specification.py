@@ -83,12 +83,13 @@ class Specification:
 
     @property
     def label(self) -> str:
-        options: list[str | None] = [
+        options = [
             self.axes.label,
             self.mixing.symmetry,
             "robust" * self.mixing.robust,
         ]
-        options += ["penalised" * self.is_penalised, self.dependence and self.dependence.term.name]
+        options += ["penalised" * self.is_penalised]
+        options += [self.dependence.term.name] if self.dependence else []
         return ", ".join([self.link._label, f"{self.family.name} errors", *filter(None, options)])
 
     def for_rows(self, data: Data) -> "Specification":

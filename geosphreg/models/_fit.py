@@ -257,10 +257,10 @@ class Fit(FitBase):
         Returns
         -------
         pandas.DataFrame
-            The ``estimate``, ``lower`` and ``upper`` of each range, and of the nugget. A range is in
-            its covariate's units: days for dates, and degrees for a direction. ``.attrs`` has the
-            kernel's "order", each row's number of "neighbours", and the "effective_rows": how many
-            independent ones would know a common mean as well.
+            The ``estimate``, ``lower`` and ``upper`` of each range, and of the nugget. A range is
+            in its covariate's units: days for dates, and degrees for a direction. ``.attrs`` has
+            the kernel's "order", each row's number of "neighbours", and the "effective_rows": how
+            many independent ones would know a common mean as well.
         """
         if (dependence := self._estimate.spec.dependence) is None:
             raise InputError("fit: its rows are independent; add a term cor(t) to its formula")

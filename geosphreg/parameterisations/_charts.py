@@ -15,7 +15,6 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor, Fixed, Positive, Share
 from geosphreg.geometry._space import Space
-from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, anchor_of, unchecked
 from geosphreg.likelihood._reporting import canonical, described
 from geosphreg.likelihood._scatter import Scatter, contrasts
@@ -151,8 +150,7 @@ class LinkChart(Chart):
             spec.axes.name,
             _checks.frozen(point["kappa_slopes"]) if spec.qk else None,
             Scatter(spec.scatter, self._scatter_at(point)),
-            spec.dependence
-            and Correlated(spec.dependence, {k: point[k] for k in self._correlation}),
+            spec.dependence.at(point) if spec.dependence else None,
         )
 
 

@@ -55,7 +55,7 @@ class Restriction(Component):
     """The determinant that makes a likelihood the restricted one (Patterson and Thompson, 1971).
 
     Without it the fitted mean takes up some of the slow part of the errors, and the range comes out
-    too short. It is a parabola with these `slopes` and `bends` at the `centre` of its `coordinates`.
+    too short. It is a parabola in its `coordinates`, with `slopes` and `bends` at their `centre`.
     """
 
     centre: Array

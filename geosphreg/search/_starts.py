@@ -59,9 +59,7 @@ def moment_start(
     `base` is used only if the model leaves it free; its default is the sample mean.
     """
     mean, shares = mean_at(link, data), {}
-    correlated = spec.dependence and (
-        correlated or Correlated(spec.dependence, spec.dependence.start)
-    )
+    correlated = (correlated or spec.dependence.at()) if spec.dependence else None
     if correlated:
         round_ = VonMisesFisher(1 / correlated.model.variance, len(data.y))
         data = innovations(unchecked(link, round_, None, "transport", _correlated=correlated), data)
@@ -84,7 +82,7 @@ def moment_start(
 
 
 def central_link(link: LinkModel, data: Data, rng: np.random.Generator) -> Link:
-    """The least-squares Möbius link whose poles are amid the rows; of another form, its first start."""
+    """The least-squares Möbius link whose poles are amid the rows; or any other's first start."""
     if not isinstance(link, Mobius):
         return link._start(data, rng, 0)
     held = link._rs1
@@ -93,7 +91,7 @@ def central_link(link: LinkModel, data: Data, rng: np.random.Generator) -> Link:
 
 
 def without_effects(spec: Specification, fitted: Parameters, data: Data, seed: int) -> Parameters:
-    """A start whose means hardly move. A fit to dependent rows as if they were not finds false effects."""
+    """A start whose means hardly move. Dependent rows show false effects to a `fitted` link."""
     rows = unmixed(fitted, data)[1]
     rows = rows.with_response(direction(rows.y_frame[:, :1] + 0.01 * rows.y))
     link = spec.link._adopt(central_link(spec.link, rows, np.random.default_rng(seed)))

@@ -68,7 +68,7 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
         found = replace(found, neighbours=_enough(found, data))
     if own and own.model.order == found.order:  # the family's own estimates are the better start
         found = replace(found, metric=start.metric, nugget=start.nugget)
-    return Correlated(found, found.start)
+    return found.at()
 
 
 def _mixture(params: Parameters, data: Data) -> tuple[float, ...]:
@@ -101,9 +101,10 @@ class _Residuals:
         first = np.log([*start.metric, np.clip(start.nugget, 1e-3, 0.9), start.variance])
         bounds = [*np.log(start.usual)[:, None] + [-15, 15], (-18, -1e-3), first[-1] + [-15, 15]]
         scale = self._data.weights.sum() ** 0.5  # so that a first step of length one is sensible
+        options = {"maxfun": 60, "ftol": 1e-6, "gtol": 0.1 / scale}
         found = minimize(
             lambda logs: tuple(each / scale for each in self._cost(start, logs)), first, jac=True,
-            method="L-BFGS-B", bounds=bounds, options={"maxfun": 60, "ftol": 1e-6, "gtol": 0.1 / scale},
+            method="L-BFGS-B", bounds=bounds, options=options,
         )  # fmt: skip
         *_, nugget, variance = (values := np.exp(found.x)).tolist()
         best = replace(start, metric=values[:-2], nugget=nugget, variance=variance)

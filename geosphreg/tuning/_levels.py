@@ -16,7 +16,7 @@ from geosphreg.terms._random import RandomEffect
 
 
 def in_full(spec: Specification, params: Parameters) -> tuple[Specification, Parameters]:
-    """The model with the effects of its levels among its parameters, for autograd or dependent rows."""
+    """The model with the effects of its levels among its parameters, for autograd or for cor."""
     if not spec.n_levels:
         return spec, params
     link = with_dense_levels(cast(SmoothLink, params.link))

@@ -37,7 +37,7 @@ def restricted(spec: Specification, params: Parameters, data: Data) -> Specifica
         ranges, own = np.split(centre[:-1] + step, [-1])
         nugget = np.clip(np.expm1(own) * prior.unit_of_nugget(ranges), 0, 1)
         point = {"range": np.exp(ranges), "nugget": np.arcsin(np.sqrt(nugget))}
-        moved = changed(params, _correlated=Correlated(dependence, point))
+        moved = changed(params, _correlated=dependence.at(point))
         model = linearised(moved, data, afresh=bool(spec.link._projection))
         model = replace(model, known=ridge.known) if ridge else model
         marginal = MixedModels([], priors).of_basis(model, basis)

@@ -112,7 +112,7 @@ def _are_many_far(cosines: Array, data: Data) -> bool:
 
 
 def _goes_round(priors: Priors, candidate: _Candidate) -> bool:
-    """Whether it is the mean that goes all round. Dependent errors can wander there by themselves."""
+    """Whether it is the mean that goes all round. Dependent errors can wander round by chance."""
     _, start = cast(_Model, _learnt(priors, [candidate]))
     rows = unmixed(candidate.params, priors.sample)[1]
     return not _are_many_far(np.vecdot(mean_at(start.link, rows), rows.y.T), rows)

@@ -78,7 +78,7 @@ class Refitting:
 
     def run(self, fit: Estimate, partition: Partition) -> list[Any]:
         """What tells this run from others, for a checkpoint."""
-        run = [fingerprint(fit), partition.digest, self.n_starts, self.seed]
+        run: list[Any] = [fingerprint(fit), partition.digest, self.n_starts, self.seed]
         run += [self.horizon] * bool(self.horizon)
         return [*run, self.start] if self.normalises else run
 

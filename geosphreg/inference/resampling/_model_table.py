@@ -149,8 +149,8 @@ def compare_models(
     }
     better = better_optima(spherical, {}, "table.attrs['better']")
     if cv is not None:
-        rows = next((k for k in estimates if k.design.cor is not None), estimates[0]).design
-        partition = Partition(cv, rows, groups, refitting.seed)
+        design = next((k for k in estimates if k.design.cor is not None), estimates[0]).design
+        partition = Partition(cv, design, groups, refitting.seed)
         simple = _baselines(estimates, names) if baselines else {}
         if simple:
             rows = [{"n_params": each.n_params, "status": "baseline"} for each in simple.values()]

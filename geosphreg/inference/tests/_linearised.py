@@ -63,7 +63,7 @@ class _Columns(NamedTuple):
 
 
 class _Null(NamedTuple):
-    """A linear model without a term: its `response` (n, k), and the share of a column that is shown."""
+    """A linear model without a term: its `response` (n, k), and how much of a column shows."""
 
     model: Linearised
     response: Array
@@ -131,7 +131,7 @@ class _LinearisedTester:
 
     def _outcome(self, term: Term, null: _Null, groups: Array | None) -> Outcome:
         (model, response, shown, others), rng = null, np.random.default_rng(self._seed)
-        levels = PastLevels(others.levels, model, shown)
+        levels = PastLevels(others.levels, model.data, shown * model.scale, model.filter)
         free, ridged = (levels(shown * model.weighted(each)) for each in others[:2])
         basis = _span(free)
         ridged = ridged - basis @ (basis.T @ ridged)

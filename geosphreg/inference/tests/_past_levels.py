@@ -1,27 +1,29 @@
 """Random effects that are no part of a test, taken out of its columns in linear time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from geosphreg._data import Data
 from geosphreg._numerics._sparse import SparseCholesky
 from geosphreg._typing import Array
 from geosphreg.links._basis import Basis
 from geosphreg.terms._random import Levels
-from geosphreg.tuning._linearised import Linearised
 
 
 class PastLevels:
     """Takes columns to ones whose products are those under V⁻¹, where V = I + Z Zᵀ.
 
-    Z has the `levels` at the rows of `model`, times `shown` (n, 1). A column becomes its residuals
-    from a ridge regression on Z, with a further row for each level's coefficient.
+    Z has the `levels` at the rows of `data`, times `scale` (n, 1) and through any `filter`. A
+    column becomes its residuals from a ridge regression on Z, with one more row for each level.
     """
 
-    def __init__(self, levels: Sequence[Levels], model: Linearised, shown: Array | float) -> None:
+    def __init__(self, levels: Sequence[Levels], data: Data, scale: Array, filter: Any) -> None:
         basis = Basis((), levels=tuple(levels))
-        self._Z = Z = model.filtered(basis.level_matrix(model.data, model.scale * shown))
+        Z = basis.level_matrix(data, scale)
+        self._Z = Z = Z if filter is None else filter @ Z
         self._seen, self._counts = np.unique(Z.indices), basis.level_counts
         ridge = Z.T @ Z + sparse.eye_array(Z.shape[1])
         self._factor = SparseCholesky(ridge, basis.level_counts) if levels else None

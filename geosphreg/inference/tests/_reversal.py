@@ -13,6 +13,7 @@ from geosphreg.geometry._sphere import carried_axes
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference.tests._past_levels import PastLevels
 from geosphreg.likelihood._parameters import memberships_at, relative_kappa, unmixed
+from geosphreg.tuning._linearised import linearised
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,20 @@ def reversal_test(fit: AnyFit, level: float = 0.95) -> ReversalTest:
     if estimate.spec.mixing.symmetry != "polarity":
         raise InputError("fit: a reversal test needs a model with symmetry='polarity'")
     params, data, basis = estimate.params, estimate.design.data, estimate.spec.link._basis
-    chances, rows = memberships_at(params, data), unmixed(params, data)[1]
+    chances, rows = memberships_at(params, data), unmixed(params, estimate.innovations)[1]
     is_reversed = chances["reversed"] > chances["normal"]
     counts = [float(rows.weights @ side) for side in (~is_reversed, is_reversed)]
     if min(counts) < 1:
         raise InputError("fit: all of its rows have one polarity, so there is nothing to compare")
 
     axes, d = carried_axes(rows.y_frame, estimate.mean(data)), len(data.y) - 1
-    roots = np.sqrt(rows.weights * relative_kappa(params, data))[:, None]
-    both = roots * np.column_stack([is_reversed, np.einsum("ijk,ki->ij", axes, rows.y)])
-    free = roots * np.vstack([np.ones(data.n), data.xs, data.xe]).T
-    ridged = roots * basis.features(data).T if basis else free[:, :0]
-    levels = PastLevels(basis.levels if basis else (), data, roots)
+    roots = np.sqrt(rows.weights * relative_kappa(params, rows))[:, None]
+    model = linearised(params, data)
+    polarity = model.filtered(roots * is_reversed[:, None])
+    both = np.hstack([polarity, roots * np.einsum("ijk,ki->ij", axes, rows.y)])
+    free = model.filtered(roots * np.vstack([np.ones(data.n), data.xs, data.xe]).T)
+    ridged = model.filtered(roots * basis.features(data).T) if basis else free[:, :0]
+    levels = PastLevels(basis.levels if basis else (), data, roots, model.filter)
     both, free, ridged = map(levels, (both, free, ridged))
     left, used = _residuals(both, free, ridged)
     x, r, size = left[:, 0], left[:, 1:], left[:, 0] @ both[:, 0]
