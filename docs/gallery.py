@@ -196,6 +196,18 @@ plotting.residuals_against(field, right, covariate="age")
 plt.show()
 
 # %% [markdown]
+# ## Series and maps
+#
+# `correlogram` shows whether [rows that are close](guide/series.md) have residuals that are alike.
+# Under `cor` it adds the fitted correlation, and that of the innovations.
+
+# %%
+drifter = pd.DataFrame({"hour": np.arange(400)})
+drifter["heading"] = 90 + np.convolve(rng.normal(0, 8, 459), 0.85 ** np.arange(60), "valid")
+plotting.correlogram(from_formula("bearing(heading) ~ cor(hour)", drifter).fit())
+plt.show()
+
+# %% [markdown]
 # ## Whole pages
 #
 # `diagnostics` has six panels. `report` adds the curves to them, and is what the command line's
