@@ -55,7 +55,7 @@ def described(fit: "gsr.Fit | gsr.PaineFit", level: float = 0.95) -> dict[str, A
 def _correlation(fit: "gsr.Fit", level: float) -> dict[str, Any]:
     if SphericalEstimate.of(fit).spec.dependence is None:
         return {}
-    return records(table := fit.correlation(level)) | table.attrs
+    return {"estimates": records(table := fit.correlation(level)), **table.attrs}
 
 
 def uncertainty(fit: Any, table: Any, level: float, horizon: Any) -> dict[str, Any]:

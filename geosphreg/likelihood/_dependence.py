@@ -8,7 +8,7 @@ direction of
 
 with the weights w of kriging. The error about that centre is the family's, and its variance is the
 share that kriging leaves. So each factor is a density on the sphere. With small scatter the whole
-is a Gaussian process with a Matérn kernel and a nugget.
+is a Gaussian process with a nugget.
 """
 
 from collections.abc import Hashable
@@ -25,23 +25,29 @@ from geosphreg._numerics._neighbours import predecessors
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.geometry._sphere_maps import transport
-from geosphreg.priors._correlation import CorrelationPrior, nugget_of
+from geosphreg.priors._correlation import (
+    USUAL_ORDER,
+    CorrelationPrior,
+    blocks_of,
+    nugget_of,
+    order_of,
+)
 from geosphreg.terms._correlation import Correlation
 
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """A `term`, with what tuning has settled of it. Its blocks are "range" and "nugget"."""
+    """A `term`, with what tuning has settled of it. Its blocks are those of `start`."""
 
     term: Correlation
     #: For each input, a range midway between the spacing of the rows and their extent.
     usual: Array
-    #: The ranges by which the neighbours are found. A fit starts from them, and from this `nugget`.
+    #: The ranges by which the neighbours are found. A fit starts from them, and from the next two.
     metric: Array
+    nugget: float
+    order: float
     #: For each input, a typical step from a row to its nearest earlier neighbour.
     spacing: Array
-    nugget: float = 0.1
-    order: float = 0.5
     neighbours: int = 6
     #: Stands for the variance of the errors where κ is no parameter, to weigh known ones against.
     variance: float = 1.0
@@ -66,23 +72,28 @@ class Dependence:
                 raise InputError(f"{term.name}: {part.text} does not vary{within}")
         dimension = sum(width - (width > 1) for width in term.widths)
         usual = extents / counts.mean() ** (0.5 / dimension)
-        return cls(term, usual, usual, usual, order=term.order or 0.5)
+        return cls(term, usual, usual, 0.1, term.order or USUAL_ORDER, usual)
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"_graphs": []}
 
     @property
-    def key(self) -> Hashable:
+    def has_free_order(self) -> bool:
+        """Below 1, the order is a parameter unless the user has set it."""
+        return self.term.order is None and self.order < 1
+
+    @property
+    def key(self) -> tuple[Hashable, ...]:
         """Those with equal keys have the same traces."""
-        return self.order, *self.term.widths, bool(self.mixture)
+        return self.has_free_order or self.order, *self.term.widths, bool(self.mixture)
 
     @property
     def start(self) -> Point:
-        return {"range": self.metric, "nugget": np.arcsin(np.sqrt([self.nugget]))}
+        return blocks_of(self.metric, self.nugget, self.order if self.has_free_order else None)
 
     def at(self, point: Point | None = None) -> "Correlated":
         """With the blocks that are among those of `point`; by default, at its `start`."""
-        return Correlated(self, {k: (point or self.start)[k] for k in ("range", "nugget")})
+        return Correlated(self, {k: (point or self.start)[k] for k in self.start})
 
     @property
     def prior(self) -> CorrelationPrior:
@@ -104,9 +115,9 @@ class Dependence:
         return found
 
     def parameters(self, blocks: Point, variance: Boxed, has_known: bool) -> Boxed:
-        """Those of `covariance`: the log ranges, the nugget, and any weight of known variances."""
-        weight = [np.ones(1) / variance] * has_known
-        return anp.concatenate([anp.log(blocks["range"]), nugget_of(blocks), *weight])
+        """Those of `covariance`: log ranges, the nugget, and any order and weight of known ones."""
+        others = [order_of(blocks, 0)] * self.has_free_order + [np.ones(1) / variance] * has_known
+        return anp.concatenate([anp.log(blocks["range"]), nugget_of(blocks), *others])
 
     def covariance(
         self, parameters: Boxed, steps: Boxed, both: Boxed, same: Boxed, known: Boxed
@@ -120,8 +131,14 @@ class Dependence:
         logs = (parameters[k] for k in np.arange(count).repeat(self.term.widths))
         squares = sum((x * x + 1e-60) * anp.exp(-2 * k) for x, k in zip(steps, logs, strict=True))
         nugget = parameters[count]
-        noise = known * parameters[count + 1] if len(parameters) > count + 1 else 0
-        return (1 - nugget) * kernel(squares, self.order) * both + nugget * same + noise
+        noise = known * parameters[-1] if len(parameters) > count + 1 + self.has_free_order else 0
+        if self.order > 1:  # Matérn's
+            d = anp.sqrt(2 * self.order * squares)
+            kernel = (1 + d + d * d / 3 * (self.order > 2)) * anp.exp(-d)
+        else:  # the powered exponential is as rough as Matérn's, and needs no Bessel function
+            order = parameters[count + 1] if self.has_free_order else self.order
+            kernel = anp.exp(-anp.exp(order * anp.log(squares)))
+        return (1 - nugget) * kernel * both + nugget * same + noise
 
     def given(self, parameters: Boxed, mean: Boxed, data: Data) -> tuple[Boxed, Boxed]:
         """Each row's centre (p, n), and the share (n,) of its variance that is left."""
@@ -144,18 +161,6 @@ class Correlated(NamedTuple):
 
     model: Dependence
     blocks: Point
-
-
-def kernel(squares: Boxed, order: float) -> Boxed:
-    """The correlation at these squared distances, in ranges.
-
-    It is Matérn's at the orders 1/2, 3/2 and 5/2. At any below 1 it is the powered exponential,
-    which is as rough as Matérn's and needs no Bessel function.
-    """
-    if order < 1:
-        return anp.exp(-(squares**order))
-    d = anp.sqrt(2 * order * squares)
-    return (1 + d + d * d / 3 * (order > 2)) * anp.exp(-d)
 
 
 def with_own(neighbours: Array, rows: Array) -> Array:

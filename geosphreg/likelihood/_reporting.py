@@ -15,7 +15,7 @@ from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import Scatter
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._smooth import vectors_of
-from geosphreg.priors._correlation import nugget_of
+from geosphreg.priors._correlation import nugget_of, order_of
 
 
 def canonical(spec: Specification, params: Parameters) -> Parameters:
@@ -77,6 +77,7 @@ def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
         units = [np.degrees(1) if part.direction else 1 for part in model.term.inputs]
         found["range"] = blocks["range"] * units
         found["nugget"] = nugget_of(blocks)[0]
+        found |= {"order": order_of(blocks, 0)[0]} if "order" in blocks else {}
     return found | of_link(spec.link._estimates(params.link), found)
 
 

@@ -257,16 +257,18 @@ class Fit(FitBase):
         Returns
         -------
         pandas.DataFrame
-            The ``estimate``, ``lower`` and ``upper`` of each range, and of the nugget. A range is
-            in its covariate's units: days for dates, and degrees for a direction. ``.attrs`` has
-            the kernel's "order", each row's number of "neighbours", and the "effective_rows": how
-            many independent ones would know a common mean as well.
+            The ``estimate``, ``lower`` and ``upper`` of each range, of the nugget, and of the
+            kernel's order if that is a parameter. A range is in its covariate's units: days for
+            dates, and degrees for a direction. ``.attrs`` has the "order" in any case, each row's
+            number of "neighbours", and the "effective_rows": how many independent ones would know
+            a common mean as well.
         """
         if (dependence := self._estimate.spec.dependence) is None:
             raise InputError("fit: its rows are independent; add a term cor(t) to its formula")
         table = intervals_of(self._estimate, level, "auto")[0].drop(columns="std_err")
-        table = table[table.index.str.match(r"range\[|nugget$")]
-        table.attrs = {"order": dependence.order, "neighbours": dependence.neighbours}
+        table = table[table.index.str.match(r"range\[|(nugget|order)$")]
+        table.attrs = {"order": table["estimate"].get("order", dependence.order)}
+        table.attrs["neighbours"] = dependence.neighbours
         table.attrs["effective_rows"] = effective_rows(self._estimate)
         return table
 

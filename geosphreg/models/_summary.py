@@ -295,11 +295,15 @@ def _correlation(fit: AnyFit, level: float) -> list[Table | Lines]:
     ]
     lines = [
         "nugget: the share of the errors' variance that is each row's own",
-        "Kernel: Matérn of order {order:g}, on {neighbours} neighbours".format(**table.attrs),
+        "Kernel: of order {order:.2g}, on {neighbours} neighbours; at 0.5 it is the exponential".format(
+            **table.attrs
+        ),
         f"Effective rows, for a common mean: {table.attrs['effective_rows']:,.1f} of {fit.n_obs:,}",
     ]
     return [
-        Table([*rows, "nugget"], ["estimate", f"{100 * level:g}% interval"], cells),
+        Table(
+            [*rows, *table.index[len(rows) :]], ["estimate", f"{100 * level:g}% interval"], cells
+        ),
         Lines(lines),
     ]
 

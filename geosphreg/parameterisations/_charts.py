@@ -88,8 +88,9 @@ class LinkChart(Chart):
         parts = [link_factors, self.spec.axes.factors(spec.shape.p), concentration, self._shape]
         self._correlation = spec.dependence.start if spec.dependence else {}
         if spec.dependence:
+            ranges = Positive(len(spec.dependence.metric), limit=1e30)
             parts.append(
-                {"range": Positive(len(spec.dependence.metric), limit=1e30), "nugget": Share()}
+                {name: ranges if name == "range" else Share() for name in self._correlation}
             )
         factors = {name: factor for part in parts for name, factor in part.items()}
         if len(factors) < sum(map(len, parts)):

@@ -33,8 +33,8 @@ def n_identified(
     A user's model that `was_full` in rank on other rows is taken to have no redundancy of its own.
     """
     dim = dimension(spec) if dim is None else dim
-    if spec.dependence:  # the ranges and the nugget have nothing to do with the covariates
-        own, spec = len(spec.dependence.metric) + 1, replace(spec, dependence=None)
+    if spec.dependence:  # its parameters have nothing to do with the covariates
+        own, spec = sum(map(len, spec.dependence.start.values())), replace(spec, dependence=None)
         return own + n_identified(spec, data.without_sites(), link, dim - own, was_full)
     is_own = spec.link._parametric._is_own or spec.family._is_own
     if not is_own:

@@ -1,7 +1,7 @@
 """Settling a `Dependence`: its metric, its order and its neighbours, with the means held.
 
 The residuals are taken to be Gaussian for this, which gives their best linear predictor whatever
-their tails. The ranges and the nugget that are found are only where the fit itself starts.
+their tails. The parameters that are found are only where the fit itself starts.
 """
 
 from dataclasses import replace
@@ -20,11 +20,18 @@ from geosphreg.likelihood._conditioning import points_of, pull_inputs, pulls, we
 from geosphreg.likelihood._dependence import Correlated, Dependence, with_own
 from geosphreg.likelihood._parameters import Parameters, unmixed
 from geosphreg.links._base import mean_at
-from geosphreg.priors._correlation import RANGE_DEVIATION, nugget_of
+from geosphreg.priors._correlation import (
+    ORDER_DEVIATION,
+    ORDERS,
+    RANGE_DEVIATION,
+    USUAL_ORDER,
+    nugget_of,
+    order_of,
+)
 
-#: The orders that are tried, and what any but the first must gain in log-likelihood. Too rough a
-#: kernel errs towards wide regions.
-_ORDERS, _GAIN = (0.5, 0.6, 0.7, 0.85, 1.5, 2.5), 1.0
+#: The orders of differentiable kernels, and what each must gain in log-likelihood over the last.
+#: Too rough a kernel errs towards wide regions.
+_SMOOTHER, _GAIN = (1.5, 2.5), 2.0
 #: The numbers of neighbours that are tried. The order is chosen with a few, or at first with fewer.
 _NEIGHBOURS, _WORKING, _FIRST = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48), 12, 6
 #: Neighbours are enough if twice as many change the mean log variance of a row, and the log of the
@@ -32,6 +39,7 @@ _NEIGHBOURS, _WORKING, _FIRST = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48), 12, 6
 _ENOUGH = 1e-3, 0.05
 #: Stands for the logarithm of odds of zero.
 _NEVER = -1e15
+_FAR = np.array([-15, 15])
 
 
 class _Optimum(NamedTuple):
@@ -52,22 +60,20 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
         neighbours=term.neighbours or (_WORKING if own else _FIRST),
     )  # fmt: skip
     if own:
-        start = replace(start, metric=own.blocks["range"], nugget=nugget_of(own.blocks)[0])
-    residuals, (first, *others) = (
-        _Residuals(start, means, rows),
-        [term.order] if term.order else _ORDERS,
-    )
-    roughest = best = residuals.optimum(replace(start, order=first))
-    for order in others:
-        if (trial := residuals.optimum(replace(best.dependence, order=order))).cost > best.cost:
+        fitted = {"metric": own.blocks["range"], "nugget": nugget_of(own.blocks)[0]}
+        start = replace(start, **fitted, order=float(order_of(own.blocks, own.model.order)[0]))
+    residuals, first = _Residuals(start, means, rows), term.order or min(start.order, ORDERS[1])
+    best = residuals.optimum(replace(start, order=first))
+    for order in () if term.order else _SMOOTHER:
+        trial = residuals.optimum(replace(best.dependence, order=order))
+        if trial.cost > best.cost - _GAIN:
             break
         best = trial
-    found = (best if best.cost < roughest.cost - _GAIN else roughest).dependence
-    found = replace(found, spacing=residuals.spacing)
+    found = replace(best.dependence, spacing=residuals.spacing)
+    if own and own.model.key == found.key:  # the family's own estimates are the better start
+        found = replace(found, metric=start.metric, nugget=start.nugget, order=start.order)
     if own and not term.neighbours:
         found = replace(found, neighbours=_enough(found, data))
-    if own and own.model.order == found.order:  # the family's own estimates are the better start
-        found = replace(found, metric=start.metric, nugget=start.nugget)
     return found.at()
 
 
@@ -98,22 +104,25 @@ class _Residuals:
     def optimum(self, start: Dependence) -> _Optimum:
         from scipy.optimize import minimize
 
-        first = np.log([*start.metric, np.clip(start.nugget, 1e-3, 0.9), start.variance])
-        bounds = [*np.log(start.usual)[:, None] + [-15, 15], (-18, -1e-3), first[-1] + [-15, 15]]
+        free, nugget = start.has_free_order, np.clip(start.nugget, 1e-3, 0.9)
+        first = np.log([*start.metric, nugget, *[start.order] * free, start.variance])
+        bounds = [*np.log(start.usual)[:, None] + _FAR, (-18, -1e-3), *[np.log(ORDERS)] * free]
+        bounds.append(first[-1] + _FAR)
         scale = self._data.weights.sum() ** 0.5  # so that a first step of length one is sensible
         options = {"maxfun": 60, "ftol": 1e-6, "gtol": 0.1 / scale}
         found = minimize(
             lambda logs: tuple(each / scale for each in self._cost(start, logs)), first, jac=True,
             method="L-BFGS-B", bounds=bounds, options=options,
         )  # fmt: skip
-        *_, nugget, variance = (values := np.exp(found.x)).tolist()
-        best = replace(start, metric=values[:-2], nugget=nugget, variance=variance)
-        return _Optimum(found.fun * scale, best)
+        ranges, (nugget, *order, variance) = np.split(np.exp(found.x), [len(start.metric)])
+        best = replace(start, metric=ranges, nugget=nugget, variance=variance)
+        return _Optimum(found.fun * scale, replace(best, order=float(order[0])) if free else best)
 
     def _cost(self, dependence: Dependence, logs: Array) -> tuple[float, Array]:
-        """With its gradient in the `logs` of the ranges, the nugget and the variance."""
-        data, (nugget, variance), d = self._data, np.exp(logs[-2:]), len(self._means) - 1
-        parameters = [*logs[:-2], nugget, *[1 / variance] * len(data.known)]
+        """With its gradient in the `logs` of the ranges, the nugget, any order and the variance."""
+        data, k, d = self._data, len(dependence.metric), len(self._means) - 1
+        shares, variance = np.exp(logs[k:-1]), np.exp(logs[-1])
+        parameters = [*logs[:k], *shares, *[1 / variance] * len(data.known)]
         values, slopes, _ = weights_of(
             dependence, np.array(parameters), self._points, self._index, 1
         )
@@ -125,10 +134,13 @@ class _Residuals:
         by_weights = np.einsum("ajn,an->jn", self._pulls, errors * -data.weights / totals)
         inner = np.tensordot(slopes, np.vstack([by_weights, variance * by_total]))
         by_variance = variance * by_total @ values[-1] - inner[len(logs) - 1 :].sum() / variance
-        shifts, k = (logs[:-2] - np.log(dependence.usual)) / RANGE_DEVIATION, len(logs) - 2
-        cost = data.weights @ (d * np.log(totals) + squares / totals) + shifts @ shifts + nugget
-        gradient = [*inner[:k] + shifts / RANGE_DEVIATION, nugget * (inner[k] + 0.5), by_variance]
-        return cost / 2, np.array(gradient)
+        # The prior is that of `CorrelationPrior`.
+        shifts = (logs[:k] - np.log(dependence.usual)) / RANGE_DEVIATION
+        rough = (shares[1:] - USUAL_ORDER) / ORDER_DEVIATION
+        prior = shifts @ shifts + shares[0] + rough @ rough
+        by_shares = shares * (inner[k : len(logs) - 1] + np.append(0.5, rough / ORDER_DEVIATION))
+        cost = data.weights @ (d * np.log(totals) + squares / totals) + prior
+        return cost / 2, np.array([*inner[:k] + shifts / RANGE_DEVIATION, *by_shares, by_variance])
 
 
 def _enough(dependence: Dependence, data: Data) -> int:

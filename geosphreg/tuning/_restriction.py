@@ -8,10 +8,10 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.likelihood._dependence import Correlated
-from geosphreg.likelihood._parameters import Parameters, changed, innovations
+from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._basis import Basis
-from geosphreg.priors._correlation import Restriction, nugget_of
+from geosphreg.priors._correlation import ORDERS, Restriction, nugget_of
 from geosphreg.priors._links import ridge_of
 from geosphreg.tuning._linearised import linearised
 from geosphreg.tuning._mixed import MixedModels
@@ -29,30 +29,31 @@ def restricted(spec: Specification, params: Parameters, data: Data) -> Specifica
     priors, ridge, basis = Priors(spec, data), ridge_of(spec.prior), spec.link._basis or Basis(())
     strengths = priors.strengths_of(ridge) if ridge else np.empty(0)
     logs, d = np.append(-np.log(strengths), np.zeros(len(basis.parts))), errors.p - 1
-    typical, none = float(np.median(innovations(params, data).unexplained)), np.empty(0)
-    prior = Restriction(np.log([*blocks["range"], 1, 1]), none, none, data.typical_known, typical)
+    none, has_order = np.empty(0), "order" in blocks
+    prior = Restriction(none, none, none, data.typical_known, dependence.spacing, dependence.order)
     centre = _coordinates(prior, spec, params)
 
-    def half_log_determinant(step: Array) -> float:
-        ranges, own = np.split(centre[:-1] + step, [-1])
-        nugget = np.clip(np.expm1(own) * prior.unit_of_nugget(ranges), 0, 1)
-        point = {"range": np.exp(ranges), "nugget": np.arcsin(np.sqrt(nugget))}
-        moved = changed(params, _correlated=dependence.at(point))
+    def half_log_determinant(coordinates: Array) -> float:
+        moved = changed(params, _correlated=dependence.at(prior.blocks(coordinates, has_order)))
         model = linearised(moved, data, afresh=bool(spec.link._projection))
         model = replace(model, known=ridge.known) if ridge else model
         marginal = MixedModels([], priors).of_basis(model, basis)
         return marginal.at(logs).complexity + d * float(np.log(np.linalg.norm(marginal.rows.free)))
 
-    sizes = np.append(
-        np.full(len(centre) - 2, _STEP), np.where(nugget_of(blocks) < 0.4, _STEP, -_STEP)
-    )
-    here = half_log_determinant(0 * sizes)
-    once, twice = (
-        np.array([*map(half_log_determinant, k * np.diag(sizes))]) - here for k in (1, 2)
-    )
     # The ridge is in the unit of the linear model, so only the intercept's part depends on that.
-    slopes = np.nan_to_num(np.append((4 * once - twice) / (2 * sizes), -d / 2))
-    bends = np.nan_to_num(np.append((twice - 2 * once) / sizes**2, 0))
+    slopes, bends = np.append(0 * centre[1:], -d / 2), 0 * centre
+    # The order and the nugget are bounded, so their steps are towards the middle.
+    towards = np.sign([np.mean(ORDERS) - np.exp(centre[-3]), 0.4 - nugget_of(blocks)[0]]) * [
+        has_order / 3,
+        1,
+    ]
+    here, steps = half_log_determinant(centre), _STEP * np.append(np.ones(len(centre) - 3), towards)
+    for k in np.flatnonzero(steps):
+        step = steps[k] * np.eye(len(centre))[k]
+        once, twice = (half_log_determinant(centre + j * step) - here for j in (1, 2))
+        slopes[k], bends[k] = np.nan_to_num([2 * once - twice / 2, twice - 2 * once]) / steps[
+            k
+        ] ** np.array([1, 2])
     bends = np.maximum(bends, abs(slopes) / _REACH + 1e-3)
     prior = replace(prior, centre=centre, slopes=slopes, bends=bends)
     others = (each for each in spec.prior.components if not isinstance(each, Restriction))

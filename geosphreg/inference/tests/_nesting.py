@@ -64,7 +64,7 @@ class Nesting:
             return "its known precisions are not those of fit"
         if len(small.sites) and not np.array_equal(small.sites, large.sites):
             return "its cor is not that of fit"
-        if len({k.dependence.order for k in (self._small, self._large) if k.dependence}) > 1:
+        if len({k.dependence.key[0] for k in (self._small, self._large) if k.dependence}) > 1:
             return "their kernels differ; give both the same, as in cor(t, order=0.5)"
         if len(small.xs) and not (
             small.xs.shape == large.xs.shape and np.allclose(small.xs, large.xs)

@@ -1,10 +1,13 @@
 """What dependent rows know of the mean, when their correlation is itself estimated."""
 
+from typing import cast
+
 import numpy as np
 
 from geosphreg._numerics._linalg import positive_root
 from geosphreg._typing import Array
 from geosphreg.inference._estimate import SphericalEstimate
+from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import given_neighbours
 from geosphreg.tuning._laplace import Laplace
 
@@ -28,12 +31,14 @@ def allowance(laplace: Laplace) -> Array:
     """Further columns of `Laplace.root`, since the variance of the link is itself estimated.
 
     The information on the link is found a standard deviation to either side, along each principal
-    axis of κ, the ranges and the nugget. So each direction is widened by as much as its own
+    axis of κ and the correlation. So each direction is widened by as much as its own
     variance is in doubt, as in Kenward and Roger (1997).
     """
     point, space, spec = laplace.point, laplace.objective.space, laplace.objective.chart.spec
     numbers = {name: np.arange(space.dim)[where] for name, where in space.coordinates.items()}
-    own = np.concatenate([numbers[name] for name in ("kappa", "range", "nugget")])
+    own = np.concatenate(
+        [numbers[name] for name in ("kappa", *cast(Dependence, spec.dependence).start)]
+    )
     link = np.concatenate([numbers[name] for name in spec.link._factors(spec.shape)])
     values, vectors = np.linalg.eigh(laplace.information[np.ix_(link, link)])
     is_curved = values > 1e-4 + 1e-13 * values[-1]

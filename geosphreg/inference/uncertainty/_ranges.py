@@ -24,10 +24,8 @@ class Ranges(NamedTuple):
         taken = {*spec.family._estimates(params.errors), "kappa_slopes", "shape_slopes"}
         factors = {k: v for k, v in spec.family._reported(spec.shape.p).items() if k in taken}
         if spec.dependence:
-            factors, taken = (
-                factors | {"range": Positive(1), "nugget": Share()},
-                {*taken, "range", "nugget"},
-            )
+            factors |= {"range": Positive(1), "nugget": Share(), "order": Positive(1)}
+            taken |= spec.dependence.start.keys()
         factors |= of_link(spec.link._reported(spec.shape), taken)
         entries = (_entry(factors.get(name)) for name in block_names(spec, params))
         return cls(*map(np.array, zip(*entries, strict=True)))
