@@ -113,7 +113,7 @@ class Field:
 
 
 def exact_series(rng, n=300):
-    """Ours and statsmodels' state space, by maximum likelihood, for a tight series on the circle."""
+    """Ours and statsmodels' state space, by maximum likelihood, for a tight circular series."""
     from statsmodels.tsa.statespace.structural import UnobservedComponents
 
     x = rng.normal(size=n)

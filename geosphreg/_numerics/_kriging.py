@@ -42,8 +42,8 @@ def kriging(
     whole = padded(index.astype(np.int64, copy=False))
     found = np.empty((len(table), *whole.shape))
     _krige(
-        covariance, covariance.stops[1 + order], np.array(parameters, float), np.array(points),
-        whole, np.array(table, np.int64), found.reshape(-1, whole.shape[1]),
+        covariance, covariance.stops[1 + order], np.array(parameters, float),
+        np.array(points, order="C"), whole, np.array(table, np.int64), found.reshape(-1, whole.shape[1]),
     )  # fmt: skip
     found = found[..., : index.shape[1]]
     places = [

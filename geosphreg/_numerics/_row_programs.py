@@ -102,7 +102,7 @@ def row_program(
 def padded(rows: Array) -> Array:
     """The columns in C order, with the last repeated to fill whole `Lanes`."""
     spare = -rows.shape[1] % WIDTH
-    return np.hstack([rows, rows[:, -1:].repeat(spare, 1)]) if spare else np.ascontiguousarray(rows)
+    return np.ascontiguousarray(np.hstack([rows, rows[:, -1:].repeat(spare, 1)]) if spare else rows)
 
 
 def results(

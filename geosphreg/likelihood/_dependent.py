@@ -89,9 +89,10 @@ class DependentLikelihood(CompiledLikelihood):
         # Round errors see only the centre, and oval ones the mean too, for their axes.
         inner = [*range(0 if spec.axes.has_axes else p, 2 * p), slots.log_kappa]
         of_errors, of_link = map(_Runs.of, np.split(slots.runs, [slots.smooth]))
+        count = len(dependence.parameters(dependence.start, 1, bool(len(data.known))))
         self._stages = _Stages(
-            link, of_link, dependence, len(dependence.parameters(dependence.start, 1, bool(len(data.known)))),
-            errors, of_errors, np.array(inner), spec.family._precision_power, self._plan.barrier,
+            link, of_link, dependence, count, errors, of_errors, np.array(inner),
+            spec.family._precision_power, self._plan.barrier,
         )  # fmt: skip
 
     def coefficients(self, at: Ambient, prior: Prior) -> Boxed:

@@ -18,7 +18,7 @@ def in_turn(
     y, p = np.array(innovations, order="C"), means.shape[1]
     _in_turn(
         pull_program(p, bool(dependence.mixture)), pull_program(p, False),
-        np.array(dependence.mixture, float), order, given.neighbours.astype(np.int64),
+        np.array(dependence.mixture, float), order, np.array(given.neighbours, np.int64, order="C"),
         given.weights, np.array(means, order="C"), y,
     )  # fmt: skip
     return y / np.linalg.norm(y, axis=1, keepdims=True)

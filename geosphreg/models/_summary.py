@@ -295,7 +295,7 @@ def _correlation(fit: AnyFit, level: float) -> list[Table | Lines]:
     ]
     lines = [
         "nugget: the share of the errors' variance that is each row's own",
-        "Kernel: of order {order:.2g}, on {neighbours} neighbours; at 0.5 it is the exponential".format(
+        "Kernel: order {order:.2g} (0.5 is the exponential), on {neighbours} neighbours".format(
             **table.attrs
         ),
         f"Effective rows, for a common mean: {table.attrs['effective_rows']:,.1f} of {fit.n_obs:,}",

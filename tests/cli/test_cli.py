@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import geosphreg as gsr
 from geosphreg.cli import main
 from tests import reference
+from tests.fields import long_series
 from tests.sites import FLAGS, sites
 
 QUICK = ["sites.csv", *FLAGS, "--family", "vmf", "--n-starts", "2"]
@@ -160,3 +161,20 @@ def test_errors_take_one_line(run, arguments, message):
 @pytest.mark.parametrize("command", [[], ["fit"], ["predict"], ["summary"], ["compare"], ["demo"]])
 def test_help_has_examples(run, command):
     assert "examples:" in run(*command, "--help")[1]
+
+
+def test_a_series_is_forecast_from_the_command_line(run):
+    frame = long_series(120).round(3)
+    frame["t"] = pd.Timestamp("2031-05-01") + pd.to_timedelta(frame["t"], "h")
+    frame[:100].to_csv("past.csv", index=False)
+    frame[100:].to_csv("later.csv", index=False)
+    flags = "fit", "past.csv", "--response", "decinc:dec,inc", "--euclidean", "x", "--family", "vmf"
+    assert "are correlated" in run(*flags)[2]
+    status, out, _ = run(*flags, "--cor", "t", "--save", "fit.json", "--json")
+    assert (
+        status == 0
+        and 0.1 < json.loads(out)["correlation"]["estimates"]["range[t]"]["estimate"] < 1
+    )
+    found = json.loads(run("predict", "fit.json", "later.csv", "--horizon", "2h", "--json")[1])
+    expected = gsr.load("fit.json").forecast(frame[100:], horizon="2h", coordinates=True)
+    assert_allclose(found["predicted_dec"], expected["dec"])

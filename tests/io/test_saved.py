@@ -104,7 +104,7 @@ def resealed(text, change):
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: "9" * 10**4, "damaged"),
         (lambda text: '{"a": 1}', "not a fit"),
-        (lambda text: text.replace('"version": 8', '"version": 9'), "newer"),
+        (lambda text: text.replace('"version": 9', '"version": 10'), "newer"),
         (lambda text: text.replace('"n_params": 16', '"n_params": 15'), "checksum"),
         (lambda text: resealed(text, lambda fit: fit.pop("data")), "damaged"),
         (
@@ -180,5 +180,5 @@ def test_an_older_count_of_parameters_is_corrected(sample, tmp_path):
     fit = gsr.SphericalRegression(sample.y, xe=sample.xe > 0, family="vmf").fit(n_starts=1)
     gsr.save(fit, path := tmp_path / "fit.json")
     text = resealed(path.read_text(), lambda plain: (plain.update(n_params=7), plain.pop("index")))
-    path.write_text(text.replace('"version": 8', '"version": 1'))
+    path.write_text(text.replace('"version": 9', '"version": 1'))
     assert gsr.load(path).n_params == fit.n_params == 5
