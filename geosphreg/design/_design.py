@@ -257,34 +257,22 @@ class Design:
         index = common_index({k: v for k, v in given.items() if np.shape(v)[:1] == (n,)})
         labels = np.arange(n) if index is None else index
         self._extent.warn_of(blocks, labels)
-        if (
-            precision is None
-            and (with_concentration or "y" in blocks)
-            and self.precision is not None
-        ):
+        is_wanted = with_concentration or "y" in blocks
+        if precision is None and is_wanted and self.precision is not None:
             precision = self._new_precision(as_pandas(first))
         return with_precision(self.coded({"weights": np.ones(n), **blocks}), precision), labels
 
     def new_responses(
-        self,
-        y: Any,
-        xs: Covariates,
-        xe: Covariates,
-        xk: Covariates,
-        precision: Any,
-        cor: Any = False,
+        self, y: Any, xs: Covariates, xe: Covariates, xk: Covariates, precision: Any, cor: Any
     ) -> Data:
         """`new_rows` with their responses: from `y`, which may be a table that has everything."""
         is_alone = xs is None and xe is None and xk is None and (cor is None or cor is False)
         if self.response is not None and is_alone and is_frame(frame := as_pandas(y)):
             y, xs, is_alone = read_direction(self.response, frame, "", False)[0], frame, False
         y = _checks.directions("y", as_pandas(y), self.y.shape[1])
-        if (
-            is_alone and not self.coding.terms and (self.cor is None or cor is False)
-        ):  # all are alike
-            data = with_precision(
-                self.all_data.take(np.zeros(len(y), int)).without_sites(), precision
-            )
+        if is_alone and not self.coding.terms and (self.cor is None or cor is False):
+            alike = self.all_data.take(np.zeros(len(y), int)).without_sites()
+            data = with_precision(alike, precision)
         else:
             data = self.new_rows(xs, xe, xk, True, precision, cor)[0]
         if data.n not in (1, len(y)):

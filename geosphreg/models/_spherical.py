@@ -75,7 +75,8 @@ from geosphreg.search._steps import Observer, Step
 from geosphreg.tables._marks import NaValues
 from geosphreg.tables._variables import Variable
 from geosphreg.terms._process import most_coefficients
-from geosphreg.tuning._fitting import best_fit, with_dependence
+from geosphreg.tuning._dependent_starts import with_dependence
+from geosphreg.tuning._fitting import best_fit
 from geosphreg.tuning._levels import in_full
 from geosphreg.tuning._tuner import tuned
 

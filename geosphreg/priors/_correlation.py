@@ -79,12 +79,12 @@ class Restriction(Component):
     """The determinant that makes a likelihood the restricted one (Patterson and Thompson, 1971).
 
     Without it the fitted mean takes up some of the slow part of the errors, and the range comes out
-    too short. It is a parabola in its `coordinates`, with `slopes` and `bends` at their `centre`.
+    too short. It is taken to be a quadratic in its `coordinates`, about their `centre`.
     """
 
     centre: Array
-    slopes: Array
-    bends: Array
+    root: Array
+    shift: Array
     #: A typical row's known variance; and as for `CorrelationPrior`.
     known: float
     spacing: Array
@@ -103,5 +103,5 @@ class Restriction(Component):
         return blocks_of(ranges, nugget, order if has_order else None)
 
     def residuals(self, at: Ambient, link: LinkModel, family: Family) -> Boxed:
-        here, roots = self.coordinates(at.correlation, family._variance(at.kappa)), self.bends**0.5
-        return roots * (here - self.centre) + self.slopes / roots
+        here = self.coordinates(at.correlation, family._variance(at.kappa))
+        return self.root @ (here - self.centre) + self.shift

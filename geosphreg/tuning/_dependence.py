@@ -36,7 +36,7 @@ _SMOOTHER, _GAIN = (1.5, 2.5), 2.0
 _NEIGHBOURS, _WORKING, _FIRST = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48), 12, 6
 #: Neighbours are enough if twice as many change the mean log variance of a row, and the log of the
 #: rows' information on their common mean, by less than these.
-_ENOUGH = 2e-4, 0.05
+_ENOUGH = 1e-4, 0.05
 #: Stands for the logarithm of odds of zero.
 _NEVER = -1e15
 _FAR = np.array([-15, 15])

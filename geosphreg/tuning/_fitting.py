@@ -1,30 +1,23 @@
 """The best fit of any model, which is tuned first if it is penalised."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from geosphreg._data import Data
-from geosphreg.likelihood._dependence import Dependence
-from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at, memberships_at
+from geosphreg.likelihood._parameters import changed, logpdf_at, memberships_at
 from geosphreg.likelihood._specification import Specification
-from geosphreg.parameterisations._omega import Omega
 from geosphreg.search._local import LocalFit, LocalFitter
-from geosphreg.search._multistart import OPENING
 from geosphreg.search._optima import Tally
-from geosphreg.search._routes import Route, route_for
+from geosphreg.search._routes import Route
 from geosphreg.search._search import Search
-from geosphreg.search._starts import adapted_start, isotropic, moment_start, without_effects
-from geosphreg.search._subsamples import nested_samples, refit
+from geosphreg.search._starts import adapted_start
+from geosphreg.search._subsamples import refit
 from geosphreg.solvers._status import CONVERGED
-from geosphreg.tuning._dependence import settled
+from geosphreg.tuning._dependent_starts import approached, with_dependence
 from geosphreg.tuning._levels import in_full
-from geosphreg.tuning._priors import SAMPLE
 from geosphreg.tuning._tuner import stays_near, tuned
-
-#: The iterations of a fit that only has to give residuals.
-_ROUGH = 15
 
 
 class BestFit(NamedTuple):
@@ -60,7 +53,7 @@ def best_fit(search: Search, data: Data) -> BestFit:
         is_local = search.n_starts in (None, 1)
     if is_local:
         start = search.warm[0]
-        start = _approached(spec, start, data) if spec.dependence and not warm else start
+        start = approached(spec, start, data) if spec.dependence and not warm else start
         return BestFit(spec, refit(LocalFitter(spec, data, search.route), start), None)
     tally = search.run(data)
     if spec.penalty == "auto":
@@ -70,49 +63,6 @@ def best_fit(search: Search, data: Data) -> BestFit:
     if spec.mixing.symmetry:
         tally.peaks[0].fit = _on_majority_side(spec, data, search.route, tally.best)
     return BestFit(spec, tally.best, tally)
-
-
-def with_dependence(search: Search, data: Data) -> tuple[Specification, Parameters]:
-    """An unpenalised model with its `Dependence` settled, and a start for it."""
-    spec, sample, starts = search.spec, next(nested_samples(data, SAMPLE)), search.warm[:1]
-    plain, dependence = isotropic(spec), cast(Dependence, spec.dependence)
-    if starts and (own := starts[0]._correlated) and own.model.term is dependence.term:
-        return replace(spec, dependence=own.model), starts[0]
-    if not starts:
-        found = Search(plain, route_for(plain), search.seed, search.pool, OPENING).run(sample).best
-        starts = [found.params, without_effects(plain, found.params, sample, search.seed)]
-
-    def moments(spec: Specification, start: Parameters) -> tuple[Specification, Parameters]:
-        correlated, axes = settled(dependence, start, sample), start.Gamma0
-        spec, base = (
-            replace(spec, dependence=correlated.model),
-            None if axes is None else axes[:, 0],
-        )
-        return spec, moment_start(spec, sample, start.link, base, correlated)
-
-    def fitted(start: Parameters) -> LocalFit:
-        own, start = moments(plain, start)
-        return LocalFitter(own, sample, route_for(own, max_iterations=_ROUGH)).fit(start)
-
-    # What the first slopes missed has passed for a nugget, so the correlation is settled again.
-    return moments(spec, max(map(fitted, starts), key=lambda each: each.loglik).params)
-
-
-def _approached(spec: Specification, start: Parameters, data: Data) -> Parameters:
-    """A start that is all but the optimum, since each pass over dependent rows is costly.
-
-    It is carried through ever more rows. With many, small scales of a Möbius link make a narrow,
-    curved valley on the manifold, which is nearly straight in the Omega form.
-    """
-    is_straight = not (Omega().refusal(spec) or (spec.shape.qs and spec.shape.p > 2))
-    route = route_for(
-        spec, ("omega" if is_straight else "manifold", "trust-regions"), max_iterations=100
-    )
-    for sample in nested_samples(data, SAMPLE):
-        if 6 * sample.n < data.n or (is_straight and sample is data):
-            fit = LocalFitter(spec, sample, route).fit(start)
-            start = fit.params if fit.status in CONVERGED else start
-    return start
 
 
 def plain_loglik(spec: Specification, fit: LocalFit, data: Data) -> float:

@@ -76,15 +76,7 @@ def tuned(
         priors = Priors(replace(spec, link=first, margin=None), rows)
         candidates = [_searched(priors, seed, pool, n_starts, start)]
         if spec.dependence:
-            plain = (
-                []
-                if start
-                else [without_effects(priors.weak(), candidates[0].params, priors.sample, seed)]
-            )
-            candidates += [
-                _Candidate(k, candidates[0].strengths, start=k if priors.has_poles else None)
-                for k in plain
-            ]
+            candidates += [] if start else [_no_effects(priors, candidates[0], seed)]
             candidates = [_given_correlation(priors, each) for each in candidates]
         elif start is None and priors.n_strengths and priors.has_poles:
             candidates.append(_central(priors, candidates[0].params, seed))
@@ -183,6 +175,12 @@ def _central(priors: Priors, searched: Parameters, seed: int) -> _Candidate:
     link = central_link(spec.link, rows, np.random.default_rng(seed))
     start = changed(moment_start(spec, priors.sample, link), kappa_slopes=searched.kappa_slopes)
     return _with_ridge(priors, _local_fit(spec, priors.sample, start).params)._replace(start=start)
+
+
+def _no_effects(priors: Priors, searched: _Candidate, seed: int) -> _Candidate:
+    """For dependent rows, this stands in for the link with central poles."""
+    params = without_effects(priors.weak(), searched.params, priors.sample, seed)
+    return _Candidate(params, searched.strengths, start=params if priors.has_poles else None)
 
 
 def _given_correlation(priors: Priors, each: _Candidate) -> _Candidate:
