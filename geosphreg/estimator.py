@@ -172,6 +172,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> Array:
         """Predict the mean directions.
 
+        Under ``cor`` they are kriged from the fitted rows, which therefore predict themselves.
+
         Parameters
         ----------
         X : (n, q)
@@ -186,7 +188,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
             return self.fit_.predict(self._table(X, reset=False))
         return self.fit_.predict(*self._split(X, reset=False))
 
-    def forecast(self, X: Any, y: Any = None, horizon: Duration = 1) -> Array:
+    def forecast(self, X: Any, y: Any = None, horizon: Duration | None = None) -> Array:
         """Predict each row from the responses that are at least `horizon` earlier.
 
         The `formula` must have a ``cor`` term; see `Fit.forecast`.
@@ -196,7 +198,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         X : (n, q)
         y : (n, p), optional
             The new rows' own responses, from which the later ones are forecast too.
-        horizon : float or duration
+        horizon : float or duration, optional
 
         Returns
         -------

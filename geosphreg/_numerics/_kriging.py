@@ -43,7 +43,8 @@ def kriging(
     found = np.empty((len(table), *whole.shape))
     _krige(
         covariance, covariance.stops[1 + order], np.array(parameters, float),
-        np.array(points, order="C"), whole, np.array(table, np.int64), found.reshape(-1, whole.shape[1]),
+        np.array(points, order="C"), whole, np.array(table, np.int64),
+        found.reshape(-1, whole.shape[1]),
     )  # fmt: skip
     found = found[..., : index.shape[1]]
     places = [

@@ -38,6 +38,7 @@ def nearest(known: Array, sites: Array, count: int, lead: float | None = None) -
         return _among_first(known, np.arange(known.shape[1]), sites, None, count)
     # A difference of two times may have been rounded to just below the lead.
     latest = sites[-1] - lead + min(1e-6 * lead + 4 * np.spacing(abs(sites[-1]).max()), lead / 2)
+    latest = np.minimum(latest, np.nextafter(sites[-1], -np.inf)) if lead else latest
     if len(sites) == 2:  # complex numbers are sorted by one part and then by the other
         keys, latest = known[0] + 1j * known[1], sites[0] + 1j * latest
     else:

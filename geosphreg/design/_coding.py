@@ -20,7 +20,7 @@ from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._sentinels import refuse_sentinels
 from geosphreg.tables._variables import Values, Variable, split
 from geosphreg.terms._base import Part, Term
-from geosphreg.terms._correlation import Correlation
+from geosphreg.terms._correlation import Correlation, places_among
 from geosphreg.terms._parametric import LinearTerm, SphericalTerm
 
 BLOCKS = ("xs", "xe", "xk", "xm")
@@ -122,6 +122,13 @@ class Coding:
         """The `blocks` of a new table."""
         terms = self._wanted(with_concentration, with_cor)
         read = {each for term in terms for each in term.variables}
+        if with_cor and (term := self.correlation):
+            wanted = {name for each in term.variables for name in each.columns}
+            if not wanted & set(map(str, frame.columns)):
+                raise InputError(
+                    f"the table lacks the columns of {term.name}; add them, or give cor=False for "
+                    "rows that are far from all the fitted ones"
+                )
         with placed_in(frame):
             return _blocks(terms, {k: k.read(frame) for k in self.variables if k in read})
 
@@ -159,8 +166,9 @@ class CodedTable(NamedTuple):
     arrays: dict[str, Any]
     #: The values of the coding's variables side by side, in the rows that have no gap.
     variables: Array
-    #: Likewise, the days in any columns of dates, whether the model reads them or not.
+    #: Likewise, any columns of dates and of places, whether the model reads them or not.
     dates: Mapping[str, Array] = {}
+    places: Mapping[str, Array] = {}
 
 
 def read_columns(
@@ -237,6 +245,13 @@ def read_coded(
         arrays[name][kept] = blocks[name]
     arrays["y"] = pd.DataFrame(np.where(kept[:, None], arrays["y"], np.nan), frame.index)
     names = Names(axis_names(response), *(coding.columns[block] for block in BLOCKS[:3]))
-    return CodedTable(
-        coding, names, arrays, table, {} if coding.correlation else dates_in(complete)
-    )
+    if coding.correlation:
+        return CodedTable(coding, names, arrays, table)
+    return CodedTable(coding, names, arrays, table, dates_in(complete), _places(complete, response))
+
+
+def _places(frame: Any, response: Direction) -> dict[str, Array]:
+    """The columns of numbers that are named as a place, apart from the response's own."""
+    named = {str(k): column for k, column in frame.items() if str(k) not in response.columns}
+    pairs = places_among([name for name, column in named.items() if _columns.has_numbers(column)])
+    return {name: _columns.as_numbers(named[name]) for pair in pairs for name in pair}

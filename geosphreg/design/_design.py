@@ -94,8 +94,9 @@ class Design:
     precision: Any = None
     #: The columns of the coding's `correlation`.
     cor: Any = None
-    #: The days (n,) in its table's columns of dates, along which its residuals are checked.
+    #: Its table's columns (n,) of dates and of places, along which its residuals are checked.
     dates: Mapping[str, Array] = field(default_factory=dict)
+    places: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -115,7 +116,7 @@ class Design:
         if table and coding.formula:
             xm = coding.blocks(split(coding.variables, table.variables)).get("xm")
             rows |= {"variables": table.variables, "xm": xm}
-        rows |= {"dates": table.dates} if table else {}
+        rows |= {"dates": table.dates, "places": table.places} if table else {}
         flags = {"intercept": intercept, "standardize": standardize}
         rows |= {name: _checks.flag(name, flag) for name, flag in flags.items()}
         has_metric = xs is not None and (penalised or bool(processes(coding.terms)))
@@ -202,7 +203,8 @@ class Design:
     def take(self, rows: Any) -> "Design":
         """Some of the rows, for a refit. They keep the standardising, and have no labels."""
         taken = {name: x[rows] for name in _ARRAYS if (x := getattr(self, name)) is not None}
-        return replace(self, dropped=(), dropped_lines=(), index=None, dates={}, **taken)
+        taken |= {"dates": {}, "places": {}}
+        return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
 
     def with_response(self, y: Array) -> "Design":
         other = replace(self, y=y)

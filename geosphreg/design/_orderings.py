@@ -13,11 +13,11 @@ from geosphreg.design._arrays import times
 from geosphreg.design._design import Design
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction
+from geosphreg.terms._correlation import places_among
 from geosphreg.terms._process import processes
 from geosphreg.terms._random import RandomEffect
 
-#: Two covariates are a place if they have these names, or are the inputs of one smooth.
-_PLACES = [("x", "y"), ("lon(g|gitude)?", "lat(itude)?"), ("east(ing)?", "north(ing)?")]
+#: A covariate with such a name is a time.
 _TIME = re.compile("t|time|hours?|days?|years?|age", re.IGNORECASE)
 
 
@@ -28,6 +28,8 @@ class Ordering(NamedTuple):
     sites: Array
     #: What a distance between them is.
     label: str
+    #: The column within whose levels the rows are ordered.
+    track: str = ""
 
     @classmethod
     def of(cls, columns: Sequence[str], sites: Array, unit: str = "") -> Self:
@@ -42,37 +44,46 @@ class Ordering(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ", ".join(self.columns) or "row"
+        return ", ".join([*self.columns, *[f"by={self.track}"] * bool(self.track)]) or "row"
 
 
 def orderings(design: Design) -> Iterator[Ordering]:
     yield Ordering((), _sites(design, np.arange(len(design.y))[:, None]), "rows apart")
-    found, values, numbers = dict(design.dates), design.values(), {}
+    values, numbers, dates = design.values(), dict(design.places), dict(design.dates)
     for variable, own in values.items():
         source = variable.source
         if isinstance(source, Direction) and source.kind == "latlon":
             name = f"latlon({', '.join(source.columns)})"
             yield Ordering.of([name], _sites(design, own), "degrees")
         elif isinstance(source, Covariate) and not source.levels:
-            numbers[variable.name] = own
-            found |= (
-                {variable.name: own[:, 0]} if source.dates or _TIME.fullmatch(variable.name) else {}
-            )
-    tracks = [k.parts[0] for k in design.coding.terms if isinstance(k, RandomEffect)][:1]
-    for name, own in found.items():
-        sites, unit = _sites(design, own[:, None]), "days" * (name in design.dates)
+            (dates if source.dates else numbers)[variable.name] = own[:, 0]
+
+    term = design.coding.correlation
+    own_time = term.inputs[-1].text if term and term.has_time else None
+    times = {k: own for k, own in numbers.items() if _TIME.fullmatch(k) or k == own_time}
+    tracks = [each.parts[0] for each in design.coding.terms if isinstance(each, RandomEffect)][:1]
+    for name, own in (dates | times).items():
+        sites, unit = _sites(design, own[:, None]), "days" * (name in dates)
         yield Ordering.of([name], sites, unit)
         for part in tracks:
             by_track = np.vstack([_sites(design, part(values))[1], sites[1]])
-            yield Ordering.of([name, f"by={part.text}"], by_track, unit)
-    smooths = ([part.text for part in term.inputs] for term in processes(design.coding.terms))
-    named = (
-        [name for pattern in pair for name in numbers if re.fullmatch(pattern, name, re.IGNORECASE)]
-        for pair in _PLACES
-    )
-    for pair in dict.fromkeys(tuple(k) for k in (*smooths, *named) if len(k) == 2):
-        if set(pair) <= numbers.keys():
-            yield Ordering.of(pair, _sites(design, np.hstack([numbers[name] for name in pair])))
+            yield Ordering.of([name], by_track, unit)._replace(track=part.text)
+
+    smooths = (tuple(part.text for part in each.inputs) for each in processes(design.coding.terms))
+    for pair in dict.fromkeys([*places_among(numbers), *smooths]):
+        if len(pair) == 2 and set(pair) <= numbers.keys():
+            yield Ordering.of(pair, _sites(design, np.column_stack([numbers[k] for k in pair])))
+
+
+def ordering_named(name: str, design: Design) -> Ordering:
+    """That which a user's argument ``along`` names."""
+    known = {each.name: each for each in orderings(design)}
+    if name not in known:
+        raise InputError(
+            f"along: the model knows {', '.join(map(repr, known))}, and not {name!r}; for another "
+            "time or place, give its columns themselves"
+        )
+    return known[name]
 
 
 def given_columns(name: str, values: Any, design: Design) -> Array:

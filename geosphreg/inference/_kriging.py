@@ -1,8 +1,9 @@
 """New rows given the residuals of their neighbours: kriging, and forecasts."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from geosphreg.likelihood._parameters import carried_back, given_neighbours, log
 
 #: The spread of the residuals about the regression's mean is judged on this many rows at most.
 _ROWS = 4000
+#: The horizon at which a row is given all that came before it.
+INSTANT = 1e-100
 
 
 class Kriged(NamedTuple):
@@ -112,17 +115,20 @@ def lead_of(design: Design, horizon: Any) -> float | None:
         raise InputError("horizon: the model has no time; add cor(t) to its formula")
     if not term.has_time:
         raise InputError(f"horizon: the last argument of {term.name} must be the time")
-    if not isinstance(horizon, str | timedelta | np.timedelta64):
+    if isinstance(horizon, Real) and not isinstance(horizon, np.timedelta64):
         return _checks.positive("horizon", horizon)
     import pandas as pd
 
     if term.units[-1] != "days":
         raise InputError(f"horizon: {term.inputs[-1].text} holds no dates, so give a number")
-    try:
-        days = pd.Timedelta(horizon) / pd.Timedelta(days=1)
-    except ValueError:
-        raise InputError(f"horizon: expected a duration such as '6h'; got {horizon!r}") from None
-    return _checks.positive("horizon", days)
+    with suppress(ValueError):
+        if any(map(str.isalpha, str(horizon))) or ":" in str(
+            horizon
+        ):  # or pandas takes nanoseconds
+            return _checks.positive("horizon", pd.Timedelta(horizon) / pd.Timedelta(days=1))
+    raise InputError(
+        f"horizon: expected days, or a positive duration such as '6h'; got {horizon!r}"
+    )
 
 
 def remoteness(fit: SphericalEstimate, rows: Data) -> Array:

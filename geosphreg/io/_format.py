@@ -1,5 +1,6 @@
 """A fit as plain data, and back: the format that docs/data.md describes."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._encoding import decoded, encoded
 from geosphreg._errors import InputError
+from geosphreg._typing import Array
 from geosphreg.design._arrays import Names
 from geosphreg.design._coding import BLOCKS, CodedTable, Coding
 from geosphreg.design._design import Scaling
@@ -38,8 +40,8 @@ from geosphreg.tables._direction import Direction
 from geosphreg.tables._variables import Variable, split
 
 _BLOCKS = ("y", "xs", "xe", "xk", "weights", "groups", "precision", "cor")
-#: Stands for a missing date, as days since 1970.
-_NO_DATE = -1e9
+#: Stands for a missing date or place.
+_GAP = -1e300
 
 
 class NeedsObject(InputError):
@@ -83,9 +85,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "precision": design.coding.precision and design.coding.precision._asdict(),
         "inexact": design.coding.inexact,
         "cor": [asdict(each.source) for each in term.variables] if term else [],
-        "dates": {
-            name: encoded(np.nan_to_num(days, nan=_NO_DATE)) for name, days in design.dates.items()
-        },
+        **{name: _with_gaps(getattr(design, name)) for name in ("dates", "places")},
         "data": {name: encoded(block) for name, block in blocks.items() if block is not None},
     }
 
@@ -208,9 +208,17 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
         coding = Coding.of_columns(Direction(**schema["response"]), spherical, xe, xk, cor)
     coding.precision = Precision(**plain["precision"]) if plain.get("precision") else None
     coding.inexact = tuple(map(str, plain.get("inexact", ())))
-    dates = {str(name): decoded(name, days) for name, days in plain.get("dates", {}).items()}
-    dates = {name: np.where(days == _NO_DATE, np.nan, days) for name, days in dates.items()}
-    return CodedTable(coding, names, arrays, table, dates)
+    dates, places = (_gaps_restored(plain.get(name, {})) for name in ("dates", "places"))
+    return CodedTable(coding, names, arrays, table, dates, places)
+
+
+def _with_gaps(columns: Mapping[str, Array]) -> dict[str, Any]:
+    return {name: encoded(np.where(np.isfinite(x), x, _GAP)) for name, x in columns.items()}
+
+
+def _gaps_restored(plain: dict[str, Any]) -> dict[str, Array]:
+    columns = {str(name): decoded(name, each) for name, each in plain.items()}
+    return {name: np.where(x == _GAP, np.nan, x) for name, x in columns.items()}
 
 
 def _model(kind: Any, plain: dict[str, Any], **objects: Any) -> Any:

@@ -29,6 +29,7 @@ from geosphreg.priors._links import PolePrior
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
+from geosphreg.tables._dates import INDEX
 from geosphreg.tuning._tuner import is_all_round
 
 #: For a regular optimum that is close to a singularity.
@@ -116,22 +117,24 @@ def precision_doubt(fit: SphericalEstimate) -> str | None:
 
 
 def dependence_advice(fit: SphericalEstimate) -> str | None:
-    """Advice, if the residuals of rows that were taken as independent are correlated."""
+    """Advice, if the residuals are correlated in a way that the model lacks."""
     if (symptom := dependence_symptom(fit)) is None:
         return None
-    factor, ordering = symptom
-    where, term = f"along {ordering.name}", f"cor({ordering.name})"
-    if not ordering.columns:
-        where, term = (
-            "along the order of the rows",
-            "cor(t), for a column t that holds each row's time",
-        )
-    if fit.design.coding.formula is None:
-        term = "cor=, with each row's time or place"
+    (factor, ordering), coding = symptom, fit.design.coding
+    where, remedy = ordering.name, f"Add cor({ordering.name})"
+    if ordering.columns in ((), (INDEX,)):
+        where = INDEX if ordering.columns else "the order of the rows"
+        remedy = "Add cor(t), for a column t that holds each row's time"
+    elif coding.correlation:
+        remedy = f"Write cor({ordering.name}) in place of {coding.correlation.name}"
+    elif len(ordering.columns) == 2 and ordering.columns[0].lower().startswith("lat"):
+        remedy = f"Add cor(latlon({ordering.name}))"
+    if coding.formula is None:
+        remedy = "Give each row's time or place as cor= (--cor)"
     return (
-        f"the residuals are correlated {where}, so intervals may be about {factor:.2g} times too "
-        f"narrow, and tests too eager. Add {term}; or, if the rows are sorted by a covariate whose "
-        "curve the model misses, a smooth of that. See plotting.correlogram(fit)"
+        f"the residuals are correlated along {where}, so intervals may be about {factor:.2g} times "
+        f"too narrow, and tests too eager. {remedy}; or add a smooth, if the model misses the "
+        "curve of a covariate. plotting.correlogram (--figure) shows it"
     )
 
 

@@ -14,7 +14,7 @@ from geosphreg._typing import Array, Covariates, Duration, Seed
 from geosphreg.families._base import ErrorDistribution
 from geosphreg.geometry._riemannian import transport
 from geosphreg.inference._estimate import SphericalEstimate
-from geosphreg.inference._kriging import kriged
+from geosphreg.inference._kriging import INSTANT, kriged
 from geosphreg.inference.uncertainty._choice import uncertainty_of, uncertainty_of_means, wald_doubt
 from geosphreg.inference.uncertainty._components import level_effects, variance_components
 from geosphreg.inference.uncertainty._correlation import effective_rows
@@ -213,7 +213,7 @@ class Fit(FitBase):
         xs: Covariates = None,
         xe: Covariates = None,
         *,
-        horizon: Duration = 1,
+        horizon: Duration | None = None,
         y: ArrayLike | None = None,
         cor: Covariates = None,
         coordinates: bool = False,
@@ -227,8 +227,9 @@ class Fit(FitBase):
         ----------
         xs, xe : optional
             As for `predict`. A table may lack its responses, or have gaps for those yet to come.
-        horizon : float or duration
+        horizon : float or duration, optional
             In the units of the time, which for dates are days. Those also take text such as "6h".
+            By default a row is given all that came before it.
         y : (n, p), optional
             The responses of new rows that are not in a table.
         cor, coordinates : optional
@@ -244,7 +245,7 @@ class Fit(FitBase):
             if len(rows := _checks.directions("y", y, design.y.shape[1])) != data.n:
                 raise InputError(f"y: it has {len(rows)} rows but the covariates have {data.n}")
             data = data.with_response(rows.T)
-        found = kriged(self._estimate, data, 1 if horizon is None else horizon).centres
+        found = kriged(self._estimate, data, INSTANT if horizon is None else horizon).centres
         return self._written(found, labels) if coordinates else found
 
     def correlation(self, level: float = 0.95) -> "pd.DataFrame":

@@ -3,7 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from geosphreg import inference
 from geosphreg.models._fit import Fit
@@ -16,8 +16,8 @@ from geosphreg.plotting._ticks import name_axes
 def correlogram(fit: Fit, ax: Axes | None = None, *, along: Any = None) -> Axes:
     """Draw `geosphreg.correlogram`: whether rows that are close have residuals that are alike.
 
-    Without ``cor``, the residuals should stay in the band. With it they should follow the curve,
-    and the innovations should stay in the band.
+    Without ``cor``, the residuals should stay in the band. With it the innovations should. The
+    residuals then follow the curve only roughly, since they hold few independent stretches.
 
     Parameters
     ----------
@@ -41,6 +41,7 @@ def correlogram(fit: Fit, ax: Axes | None = None, *, along: Any = None) -> Axes:
         ax.plot(x, table["fitted"], color=RED, label="fitted")
         ax.plot(x, table["innovations"], "^", color=COLOURS[2], markersize=4, label="innovations")
     ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x.max() < 1e3 * x.min() else (1,)))
     ax.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     name_axes(ax, table.attrs["distance"], "correlation")
     key(ax)

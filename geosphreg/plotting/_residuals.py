@@ -43,7 +43,7 @@ def residuals(
 
     The residuals are carried to one point, so that they can be seen together. If the
     concentration has covariates, the contours are those at their mean. With known precisions,
-    each residual is scaled to the median one.
+    each residual is scaled to the median one. Under ``cor`` they are about the regression's mean.
 
     Parameters
     ----------

@@ -19,6 +19,8 @@ ORDERS = {
     "mdy": "a date, month first",
     "digits": "a date such as 20310501",
 }
+#: What `dates_in` calls a table's index.
+INDEX = "the index"
 _EPOCH, _LOCAL_EPOCH, _DAY = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1), timedelta(1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!24)\d\d:[\d:.]+(?:Z|[+-]\d\d(?::?\d\d)?)?)?")
 _NAMES = "january february march april may june july august september october november december"
@@ -147,7 +149,7 @@ def dates_in(frame: Any) -> dict[str, Array]:
     import pandas as pd
 
     found, index = {}, frame.index
-    columns = [(index.name or "frame.index", index.to_series())] * (index.dtype.kind == "M")
+    columns = [(INDEX, index.to_series())] if index.dtype.kind == "M" else []
     for name, column in (*columns, *frame.items()):
         if column.dtype.kind == "O" and _ISO.fullmatch(str(column.iloc[0])):
             column = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)

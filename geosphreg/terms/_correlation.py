@@ -1,7 +1,8 @@
 """``cor(...)``: the times or places over which the errors are correlated."""
 
 import ast
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from geosphreg.terms._base import Part, Term
 from geosphreg.terms._expressions import constant, options_of, whole
 
 _MOST_NEIGHBOURS = 200
+#: The names that two columns have if they are a place.
+_PLACES = [("x", "y"), ("lat(itude)?", "lon(g|gitude)?"), ("east(ing)?", "north(ing)?")]
 
 
 class Correlation(Term):
@@ -72,8 +75,8 @@ class Correlation(Term):
 
     @property
     def has_time(self) -> bool:
-        """Whether its last input is a number, along which a forecast looks ahead."""
-        return self.widths[-1] == 1
+        """Whether its last input can be a time, along which a forecast looks ahead."""
+        return self.widths[-1] == 1 and not places_among([part.text for part in self.inputs[-2:]])
 
     @property
     def units(self) -> list[str]:
@@ -81,6 +84,15 @@ class Correlation(Term):
         return [
             "degrees" if part.direction else "days" * _is_date(part) for part in self.inputs
         ]  # fmt: skip
+
+
+def places_among(names: Collection[str]) -> list[tuple[str, ...]]:
+    """The pairs that are named as a place."""
+    found = (
+        tuple(name for each in pair for name in names if re.fullmatch(each, name, re.IGNORECASE))
+        for pair in _PLACES
+    )
+    return [pair for pair in found if len(pair) == 2]
 
 
 def _is_date(part: Part) -> bool:

@@ -1,4 +1,4 @@
-"""Where a fit to dependent rows starts. Each pass over them is costly, so it is not searched for."""
+"""Where a fit to dependent rows starts. A pass over them costs too much for a search."""
 
 from dataclasses import replace
 from typing import cast
@@ -49,8 +49,8 @@ def with_dependence(search: Search, data: Data) -> tuple[Specification, Paramete
 def approached(spec: Specification, start: Parameters, data: Data) -> Parameters:
     """A start that has been carried through ever more of the rows, and is all but the optimum.
 
-    With many rows, small scales of a Möbius link make a narrow, curved valley on the manifold. It is
-    nearly straight in the Omega form, which is used wherever that has no constraints.
+    With many rows, small scales of a Möbius link make a narrow, curved valley on the manifold. It
+    is nearly straight in the Omega form, which is used wherever that has no constraints.
     """
     is_straight = not (Omega().refusal(spec) or (spec.shape.qs and spec.shape.p > 2))
     pair = "omega" if is_straight else "manifold", "trust-regions"

@@ -17,6 +17,7 @@ from tests.figures import faults
 
 pytestmark = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
 FORMULA = "decinc(dec, inc) ~ x + cor(t)"
+PLANE = "decinc(dec, inc) ~ cor(x, y)"
 PAST, FUTURE = (rows := long_series(260))[:200], rows[200:]
 DATED = rows.assign(t=pd.Timestamp("2031-03-29", tz="CET") + pd.to_timedelta(rows["t"], "h"))
 
@@ -57,6 +58,7 @@ def test_dates_and_the_order_of_the_rows_change_nothing(series):
     for horizon in ("3h", pd.Timedelta(hours=3), 3 / 24):
         own = fit.forecast(DATED[200:], horizon=horizon)
         assert_allclose(own, series.forecast(FUTURE, horizon=3), atol=1e-3)
+    assert_array_equal(fit.forecast(DATED[200:]), fit.forecast(DATED[200:], horizon="1h"))
 
 
 def test_kriging_is_the_gaussian_one():
@@ -174,6 +176,8 @@ def test_folds_keep_neighbours_together(series):
     assert folds(series, "rolling", n_folds=2) == [[100, 149], [150, 199]]
     plain = fitted("decinc(dec, inc) ~ x")
     assert folds(plain, "blocked", n_folds=2, along=-PAST["t"]) == [[100, 199], [0, 99]]
+    shuffled = fitted("decinc(dec, inc) ~ x", DATED[:200][::-1])
+    assert folds(shuffled, "rolling", n_folds=2) == [[50, 99], [0, 49]]
     scores = [gsr.cross_validate(series, "rolling", start="fit", horizon=h).mse for h in (1, None)]
     assert scores[0] < 0.7 * scores[1]
     frame = Field(n=80, places=("u", "v"), reach=2).draw(np.random.default_rng(0))[0]
@@ -198,6 +202,9 @@ def test_folds_keep_neighbours_together(series):
         (lambda: fitted("decinc(dec, inc) ~ x").forecast(FUTURE), "add cor"),
         (lambda: fitted().forecast(FUTURE, horizon="1h"), "holds no dates"),
         (lambda: fitted().forecast(FUTURE, horizon=0), "horizon"),
+        (lambda: fitted(frame=DATED).forecast(horizon="6"), "such as '6h'"),
+        (lambda: fitted().predict(FUTURE[["x"]]), "or give cor=False"),
+        (lambda: fitted(PLANE, PAST.rename(columns={"t": "y"})).forecast(), "must be the time"),
     ],
 )
 def test_bad_input(call, message):
@@ -218,7 +225,21 @@ def test_the_warning_names_a_date_or_a_place(tmp_path):
     assert "Add cor(t)" in gsr.load(tmp_path / "fit.json").summary(parameters=False)
     frame = Field(places=("east", "north"), reach=2).draw(np.random.default_rng(0))[0]
     with pytest.warns(gsr.InferenceWarning, match=r"Add cor\(east, north\)"):
-        fitted("decinc(dec, inc) ~ east + north", frame)
+        fitted("decinc(dec, inc) ~ x", frame)
+
+
+def test_tracks_that_cor_was_not_told_of_are_warned_of():
+    frame = Field(n=240, tracks=8, between=6).draw(np.random.default_rng(0))[0]
+    with pytest.warns(gsr.InferenceWarning, match=r"Write cor\(t, by=track\) in place of cor\(t\)"):
+        fitted("decinc(dec, inc) ~ x + re(track) + cor(t)", frame)
+
+
+def test_an_effect_is_known_though_the_mean_is_not():
+    rng = np.random.default_rng(0)
+    x, walk = rng.integers(2, size=400), rng.normal(0, 20, 400).cumsum()
+    frame = pd.DataFrame({"a": (walk + 15 * x) % 360, "x": x, "t": np.arange(400)})
+    _, lower, upper, _ = fitted("angle(a) ~ x + cor(t)", frame).effects().iloc[0]
+    assert 8 < lower < 15 < upper < 22
 
 
 def test_independent_rows_are_seldom_warned_of():

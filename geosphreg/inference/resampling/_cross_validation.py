@@ -138,9 +138,9 @@ def cross_validate(
         since the held-out rows have helped to choose among them.
     n_folds : int
         How many blocked, rolling or spatial folds there are.
-    along : (n,) or (n, k), optional
-        Their rows' times or places. The default is the model's ``cor``; without one, the order of
-        the rows, or a place among the covariates.
+    along : str or (n,) or (n, k), optional
+        Their rows' times or places, as for `correlogram`. The default is the model's ``cor``; or
+        else its table's first date, time or place; or else the order of the rows.
     horizon : float or duration, optional
         Score held-out rows as `Fit.forecast` predicts them. By default they are kriged from the
         training rows, as in `Fit.predict`.

@@ -15,7 +15,7 @@ from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.design._arrays import common_index, group_codes
 from geosphreg.design._design import Design
-from geosphreg.design._orderings import given_columns, orderings
+from geosphreg.design._orderings import given_columns, ordering_named, orderings
 
 
 class _Splitter(Protocol):
@@ -120,13 +120,15 @@ def _own_splits(cv: Any, groups: Array, seed: int) -> Iterator[Split]:
 def _coordinates(kind: str, rows: Design, along: Any) -> Array:
     """The times (1, n) or the places (k, n) of the rows."""
     term = rows.coding.correlation
-    if along is not None:
+    every_row = replace(rows, weights=np.ones(len(rows.y)))
+    if isinstance(along, str):
+        found = _checks.finite("along", ordering_named(along, every_row).sites[1:].T).T
+    elif along is not None:
         found = given_columns("along", along, rows).T
     elif term is None:
-        places = (each.sites[1:] for each in orderings(replace(rows, weights=np.ones(len(rows.y)))))
-        found = next(
-            (each for each in places if (len(each) > 1) == (kind == "spatial")), np.empty(0)
-        )
+        by_row, *others = (each.sites[1:] for each in orderings(every_row))
+        whole = (each for each in (*others, by_row) if np.isfinite(each).all())
+        found = next((each for each in whole if (len(each) > 1) == (kind == "spatial")), by_row[:0])
     elif kind == "spatial":  # of a place and a time, the place
         found = rows.all_data.sites[1 : -1 if term.has_time and sum(term.widths) > 2 else None]
     else:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,13 +12,14 @@ from scipy.optimize import minimize_scalar
 from geosphreg._data import Data
 from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._numerics._linalg import group_sums, unit
-from geosphreg._typing import Array, Seed
+from geosphreg._typing import Array, Duration, Seed
 from geosphreg.design._design import Design
 from geosphreg.families._mixture import core_errors
 from geosphreg.families._quadrature import masses
 from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.inference._better_optima import better_optima
 from geosphreg.inference._estimate import AnyFit, Estimate, SphericalEstimate
+from geosphreg.inference._kriging import lead_of
 from geosphreg.inference.resampling._cross_validation import CrossValidation, Refitting, scored
 from geosphreg.inference.resampling._folds import Folds, Partition
 from geosphreg.solvers._status import Status
@@ -103,6 +104,9 @@ def compare_models(
     n_starts: int | None = None,
     groups: ArrayLike | None = None,
     baselines: bool = True,
+    n_folds: int = 5,
+    along: ArrayLike | None = None,
+    horizon: Duration | None = None,
 ) -> "pd.DataFrame":
     """A row for each fit to the same response, in the order given, under normalised densities.
 
@@ -113,6 +117,8 @@ def compare_models(
         As for `cross_validate`. With `cv`, all the models are scored on the same folds.
     baselines : bool
         With `cv`, add the rows "constant mean" and "least squares", which have no criteria.
+    n_folds, along, horizon
+        As for `cross_validate`. A model without ``cor`` predicts the same at any horizon.
 
     Returns
     -------
@@ -150,7 +156,8 @@ def compare_models(
     better = better_optima(spherical, {}, "table.attrs['better']")
     if cv is not None:
         design = next((k for k in estimates if k.design.cor is not None), estimates[0]).design
-        partition = Partition(cv, design, groups, refitting.seed)
+        partition = Partition(cv, design, groups, refitting.seed, n_folds, along)
+        refitting = replace(refitting, horizon=lead_of(design, horizon))
         simple = _baselines(estimates, names) if baselines else {}
         if simple:
             rows = [{"n_params": each.n_params, "status": "baseline"} for each in simple.values()]

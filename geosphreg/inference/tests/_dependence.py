@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._neighbours import in_patches, nearby_order
 from geosphreg._typing import Array
-from geosphreg.design._orderings import Ordering, orderings
+from geosphreg.design._orderings import Ordering, ordering_named, orderings
 from geosphreg.geometry._sphere import across
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.likelihood._dependence import Correlated
@@ -39,11 +38,16 @@ class Symptom(NamedTuple):
 
 
 def dependence_symptom(fit: SphericalEstimate) -> Symptom | None:
-    """The worst, if the residuals of a fit that takes its rows as independent say otherwise."""
-    if fit.spec.dependence or fit.status not in CONVERGED:
+    """The worst, if the residuals depend on each other in a way that the model lacks.
+
+    Under ``cor`` that can be only within tracks of which it was not told.
+    """
+    term = fit.design.coding.correlation
+    if fit.status not in CONVERGED or (term and (term.track or not fit.spec.random_effects)):
         return None
     if Symptom not in fit.derived:
-        found = (each for ordering in orderings(fit.design) for each in _symptoms(fit, ordering))
+        checked = (each for each in orderings(fit.design) if each.track or not term)
+        found = (each for ordering in checked for each in _symptoms(fit, ordering))
         # Of two that are alike, that which has a name is the better advice.
         fit.derived[Symptom] = max(
             found, key=lambda each: each.factor * (1 + bool(each.ordering.columns)), default=None
@@ -57,7 +61,7 @@ def _symptoms(fit: SphericalEstimate, ordering: Ordering) -> Iterator[Symptom]:
     rows = rows[nearby_order(ordering.sites[:, rows])] if ordering.columns else rows
     if len(rows := rows[:_CHECKED]) <= 4 * _LAGS:
         return
-    means, residuals = _standardised(fit.params, fit.design.data.take(rows))
+    means, residuals = _standardised(fit.params, fit.innovations.take(rows))
     groups, products = fit.design.clusters, np.zeros(len(rows))
     groups = np.arange(len(rows)) if groups is None else groups[rows]
     for lag in range(1, _LAGS + 1):
@@ -109,8 +113,8 @@ def correlogram(fit: AnyFit, along: Any = None) -> "pd.DataFrame":
     fit : Fit
     along : str or (n,) or (n, k), optional
         "row"; a date or a place that the model knows, as a warning names it; or each row's time or
-        coordinates. The default is the model's ``cor``, or else whatever it was warned of, or else
-        the order of the rows.
+        coordinates. The default is whatever it was warned of, or else its ``cor``, or else the
+        order of the rows.
 
     Returns
     -------
@@ -167,15 +171,17 @@ def _fitted(own: Correlated, a: Array, b: Array) -> Array:
 
 
 def _ordering(fit: SphericalEstimate, along: Any) -> Ordering:
-    design, known = fit.design, {each.name: each for each in orderings(fit.design)}
-    if along is None and (own := fit.params._correlated):
-        term, sites = own.model.term, design.data.sites
-        if len(term.inputs) > 1:
-            sites = replace(own.model, metric=own.blocks["range"]).scaled(sites)
-            return Ordering((), sites, "distance, in ranges")
-        return Ordering.of([term.inputs[0].text], sites, term.units[0])
-    if along is None:
-        return symptom.ordering if (symptom := dependence_symptom(fit)) else known["row"]
+    design, own = fit.design, fit.params._correlated
     if isinstance(along, str):
-        return known[_checks.choice("along", along, tuple(known))]
-    return Ordering.given("along", along, design)
+        return ordering_named(along, design)
+    if along is not None:
+        return Ordering.given("along", along, design)
+    if symptom := dependence_symptom(fit):
+        return symptom.ordering
+    if own is None:
+        return next(orderings(design))
+    term, sites = own.model.term, design.data.sites
+    if len(term.inputs) == 1:
+        return Ordering.of([term.inputs[0].text], sites, term.units[0])
+    sites = replace(own.model, metric=own.blocks["range"]).scaled(sites)
+    return Ordering((), sites, "distance, in ranges")

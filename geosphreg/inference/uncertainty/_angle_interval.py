@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from geosphreg._data import Data
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.inference.uncertainty._base import Uncertainty
 from geosphreg.inference.uncertainty._posterior import Posterior
@@ -25,9 +26,11 @@ def angle_interval(
     own, shares = high - low, weights / weights.sum()
     lengths = np.linalg.norm(own, axis=1)
     gradient = own * (shares / (lengths + 1e-300))[:, None]
-    root = bounded(uncertainty.root_of_means(both, np.vstack([-gradient, gradient])))
-    low, high = np.split(root, 2, 1)
-    if not np.isfinite(root := high - low).all():
+    middle = unit(low + high + 1e-150)
+    low, high = np.split(uncertainty.root_of_means(both, np.vstack([-gradient, gradient])), 2, 1)
+    # An error that both ends share only tilts their chord towards its middle, and keeps its length.
+    root = bounded(high - low - np.vecdot(high - low, middle)[..., None] * middle)
+    if not np.isfinite(root).all():
         return np.nan, np.full(2, np.nan)
     noisy = _Noisy(own, uncertainty.draws(root, _DRAWS), shares)
     observed, tail = noisy.true_angle(1), (1 - level) / 2

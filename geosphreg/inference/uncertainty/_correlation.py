@@ -43,10 +43,10 @@ def allowance(laplace: Laplace) -> Array:
     values, vectors = np.linalg.eigh(laplace.information[np.ix_(link, link)])
     is_curved = values > 1e-4 + 1e-13 * values[-1]
     root, doubt = vectors[:, is_curved] / np.sqrt(values[is_curved]), 0.0
-    axes, sizes, _ = np.linalg.svd(laplace.root[own], full_matrices=False)
-    for axis, size in zip(axes.T, sizes.clip(max=_LONGEST), strict=True):
-        step = np.zeros(space.dim)
-        step[own] = size * axis
+    _, sizes, axes = np.linalg.svd(laplace.root[own], full_matrices=False)
+    # The length of a projected link's vector stands for κ, so that link goes along.
+    moves = np.isin(np.arange(space.dim), own) | bool(spec.link._projection)
+    for step in axes @ laplace.root.T * moves / np.maximum(sizes / _LONGEST, 1)[:, None]:
         up, down = (point.moved(k * step).hessian[np.ix_(link, link)] for k in (1, -1))
         change = np.nan_to_num(root.T @ (up - down) @ root / 2)
         doubt = doubt + change @ change.T
