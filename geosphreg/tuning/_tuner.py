@@ -83,9 +83,10 @@ def tuned(
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         found = [_with_processes(priors, candidates, best)]
         if is_all_round(unmixed(best.params, priors.sample)[1]):
-            rivals = (Priors(replace(priors.spec, link=link), rows) for link in links)
-            rivals = (each for each in rivals if not spec.dependence or _goes_round(each, best))
-            found += [_with_processes(each, [best], best) for each in rivals]
+            links += [first] * bool(spec.dependence and spec.processes and first._projection)
+            for rival in (Priors(replace(priors.spec, link=link), rows) for link in links):
+                if own := _going_round(rival, best) if spec.dependence else best:
+                    found.append(_with_processes(rival, [own], own))
         spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
@@ -103,11 +104,18 @@ def _are_many_far(cosines: Array, data: Data) -> bool:
     return bool(np.average(cosines < 0, weights=data.weights) > _FAR + _STRAYS / data.n)
 
 
-def _goes_round(priors: Priors, candidate: _Candidate) -> bool:
-    """Whether it is the mean that goes all round. Dependent errors can wander round by chance."""
-    _, start = cast(_Model, _learnt(priors, [candidate]))
-    rows = unmixed(candidate.params, priors.sample)[1]
-    return not _are_many_far(np.vecdot(mean_at(start.link, rows), rows.y.T), rows)
+def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
+    """The `candidate`, with the correlation that is left if a projected mean takes the rows round.
+
+    Dependent errors can take them round too. It is None if no such mean could.
+    """
+    plain = candidate._replace(params=changed(candidate.params, _correlated=None))
+    start = changed(cast(_Model, _learnt(priors, [plain]))[1], _correlated=None)
+    rows = unmixed(start, priors.sample)[1]
+    if _are_many_far(np.vecdot(mean_at(start.link, rows), rows.y.T), rows):
+        return None
+    correlated = settled(cast(Dependence, priors.spec.dependence), start, priors.sample)
+    return candidate._replace(params=changed(candidate.params, _correlated=correlated))
 
 
 def _likeliest(found: list[_Model], data: Data) -> _Model:
@@ -117,7 +125,8 @@ def _likeliest(found: list[_Model], data: Data) -> _Model:
     fitted = [_whole_fit(spec, data, start) for spec, start in found]
     evidence = [Laplace(spec, fit.params, data).log_evidence for spec, fit in fitted]
     spec, fit = fitted[int(np.argmax(evidence))]
-    return replace(spec, margin=float(min(np.ptp(evidence), 1e9))), fit.params
+    margin = float(min(np.ptp(evidence), 1e9)) if spec.choices else None
+    return replace(spec, margin=margin), fit.params
 
 
 def _local_fit(spec: Specification, data: Data, start: Parameters) -> LocalFit:
