@@ -14,7 +14,7 @@ from geosphreg._numerics._symbols import as_symbol, symbols
 from geosphreg._numerics._tape import Tape
 from geosphreg._typing import Array
 from geosphreg.geometry._sphere import direction
-from geosphreg.likelihood._dependence import Dependence, pull, with_own
+from geosphreg.likelihood._dependence import Dependence, agreement, pull, with_own
 
 #: Rows at a time. An odd multiple of the lanes spreads them over the processor's cache.
 BLOCK = 127 * 16
@@ -98,8 +98,8 @@ def conditional(
         values = weights_of(dependence, parameters, points, index).values
         inputs = pull_inputs(dependence, means, data.y, index, values[:-1])
         sums = means[:, index[-1]] + pulls(dependence, inputs, index.shape[1]).sum(axis=1)
-        found.weights[:, rows], found.unexplained[rows] = values[:-1], values[-1]
-        found.centres[:, rows] = direction(sums)
+        found.weights[:, rows], found.centres[:, rows] = values[:-1], direction(sums)
+        found.unexplained[rows] = values[-1] / agreement(np.sum(sums**2, axis=0))
     return found
 
 

@@ -34,6 +34,9 @@ from geosphreg.priors._correlation import (
 )
 from geosphreg.terms._correlation import Correlation
 
+#: The squared length of a sum below which a row's neighbours disagree.
+SHORT = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
@@ -153,7 +156,8 @@ class Dependence:
             weights[:, j] * pull(mean, mean[:, rows], data.y[:, rows], self.mixture, transport)
             for j, rows in enumerate(index.T[: size - 1])
         )
-        return direction(mean + sum(pulls)), 1 - anp.sum(weights * K[:, -1, :-1], axis=1)
+        sums, left = mean + sum(pulls), 1 - anp.sum(weights * K[:, -1, :-1], axis=1)
+        return direction(sums), left / agreement(dot(sums, sums)[0])
 
 
 class Correlated(NamedTuple):
@@ -161,6 +165,16 @@ class Correlated(NamedTuple):
 
     model: Dependence
     blocks: Point
+
+
+def agreement(squares: Boxed) -> Boxed:
+    """What a row's variance is divided by, where its sum has these squared lengths.
+
+    It is 1 unless the pulls all but cancel the mean. Where they do the centre is not defined, and a
+    fit could turn it to the response. So the error then fades to a uniform one.
+    """
+    short = anp.maximum(1 - squares / SHORT, 0)
+    return 1 - (1 - 1e-12) * short * short * short
 
 
 def with_own(neighbours: Array, rows: Array) -> Array:

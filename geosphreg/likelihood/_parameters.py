@@ -405,7 +405,11 @@ def sample_around(
 ) -> Array:
     if (own := params._correlated) and len(data.sites):
         given = given_neighbours(params, data := data.with_response(mean.T), mean)
-        drawn = sample_around(params, carried_back(data, mean, given), mean, rng, carry)
+
+        def drawn(rows: Any, unexplained: Array) -> Array:
+            some = replace(data.without_sites().take(rows), unexplained=unexplained[None])
+            return sample_around(params, some, mean[rows], rng, carry)
+
         return in_turn(own.model, own.model.graph(data.sites)[0], given, mean, drawn)
     z = draw(params.errors, kappa_at(params, data) * np.ones(data.n), rng)
     z = stretched(z.T, stretch_at(params, data))[0].T

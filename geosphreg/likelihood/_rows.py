@@ -22,6 +22,7 @@ from geosphreg._typing import Boxed
 from geosphreg.families._mixture import core_family
 from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.likelihood import _readable
+from geosphreg.likelihood._dependence import agreement
 from geosphreg.likelihood._scatter import contrasts
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import own_traces
@@ -139,17 +140,18 @@ def traced_errors(spec: Specification, has_known: bool) -> Traced:
     """Its outputs are the cost and 2 / |μ + γ01|². The strength of any barrier follows its data."""
     one, family, p = _Observation(spec, has_known), spec.family, spec.shape.p
     row, barrier, is_transported = one.row, one.tape.inputs(1), has_transport_stage(spec)
+    fading: Boxed = 1.0
     # The slots are made in the kernel's order.
     first = one.block("mean", "none", 2 if is_transported else p, 1)
     if spec.dependence:  # round errors have no axes that must be carried to the centre
-        centre = direction(one.block("centre", "none", p, 1))
-        has_axes = spec.axes.has_axes
+        sums, has_axes = one.block("centre", "none", p, 1), spec.axes.has_axes
+        centre, fading = direction(sums), agreement(dot(sums, sums)[0]) ** family._precision_power
         row = replace(row, y=rotated(centre, first, row.y)) if has_axes else row
         first = first if has_axes else centre
     Gamma0: Boxed = (
         one.block("Gamma0", "one", p, p) if spec.axes.has_axes > is_transported else None
     )
-    kappa = np.exp(one.block("log_kappa", "kappa" if _kappa_varies(spec) else "one", 1))
+    kappa = np.exp(one.block("log_kappa", "kappa" if _kappa_varies(spec) else "one", 1)) * fading
     shape = {k: one.block(f"shape {k}", "one", *f.shape) for k, f in family._factors(p).items()}
     sigma = 0.0
     if _has_spread(spec) and Gamma0 is None:

@@ -6,13 +6,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
+from scipy.special import ive
 
 import geosphreg as gsr
 from geosphreg._numerics._linalg import unit
 from geosphreg.geometry import exp, from_angle, log, transport
 from geosphreg.geometry._sphere import rotated
 from geosphreg.likelihood import _conditioning, _dependent
-from geosphreg.likelihood._parameters import innovations, logpdf_at, sample_around
+from geosphreg.likelihood._parameters import (
+    changed,
+    innovations,
+    logpdf_at,
+    sample_around,
+    sample_at,
+)
 from geosphreg.search._objective import TextbookObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
 from tests import custom
@@ -112,3 +119,20 @@ def test_a_simulated_series_has_the_innovations_that_were_drawn(options, monkeyp
     mean, rng = fit.predict(cor=False), np.random.default_rng(3)
     drawn = sample_around(fit.params, found, mean, rng)
     assert_allclose(found.y.T, drawn, atol=1e-9)
+
+
+def test_wide_errors_fade_where_the_neighbours_disagree():
+    """Without that, this fit turns a centre to its response and reports intervals of no width."""
+    design = Field(scatter=60, is_circular=True)
+    fit = design.fit(design.draw(np.random.default_rng(23))[0])
+    assert fit.converged and np.degrees(gsr.confidence_region(fit).radii).min() > 5
+    # The scores of a density have a mean of zero, if it is the one that the rows are drawn from.
+    errors, data = fit.errors, fit._estimate.design.data
+    wider = changed(fit.params, errors=errors.family._build(0.3, dict(errors.shape), 2))
+    draws = (sample_at(wider, data, np.random.default_rng(seed)) for seed in range(30))
+    rows = [innovations(wider, data.with_response(y.T)) for y in draws]
+    kappa = np.concatenate([0.3 / each.unexplained[0] for each in rows])
+    cosines = np.concatenate([np.vecdot(each.y.T, fit.predict(cor=False)) for each in rows])
+    is_faded = kappa < 0.5 * np.median(kappa)
+    assert is_faded.sum() > 300
+    assert (cosines - ive(1, kappa) / ive(0, kappa))[is_faded].mean() == pytest.approx(0, abs=0.08)

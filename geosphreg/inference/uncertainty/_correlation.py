@@ -21,7 +21,7 @@ _LONGEST = 1.5
 def effective_rows(fit: SphericalEstimate) -> float:
     """The number of independent rows that would know a common mean as well."""
     data, family = fit.design.data, fit.spec.family
-    given = given_neighbours(fit.params, data, fit.mean(data))
+    given = given_neighbours(fit.params, data.with_response((means := fit.mean(data)).T), means)
     variance, known = family._variance(fit.params.errors.kappa), data.known.sum(axis=0)
     informations = (1 - given.weights.sum(axis=0)) ** 2 / (variance * given.unexplained + known)
     return float(informations.sum() / np.mean(1 / (variance + known)))
