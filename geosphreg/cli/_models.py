@@ -32,10 +32,8 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
     if args.formula is None:
         directions = {k: given[k] for k in ("response", "spherical") if given[k] is not None}
         needed = [c for k, text in directions.items() for c in as_direction(k, text, None).columns]
-        needed, labels = (
-            [*needed, *terms["euclidean"], *terms["concentration"], *(args.cor or ())],
-            list[str](),
-        )
+        needed += [*terms["euclidean"], *terms["concentration"], *(args.cor or ())]
+        labels = list[str]()
         build = partial(gsr.SphericalRegression.from_frame, **directions, **terms, cor=args.cor)
     else:
         from geosphreg.design._formula import Formula

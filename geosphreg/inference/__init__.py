@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from geosphreg.inference.resampling._cross_validation import CrossValidation, cross_validate
     from geosphreg.inference.resampling._model_table import compare_models
     from geosphreg.inference.tests._anova import anova
-    from geosphreg.inference.tests._dependence import correlogram
+    from geosphreg.inference.tests._correlogram import correlogram
     from geosphreg.inference.tests._diagnostics import (
         AxesCheck,
         case_influence,
@@ -54,7 +54,7 @@ __getattr__ = on_first_use(
         "tests._anova": ("anova",),
         "resampling._bootstrap": ("Bootstrap", "bootstrap"),
         "resampling._cross_validation": ("CrossValidation", "cross_validate"),
-        "tests._dependence": ("correlogram",),
+        "tests._correlogram": ("correlogram",),
         "tests._diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
         "tests._likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
         "resampling._model_table": ("compare_models",),

@@ -77,10 +77,8 @@ def kriged(fit: SphericalEstimate, data: Data, horizon: Any = None) -> Kriged:
     lead = lead and lead / dependence.metric[-1]
     found = nearest(known, dependence.scaled(data.sites), dependence.neighbours, lead)
     # Only the fitted rows that are someone's neighbour go on, with the new ones after them.
-    used, places = (
-        np.unique(found[(found >= 0) & (found < len(kept))]),
-        np.full(len(known.T) + 1, -1),
-    )
+    used = np.unique(found[(found >= 0) & (found < len(kept))])
+    places = np.full(len(known.T) + 1, -1)
     places[used], places[len(kept) : -1] = np.arange(len(used)), len(used) + seen
     sources, own = fitted.take(kept[used]), own.with_response(np.nan_to_num(own.y))
     at_pool = np.vstack([fit.mean(sources), means]) if len(used) else means

@@ -87,11 +87,8 @@ def _load(mean: Vector, theirs: Vector, weight: float, y: Vector, work: Matrix, 
     p = len(y)
     work[1 + 2 * p, lane] = weight
     for a in range(p):
-        work[1 + a, lane], work[1 + p + a, lane], work[2 + 2 * p + a, lane] = (
-            mean[a],
-            theirs[a],
-            y[a],
-        )
+        work[1 + a, lane], work[1 + p + a, lane] = mean[a], theirs[a]
+        work[2 + 2 * p + a, lane] = y[a]
 
 
 @stage

@@ -55,10 +55,8 @@ def diagnostics(fit: Fit, ax: Panels = None) -> Array:
     ndarray of Axes
     """
     estimate = SphericalEstimate.of(fit)
-    can_sample, is_dependent = (
-        estimate.spec.family._can_sample,
-        estimate.spec.dependence or dependence_symptom(estimate),
-    )
+    can_sample = estimate.spec.family._can_sample
+    is_dependent = estimate.spec.dependence or dependence_symptom(estimate)
     plots: dict[str, Any] = {
         "Responses and fitted means": overview,
         "Residuals": residuals,
@@ -83,10 +81,8 @@ def _sizes(fit: Fit, ax: Axes) -> None:
     x = np.degrees(radians).round(9)
     scale = Axis("fitted mean", "degrees along its main axis")
     params, data = unmixed(fit.params, innovations(fit.params, fit.model._design.all_data))
-    angles = (
-        chord_angle(mean_at(params.link, data), data.y.T) / data.unexplained.prod(axis=0) ** 0.5
-    )
-    angles = np.degrees(angles)[:, None]
+    angles = np.degrees(chord_angle(mean_at(params.link, data), data.y.T))
+    angles = (angles / data.unexplained.prod(axis=0) ** 0.5)[:, None]
     title = scatter_with_trend(ax, fit, scale, x, angles, {"row": (BLUE, "o")})
     ax.set_ylim(bottom=0)
     what = "scaled innovation" if len(data.unexplained) else "angle from the mean"

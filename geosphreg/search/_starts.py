@@ -134,10 +134,8 @@ def adapted_start(spec: Specification, data: Data, start: Parameters) -> Paramet
     family, slopes = start.errors.family, start.kappa_slopes
     same = (family.name, family._options()) == (spec.family.name, spec.family._options())
     same = same and mixing_of(family) == spec.mixing
-    own = start._correlated
-    same = same and (own and own.model.term.widths) == (
-        spec.dependence and spec.dependence.term.widths
-    )
+    own, wanted = start._correlated and start._correlated.model, spec.dependence
+    same = same and (own and own.term.widths) == (wanted and wanted.term.widths)
     if not same or (spec.axes.has_axes and (start.Gamma0 is None or start.axes != spec.axes.name)):
         base = None if start.Gamma0 is None else start.Gamma0[:, 0]
         return moment_start(spec, data, link, base)

@@ -307,9 +307,8 @@ def _projected_link(
     """The link that has the linear model's vectors, times `size`."""
     (C, effects), basis = np.hsplit(size * learnt.coefficients, [learnt.basis.size]), learnt.basis
     data, weighted = (part := _part_of(model)).data, part.weighted
-    left = size * part.response - weighted(
-        (basis.sums(C, data) + basis.level_sums(effects, data)).T
-    )
+    sums = basis.sums(C, data) + basis.level_sums(effects, data)
+    left = size * part.response - weighted(sums.T)
     columns = zip(priors.columns(part.link, data), learnt.strengths, strict=True)
     X = np.hstack([np.ones((data.n, 1)), *(x / np.sqrt(strength) for x, strength in columns)])
     gram = weighted(X).T @ weighted(X) + np.diag(np.arange(X.shape[1]) > 0)

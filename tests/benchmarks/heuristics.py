@@ -8,7 +8,7 @@ _LINKS, _TUNER, _PROCESSES = "links/_mobius_starts.py", "tuning/_tuner.py", "tun
 _CONFORMAL, _JACKKNIFE = (
     f"inference/uncertainty/_{name}.py" for name in ("conformal", "jackknife")
 )
-_GEODESIC = "links/test_geodesic.py"
+_GEODESIC, _DEPENDENT = "links/test_geodesic.py", "models/test_dependent_rows.py"
 
 HEURISTICS = {
     "search": {
@@ -234,6 +234,24 @@ HEURISTICS = {
             "1 + share * excess",
             "1",
             "inference/uncertainty/test_few_rows.py",
+        ),
+        "a start without effects": (
+            _TUNER,
+            "[] if start else [_no_effects(",
+            "[] if True else [_no_effects(",
+            _DEPENDENT,
+        ),
+        "priors in units of what is new": (
+            "priors/_correlation.py",
+            "at._replace(kappa=at.kappa / self.novelty(",
+            "at or at._replace(kappa=at.kappa / self.novelty(",
+            _DEPENDENT,
+        ),
+        "fading where neighbours disagree": (
+            "likelihood/_dependence.py",
+            "SHORT = 0.5",
+            "SHORT = 1e-9",
+            "likelihood/test_dependence.py",
         ),
     },
 }

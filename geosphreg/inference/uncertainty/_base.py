@@ -170,10 +170,8 @@ class Uncertainty(ABC):
         def angle_of(at: Parameters) -> Array:
             return {**at.errors.shape, **(at._correlated.blocks if at._correlated else {})}[name]
 
-        angle, reach = (
-            angle_of(self.fit.params),
-            self.radius(level) * self.standard_errors(angle_of),
-        )
+        angle = angle_of(self.fit.params)
+        reach = self.radius(level) * self.standard_errors(angle_of)
         return np.sort(np.sin(np.linspace(angle - reach, angle + reach, 201)) ** 2, None)[[0, -1]]
 
 
