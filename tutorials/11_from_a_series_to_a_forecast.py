@@ -5,8 +5,8 @@
 # each day. Passing weather turns it for many hours on end, and now and then a front makes it jump.
 # We want to know what drives the wind, and where it will blow next.
 #
-# We simulate a month, so that we can check each answer. The pressure has no effect at all, though
-# it varies as slowly as the weather does.
+# We simulate a month, so that we can check each answer. The mast records the pressure, temperature
+# and humidity too. They have no effect at all, though they vary as slowly as the weather does.
 
 # %%
 import warnings
@@ -22,7 +22,8 @@ from geosphreg import plotting
 rng, n = np.random.default_rng(0), 720
 mast = pd.DataFrame({"time": pd.date_range("2031-06-01", periods=n, freq="h")})
 mast["hour"] = mast["time"].dt.hour
-mast["pressure"] = 1013 + lfilter([1], [1, -0.97], rng.normal(0, 1.5, n))
+for name, usual in {"pressure": 1013, "temperature": 18, "humidity": 60}.items():
+    mast[name] = usual + lfilter([1], [1, -0.97], rng.normal(0, 1, n))
 weather = lfilter([1], [1, -0.93], 5 * rng.standard_t(4, n))
 mast["wind"] = 200 + 25 * np.sin(2 * np.pi * (mast["hour"] - 9) / 24) + weather
 past, future = mast[:600], mast[600:]
@@ -33,11 +34,11 @@ plt.show()
 # %% [markdown]
 # ## A fit that takes the hours as independent
 #
-# The mean has a cyclic smooth of the hour, and a slope for the pressure. The fit warns us.
+# The mean has a cyclic smooth of the hour, and a slope for each of the three. The fit warns us.
 
 # %%
 from_formula = gsr.SphericalRegression.from_formula
-terms = "bearing(wind) ~ s(hour, period=24) + pressure"
+terms = "bearing(wind) ~ s(hour, period=24) + pressure + temperature + humidity"
 with warnings.catch_warnings(record=True, action="always") as caught:
     naive = from_formula(terms, past, family="t").fit()
 print(caught[0].message)
@@ -49,8 +50,8 @@ print(gsr.anova(naive).round(3))
 #
 # ## Model the dependence
 #
-# `cor(time)` lets each hour's error follow those before it. The pressure's effect goes, and the sea
-# breeze stays. The summary says how long an error lasts, and how many rows the month is worth.
+# `cor(time)` lets each hour's error follow those before it. The pressure is no longer significant,
+# and the sea breeze stays. The summary says how long an error lasts, and what the rows are worth.
 
 # %%
 formula = terms + " + cor(time)"
