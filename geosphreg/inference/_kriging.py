@@ -120,9 +120,7 @@ def lead_of(design: Design, horizon: Any) -> float | None:
     if term.units[-1] != "days":
         raise InputError(f"horizon: {term.inputs[-1].text} holds no dates, so give a number")
     with suppress(ValueError):
-        if any(map(str.isalpha, str(horizon))) or ":" in str(
-            horizon
-        ):  # or pandas takes nanoseconds
+        if any(k.isalpha() or k == ":" for k in str(horizon)):  # or pandas takes nanoseconds
             return _checks.positive("horizon", pd.Timedelta(horizon) / pd.Timedelta(days=1))
     raise InputError(
         f"horizon: expected days, or a positive duration such as '6h'; got {horizon!r}"

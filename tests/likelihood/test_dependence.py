@@ -122,10 +122,10 @@ def test_a_simulated_series_has_the_innovations_that_were_drawn(options, monkeyp
 
 
 def test_wide_errors_fade_where_the_neighbours_disagree():
-    """Without that, this fit turns a centre to its response and reports intervals of no width."""
+    """Without that, this fit turns a centre to its response and reports too narrow a band."""
     design = Field(scatter=60, is_circular=True)
     fit = design.fit(design.draw(np.random.default_rng(23))[0])
-    assert fit.converged and np.degrees(gsr.confidence_region(fit).radii).min() > 5
+    assert fit.converged and np.degrees(gsr.confidence_region(fit).radii).min() > 15
     # The scores of a density have a mean of zero, if it is the one that the rows are drawn from.
     errors, data = fit.errors, fit._estimate.design.data
     wider = changed(fit.params, errors=errors.family._build(0.3, dict(errors.shape), 2))

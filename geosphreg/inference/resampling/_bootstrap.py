@@ -193,9 +193,8 @@ def bootstrap(
         joblib's number of workers.
     kind : {"parametric", "cases", "clusters"}
         Simulate new responses from the fit, with new effects for the levels of any ``re`` and a
-        new series or map under ``cor``; draw
-        rows with replacement; or draw the model's groups with replacement. The standardising stays
-        that of `fit`, so that Omega keeps its meaning.
+        new series or map under ``cor``; draw rows with replacement; or draw the model's groups
+        with replacement. The standardising stays that of `fit`, so that Omega keeps its meaning.
     n_starts : int, optional
         Also search from this many other starts in each replicate.
     progress : bool, optional

@@ -64,11 +64,10 @@ class Partition:
         if cv is DEFAULT_FOLDS and labels is None and (term := rows.coding.correlation):
             cv = "blocked" if term.widths == [1] else "spatial"
         if isinstance(cv, str) and cv in _TOGETHER:
-            splits = _kept_together(
-                cv, _coordinates(cv, rows, along), _checks.count("n_folds", count, 2)
-            )
+            points = _coordinates(cv, rows, along)
+            splits = list(_kept_together(cv, points, _checks.count("n_folds", count, 2)))
             self.groups = np.zeros(n, int)
-            for fold, split in enumerate(splits := list(splits)):
+            for fold, split in enumerate(splits):
                 self.groups[split.test] = fold
         elif isinstance(cv, str | Integral):
             splits = _own_splits(cv, np.arange(n) if self.groups is None else self.groups, seed)
