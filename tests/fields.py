@@ -93,9 +93,8 @@ class Field:
         dec = (dec + 360 * t / self.period) % 360 if self.period else dec
         y = directions(dec, errors * [[1], [not self.is_circular]])
         lost = rng.random(n) < self.outliers * (np.arange(n) < self.n)
-        y[lost] = (noise := rng.normal(size=(lost.sum(), 3))) / np.linalg.norm(noise, axis=1)[
-            :, None
-        ]
+        noise = rng.normal(size=(lost.sum(), 3))
+        y[lost] = noise / np.linalg.norm(noise, axis=1, keepdims=True)
         columns = dict(zip(("dec", "inc", *self.places), (*to_decinc(y), *sites.T), strict=True))
         frame = pd.DataFrame(columns).assign(x=x, idle=idle, track=track, sd=known)
         frame["true"] = dec
@@ -126,10 +125,8 @@ def exact_series(rng, n=300):
         100 * (frame["a"] - 1), irregular=True, autoregressive=1, exog=np.c_[np.ones(n), x]
     ).fit(disp=False, method="bfgs", maxiter=500)
     noise, shocks, rho, _, slope = peer.params
-    variance, ends = (
-        noise + shocks / (1 - rho**2),
-        fit.predict(pd.DataFrame({"x": [0, 1]}), cor=False),
-    )
+    variance = noise + shocks / (1 - rho**2)
+    ends = fit.predict(pd.DataFrame({"x": [0, 1]}), cor=False)
     return _differences(
         fit, peer.llf + n * np.log(100), -1 / np.log(rho), noise / variance, variance / 1e4,
         100 * np.diff(np.arctan2(*ends.T[::-1]))[0] / slope,
