@@ -88,7 +88,8 @@ class Field:
         near = matern(cdist(sites, sites) / self.reach, self.order) * (track[:, None] == track)
         errors = self.scatter * gaussian(rng, (1 - self.nugget) * near + self.nugget * np.eye(n))
         (x, idle), known = gaussian(rng, near), np.exp(rng.uniform(0, 2.5, n)) * self.known
-        errors += rng.normal(0, known, (2, n)) + rng.normal(0, self.between, (2, n))[:, track]
+        errors += rng.normal(0, known, (2, n))
+        errors += (effects := rng.normal(0, self.between, (2, n))[:, track])
         dec = 100 + 3 * x + self.trend * np.sin(8 * t / t.max()) + self.curve * np.sin(2 * x)
         dec = (dec + 360 * t / self.period) % 360 if self.period else dec
         y = directions(dec, errors * [[1], [not self.is_circular]])
@@ -97,7 +98,7 @@ class Field:
         y[lost] = noise / np.linalg.norm(noise, axis=1, keepdims=True)
         columns = dict(zip(("dec", "inc", *self.places), (*to_decinc(y), *sites.T), strict=True))
         frame = pd.DataFrame(columns).assign(x=x, idle=idle, track=track, sd=known)
-        frame["true"] = dec
+        frame["true"], frame["true_inc"] = to_decinc(directions(dec, effects))
         return frame[: self.n], frame[self.n :]
 
     def fit(self, frame, formula=None):

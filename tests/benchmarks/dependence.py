@@ -42,7 +42,8 @@ def coverage(rng, number, design):
     frame, new = design.draw(rng)
     fit, rows = design.fit(frame), frame[:: len(frame) // 10]
     plain = design.fit(frame, design.formula.split(" + cor")[0])
-    truth, y = design.vectors(rows["true"]), design.vectors(new["dec"], new["inc"])
+    truth = design.vectors(rows["true"], rows["true_inc"])
+    y = design.vectors(new["dec"], new["inc"])
     horizons = {"horizon": 1} if "t" in design.places else {}
     far = new.assign(**{design.places[0]: new[design.places[0]] + 24e3})
     has_far = not design.trend
