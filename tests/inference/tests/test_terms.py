@@ -190,12 +190,13 @@ def test_a_clear_effect_is_found_where_omega_is_not_identified():
 def test_intervals_for_an_angle_cover_down_to_zero(length):
     class Known(Uncertainty):
         def root(self, quantity, along=None):
-            return 0.01 * np.eye(3)[:, None] * [[0], [1]]
+            return 0.01 * np.eye(3, 4)[:, None] * [[0], [1]]
 
     rng, hits, ends = np.random.default_rng(0), [], [Data.from_rows(1)] * 2
     spec = SimpleNamespace(processes=(), penalty=None)
     for chord in np.array([length, 0, 0]) + 0.01 * rng.normal(size=(200, 1, 3)):
-        fit = SimpleNamespace(mean=lambda _, chord=chord: chord * [[0], [1]], spec=spec)
+        means = np.c_[chord * [[-0.5], [0.5]], np.full(2, np.sqrt(1 - np.sum(chord**2) / 4))]
+        fit = SimpleNamespace(mean=lambda _, means=means: means, spec=spec)
         _, (low, high) = angle_interval(ends, Known(fit), np.ones(1), 0.8)
         hits.append(low <= length <= high)
     assert np.mean(hits) == pytest.approx(0.8, abs=0.07)
