@@ -4,7 +4,6 @@ Every sample is fitted from scratch. ``--quick`` takes a fifth as many, from oth
 """
 
 import resource
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -13,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import geosphreg as gsr
-from tests.benchmarks.coverage import replicated
-from tests.benchmarks.report import begin, duration, header, row, timed
+from tests.benchmarks.coverage import by_design, run_parts
+from tests.benchmarks.report import duration, header, row, timed
 from tests.studies import Study, mixed_table
 
 DESIGNS = {
@@ -64,12 +63,7 @@ def coverage(rng, number, study):
 
 
 def bands():
-    chosen = [name for name in DESIGNS if name in sys.argv] or DESIGNS
-    for number, name in enumerate(chosen):
-        table = 100 * replicated(coverage, 60, DESIGNS[name])
-        if not number:
-            header("Coverage at 95%", *table)
-        row(name, *(f"{share:.0f}".replace("nan", "") for share in table.mean()))
+    by_design(coverage, DESIGNS)
 
 
 def fit_and_summary(n, counts, formula):
@@ -119,8 +113,4 @@ def mixed_models():
 
 
 if __name__ == "__main__":
-    begin()
-    parts = (bands, levels, mixed_models)
-    named = [part for part in parts if part.__name__ in sys.argv]
-    for part in named or (parts[:1] if DESIGNS.keys() & sys.argv else parts):
-        part()
+    run_parts((bands, levels, mixed_models), DESIGNS)

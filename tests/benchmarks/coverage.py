@@ -190,6 +190,24 @@ def replicated(function, count, *arguments):
     return pd.DataFrame(Parallel(-1)(tasks)).astype(float)
 
 
+def by_design(function, designs):
+    """A row of mean coverages for each design that the command names, or else for all."""
+    chosen = [name for name in designs if name in sys.argv] or designs
+    for number, name in enumerate(chosen):
+        table = 100 * replicated(function, 60, designs[name])
+        if not number:
+            header("Coverage at 95%", *table)
+        row(name, *(f"{share:.0f}".replace("nan", "") for share in table.mean()))
+
+
+def run_parts(parts, designs):
+    """Those that the command names; the first if it names only designs; or else all."""
+    begin()
+    named = [part for part in parts if part.__name__ in sys.argv]
+    for part in named or (parts[:1] if designs.keys() & sys.argv else parts):
+        part()
+
+
 def tabulate(title, columns):
     """Each column's percentages, with their Monte Carlo errors."""
     header(title, *columns)
