@@ -34,8 +34,8 @@ def nearest(known: Array, sites: Array, count: int, lead: float | None = None) -
         before, after = (nearest(k * known, k * sites, count, 0) for k in (1, mirror))
         return np.vstack([before, np.where(known[1, after] > sites[1], after, -1)])
     if lead is None:
-        count *= 2
-        return _among_first(known, np.arange(known.shape[1]), sites, None, count)
+        n = known.shape[1]
+        return _among_first(known, np.arange(n), sites, np.full(sites.shape[1], n), 2 * count)
     # A difference of two times may have been rounded to just below the lead.
     latest = sites[-1] - lead + min(1e-6 * lead + 4 * np.spacing(abs(sites[-1]).max()), lead / 2)
     latest = np.minimum(latest, np.nextafter(sites[-1], -np.inf)) if lead else latest
@@ -64,16 +64,13 @@ def in_patches(sites: Array) -> Array:
     return nearby_order(sites)[keys.argsort(kind="stable")]
 
 
-def _among_first(
-    known: Array, order: Array, sites: Array, limits: Array | None, count: int
-) -> Array:
+def _among_first(known: Array, order: Array, sites: Array, limits: Array, count: int) -> Array:
     """Each site may have only so many of the first `known` ones, in that `order`."""
-    if len(sites) == 2 and limits is not None:
+    if len(sites) == 2:
         found = np.empty((count, len(limits)), np.int32)
         for lag in range(count):
             found[lag] = np.where(limits > lag, order.take(limits - lag - 1, mode="clip"), -1)
     else:
-        limits = np.full(sites.shape[1], len(order)) if limits is None else limits
         found = _by_trees(known[:, order], sites, limits, count)
         found = np.where(found < 0, -1, order.astype(np.int32)[found])
     for row in found:

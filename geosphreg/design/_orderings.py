@@ -60,9 +60,9 @@ def orderings(design: Design) -> Iterator[Ordering]:
 
     term = design.coding.correlation
     own_time = term.inputs[-1].text if term and term.has_time else None
-    times = {k: own for k, own in numbers.items() if _TIME.fullmatch(k) or k == own_time}
+    others = {k: own for k, own in numbers.items() if _TIME.fullmatch(k) or k == own_time}
     tracks = [each.parts[0] for each in design.coding.terms if isinstance(each, RandomEffect)][:1]
-    for name, own in (dates | times).items():
+    for name, own in (dates | others).items():
         sites, unit = _sites(design, own[:, None]), "days" * (name in dates)
         yield Ordering.of([name], sites, unit)
         for part in tracks:

@@ -64,12 +64,11 @@ class Dependence:
     def of(cls, term: Correlation, sites: Array) -> "Dependence":
         """Before anything is known of the responses."""
         tracks = np.unique(sites[0], return_inverse=True)[1]
-        counts, firsts = np.bincount(tracks), np.cumsum([0, *term.widths[:-1]])
+        counts = np.bincount(tracks)
         spreads = [np.var(x - (np.bincount(tracks, x) / counts)[tracks]) for x in sites[1:]]
-        extents = np.sqrt(np.add.reduceat(spreads, firsts))
-        for part, extent, size in zip(
-            term.inputs, extents, abs(sites[1:][firsts]).max(axis=1), strict=True
-        ):
+        extents = np.sqrt(np.add.reduceat(spreads, term.firsts))
+        sizes = abs(sites[1:][term.firsts]).max(axis=1)
+        for part, extent, size in zip(term.inputs, extents, sizes, strict=True):
             if extent <= 1e-13 * size:
                 within = " within any track" * bool(term.track)
                 raise InputError(f"{term.name}: {part.text} does not vary{within}")
@@ -96,7 +95,8 @@ class Dependence:
 
     def at(self, point: Point | None = None) -> "Correlated":
         """With the blocks that are among those of `point`; by default, at its `start`."""
-        return Correlated(self, {k: (point or self.start)[k] for k in self.start})
+        start = self.start
+        return Correlated(self, {name: point[name] for name in start} if point else start)
 
     @property
     def prior(self) -> CorrelationPrior:

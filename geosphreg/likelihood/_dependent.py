@@ -13,10 +13,7 @@ from geosphreg._numerics._row_programs import padded
 from geosphreg._typing import Array, Boxed
 from geosphreg.likelihood._chain import Pass, Patch, Runs, Stages
 from geosphreg.likelihood._compiled import CompiledLikelihood, Evaluation
-from geosphreg.likelihood._conditioning import (
-    BLOCK,
-    points_of,
-)
+from geosphreg.likelihood._conditioning import BLOCK, points_of
 from geosphreg.likelihood._dependence import Dependence, with_own
 from geosphreg.likelihood._readable import kriging_parameters
 from geosphreg.likelihood._specification import Specification

@@ -83,11 +83,7 @@ class Specification:
 
     @property
     def label(self) -> str:
-        options = [
-            self.axes.label,
-            self.mixing.symmetry,
-            "robust" * self.mixing.robust,
-        ]
+        options = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
         options += ["penalised" * self.is_penalised]
         options += [self.dependence.term.name] if self.dependence else []
         return ", ".join([self.link._label, f"{self.family.name} errors", *filter(None, options)])

@@ -74,6 +74,11 @@ class Correlation(Term):
         return np.column_stack([np.zeros(len(columns)), columns])
 
     @property
+    def firsts(self) -> Array:
+        """The number of each input's first coordinate."""
+        return np.cumsum([0, *self.widths[:-1]])
+
+    @property
     def has_time(self) -> bool:
         """Whether its last input can be a time, along which a forecast looks ahead."""
         return self.widths[-1] == 1 and not places_among([part.text for part in self.inputs[-2:]])
@@ -81,9 +86,7 @@ class Correlation(Term):
     @property
     def units(self) -> list[str]:
         """Those of each input's range, where they are not simply the column's own."""
-        return [
-            "degrees" if part.direction else "days" * _is_date(part) for part in self.inputs
-        ]  # fmt: skip
+        return ["degrees" if part.direction else "days" * _is_date(part) for part in self.inputs]
 
 
 def places_among(names: Collection[str]) -> list[tuple[str, ...]]:

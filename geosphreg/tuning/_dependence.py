@@ -98,8 +98,7 @@ class _Residuals:
         inputs = pull_inputs(dependence, means, data.y, index, np.ones(index[:-1].shape))
         self._pulls = pulls(dependence, inputs, data.n)
         steps = (data.sites[1:] - data.sites[1:, index[0]])[:, index[0] != index[-1]]
-        firsts = np.cumsum([0, *dependence.term.widths[:-1]])
-        self.spacing = np.median(np.add.reduceat(steps**2, firsts), axis=1) ** 0.5
+        self.spacing = np.median(np.add.reduceat(steps**2, dependence.term.firsts), axis=1) ** 0.5
 
     def optimum(self, start: Dependence) -> _Optimum:
         from scipy.optimize import minimize
