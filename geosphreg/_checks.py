@@ -1,6 +1,7 @@
 """Checks that turn a caller's argument into an array of our own, or name what is wrong."""
 
 from collections.abc import Collection
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -21,8 +22,30 @@ def frozen(values: Any) -> Array:
     return array
 
 
+def are_rotations(values: Any) -> bool:
+    """Whether `values` are a ``Rotation`` of SciPy's, or a list or a column of those."""
+    is_column = getattr(values, "dtype", None) == np.dtype("O") and np.ndim(values) == 1
+    some = islice(values, 100) if is_column or isinstance(values, list | tuple) else [values]
+    return any(hasattr(each, "as_quat") for each in some)
+
+
+def quaternions(name: str, values: Any) -> Array:
+    """The rows (n, 4) of what `are_rotations`, with the scalar first. A missing one is NaN."""
+    if hasattr(values, "as_quat"):
+        return np.atleast_2d(values.as_quat(canonical=True, scalar_first=True))
+    rows = np.full((len(values), 4), np.nan)
+    for row, each in enumerate(values):
+        if getattr(each, "single", False):
+            rows[row] = quaternions(name, each)
+        elif str(each).lower() not in ("none", "nan", "<na>"):
+            raise RowError(name, row, f"holds {each!r:.40}, which is not one Rotation of SciPy's")
+    return rows
+
+
 def numbers(name: str, values: Any) -> Array:
     """A float copy of `values`, with NaN for missing or masked entries."""
+    if are_rotations(values):
+        return quaternions(name, values)
     if hasattr(values, "isna") and hasattr(values, "iloc") and values.isna().to_numpy().any():
         values = values.astype(object).where(values.notna(), np.nan)
     if np.ma.isMaskedArray(values):

@@ -13,7 +13,7 @@ from itertools import product
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from autograd.tracer import Box
+from autograd.tracer import Box, getval
 
 from geosphreg._numerics import _operations as op
 from geosphreg._numerics._tape import Factor, Tape, Terms
@@ -149,6 +149,13 @@ def is_traced(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(map(is_traced, value.flat))
     return isinstance(value, Symbol | Box)
+
+
+def held(values: Any) -> Any:
+    """An array as a constant, of which neither the tracer nor autograd takes derivatives."""
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        return _lifted(lambda x: x.applied(op.HOLD), float, 1)(_plain(values)).view(Symbols)
+    return getval(values)
 
 
 def as_symbol(tape: Tape, value: Any) -> Symbol:

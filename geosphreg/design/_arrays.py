@@ -10,8 +10,10 @@ from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.design._precision import checked_precision
+from geosphreg.geometry._rotations import ENTRIES, as_covariate
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._frames import as_pandas, is_frame
+from geosphreg.tables._kinds import QUATERNION
 from geosphreg.tables._sentinels import suspect
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
@@ -47,6 +49,7 @@ def checked_rows(
     original = {"y": y, "xs": xs, "xe": xe, "xk": xk, "weights": weights, "groups": groups}
     original |= {"precision": precision, "cor": cor}
     given = {name: as_pandas(values) for name, values in original.items() if name != "groups"}
+    given["xs"] = covariate_rows(given["xs"])
     given["cor"] = None if cor is None else times(cor)[0]
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
@@ -87,6 +90,8 @@ def checked_rows(
     default = {
         k: found[k] or tuple(f"{k}{j + 1}" for j in range(tables[k].shape[1])) for k in found
     }
+    default |= {"y": QUATERNION} if _checks.are_rotations(y) else {}
+    default |= {"xs": ENTRIES} if _checks.are_rotations(xs) else {}
     if names is None:  # otherwise `from_frame` has checked the columns
         _doubt_sentinels(tables, default, np.flatnonzero(kept))
     return {
@@ -97,6 +102,11 @@ def checked_rows(
         "dropped": dropped,
         "dropped_lines": lines,
     }
+
+
+def covariate_rows(xs: Any) -> Any:
+    """The argument ``xs``, with any rotations as the entries of their matrices."""
+    return as_covariate(_checks.quaternions("xs", xs)) if _checks.are_rotations(xs) else xs
 
 
 def times(cor: Any, name: str = "cor") -> tuple[Any, list[Covariate]]:

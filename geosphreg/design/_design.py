@@ -13,9 +13,11 @@ from geosphreg import _checks
 from geosphreg._data import Data, with_precision
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.design._arrays import Names, checked_rows, common_index, times
+from geosphreg.design._arrays import Names, checked_rows, common_index, covariate_rows, times
 from geosphreg.design._coding import BLOCKS, CodedTable, Coding
 from geosphreg.design._extent import Extent
+from geosphreg.geometry._groups import DIRECTIONS, Group
+from geosphreg.geometry._rotations import ENTRIES
 from geosphreg.tables import _columns
 from geosphreg.tables._direction import Direction
 from geosphreg.tables._encodings import read_direction
@@ -97,6 +99,9 @@ class Design:
     #: Its table's columns (n,) of dates and of places, along which its residuals are checked.
     dates: Mapping[str, Array] = field(default_factory=dict)
     places: Mapping[str, Array] = field(default_factory=dict)
+    #: The images of a response; and for a rotation, the frame in which results are given.
+    group: Group = DIRECTIONS
+    frame: str = "body"
 
     @classmethod
     def of(
@@ -126,6 +131,18 @@ class Design:
             if term.margins or (has_metric and term.block == "xe" and len(term.span) > 1)
         ]
         return cls(**rows, coding=coding, whitened=whitened).standardised()
+
+    def under(self, group: Group, frame: str) -> "Design":
+        if group.is_rotation and self.y.shape[1] != 4:
+            raise InputError(
+                "symmetry: that of a crystal is for rotations, such as quaternion(w, x, y, z), but "
+                f"the response has {self.y.shape[1]} coordinates"
+            )
+        return replace(self, group=group, frame=frame)
+
+    @property
+    def has_rotation_covariate(self) -> bool:
+        return self.names.xs == ENTRIES
 
     def standardised(self) -> "Design":
         """A copy whose standardising is learnt from these rows."""
@@ -316,7 +333,7 @@ class Design:
             raise InputError(f"{name}: {cause if names else 'the model has no such covariate'}")
         if values is None:
             return None
-        values = as_pandas(values)
+        values = as_pandas(covariate_rows(values) if name == "xs" else values)
         if name in self.named and is_frame(values):
             values = np.column_stack(
                 [_checks.numbers(name, _columns.find(values, n)) for n in names]

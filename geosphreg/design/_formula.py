@@ -175,8 +175,9 @@ def _direction(node: ast.expr, units: str | None = None) -> Direction | None:
     names = [str(a.value) if isinstance(a, ast.Constant) else column_of(a) for a in node.args]
     if None in names:
         raise InputError(f"formula: the arguments of {ast.unparse(node)} must be plain columns")
-    own = options_of(node, ("units",)).get("units")
-    given = Direction(str(kind), list(map(str, names)), column_of(own) if own else None)
+    options = options_of(node, ("units", "order") if kind == "euler" else ("units",))
+    own: dict[str, Any] = {name: column_of(each) for name, each in options.items()}
+    given = Direction(str(kind), list(map(str, names)), **own)
     return as_direction("formula", given, units)
 
 

@@ -33,8 +33,11 @@ class AxisRule:
     has_base: ClassVar[bool] = False
     moves_base: ClassVar[bool] = False
     has_free_base: ClassVar[bool] = False
-    #: Whether Gamma0 is the link's B0, so that the order of its columns is part of the model.
+    #: Whether all of Gamma0 is estimated; whether it is the link's B0; and whether the order of its
+    #: columns is part of the model.
+    has_free_frame: ClassVar[bool] = False
     uses_link_frame: ClassVar[bool] = False
+    is_ordered: ClassVar[bool] = False
 
     def coordinates(self, Gamma0: Boxed, mean: Boxed, data: Data) -> Boxed:
         """z (p, n). Here its tangent part is along one axis: on a circle, the mean turned left."""
@@ -74,13 +77,28 @@ class GramSchmidt(AxisRule):
     """The axes are the link's b02, ..., b0p, made orthogonal to the mean in turn."""
 
     name, label = "gram_schmidt", "Gram-Schmidt axes"
-    has_axes = uses_link_frame = True
+    has_axes = uses_link_frame = is_ordered = True
 
     def coordinates(self, Gamma0: Boxed, mean: Boxed, data: Data) -> Boxed:
         return gram_schmidt(Gamma0.T @ mean, Gamma0.T @ data.y)
 
     def Gamma0(self, point: Point) -> Boxed:
         return point["B0"]
+
+
+class FreeGramSchmidt(GramSchmidt):
+    """The same from a frame of their own. They are the same at both ends of an axis."""
+
+    uses_link_frame, has_free_frame = False, True
+
+    def factors(self, p: int) -> dict[str, Factor]:
+        return {"Gamma0": Rotation(p)}
+
+    def Gamma0(self, point: Point) -> Boxed:
+        return point["Gamma0"]
+
+    def locate(self, Gamma0: Array, link: Mapping[str, Array]) -> Point:
+        return FreeBase().locate(Gamma0, link)
 
 
 class _Transport(AxisRule):
@@ -99,7 +117,7 @@ class FreeBase(_Transport):
     """All of Gamma0 is estimated."""
 
     label = "base free"
-    moves_base = has_free_base = True
+    moves_base = has_free_base = has_free_frame = True
 
     def factors(self, p: int) -> dict[str, Factor]:
         return {"Gamma0": Rotation(p)}

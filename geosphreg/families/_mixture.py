@@ -4,11 +4,12 @@ With g the family's own density, π the share of reversed rows and ε that of ou
 
     f(z) = (1 - ε) ((1 - π) g(z) + π g(-z)) + ε / area.
 
-For axes π is one half.
+For axes π is one half. The density of a crystal's orientation is then averaged over its images.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple, cast
 
 import autograd.numpy as anp
@@ -19,6 +20,7 @@ from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.geometry._factors import Factor, Share
+from geosphreg.geometry._groups import DIRECTIONS, Group
 
 SYMMETRIES = ("axial", "polarity")
 #: No share is below this, so that every response has some density.
@@ -26,10 +28,11 @@ _LEAST = 1e-9
 
 
 class Mixing(NamedTuple):
-    """The model's options ``symmetry`` and ``robust``."""
+    """The model's options ``symmetry`` and ``robust``. Rotations are "axial", with a `group`."""
 
     symmetry: str | None = None
     robust: bool = False
+    group: Group = DIRECTIONS
 
     def around(self, family: Family) -> Family:
         return Mixture(family, self) if any(self) else family
@@ -168,10 +171,12 @@ class Mixture(Family):
 
 
 def _log_sum(parts: dict[str, Boxed]) -> Boxed:
-    total, *others = parts.values()
-    for part in others:
-        total = anp.logaddexp(total, part)
-    return total
+    return reduce(anp.logaddexp, parts.values())
+
+
+def log_mean(logs: Sequence[Boxed]) -> Boxed:
+    """The logarithm of the mean of some densities."""
+    return reduce(anp.logaddexp, logs) - math.log(len(logs))
 
 
 class MixedErrors(ErrorDistribution):
@@ -206,10 +211,11 @@ def core_errors(errors: ErrorDistribution) -> ErrorDistribution:
     return errors.core if isinstance(errors, MixedErrors) else errors
 
 
-def memberships(errors: ErrorDistribution, z: Array, kappa: Array) -> dict[str, Array]:
+def memberships(errors: ErrorDistribution, images: list[Array], kappa: Array) -> dict[str, Array]:
     """Each row's chance (n,) of being "normal", "reversed" and an "outlier", where it can be."""
     if not isinstance(family := errors.family, Mixture):
-        return {"normal": np.ones(len(z))}
-    parts = family.parts_at(family.core.log_density, z, kappa, dict(errors.shape))
+        return {"normal": np.ones(len(images[0]))}
+    found = [family.parts_at(family.core.log_density, z, kappa, dict(errors.shape)) for z in images]
+    parts = {name: log_mean([each[name] for each in found]) for name in found[0]}
     total = _log_sum(parts)
     return {name: np.exp(part - total) for name, part in parts.items()}

@@ -90,4 +90,4 @@ class OwnRule(AxisRule):
         return {"K": K}
 
     def is_same(self, other: AxisRule) -> bool:
-        return isinstance(other, OwnRule) and other.name.name == self.name.name
+        return isinstance(other.name, ErrorAxes) and other.name.name == self.name.name

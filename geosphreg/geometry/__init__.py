@@ -30,6 +30,7 @@ from geosphreg.geometry._factors import (
     Sphere,
     Stiefel,
 )
+from geosphreg.geometry._groups import misorientation
 from geosphreg.geometry._mobius_maps import EuclideanMobius, SphereMobius
 from geosphreg.geometry._riemannian import distance, exp, log, transport, transport_matrix
 from geosphreg.geometry._stereographic import inverse_stereographic, stereographic
@@ -69,6 +70,7 @@ __all__ = [
     "from_vector",
     "inverse_stereographic",
     "log",
+    "misorientation",
     "stereographic",
     "to_angle",
     "to_cartesian_tensor",

@@ -13,6 +13,11 @@ def principal_axes(x: Array, weights: Array) -> Array:
     return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
 
 
+def girdle_frame(x: Array, weights: Array) -> Array:
+    """The first of the `principal_axes`, and then the others from the last: any girdle's pole."""
+    return np.roll(principal_axes(x, weights)[:, ::-1], 1, axis=1)
+
+
 def standard_frame(x: Array, weights: Array) -> Array:
     total = x @ weights
     if np.linalg.norm(total) < 1e-8 * weights.sum():

@@ -66,6 +66,16 @@ def direction(vectors: Boxed) -> Boxed:
     return vectors / dot(vectors, vectors) ** 0.5
 
 
+def any_direction(p: int) -> Array:
+    """A unit vector that no exact example is across, or opposite."""
+    return unit(np.sqrt(np.arange(p) + np.pi))
+
+
+def on_side_of(vectors: Boxed, others: Boxed) -> Boxed:
+    """Each column, or its opposite if that is nearer its column of any `others`, in autograd."""
+    return vectors * (1 - 2 * (dot(vectors, others) < 0)) if len(others) else vectors
+
+
 def across(pole: Boxed, vectors: Boxed) -> Boxed:
     """The part of each column that is orthogonal to its `pole`, in autograd."""
     return vectors - pole * dot(pole, vectors)

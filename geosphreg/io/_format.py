@@ -25,6 +25,7 @@ from geosphreg.io._tuning import (
 )
 from geosphreg.likelihood._reporting import from_plain, to_plain
 from geosphreg.likelihood._specification import Specification
+from geosphreg.links._alignment import Alignment
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._registry import LINKS
 from geosphreg.models._fit import Fit
@@ -111,9 +112,8 @@ def fit_from_plain(plain: dict[str, Any], link: Any, family: Any, axes: Any) -> 
     family = _object("family", plain["family"], family, FAMILIES)
     if isinstance(stored := plain["options"]["axes"], dict):
         plain = {**plain, "options": plain["options"] | {"axes": _object("axes", stored, axes, {})}}
-    chooses = (
-        (plain.get("tuning") or {}).get("chooses") and type(link) is Mobius and not link._options()
-    )
+    is_first = type(link) in (Mobius, Alignment) and not link._options()
+    chooses = is_first and (plain.get("tuning") or {}).get("chooses")
     model = _model(SphericalRegression, plain, link="auto" if chooses else link, family=family)
     spec, data = model._spec, model._design.data
     if is_tuned := spec.is_penalised:

@@ -11,6 +11,7 @@ from geosphreg._errors import InputError
 from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._basis import Basis
+from geosphreg.links._projected import Projected
 from geosphreg.links._projected_mobius import ProjectedMobius
 from geosphreg.links._smooth import Smoothed
 from geosphreg.priors._base import Component, Prior
@@ -49,14 +50,14 @@ def tuned_from_plain(plain: dict[str, Any], spec: Specification) -> Specificatio
     if plain["link"] == ProjectedMobius.name:
         link = ProjectedMobius(link, _checks.positive("held_kappa", plain["held_kappa"]))
     elif spec.choices:
-        link = {each.name: each for each in spec.choices}[plain["link"]]
+        link = {each.name: each for each in (Projected(), *spec.choices)}[plain["link"]]
     of_kappa, functions = (
         tuple(Functions.from_plain(each, _term(each["term"], spec)) for each in plain[name])
         for name in ("kappa_smooths", "smooths")
     )
     levels = tuple(Levels.from_plain(each, _term(each["term"], spec)) for each in plain["levels"])
     return replace(
-        spec,
+        spec.with_link(link),
         link=Smoothed(link, Basis(functions, levels)) if functions or levels else link,
         prior=prior,
         scatter=replace(spec.scatter, basis=Basis(of_kappa)),

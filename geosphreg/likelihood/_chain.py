@@ -116,7 +116,7 @@ class Pass:
         by_centre, by_log_kappa = by_slots[p : 2 * p], by_slots[stages.inner[-1]]
         stages.of_errors.add(self._own, self._cells, gradient, hessian)
 
-        pull = pull_program(p, bool(dependence.mixture))
+        pull = pull_program(p, dependence)
         tables = [pull.cells[-1]]
         if self._order == 2:
             near, far = pull.cells[:p, : 2 * p], pull.cells[p:-1, p : 2 * p]

@@ -57,7 +57,7 @@ class CompiledLikelihood:
             if scatter
             else data.xk
         )
-        size, shape = basis.size + p * bool(basis.levels), len(scatter.shape.span)
+        size, shape = basis.size + spec.width * bool(basis.levels), len(scatter.shape.span)
         widths = Widths(len(xk) - shape, shape, *spec.shape[1:], size, p, len(data.known), p)
         #: Likelihoods with equal keys have the same `coefficients`.
         self.key: Hashable = row_key(spec, bool(widths.known)), widths, spec.qk, basis.size
@@ -73,7 +73,7 @@ class CompiledLikelihood:
             self.level_counts, self.level_matrix = basis.level_counts, basis.level_matrix(data)
             self.level_gram = BlockGram(self.level_matrix)
             self._places, slots = basis.places(data), layout.slots
-            offsets = slots.runs[slots.smooth :][: slots.p, 2:]
+            offsets = slots.runs[slots.smooth : slots.link, 2:]
             #: Where the matrix (p, p) that multiplies a level's effect is among the coefficients.
             self.effect_places: Array = offsets + np.arange(basis.size, size)
         # This depends on n alone, so that the sums do not depend on the number of threads.
@@ -102,7 +102,7 @@ class CompiledLikelihood:
 
     def _of_link(self, at: Ambient, prior: Prior) -> dict[str, Boxed]:
         spec, row, blocks = self._spec, self._layout.traced_link, dict(at.link)
-        smooth = blocks.pop("smooth") if spec.link._basis else np.empty((spec.shape.p, 0))
+        smooth = blocks.pop("smooth") if spec.link._basis else np.empty((spec.width, 0))
         if self._basis.levels and (ridge := ridge_of(prior)):
             smooth = anp.concatenate([smooth, ridge.colouring(at, spec.link, spec.family)], axis=1)
         if row is None:

@@ -13,6 +13,7 @@ from geosphreg._numerics._row_programs import RowProgram, results, row_program
 from geosphreg._numerics._symbols import as_symbol, symbols
 from geosphreg._numerics._tape import Tape
 from geosphreg._typing import Array
+from geosphreg.geometry._groups import Group
 from geosphreg.geometry._sphere import direction
 from geosphreg.likelihood._dependence import Dependence, agreement, pull, with_own
 
@@ -20,19 +21,20 @@ from geosphreg.likelihood._dependence import Dependence, agreement, pull, with_o
 BLOCK = 127 * 16
 
 
-def pull_program(p: int, has_mixture: bool) -> RowProgram:
+def pull_program(p: int, dependence: Dependence) -> RowProgram:
     """A weight times `pull`. Its variables are both means and the weight; then come its data."""
+    has_mixture, group = bool(dependence.mixture), dependence.group
 
     def traced() -> RowProgram:
         tape = Tape()
         variables, y, mixture = map(tape.inputs, (2 * p + 1, p, 3 * has_mixture))
         x = symbols(tape, variables)[:, None]
         settings = symbols(tape, mixture) if mixture else ()
-        chord = x[-1] * pull(x[:p], x[p:-1], symbols(tape, y)[:, None], settings)
+        chord = x[-1] * pull(x[:p], x[p:-1], symbols(tape, y)[:, None], settings, group)
         outputs = [as_symbol(tape, each).node() for each in chord]
         return row_program(tape, outputs, variables, [*y, *mixture], mixture, tape.inputs(p))
 
-    return remembered(("pull", p, has_mixture), traced)
+    return remembered(("pull", p, has_mixture, group), traced)
 
 
 def pull_inputs(
@@ -48,7 +50,7 @@ def pull_inputs(
 
 def pulls(dependence: Dependence, inputs: list[Array], n: int) -> Array:
     """The outputs (p, m, n) of `pull_program`."""
-    program = pull_program(p := len(inputs[0]), bool(dependence.mixture))
+    program = pull_program(p := len(inputs[0]), dependence)
     return results(program, inputs, 0, program.outputs)[0].reshape(p, -1, n)
 
 
@@ -79,6 +81,7 @@ class Conditional(NamedTuple):
     #: (p, n), and the share (n,) of each one's further variance that is left.
     centres: Array
     unexplained: Array
+    group: Group
 
     def matrix(self, size: int) -> sparse.csr_array:
         """The weights (n, size) on all the rows that the neighbours are among."""
@@ -92,7 +95,11 @@ def conditional(
     """That of the last rows of `data`, as many as have `neighbours`. `means` (p, n) are of all."""
     points, n = points_of(data), neighbours.shape[1]
     found = Conditional(
-        neighbours, np.empty(neighbours.shape), np.empty((len(means), n)), np.empty(n)
+        neighbours,
+        np.empty(neighbours.shape),
+        np.empty((len(means), n)),
+        np.empty(n),
+        dependence.group,
     )
     for rows, index in _blocks(neighbours, data.n - n):
         values = weights_of(dependence, parameters, points, index).values

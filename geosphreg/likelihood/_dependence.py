@@ -23,6 +23,8 @@ from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import dot
 from geosphreg._numerics._neighbours import predecessors
 from geosphreg._typing import Array, Boxed, Point
+from geosphreg.families._mixture import log_mean
+from geosphreg.geometry._groups import DIRECTIONS, Group
 from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.geometry._sphere_maps import transport
 from geosphreg.priors._correlation import (
@@ -57,6 +59,8 @@ class Dependence:
     #: If rows may be reversed or outliers: the κ of a round error, and the logarithms of their odds
     #: against an ordinary row, where that has the density exp(κ cos θ).
     mixture: tuple[float, ...] = ()
+    #: The images of a response, if it is an axis or a rotation.
+    group: Group = DIRECTIONS
     #: The last few `sites` that it has seen, each with its `graph`.
     _graphs: list[tuple[Array, tuple[Array, Array]]] = field(default_factory=list, init=False)
 
@@ -87,7 +91,7 @@ class Dependence:
     @property
     def key(self) -> tuple[Hashable, ...]:
         """Those with equal keys have the same traces."""
-        return self.has_free_order or self.order, *self.term.widths, bool(self.mixture)
+        return self.has_free_order or self.order, *self.term.widths, bool(self.mixture), self.group
 
     @property
     def start(self) -> Point:
@@ -152,8 +156,9 @@ class Dependence:
         steps, both = x[..., None] - x[:, :, None], present[..., None] * present[:, None]
         K = self.covariance(parameters, steps, both, same, known)
         weights = anp.linalg.solve(K[:, :-1, :-1], K[:, :-1, -1:])[..., 0]
+        settings = self.mixture, self.group, transport
         pulls = (
-            weights[:, j] * pull(mean, mean[:, rows], data.y[:, rows], self.mixture, transport)
+            weights[:, j] * pull(mean, mean[:, rows], data.y[:, rows], *settings)
             for j, rows in enumerate(index.T[: size - 1])
         )
         sums, left = mean + sum(pulls), 1 - anp.sum(weights * K[:, -1, :-1], axis=1)
@@ -182,17 +187,23 @@ def with_own(neighbours: Array, rows: Array) -> Array:
     return np.vstack([np.where(neighbours < 0, rows, neighbours), rows])
 
 
-def pull(mean: Boxed, theirs: Boxed, y: Boxed, mixture: Boxed, carry: Any = None) -> Boxed:
+def pull(
+    mean: Boxed, theirs: Boxed, y: Boxed, mixture: Boxed, group: Group, carry: Any = None
+) -> Boxed:
     """The chord from each `mean` to a neighbour's response `y`, carried there from `theirs`."""
-    return rotated(theirs, mean, cleaned(theirs, y, mixture), carry) - mean
+    sign = 1 - 2 * (dot(mean, theirs) < 0) if group else 1
+    return rotated(sign * theirs, mean, sign * cleaned(theirs, y, mixture, group), carry) - mean
 
 
-def cleaned(mean: Boxed, y: Boxed, mixture: Boxed) -> Boxed:
+def cleaned(mean: Boxed, y: Boxed, mixture: Boxed, group: Group) -> Boxed:
     """What each response is expected to have been. An outlier says nothing, so is at its mean."""
     if not len(mixture):
         return y
-    ordinary = mixture[0] * dot(mean, y)
-    reversed_, outlier = mixture[1] - ordinary, mixture[2]
-    total = anp.logaddexp(anp.logaddexp(ordinary, reversed_), outlier)
-    sign = anp.exp(ordinary - total) - anp.exp(reversed_ - total)
-    return sign * y + anp.exp(outlier - total) * mean
+    kappa, reversal, outlier = mixture
+    logs = [kappa * dot(mean, image) for image in group.images(y)]
+    total = anp.logaddexp(
+        log_mean([anp.logaddexp(each, reversal - each) for each in logs]), outlier
+    )
+    signs = (anp.exp(each - total) - anp.exp(reversal - each - total) for each in logs)
+    expected = sum(sign * image for sign, image in zip(signs, group.images(y), strict=True))
+    return expected / len(logs) + anp.exp(outlier - total) * mean

@@ -83,7 +83,7 @@ def layout_of(spec: Specification, widths: Widths) -> Layout:
     starts = accumulate((features[slot.features][1] for slot in order), initial=0)
     offsets = dict(zip(order, starts, strict=False))
     table = np.array([(*features[slot.features], offsets[slot]) for slot in slots], np.int64)
-    first, rs1 = smooth + spec.shape.p * bool(widths.basis), offsets.get(Slot("rs1", 0, "xs"))
+    first, rs1 = smooth + spec.width * bool(widths.basis), offsets.get(Slot("rs1", 0, "xs"))
     return Layout(
         Slots(spec.shape.p, log_kappa, smooth, first, table, cells_for(len(table))),
         stage(link and link.traced),

@@ -15,10 +15,12 @@ from geosphreg._numerics._linalg import T, complete, unit
 from geosphreg._typing import Array, Seed
 from geosphreg.families._axes import gram_schmidt_frames
 from geosphreg.families._base import ErrorDistribution, draw, log_density
-from geosphreg.families._mixture import core_errors, memberships, mixing_of
+from geosphreg.families._mixture import core_errors, log_mean, memberships, mixing_of
 from geosphreg.families._own_axes import ErrorAxes, own_frame
+from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.families._vmf import VonMisesFisher
 from geosphreg.geometry._riemannian import transport
+from geosphreg.geometry._rotations import rotation_frames
 from geosphreg.geometry._sphere import reflect, rotated, stretched
 from geosphreg.likelihood._conditioning import Conditional, conditional
 from geosphreg.likelihood._dependence import Correlated
@@ -27,7 +29,7 @@ from geosphreg.likelihood._series import in_turn
 from geosphreg.links._base import Link, checked_covariates, mean_at
 from geosphreg.links._smooth import vectors_of
 
-AXES = ("transport", "gram_schmidt")
+AXES = ("transport", "gram_schmidt", *FRAMES)
 #: Parallel transport: through geomstats for what the user sees, or its quicker closed form.
 _Carry: TypeAlias = Callable[[Array, Array, Array], Array]
 
@@ -44,7 +46,7 @@ class Parameters:
         The distribution of y in the frame (μ, γ2, ..., γp).
     Gamma0 : (p, p) or None
         The base γ01 and the axes γ02, ..., γ0p there. None for isotropic errors or p = 2.
-    axes : {"transport", "gram_schmidt"} or ErrorAxes
+    axes : {"transport", "gram_schmidt", "body", "world"} or ErrorAxes
         How the axes get from Gamma0 to each mean.
     kappa_slopes : (qk,), optional
         The concentration at covariates xk is ``errors.kappa * exp(xk @ kappa_slopes)``.
@@ -77,6 +79,8 @@ class Parameters:
             errors = VonMisesFisher(errors.kappa, p)
         if errors.p != p:
             raise InputError(f"errors: they have p = {errors.p}, but the link has p = {p}")
+        if axes in FRAMES and p != 4:
+            raise InputError(f"axes: {axes!r} is for rotations, whose quaternions have p = 4")
         if Gamma0 is None and p > 2 and not errors.family.isotropic:
             raise InputError("Gamma0: missing; errors that are not isotropic need axes")
         self.__dict__.update(
@@ -310,6 +314,8 @@ def frames_at(
     anchor, mean = anchor_of(params), mean_at(params.link, data) if mean is None else mean
     if isinstance(params.axes, ErrorAxes):
         return np.transpose(own_frame(params.axes, mean.T, data)) @ anchor
+    if params.axes in FRAMES:
+        return rotation_frames(mean, params.axes) @ anchor
     if params.axes == "gram_schmidt":
         return gram_schmidt_frames(anchor, mean)
     axes = carry(anchor[:, 0], mean[:, None], anchor.T[1:])
@@ -326,13 +332,18 @@ def coordinates(params: Parameters, data: Data, mean: Array | None = None) -> Ar
     return z
 
 
-def errors_at(params: Parameters, data: Data) -> tuple[Array, Array]:
+def errors_at(params: Parameters, data: Data, mean: Array | None = None) -> tuple[Array, Array]:
     """The errors (n, p) as the family has them, before any stretch; and the log Jacobian."""
     stretch = stretch_at(params, data)
     z, log_jacobian = stretched(
-        coordinates(params, data).T, None if stretch is None else 1 / stretch
+        coordinates(params, data, mean).T, None if stretch is None else 1 / stretch
     )
     return z.T, log_jacobian
+
+
+def _errors_of_images(params: Parameters, data: Data) -> list[tuple[Array, Array]]:
+    mean, images = mean_at(params.link, data), mixing_of(params.errors.family).group.images(data.y)
+    return [errors_at(params, data.with_response(y), mean) for y in images]
 
 
 def given_neighbours(
@@ -356,7 +367,9 @@ def innovations(params: Parameters, data: Data) -> Data:
 
 def carried_back(data: Data, means: Array, given: Conditional) -> Data:
     """The `innovations` of rows that have these `means` (n, p)."""
-    y = rotated(given.centres, means.T, data.y) if len(data.y) else data.y
+    if len(y := data.y):
+        y = given.group.nearest(y.T, given.centres.T).T if given.group.is_rotation else y
+        y = rotated(given.centres, means.T, y)
     rows = data.without_sites().with_response(y)
     vars(rows)["unexplained"] = given.unexplained[None]  # which keeps the features of any smooths
     return rows
@@ -366,9 +379,9 @@ def logpdf_at(params: Parameters, data: Data, of_errors: bool = False) -> Array:
     """The log densities (n,) of the responses, or else `of_errors`."""
 
     def of_block(rows: Data) -> Array:
-        z, log_jacobian = errors_at(params, rows)
-        return log_density(params.errors, z, kappa_at(params, rows)) + log_jacobian * (
-            not of_errors
+        kappa, images = kappa_at(params, rows), _errors_of_images(params, rows)
+        return log_mean(
+            [log_density(params.errors, z, kappa) + log * (not of_errors) for z, log in images]
         )
 
     return np.concatenate(list(map(of_block, innovations(params, data).blocks(4096))))
@@ -376,22 +389,31 @@ def logpdf_at(params: Parameters, data: Data, of_errors: bool = False) -> Array:
 
 def memberships_at(params: Parameters, data: Data) -> dict[str, Array]:
     """Each row's chance (n,) of being "normal", "reversed" and an "outlier", where it can be."""
-    data = innovations(params, data)
-    return memberships(params.errors, errors_at(params, data)[0], kappa_at(params, data))
+    found = [
+        memberships(
+            params.errors, [z for z, _ in _errors_of_images(params, rows)], kappa_at(params, rows)
+        )
+        for rows in innovations(params, data).blocks(8192)
+    ]
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
 def unmixed(params: Parameters, data: Data) -> tuple[Parameters, Data]:
     """The model without its mixture, and rows that suit that.
 
-    Those that are probably reversed are turned back, and outliers lose their weight.
+    Those that are probably reversed are turned back, axes and rotations become their images that
+    are nearest the means, and outliers lose their weight.
     """
-    if not any(mixing_of(params.errors.family)):
+    if not any(mixing := mixing_of(params.errors.family)):
         return params, data
-    chances = memberships_at(params, data)
-    signs = np.where(chances.get("reversed", 0) > chances["normal"], -1, 1)
-    weights = data.weights * (chances["normal"] + chances.get("reversed", 0))
-    plain = changed(params, errors=core_errors(params.errors))
-    return plain, replace(data, y=data.y * signs, weights=weights)
+    y, weights = data.y, data.weights
+    if mixing.blocks:
+        chances = memberships_at(params, data)
+        y = y * np.where(chances.get("reversed", 0) > chances["normal"], -1, 1)
+        weights = weights * (chances["normal"] + chances.get("reversed", 0))
+    if mixing.group:
+        y = np.ascontiguousarray(mixing.group.nearest(data.y.T, mean_at(params.link, data)).T)
+    return changed(params, errors=core_errors(params.errors)), replace(data, y=y, weights=weights)
 
 
 def sample_at(
@@ -423,6 +445,6 @@ def sample_around(
 
 def rotated_residuals_at(params: Parameters, data: Data) -> Array:
     mean, y = mean_at(params.link, data), data.y.T
-    if isinstance(params.axes, ErrorAxes):  # there is no base but e1 of the rule's own frame
+    if params.axes not in AXES[:2]:  # there is no base but e1 of the rule's own frame
         return coordinates(params, data, mean)[:, 1:] @ anchor_of(params).T[1:]
     return transport(mean, anchor_of(params)[:, 0], y - np.vecdot(y, mean)[:, None] * mean)

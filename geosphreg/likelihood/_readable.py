@@ -14,6 +14,7 @@ from geosphreg._ambient import Ambient
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import dot
 from geosphreg._typing import Array, Boxed
+from geosphreg.families._mixture import log_mean
 from geosphreg.geometry._sphere import rotated, stretched
 from geosphreg.geometry._sphere_maps import transport
 from geosphreg.likelihood._dependence import Dependence
@@ -28,13 +29,14 @@ _FADED = 0.05
 def log_densities(spec: Specification, at: Ambient, data: Data, smooth: bool = True) -> Boxed:
     """Each row's log density (n,); if `smooth`, as the solver sees it."""
     mean, kappa = mean_and_kappa(spec, spec.link._vectors(at.link, data), own_kappa(spec, at, data))
+    images = spec.mixing.group.images(data.y)
     if spec.dependence and len(data.sites):
         parameters = kriging_parameters(spec, at, len(data.known))
         centre, unexplained = spec.dependence.given(parameters, mean, data)
-        data = replace(data, y=rotated(centre, mean, data.y, transport))
+        images = [rotated(centre, mean, y, transport) for y in images]
         kappa = kappa / unexplained**spec.family._precision_power
-    stretch = spec.scatter.stretch(at.scatter, data)
-    return about(spec, at._replace(kappa=kappa), data, mean, stretch, smooth)
+    at, stretch = at._replace(kappa=kappa), spec.scatter.stretch(at.scatter, data)
+    return log_mean([about(spec, at, replace(data, y=y), mean, stretch, smooth) for y in images])
 
 
 def kriging_parameters(spec: Specification, at: Ambient, has_known: int) -> Boxed:

@@ -19,7 +19,7 @@ from geosphreg.priors._correlation import nugget_of, order_of
 
 
 def canonical(spec: Specification, params: Parameters) -> Parameters:
-    if spec.axes.uses_link_frame:  # the order of the columns of B0 is part of the model
+    if spec.axes.is_ordered:
         return params
     link = spec.link._canonical(
         params.link, keep_b01=isinstance(spec.axes, TiedBase) or spec.is_penalised
@@ -74,8 +74,7 @@ def estimates(spec: Specification, params: Parameters) -> dict[str, Array]:
     found |= {name: block for name, block in slopes.items() if block is not None}
     if params._correlated:
         model, blocks = params._correlated
-        units = [np.degrees(1) if part.direction else 1 for part in model.term.inputs]
-        found["range"] = blocks["range"] * units
+        found["range"] = blocks["range"] * [part.unit for part in model.term.inputs]
         found["nugget"] = nugget_of(blocks)[0]
         found |= {"order": order_of(blocks, 0)[0]} if "order" in blocks else {}
     return found | of_link(spec.link._estimates(params.link), found)

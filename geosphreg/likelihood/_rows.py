@@ -19,7 +19,7 @@ from geosphreg._numerics._row_programs import RowProgram, row_program
 from geosphreg._numerics._symbols import as_symbol, symbols
 from geosphreg._numerics._tape import Tape, operands
 from geosphreg._typing import Boxed
-from geosphreg.families._mixture import core_family
+from geosphreg.families._mixture import core_family, log_mean
 from geosphreg.geometry._sphere import direction, rotated
 from geosphreg.likelihood import _readable
 from geosphreg.likelihood._dependence import agreement
@@ -79,7 +79,7 @@ def row_key(spec: Specification, has_known: bool) -> tuple[object, ...]:
     return (
         Mobius if has_mobius_stage(spec) else link._key, spec.link._projection,
         type(family), *family._options().values(), spec.mixing,
-        "transport" if spec.axes.has_base else type(spec.axes),
+        "transport" if spec.axes.has_base else (type(spec.axes), spec.axes.label),
         *(each.key for each in own_traces(spec)), spec.shape, _kappa_varies(spec),
         bool(spec.scatter.shape.span), bool(spec.link._basis), bool(spec.barrier), has_known,
         spec.axes_can_spin, spec.dependence and spec.dependence.key,
@@ -121,7 +121,7 @@ class _Observation:
 
 def traced_link(spec: Specification) -> TracedLink:
     one, form, blocks, ambient = _Observation(spec), spec.link._parametric, {}, list[int]()
-    shift = one.block("smooth", "basis", spec.shape.p, 1) if spec.link._basis else None
+    shift = one.block("smooth", "basis", spec.width, 1) if spec.link._basis else None
     for name, block in form._ambient(
         form._random_point(spec.shape, np.random.default_rng(0))
     ).items():
@@ -141,12 +141,13 @@ def traced_errors(spec: Specification, has_known: bool) -> Traced:
     one, family, p = _Observation(spec, has_known), spec.family, spec.shape.p
     row, barrier, is_transported = one.row, one.tape.inputs(1), has_transport_stage(spec)
     fading: Boxed = 1.0
+    images = spec.mixing.group.images(row.y)
     # The slots are made in the kernel's order.
     first = one.block("mean", "none", 2 if is_transported else p, 1)
     if spec.dependence:  # round errors have no axes that must be carried to the centre
         sums, has_axes = one.block("centre", "none", p, 1), spec.axes.has_axes
         centre, fading = direction(sums), agreement(dot(sums, sums)[0]) ** family._precision_power
-        row = replace(row, y=rotated(centre, first, row.y)) if has_axes else row
+        images = [rotated(centre, first, y) for y in images] if has_axes else images
         first = first if has_axes else centre
     Gamma0: Boxed = (
         one.block("Gamma0", "one", p, p) if spec.axes.has_axes > is_transported else None
@@ -155,14 +156,16 @@ def traced_errors(spec: Specification, has_known: bool) -> Traced:
     shape = {k: one.block(f"shape {k}", "one", *f.shape) for k, f in family._factors(p).items()}
     sigma = 0.0
     if _has_spread(spec) and Gamma0 is None:
-        gap = first[0] if is_transported else dot(row.y - first, row.y - first)[0] / 2
-        spread = first[1] if is_transported else gap * (2 - gap)
-        cost = -family._of_spread(gap, spread, family._with_known(kappa, row.known), shape, p)
+        gaps = (dot(y - first, y - first)[0] / 2 for y in images)
+        pairs = [first] if is_transported else [(gap, gap * (2 - gap)) for gap in gaps]
+        own = family._with_known(kappa, row.known)
+        cost = -log_mean([family._of_spread(gap, spread, own, shape, p) for gap, spread in pairs])
     else:
         logs = one.block("stretch", "shape", p - 2, 1) if spec.scatter.shape.span else None
         at = Ambient({}, Gamma0, kappa, np.empty(0), shape, {}, {})
         stretch = None if logs is None else np.exp(contrasts(p - 1) @ logs)
-        cost = -_readable.about(spec, at, row, first, stretch)
+        rows = (replace(row, y=y) for y in images)
+        cost = -log_mean([_readable.about(spec, at, each, first, stretch) for each in rows])
         if spec.axes.has_base:
             sigma = 2 / dot(normal := first + Gamma0[:, :1], normal)[0]
             cost = cost + symbols(one.tape, barrier) * (2 * sigma - 1) * bool(spec.barrier)

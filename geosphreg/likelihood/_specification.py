@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from geosphreg._data import Data, Shape
-from geosphreg.families._axes import NO_AXES, AxisRule
+from geosphreg.families._axes import NO_AXES, AxisRule, FreeGramSchmidt
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import Mixing, mixing_of
 from geosphreg.likelihood._dependence import Dependence
@@ -63,6 +63,11 @@ class Specification:
         return [term for term in self.processes if isinstance(term, RandomEffect)]
 
     @property
+    def width(self) -> int:
+        """The coefficients of one function of a smooth, or of one level: p, for most links."""
+        return self.link._width(self.shape.p)
+
+    @property
     def n_levels(self) -> int:
         """The levels of random effects whose effects are maximised out, and so are in no block."""
         return sum(self.link._basis.level_counts) if self.link._basis else 0
@@ -83,10 +88,16 @@ class Specification:
 
     @property
     def label(self) -> str:
-        options = [self.axes.label, self.mixing.symmetry, "robust" * self.mixing.robust]
+        symmetry, robust, group = self.mixing
+        options = [self.axes.label, group.label or symmetry, "robust" * robust]
         options += ["penalised" * self.is_penalised]
         options += [self.dependence.term.name] if self.dependence else []
         return ", ".join([self.link._label, f"{self.family.name} errors", *filter(None, options)])
+
+    def with_link(self, link: LinkModel) -> "Specification":
+        """The model under another link. Means that have no sign cannot be reached from a base."""
+        is_baseless = link._is_axial and self.axes.has_base
+        return replace(self, link=link, axes=FreeGramSchmidt() if is_baseless else self.axes)
 
     def for_rows(self, data: Data) -> "Specification":
         """The model for a refit to other rows."""

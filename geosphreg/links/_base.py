@@ -15,7 +15,7 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor, Sphere
 from geosphreg.geometry._foreign import as_factors
-from geosphreg.geometry._sphere import across, onto_sphere
+from geosphreg.geometry._sphere import across, carried_axes, direction, onto_sphere
 from geosphreg.links._basis import Basis
 
 
@@ -74,6 +74,29 @@ class Projection(NamedTuple):
     kappa: float = 1.0
     #: Whether the factor is the length itself, as in some saved fits.
     is_linear: bool = False
+    #: Whether m is in a space of its own, as for the eigenvector link.
+    is_axial: bool = False
+
+    def width(self, p: int) -> int:
+        """The number of coordinates of m."""
+        return p
+
+    def embedded(self, y: Array) -> Array:
+        """The direction (width, n) of an m whose mean is each column of `y`."""
+        return y
+
+    def stretch(self, p: int) -> float:
+        """What that multiplies small angles by."""
+        return 1.0
+
+    def slopes(self, m: Array, mean: Array) -> Array:
+        """Those (n, p, width) of each column of `mean` in its column of `m`."""
+        across = np.eye(len(m)) - mean.T[:, :, None] * mean.T[:, None]
+        return across / np.linalg.norm(m, axis=0)[:, None, None]
+
+    def tangents(self, m: Array, data: Data) -> Array:
+        """The axes (n, p - 1, width) along which each column of `m` turns its mean."""
+        return carried_axes(data.y_frame, direction(m).T)
 
     def factor(self, squares: Boxed, power: float, p: int) -> Boxed:
         """For a family whose variance is κ^(-1 / power), where |m|² is `squares`.
@@ -125,6 +148,8 @@ class LinkModel:
     _has_frame = False
     #: Whether it has a point b01 even without that frame, to which the base can be tied.
     _has_b01 = False
+    #: Whether its means have no sign. Each is then on the side of any response that its row has.
+    _is_axial = False
     #: The functions of its smooth terms.
     _basis: Basis | None = None
     #: If its `_vectors` have lengths, what those do to κ, which is then no parameter.
@@ -192,6 +217,10 @@ class LinkModel:
     def _parametric(self) -> "LinkModel":
         """This link without its smooth terms."""
         return self
+
+    def _width(self, p: int) -> int:
+        """The number of coordinates of the sum of its smooths."""
+        return self._projection.width(p) if self._projection else p
 
     @property
     def _is_own(self) -> bool:

@@ -22,12 +22,12 @@ class Projected(BuiltInLink):
     """``link="projected"``: m = A xs + W xe. Without xe it has the block `intercept`."""
 
     name = "projected"
-    _projection = Projection()
+    _projection: Projection = Projection()
 
     def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
-        p, qs, qe = shape
-        spherical: dict[str, Factor] = {"A": Euclidean(p, qs)} if qs else {}
-        return spherical | ({"W": Euclidean(p, qe)} if qe else {"intercept": Euclidean(p)})
+        k, (_, qs, qe) = self._width(shape.p), shape
+        spherical: dict[str, Factor] = {"A": Euclidean(k, qs)} if qs else {}
+        return spherical | ({"W": Euclidean(k, qe)} if qe else {"intercept": Euclidean(k)})
 
     def _ambient(self, point: Point) -> Point:
         return {_AMBIENT[name]: point[name] for name in _AMBIENT if name in point}
@@ -36,6 +36,9 @@ class Projected(BuiltInLink):
         return direction(self._vectors(ambient, data))
 
     def _vectors(self, ambient: Point, data: Data, shift: Boxed = None) -> Boxed:
+        return self._predictor(ambient, data, shift)
+
+    def _predictor(self, ambient: Point, data: Data, shift: Boxed = None) -> Boxed:
         if "intercept" in ambient:
             m = ambient["intercept"][:, None] * np.ones(data.n)
         else:
@@ -46,18 +49,19 @@ class Projected(BuiltInLink):
     def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
         """Least squares on the coordinates of y; after the first, with random weights."""
         weights = data.weights * (rng.exponential(size=data.n) ** 2 if index else 1)
-        link = self.nearest(data.y.T, data.with_weights(weights))
-        left = data.y - self._vectors(self._ambient(dict(link.arrays)), data)
-        variance = np.average(np.sum(left**2, axis=0), weights=data.weights) / (len(left) - 1)
+        points = self._projection.embedded(data.y)
+        link = self.nearest(points.T, data.with_weights(weights))
+        left = points - self._predictor(self._ambient(dict(link.arrays)), data)
+        variance = np.average(np.sum(left**2, axis=0), weights=data.weights) / (len(data.y) - 1)
         blocks = {name: block / np.sqrt(variance + 1e-12) for name, block in link.arrays.items()}
         return self._build(blocks, data.shape)
 
     def nearest(self, vectors: Array, data: Data) -> Link:
-        """The link whose own vectors are nearest to these (n, p), by least squares."""
+        """The link whose predictor is nearest to these `vectors` (n, k), by least squares."""
         x = np.vstack([data.xs, data.xe if len(data.xe) else np.ones(data.n)])
         roots = np.sqrt(data.weights)[:, None]
         A, W = np.hsplit(np.linalg.lstsq(roots * x.T, roots * vectors)[0].T, [len(data.xs)])
         return self._build({"A": A, "W": W, "intercept": W[:, 0]}, data.shape)
 
-    def _opposite(self, link: Link) -> Link:
+    def _opposite(self, link: Link) -> Link | None:
         return self._build({name: -block for name, block in link.arrays.items()}, link.shape)

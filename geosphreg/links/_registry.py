@@ -1,7 +1,9 @@
 """Links by name."""
 
 from geosphreg import _checks
+from geosphreg.links._alignment import Alignment
 from geosphreg.links._base import LinkModel
+from geosphreg.links._eigenvector import Eigenvector
 from geosphreg.links._geodesic import Geodesic
 from geosphreg.links._isotropic import IsotropicMobius
 from geosphreg.links._mobius import Mobius
@@ -22,6 +24,8 @@ LINKS: dict[str, type[LinkModel]] = {
         MuW,
         Projected,
         Geodesic,
+        Eigenvector,
+        Alignment,
     )
 }
 

@@ -17,9 +17,10 @@ from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.geometry._factors import Euclidean, Factor
 from geosphreg.geometry._sphere import direction
-from geosphreg.links._base import Link, LinkModel, mean_at, vectors_at
+from geosphreg.links._base import FittedLink, Link, LinkModel, mean_at, vectors_at
 from geosphreg.links._basis import Basis
 from geosphreg.links._built_in import BuiltInLink
+from geosphreg.links._projected import Projected
 
 _OWN = ("smooth", "levels")
 
@@ -85,7 +86,8 @@ def with_dense_levels(link: SmoothLink) -> SmoothLink:
 def shift_of(link: Link, data: Data) -> Array:
     """f (p, n), which is zero for a link without smooths."""
     if not isinstance(link, SmoothLink):
-        return np.zeros((link.shape.p, data.n))
+        p = link.shape.p
+        return np.zeros((link._projection.width(p) if link._projection else p, data.n))
     if not len(data.xm):
         raise InputError("xm: missing; the link has smooth terms, whose columns are in design()")
     return link.basis.sums(link.coefficients, data) + link.basis.level_sums(link.effects, data)
@@ -94,6 +96,14 @@ def shift_of(link: Link, data: Data) -> Array:
 def vectors_of(link: Link, data: Data) -> Array:
     """`LinkModel._vectors` (n, p) of any link, with its smooths."""
     return vectors_at(parametric_part(link), data, shift_of(link, data))
+
+
+def predictor_of(link: Link, data: Data) -> Array:
+    """m (k, n), for a link that has a `Projection`."""
+    own, shift = parametric_part(link), shift_of(link, data)
+    if isinstance(own, FittedLink) and isinstance(form := own.model, Projected):
+        return form._predictor(form._ambient(dict(own.arrays)), data, shift)
+    return vectors_at(own, data, shift).T
 
 
 @mean_at.register
@@ -113,6 +123,7 @@ class Smoothed(BuiltInLink):
     def __init__(self, form: LinkModel, basis: Basis) -> None:
         self._form, self._basis, self.name = form, basis, form.name
         self._has_frame, self._projection = form._has_frame, form._projection
+        self._is_axial = form._is_axial
 
     @property
     def _parametric(self) -> LinkModel:
@@ -132,7 +143,7 @@ class Smoothed(BuiltInLink):
     def _factors(self, shape: Shape, unit: float = 1.0) -> dict[str, Factor]:
         if taken := set(factors := self._form._factors(shape, unit)).intersection(_OWN):
             raise InputError(f"link: smooth terms have a block {taken.pop()!r}; rename your own")
-        return factors | {"smooth": Euclidean(shape.p, self._basis.size)}
+        return factors | {"smooth": Euclidean(self._width(shape.p), self._basis.size)}
 
     def _ambient(self, point: Point) -> Point:
         return self._form._ambient(_without_smooths(point)) | {"smooth": point["smooth"]}
@@ -148,7 +159,7 @@ class Smoothed(BuiltInLink):
 
     def _with(self, parametric: Link, blocks: Mapping[str, Array]) -> SmoothLink:
         """`parametric` with the smooths in `blocks`, or else with flat ones."""
-        C = blocks.get("smooth", np.zeros((parametric.shape.p, self._basis.size)))
+        C = blocks.get("smooth", np.zeros((self._width(parametric.shape.p), self._basis.size)))
         return SmoothLink(parametric, self._basis, C, blocks.get("levels"))
 
     def _build(self, point: Point, shape: Shape) -> SmoothLink:
@@ -169,7 +180,8 @@ class Smoothed(BuiltInLink):
 
     def _restore(self, arrays: Mapping[str, Array], shape: Shape) -> SmoothLink:
         counts = zip(_OWN, (self._basis.size, sum(self._basis.level_counts)), strict=True)
-        if any(np.size(arrays.get(name, ())) != shape.p * count for name, count in counts):
+        width = self._width(shape.p)
+        if any(np.size(arrays.get(name, ())) != width * count for name, count in counts):
             raise InputError("the smooths' coefficients do not have the shape of their basis")
         return self._with(self._form._restore(_without_smooths(arrays), shape), arrays)
 

@@ -209,10 +209,11 @@ def mixture_advice(fit: SphericalEstimate) -> str | None:
     The residuals are fitted by a mixture of round errors, their opposites and uniform noise. It
     must beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
     """
-    if fit.status is Status.FAILED or all(mixing := fit.spec.mixing):
+    if fit.status is Status.FAILED or all((mixing := fit.spec.mixing)[:2]):
         return None
     data = fit.innovations
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
+    data = unmixed(fit.params, data)[1] if mixing.group.is_rotation else data
     data = data.with_weights(data.weights * min(1, data.n / data.weights.sum()))
     with np.errstate(all="ignore"):
         cosines = np.vecdot(fit.mean(data), data.y.T)

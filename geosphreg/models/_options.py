@@ -1,7 +1,9 @@
 """From the options of a model to its specification."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from geosphreg.families._axes import (
     AxisRule,
     FixedBase,
     FreeBase,
+    FreeGramSchmidt,
     GramSchmidt,
     MeanBase,
     TiedBase,
@@ -23,19 +26,68 @@ from geosphreg.families._axes import (
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import SYMMETRIES, Mixing
 from geosphreg.families._own_axes import ErrorAxes, OwnRule
+from geosphreg.families._rotation_axes import FRAMES, RotationAxes, frame_of
+from geosphreg.geometry._groups import AXIAL, CRYSTALS, DIRECTIONS, ROTATIONS, Group
 from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._scatter import NO_SCATTER, Columns, ScatterModel
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._alignment import Alignment
 from geosphreg.links._base import LinkModel
+from geosphreg.links._eigenvector import Eigenvector
+from geosphreg.links._projected import Projected
+from geosphreg.links._registry import as_link
 from geosphreg.search._subsamples import SUBSAMPLE, nested_samples
 from geosphreg.terms._base import Term
 from geosphreg.terms._parametric import Offset
+from geosphreg.terms._process import processes
 
 
-def checked_mixing(symmetry: object, robust: object) -> Mixing:
+def checked_mixing(symmetry: Any, robust: object, is_rotation: bool = False) -> Mixing:
+    """A crystal's `symmetry` makes the response a rotation, if it is not known to be one."""
     is_robust = _checks.flag("robust", robust)
-    return Mixing(
-        None if symmetry is None else _checks.choice("symmetry", symmetry, SYMMETRIES), is_robust
+    if isinstance(symmetry, str):
+        _checks.choice("symmetry", symmetry, (*SYMMETRIES, *CRYSTALS))
+    elif symmetry is not None and not (_checks.are_rotations(symmetry) or np.ndim(symmetry) == 2):
+        raise InputError(f"symmetry: expected a name or a group of rotations; got {symmetry!r:.60}")
+    if symmetry is not None and not (isinstance(symmetry, str) and symmetry in SYMMETRIES):
+        return Mixing("axial", is_robust, Group.of(symmetry))
+    if not is_rotation:
+        return Mixing(symmetry, is_robust, AXIAL if symmetry == "axial" else DIRECTIONS)
+    if symmetry == "polarity":
+        raise InputError("symmetry: a rotation has no polarity, since q and -q are the same one")
+    return Mixing("axial", is_robust, ROTATIONS)
+
+
+def named_link(link: str | LinkModel, design: Design) -> LinkModel:
+    """The link that the user names, or the first that "auto" tries."""
+    has_rotations = design.group.is_rotation and design.has_rotation_covariate
+    if has_rotations and link in ("auto", "rotation"):
+        is_alone = len([term for term in design.coding.terms if term.feeds == "mean"]) == 1
+        link = "alignment" if is_alone or link == "rotation" else "eigenvector"
+    found = as_link("mobius" if link == "auto" else link)._for_design(design.intercept)
+    if found._is_axial and not design.group:
+        raise InputError(f"link: the means of {found.name!r} have no sign; give symmetry='axial'")
+    if isinstance(found, Alignment) and processes(
+        k for k in design.coding.terms if k.feeds == "mean"
+    ):
+        raise InputError("link: 'alignment' takes no smooths or random effects; 'eigenvector' does")
+    return found
+
+
+def link_choices(spec: Specification) -> tuple[LinkModel, ...]:
+    """Those among which "auto" chooses. Axes that are tied to the Möbius link leave none."""
+    group, rule = spec.mixing.group, spec.axes
+    if not spec.is_penalised or spec.link._projection or rule.uses_link_frame:
+        return ()
+    if isinstance(rule, TiedBase):
+        return ()
+    others: list[LinkModel] = [Eigenvector()] * bool(
+        group and any(k.feeds == "mean" for k in spec.terms)
     )
+    others = others * (not rule.has_base or rule.has_free_base)
+    if spec.processes and (group.is_rotation or not others):
+        others = [Projected(), *others]
+    return (spec.link, *others) if others else ()
 
 
 def checked_penalty(penalty: object) -> str | float | None:
@@ -88,7 +140,7 @@ def dependence_of(design: Design) -> Dependence | None:
             "response, as do all the rows that are tied. Copies would show that there is no noise; "
             "drop them first"
         )
-    return Dependence.of(term, data.sites)
+    return replace(Dependence.of(term, data.sites), group=design.group)
 
 
 def axis_rule(
@@ -98,6 +150,8 @@ def axis_rule(
     data, feeds = design.data, {term.feeds: term.name for term in design.coding.terms}
     has_b01 = link._has_frame or link._has_b01
     rule: AxisRule
+    if axes in FRAMES and not design.group.is_rotation:
+        raise InputError(f"axes: {axes!r} is for rotations, such as quaternion(w, x, y, z)")
     if family.isotropic or data.shape.p == 2:
         if "shape" in feeds:
             why = "on the circle" if data.shape.p == 2 else f"of the family {family.name!r}"
@@ -107,6 +161,12 @@ def axis_rule(
         rule = NO_AXES
     elif isinstance(axes, ErrorAxes):
         rule = OwnRule(axes)
+    elif design.group.is_rotation or link._is_axial:
+        if not (isinstance(base, str) and base == "free"):
+            raise InputError("base: the axes of rotations, and of the eigenvector link, need none")
+        if design.group.is_rotation and axes == GramSchmidt.name:
+            raise InputError("axes: those of a rotation are 'body' or 'world'")
+        rule = RotationAxes(frame_of(axes)) if design.group.is_rotation else FreeGramSchmidt()
     elif axes == GramSchmidt.name:
         link, rule = link._with_full_frame(), GramSchmidt()
     elif not isinstance(base, str):

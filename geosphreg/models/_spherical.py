@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from numpy.typing import ArrayLike
 
@@ -25,11 +25,11 @@ from geosphreg.design._covariate_errors import parsed_errors, read_ranges
 from geosphreg.design._design import Design
 from geosphreg.design._limits import check_supports, check_supports_penalised
 from geosphreg.design._weights import precision_advice
-from geosphreg.families._axes import TiedBase
 from geosphreg.families._base import Family
 from geosphreg.families._mixture import core_family
 from geosphreg.families._own_axes import ErrorAxes
 from geosphreg.families._registry import as_family
+from geosphreg.families._rotation_axes import frame_of
 from geosphreg.inference._covariate_errors import with_effective_precision
 from geosphreg.likelihood._parameters import Parameters, changed, checked_axes
 from geosphreg.likelihood._specification import Specification
@@ -38,7 +38,6 @@ from geosphreg.links._base import Link, LinkModel
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._projected import Projected
 from geosphreg.links._projected_mobius import GainedLink
-from geosphreg.links._registry import as_link
 from geosphreg.links._smooth import parametric_part
 from geosphreg.models._base import Regression, marked_frame, warn_of
 from geosphreg.models._cautions import (
@@ -54,6 +53,8 @@ from geosphreg.models._options import (
     checked_mixing,
     checked_penalty,
     dependence_of,
+    link_choices,
+    named_link,
     scatter_model,
     typical_rows,
 )
@@ -72,6 +73,7 @@ from geosphreg.search._routes import (
 from geosphreg.search._search import Search
 from geosphreg.search._starts import adapted_start, papers_start
 from geosphreg.search._steps import Observer, Step
+from geosphreg.tables._direction import is_rotation
 from geosphreg.tables._marks import NaValues
 from geosphreg.tables._variables import Variable
 from geosphreg.terms._process import most_coefficients
@@ -164,19 +166,21 @@ class SphericalRegression(Regression):
         xk: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         penalty: str | float | None = None,
-        symmetry: str | None = None,
+        symmetry: Any = None,
         robust: bool = False,
         precision: ArrayLike | None = None,
         cor: ArrayLike | None = None,
     ) -> None:
-        mixing, strength = checked_mixing(symmetry, robust), checked_penalty(penalty)
+        are_rotations = is_rotation(self._table and self._table.coding.response)
+        mixing = checked_mixing(symmetry, robust, are_rotations or _checks.are_rotations(y))
+        strength, axes = checked_penalty(penalty), checked_axes(axes)
         rows = y, xs, xe, xk, weights, missing, groups
         design = Design.of(
             *rows, intercept, standardize, self._table, bool(strength), precision, cor
         )
+        design = design.under(mixing.group, frame_of(axes))
         data, terms, is_auto = design.data, design.coding.terms, link == "auto"
-        self._link = as_link("mobius" if is_auto else link)._for_design(design.intercept)
-        axes = checked_axes(axes)
+        self._link = named_link(link, design)
         if isinstance(base, str):
             chosen: str | Array = _checks.choice("base", base, ("free", "b01", "mean"))
         else:
@@ -184,9 +188,7 @@ class SphericalRegression(Regression):
         family = mixing.around(as_family(family))
         link, rule = axis_rule(self._link, family, axes, chosen, design)
         spec = Specification(link, family, data.shape, len(data.xk), rule, terms, strength)
-        # Axes that are tied to the Möbius link's frame leave no choice.
-        if is_auto and spec.processes and not (rule.uses_link_frame or isinstance(rule, TiedBase)):
-            spec = replace(spec, choices=(link, Projected()))
+        spec = replace(spec, choices=link_choices(spec) if is_auto else ())
         if spec.choices or link._projection:
             spec = replace(spec, typical=typical_rows(data))
         self._design, spec = design, replace(spec, dependence=dependence_of(design))
@@ -196,7 +198,8 @@ class SphericalRegression(Regression):
             "axes": axes,
         }
         self._options |= {"intercept": design.intercept, "standardize": design.standardize}
-        self._options |= {"penalty": strength, **mixing._asdict()}
+        self._options |= {"penalty": strength, "robust": mixing.robust}
+        self._options["symmetry"] = mixing.group.option or mixing.symmetry
         if strength is None or not isinstance(link, Mobius | Projected):
             check_supports(design, dimension(spec))
         if spec.is_penalised:
@@ -429,10 +432,11 @@ class SphericalRegression(Regression):
         return model
 
     def _spec_for(self, start: object) -> Specification:
-        """A start with the projected link settles the choice of link."""
+        """A start with a projected link settles the choice of link."""
         link, spec = getattr(start, "link", None), self._spec
-        if spec.choices and isinstance(link, Link) and link._projection == Projected._projection:
-            return replace(spec, link=spec.choices[1], choices=())
+        for choice in spec.choices[1:] if isinstance(link, Link) else ():
+            if choice._projection == cast(Link, link)._projection:
+                return replace(spec.with_link(choice), choices=())
         return spec
 
     def _start(self, given: object) -> Parameters:

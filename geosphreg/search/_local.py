@@ -204,7 +204,7 @@ class LocalFitter:
             self.scale * loglik,
             status,
             control.work,
-            chart.space.dim + self.spec.shape.p * self.spec.n_levels,
+            chart.space.dim + self.spec.width * self.spec.n_levels,
             tolerance=control.tolerance,
         )
 

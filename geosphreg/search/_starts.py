@@ -16,7 +16,8 @@ from geosphreg._typing import Array
 from geosphreg.families._axes import NO_AXES
 from geosphreg.families._mixture import Mixing, mixing_of
 from geosphreg.families._vmf import VonMisesFisher, VonMisesFisherFamily
-from geosphreg.geometry._sphere import direction
+from geosphreg.geometry._frames import girdle_frame
+from geosphreg.geometry._sphere import direction, on_side_of
 from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import (
     Parameters,
@@ -35,6 +36,7 @@ from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._mobius_starts import identity_start
 from geosphreg.links._poles import DirectionSampler, either
+from geosphreg.search._lifts import lifted
 from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import Route
 
@@ -73,7 +75,7 @@ def moment_start(
     weights = weights / data.unexplained[0] if correlated else weights
     covariance = (z.T[1:] * weights) @ z[:, 1:]
     variances = covariance.diagonal()
-    if Gamma0 is not None and not spec.axes.uses_link_frame:
+    if Gamma0 is not None and not spec.axes.is_ordered:
         variances, axes = eigh(covariance)
         Gamma0[:, 1:] = Gamma0[:, 1:] @ axes
     kappa, shape = spec.family.start(np.maximum(variances, 1e-4 * variances.max() + 1e-14))
@@ -115,6 +117,9 @@ def _first_frame(
         return None
     if spec.axes.uses_link_frame:
         return spec.link._locate(link)[1]["B0"]
+    if spec.axes.is_ordered:
+        frame = girdle_frame(mean.T, data.weights)
+        return frame if base is None else on_side_of(frame, base[:, None])
     if not spec.axes.has_base:
         return np.eye(len(data.y))
     base = base if spec.axes.has_free_base else spec.axes.held_base(link.arrays)
@@ -150,13 +155,14 @@ def ordinary_rows(mixing: Mixing, data: Data, mean: Array) -> tuple[Data, float,
 
     The shares that were reversed and left out follow.
     """
-    cosines = np.vecdot(mean, data.y.T)
+    y = mixing.group.nearest(data.y.T, mean)
+    cosines = np.vecdot(mean, y)
     signs = np.where(cosines < 0, -1.0, 1.0) if mixing.symmetry else np.ones(data.n)
     gaps = 1 - signs * cosines
     is_far = (gaps > 12 * np.median(gaps) + 1e-15) & mixing.robust
     reversals, outliers = np.average([signs < 0, is_far], axis=1, weights=data.weights)
     return (
-        data.with_response(data.y * signs).with_weights(data.weights * ~is_far),
+        data.with_response(np.ascontiguousarray(y.T * signs)).with_weights(data.weights * ~is_far),
         reversals,
         outliers,
     )
@@ -215,6 +221,8 @@ class Proposals:
 
     @cached_property
     def _guesses(self) -> list[Data]:
+        if (group := self.spec.mixing.group).is_rotation:
+            return [lifted(self.data.head(_ROWS), group)]
         return list(with_guessed_signs(self.data))
 
     def _rows(self, link: Link) -> Data:

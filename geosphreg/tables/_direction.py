@@ -7,6 +7,7 @@ from typing import Any
 
 from geosphreg import _checks
 from geosphreg._errors import InputError
+from geosphreg.geometry._rotations import ENTRIES, checked_order
 from geosphreg.tables._kinds import KINDS
 
 _TEXT = re.compile(
@@ -26,19 +27,24 @@ class Direction:
     kind : str
         "xyz", "vector", "composition", "angle", "bearing", "hours", "latlon", "radec", "polar",
         "decinc", "trendplunge", "strikedip", "dipdir", "mechanism", "moment", "deviatoric" or
-        "tensor". :doc:`/data` gives the columns and conventions of each.
+        "tensor"; :doc:`/data` gives the columns and conventions of each. Or one of the kinds of
+        :doc:`rotation </rotations>`: "quaternion", "euler", "rotvec", "matrix" or "rotation".
     columns : sequence of str
     units : {"degrees", "radians", "hours"}, optional
         If left out, angles are degrees, and refused if they could all be radians or hours.
     near : (float, float), optional
         For a mechanism, the strike and dip of the plane near which predictions choose their
         nodal plane. If left out, it is the mean of the table's planes.
+    order : str, optional
+        The axes of Euler angles, as SciPy has them. As text it is ``"euler[ZYX]:yaw,pitch,roll"``,
+        or with units ``"euler[ZYX,radians]:yaw,pitch,roll"``.
     """
 
     kind: str
     columns: Sequence[str]
     units: str | None = None
     near: tuple[float, float] | None = None
+    order: str | None = None
 
     def __post_init__(self) -> None:
         kind = KINDS[_checks.choice("kind of direction", self.kind, KINDS)]
@@ -59,6 +65,10 @@ class Direction:
             if self.kind != "mechanism" or len(near) != 2:
                 raise InputError("near: expected a strike and a dip, and the kind 'mechanism'")
             self.__dict__["near"] = tuple(near.tolist())
+        if self.kind == "euler":
+            checked_order(self.order)
+        elif self.order is not None:
+            raise InputError(f"order: only Euler angles have one, and the kind is {self.kind!r}")
 
 
 def as_direction(name: str, value: Any, units: str | None) -> Direction:
@@ -70,8 +80,10 @@ def as_direction(name: str, value: Any, units: str | None) -> Direction:
                 f"got {value!r}"
             )
         columns = [column.strip() for column in match["columns"].split(",")]
-        own = match["units"] and match["units"].strip().lower()
-        value = Direction(match["kind"].lower(), columns, own)
+        kind, options = match["kind"].lower(), (match["units"] or "").replace(",", " ").split()
+        order = next((each for each in options if set(each.lower()) <= set("xyz")), None)
+        own = " ".join(each.lower() for each in options if each != order)
+        value = Direction(kind, columns, own or None, order=order)
     elif not isinstance(value, Direction):
         value = Direction("xyz", list(value))
     if value.kind == "hours" and units != "hours":
@@ -87,6 +99,15 @@ def as_text(direction: Direction) -> str:
 
 def axis_names(direction: Direction) -> tuple[str, ...]:
     return KINDS[direction.kind].axes or tuple(direction.columns)
+
+
+def is_rotation(direction: object) -> bool:
+    return isinstance(direction, Direction) and KINDS[direction.kind].is_rotation
+
+
+def covariate_names(direction: Direction) -> tuple[str, ...]:
+    """`axis_names`; but a rotation is a covariate through its matrix, which has no sign."""
+    return ENTRIES if is_rotation(direction) else axis_names(direction)
 
 
 def column_units(direction: Direction) -> list[str]:

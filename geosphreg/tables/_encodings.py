@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
@@ -13,6 +14,7 @@ from geosphreg.tables import _columns
 from geosphreg.tables._angle_columns import read_angles
 from geosphreg.tables._direction import Direction, as_text, column_units
 from geosphreg.tables._kinds import KINDS
+from geosphreg.tables._rotation_columns import check_rotation
 from geosphreg.tables._sentinels import refuse_sentinels
 from geosphreg.tables._tensor_columns import check_tensor
 
@@ -28,6 +30,10 @@ def read_direction(
     """
     kind = KINDS[direction.kind]
     columns = [_columns.find(frame, name) for name in direction.columns]
+    if is_new and kind.is_rotation:
+        check_rotation(direction)
+    if direction.kind == "rotation":
+        return _read_objects(columns[0], advice, allow_missing), direction
     if kind.roles:
         values, direction = read_angles(direction, columns, is_new)
     else:
@@ -36,12 +42,11 @@ def read_direction(
     if is_new and not kind.roles:
         for column, numbers in zip(columns, values.T, strict=True):
             refuse_sentinels(column, numbers, (0, 100 * (direction.kind == "composition")))
-    if is_new and kind.components:
+    if is_new and kind.components and not kind.is_rotation:
         check_tensor(direction, columns[0], values)
     try:
-        vectors = (
-            kind.encode(*values.T, units=direction.units) if kind.roles else kind.encode(values)
-        )
+        options = _options(direction, "units", "order")
+        vectors = kind.encode(*values.T, **options) if kind.roles else kind.encode(values)
     except RowError as error:
         subject = f"the {error.name}" if kind.roles else "the row"
         where = _columns.place(columns[0], error.row)
@@ -54,6 +59,20 @@ def read_direction(
     return vectors, direction
 
 
+def _read_objects(column: Any, advice: str, allow_missing: bool) -> Array:
+    try:
+        rows = _checks.quaternions(f"column {column.name!r}", column.tolist())
+    except RowError as error:
+        where = _columns.place(column, error.row)
+        raise InputError(f"{error.name}: {where} {error.cause}") from None
+    _columns.refuse_gaps([column], rows[:, :1], advice, allow_missing)
+    return rows
+
+
+def _options(direction: Direction, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(direction, name))}
+
+
 def _mean_plane(angles: Array, units: str) -> tuple[float, float]:
     poles = np.nan_to_num(from_strikedip(angles[:, 0], angles[:, 1], units=units))
     strike, dip = to_strikedip(np.linalg.eigh(poles.T @ poles)[1][:, -1], units=units)
@@ -62,7 +81,7 @@ def _mean_plane(angles: Array, units: str) -> tuple[float, float]:
 
 def write_direction(direction: Direction, vectors: Array) -> dict[str, Array]:
     """The columns that encode `vectors`."""
-    kind, options = KINDS[direction.kind], {"near": direction.near} if direction.near else {}
+    kind, options = KINDS[direction.kind], _options(direction, "near", "order")
     if kind.roles:
         values = np.atleast_2d(kind.decode(vectors, units=direction.units, **options))
     else:
@@ -74,7 +93,7 @@ def coordinate_changes(
     direction: Direction | None, names: Sequence[str], before: Array, after: Array
 ) -> dict[str, Array]:
     """The change in each column of `direction`, the short way round; without one, of `names`."""
-    if direction is None:
+    if direction is None or direction.kind == "rotation":
         return dict(zip(names, (after - before).T, strict=True))
     old, new = write_direction(direction, before), write_direction(direction, after)
     changes = {name: new[name] - old[name] for name in old}

@@ -15,7 +15,7 @@ def is_frame(value: object) -> TypeGuard["pd.DataFrame"]:
 def as_pandas(value: Any) -> Any:
     """A frame or series of polars, pyarrow and their kin, in pandas; anything else as it is."""
     library = type(value).__module__.partition(".")[0]
-    if library in ("builtins", "numpy", "pandas") or hasattr(value, "iloc"):
+    if library in ("builtins", "numpy", "pandas", "scipy") or hasattr(value, "iloc"):
         return value
     import narwhals.stable.v2 as nw
     import pandas as pd

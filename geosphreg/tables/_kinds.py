@@ -9,6 +9,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._typing import Array
 from geosphreg.geometry import _coordinates as coordinates
+from geosphreg.geometry import _rotations as rotations
 from geosphreg.geometry import _tensors as tensors
 from geosphreg.tables import _angle_cells
 from geosphreg.tables._angle_cells import Angle
@@ -43,8 +44,12 @@ class Kind(NamedTuple):
     #: The names of the vector's coordinates, if they are not those of the columns.
     axes: tuple[str, ...] = ()
     roles: tuple[Role, ...] = ()
-    #: For a tensor, the names of its components.
+    #: For a tensor or a rotation that has no angles, the names of its components.
     components: tuple[str, ...] = ()
+
+    @property
+    def is_rotation(self) -> bool:
+        return self.axes == QUATERNION
 
     @property
     def width(self) -> int | None:
@@ -64,8 +69,12 @@ def _to_dipdir(y: Array, units: str) -> tuple[Array, Array]:
     return coordinates.to_strikedip(y[:, [1, 0, 2]] * [-1, 1, 1], units=units)
 
 
+def _to_objects(q: Array) -> Array:
+    return np.fromiter(rotations.as_scipy(q), object)[:, None]
+
+
 _XYZ, _NED, _CIRCLE = tuple("xyz"), ("north", "east", "down"), ("cos", "sin")
-_SOURCE = ("m1", "m2", "m3", "m4", "m5")
+_SOURCE, QUATERNION = ("m1", "m2", "m3", "m4", "m5"), ("qw", "qx", "qy", "qz")
 KINDS = {
     "xyz": Kind(partial(_checks.unit_rows, "xyz"), np.asarray),
     "vector": Kind(coordinates.from_vector, np.asarray),
@@ -99,4 +108,9 @@ KINDS = {
     "tensor": Kind(
         tensors.from_cartesian_tensor, tensors.to_cartesian_tensor, _SOURCE, (), tensors.CARTESIAN
     ),
+    "quaternion": Kind(rotations.from_quaternion, np.asarray, QUATERNION, (), QUATERNION),
+    "euler": Kind(rotations.from_euler, rotations.to_euler, QUATERNION, (_TURN,) * 3),
+    "rotvec": Kind(rotations.from_rotvec, rotations.to_rotvec, QUATERNION, (_TILT,) * 3),
+    "matrix": Kind(rotations.from_matrix, rotations.to_matrix, QUATERNION, (), rotations.ENTRIES),
+    "rotation": Kind(np.asarray, _to_objects, QUATERNION, (), ("Rotation",)),
 }

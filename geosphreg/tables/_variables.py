@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosphreg._typing import Array
+from geosphreg.geometry._rotations import as_covariate
 from geosphreg.tables._covariates import Covariate
-from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._direction import Direction, covariate_names, is_rotation
 from geosphreg.tables._encodings import read_direction
 
 #: The values (n, width) of some variables.
@@ -52,12 +53,13 @@ class Variable:
 
     @property
     def width(self) -> int:
-        return len(axis_names(self.source)) if isinstance(self.source, Direction) else 1
+        return len(covariate_names(self.source)) if isinstance(self.source, Direction) else 1
 
     def read(self, frame: Any, advice: str = "", allow_missing: bool = False) -> Array:
         """Its values (n, width)."""
         if isinstance(self.source, Direction):
-            return read_direction(self.source, frame, advice, allow_missing)[0]
+            vectors = read_direction(self.source, frame, advice, allow_missing)[0]
+            return as_covariate(vectors) if is_rotation(self.source) else vectors
         return self.source.values(frame, advice, allow_missing, self.role == "group")
 
     @classmethod

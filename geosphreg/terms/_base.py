@@ -11,8 +11,9 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
+from geosphreg.geometry._rotations import COVARIATE_ANGLE
 from geosphreg.tables._covariates import Covariate
-from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._direction import Direction, covariate_names, is_rotation
 from geosphreg.tables._variables import Values, Variable
 from geosphreg.terms._expressions import Arithmetic
 
@@ -27,6 +28,13 @@ class Part:
         source = None if arithmetic else variables[0].source
         self.levels = source.levels if isinstance(source, Covariate) else None
         self.direction = source if isinstance(source, Direction) else None
+
+    @property
+    def unit(self) -> float:
+        """A short distance of 1 between its values, in the user's units: degrees, if it has any."""
+        if self.direction is None:
+            return 1.0
+        return float(np.degrees(COVARIATE_ANGLE if is_rotation(self.direction) else 1))
 
     def __call__(self, values: Values) -> Array:
         """Its values (n, k); for a factor, its codes."""
@@ -51,7 +59,7 @@ class Part:
             return {f"{self.text}[{level}]": 1.0 * (found[:, 0] == k) for k, level in levels}
         if found.shape[1] == 1:
             return {self.text: found[:, 0]}
-        labels = axis_names(self.direction) if self.direction else range(1, found.shape[1] + 1)
+        labels = covariate_names(self.direction) if self.direction else range(1, len(found.T) + 1)
         return {f"{self.text}[{label}]": x for label, x in zip(labels, found.T, strict=True)}
 
 

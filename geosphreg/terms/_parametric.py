@@ -12,7 +12,7 @@ from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import triangle
 from geosphreg._typing import Array
-from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._direction import Direction, covariate_names
 from geosphreg.tables._variables import Values
 from geosphreg.terms._base import Part, Term
 
@@ -27,7 +27,8 @@ class SphericalTerm(Term):
 
     def columns(self, values: Values) -> list[tuple[str, Array]]:
         (part,) = self.parts
-        return list(zip(axis_names(cast(Direction, part.direction)), part(values).T, strict=True))
+        names = covariate_names(cast(Direction, part.direction))
+        return list(zip(names, part(values).T, strict=True))
 
     @property
     def dimension(self) -> int:

@@ -6,7 +6,6 @@ are independent, with the variance of one error. Every such term's prior is then
 """
 
 import ast
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -193,7 +192,7 @@ class Kernel(NamedTuple):
     def length_scales(self) -> dict[str, float]:
         """Each input's, in its own units; that of a direction, in degrees."""
         pairs = zip(self.term.inputs, self.lengths[self.firsts].tolist(), strict=False)
-        return {part.text: math.degrees(each) if part.direction else each for part, each in pairs}
+        return {part.text: each * part.unit for part, each in pairs}
 
     def log_bounds(self) -> Array:
         """The logarithms (inputs, 2) of the bounds on the multiple of each length scale."""

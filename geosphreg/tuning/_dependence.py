@@ -56,7 +56,7 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
     rows, means = unmixed(params, data)[1], np.ascontiguousarray(mean_at(params.link, data).T)
     variance = np.average(np.sum((rows.y - means) ** 2, axis=0), weights=rows.weights) + 1e-20
     start = replace(
-        dependence, variance=variance / (len(means) - 1), mixture=_mixture(params, data),
+        dependence, variance=variance / (len(means) - 1), mixture=mixture_of(params, data),
         neighbours=term.neighbours or (_WORKING if own else _FIRST),
     )  # fmt: skip
     if own:
@@ -77,7 +77,7 @@ def settled(dependence: Dependence, params: Parameters, data: Data) -> Correlate
     return found.at()
 
 
-def _mixture(params: Parameters, data: Data) -> tuple[float, ...]:
+def mixture_of(params: Parameters, data: Data) -> tuple[float, ...]:
     errors, mixing = params.errors, mixing_of(params.errors.family)
     if not any(mixing):
         return ()

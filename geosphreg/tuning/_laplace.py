@@ -96,7 +96,7 @@ class Laplace:
 
         Both are for standardised effects, and have p rows for each level.
         """
-        objective, size = self.objective, self._spec.shape.p * self._spec.n_levels
+        objective, size = self.objective, self._spec.width * self._spec.n_levels
         if not isinstance(objective, ProfiledObjective) or objective.profile.anchor.factor is None:
             return np.zeros((size, self.root.shape[1])), np.ones(size)
         slopes = objective.effect_slopes(self.point.x, packed(self.point.basis @ self.root))
@@ -122,7 +122,7 @@ class Laplace:
         The columns are the basis's functions and levels, and then any of xe and xs.
         """
         spec, (slopes, variances) = self._spec, self._of_levels
-        (p, _, qe), size = spec.shape, spec.link._basis.size if spec.link._basis else 0
+        p, qe, size = spec.width, spec.shape.qe, spec.link._basis.size if spec.link._basis else 0
         own = [self._own_residuals[0] ** 2, np.sum(self._slopes[0] ** 2, 1)]
         blocks = [
             k.reshape(2, p, k.size // (2 * p))

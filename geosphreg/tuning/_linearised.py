@@ -26,10 +26,10 @@ from geosphreg.likelihood._parameters import (
     kappa_terms,
     unmixed,
 )
-from geosphreg.links._base import Link, mean_at
+from geosphreg.links._base import Link, Projection, mean_at
 from geosphreg.links._mobius_blocks import stereographic_term
 from geosphreg.links._mobius_link import MobiusLink
-from geosphreg.links._smooth import parametric_part, shift_of, vectors_of
+from geosphreg.links._smooth import parametric_part, predictor_of, shift_of
 from geosphreg.priors._errors import scatter_residual
 from geosphreg.tuning._marginal import Rows
 
@@ -136,6 +136,11 @@ class Linearised(ABC):
         """
         return 1.0
 
+    def _slopes_of_sines(self, mean: Array, y: Array, weights: Array, rates: Array) -> Array:
+        """Those (n,) of y across its mean, times `weights` that have these `rates` in the gap."""
+        cosines = dot(mean, y)[0]
+        return weights * cosines + rates * (1 - cosines**2) / self.d
+
     @cached_property
     def residuals(self) -> Array:
         """The response (n, k), less what the fit accounts for."""
@@ -195,7 +200,7 @@ class InPlanes(Linearised):
     @cached_property
     def slopes(self) -> Array:
         """Each row's own `slope`."""
-        return _slopes_of_sines(self.mean, self.data.y, *self.influence)
+        return self._slopes_of_sines(self.mean, self.data.y, *self.influence)
 
     @cached_property
     def slope(self) -> float:
@@ -218,16 +223,18 @@ class InSpace(Linearised):
     """The predictor is the vector m of a projected link.
 
     A response is nearly the direction of m plus normal noise. That sum is taken to have the length,
-    in `radii` (n,), that is to be expected given its direction.
+    in `radii` (n,), that is to be expected given its direction, which is among the `points`.
     """
 
     radii: Array
+    points: Array
+    projection: Projection
 
-    _by_row = (*Linearised._by_row, "radii")
+    _by_row = (*Linearised._by_row, "radii", "points")
 
     @property
     def known_variances(self) -> Array:
-        return self.data.known.sum(axis=0) * self.radii**2
+        return self.data.known.sum(axis=0) * (self.radii * self.projection.stretch(self.d + 1)) ** 2
 
     @cached_property
     def slope(self) -> Array | float:
@@ -235,24 +242,19 @@ class InSpace(Linearised):
         if not (lengths := np.linalg.norm(m := self.predictor, axis=0)).any():
             return 1.0
         (weights, rates), r = self.influence, self.radii
-        rates = rates * r - weights * lengths * r / (2 * r - dot(m, self.data.y)[0])
-        slopes = _slopes_of_sines(m / (lengths + 1e-300), self.data.y, weights * r, rates)
+        rates = rates / self.projection.stretch(self.d + 1) ** 2
+        rates = rates * r - weights * lengths * r / (2 * r - dot(m, self.points)[0])
+        slopes = self._slopes_of_sines(m / (lengths + 1e-300), self.points, weights * r, rates)
         curves = np.column_stack([np.ones(len(r)), lengths**2 / (self.further + lengths**2)])
         columns, own = self.roots * lengths[:, None] * curves, self.roots * slopes[:, None]
         return np.maximum(curves @ np.linalg.lstsq(columns, own, 0.02)[0], _LEAST_SLOPE)
 
     def errors(self) -> Array:
-        return self.radii * self.data.y - self.predictor
+        return self.radii * self.points - self.predictor
 
 
-def _slopes_of_sines(mean: Array, y: Array, weights: Array, rates: Array) -> Array:
-    """Those (n,) of y across its mean, times `weights` that have these `rates` in the gap."""
-    cosines = dot(mean, y)[0]
-    return weights * cosines + rates * (1 - cosines**2) / (len(y) - 1)
-
-
-def linearised(params: Parameters, data: Data, afresh: bool = False) -> Linearised:
-    """Linearise about a fit. If `afresh`, the response is a multiple of y, for a projected link.
+def linearised(params: Parameters, data: Data, afresh: Projection | None = None) -> Linearised:
+    """Linearise about a fit. For a link that projects `afresh`, the response is a multiple of y.
 
     That owes nothing to the fit's own lengths, which would pass for precise observations.
     """
@@ -264,27 +266,31 @@ def linearised(params: Parameters, data: Data, afresh: bool = False) -> Linearis
     spread = spread * data.unexplained.prod(axis=0)
     gaps = 1 - np.vecdot(mean_at(link, data), data.y.T)
     influence = family._influence(params.errors, gaps, kappa_at(params, data))
-    further, known = family._variance(params.errors.kappa), data.typical_known
+    further, known, p = family._variance(params.errors.kappa), data.typical_known, len(data.y)
     if afresh:
         unit = family._variance(link._projection.kappa if link._projection else 1.0)
-        square = unit * np.hypot(1 / further, len(data.y) - 1)  # a variance is at most 1 / (p - 1)
-        influence, radii = unweighted(data.n), np.sqrt(square) * ones
-        return InSpace(data, own, 0 * data.y, spread, unit, known * square, influence, radii)
-    if link._projection is None:
+        square = unit * np.hypot(1 / further, p - 1)  # a variance is at most 1 / (p - 1)
+        points, radii = afresh.embedded(data.y), np.sqrt(square) / afresh.stretch(p) * ones
+        errors = spread, unit, known * square, unweighted(data.n)
+        return InSpace(data, own, 0 * points, *errors, radii, points, afresh)
+    if (projection := link._projection) is None:
         poles, t = plane_of(link, data)
         return InPlanes(data, own, t, spread, further, known, influence, poles)
-    m, unit = vectors_of(link, data).T, family._variance(link._projection.kappa)
-    along = dot(m, data.y)[0]
-    radii = (along + np.sqrt(along**2 + 4 * unit * (len(m) - 0.5))) / 2
-    return InSpace(data, own, m, spread, unit, known * link._length**2, influence, radii)
+    m, unit = predictor_of(link, data), family._variance(projection.kappa)
+    along = dot(m, points := projection.embedded(data.y))[0]
+    radii = (along + np.sqrt(along**2 + 4 * unit * (p - 0.5))) / 2
+    errors = spread, unit, known * link._length**2, influence
+    return InSpace(data, own, m, *errors, radii, points, projection)
 
 
-def _of_innovations(params: Parameters, data: Data, afresh: bool) -> Linearised:
+def _of_innovations(params: Parameters, data: Data, afresh: Projection | None) -> Linearised:
     """Dependent rows make the same model, with each less what its neighbours explain of it."""
     given = given_neighbours(params, data, means := mean_at(params.link, data))
     rows, weights = carried_back(data, means, given), given.matrix(data.n)
-    rows = rows.with_response(data.y - data.y @ weights.T) if afresh else rows
     model, own = linearised(params, rows, afresh), cast(Correlated, params._correlated)
+    if afresh:
+        points = afresh.embedded(data.y)
+        model = replace(cast(InSpace, model), points=points - points @ weights.T)
     unit = float(own.model.prior.novelty(own.blocks)[0])
     return replace(model, spread=model.spread / unit, further=model.further * unit, kriging=weights)
 
@@ -299,11 +305,10 @@ def plane_of(link: Link, data: Data) -> tuple[Array, Array]:
 
 
 def sensitivity(link: Link, data: Data) -> Array:
-    """The slopes (n, p, p) of each mean in its predictor."""
-    mean, identity = mean_at(link, data)[:, :, None], np.eye(link.shape.p)
+    """The slopes (n, p, k) of each mean in its predictor."""
     if link._projection:
-        lengths = np.linalg.norm(vectors_of(link, data), axis=1)
-        return (identity - mean * mean.mT) / lengths[:, None, None]
+        return link._projection.slopes(predictor_of(link, data), mean_at(link, data).T)
+    mean, identity = mean_at(link, data)[:, :, None], np.eye(link.shape.p)
     poles = plane_of(link, data)[0].T[:, :, None]
     slopes = (1 + poles.mT @ mean) * identity - (mean + poles) * mean.mT
     return slopes - slopes @ poles * poles.mT

@@ -10,6 +10,7 @@ from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.families._own_axes import OwnRule
+from geosphreg.geometry._frames import principal_axes
 from geosphreg.likelihood._dependence import Correlated
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._scatter import NO_SCATTER, Scatter
@@ -174,10 +175,15 @@ class Priors:
         Any smooths of that link have `edf` degrees of freedom. `known` is a typical row's variance.
         """
         link, spec, sample = params.link, self.spec, self.sample
-        centre = unit(sample.weights @ mean_at(link, sample) + 1e-6 * sample.y_frame[:, 0])
+        centre = unit(
+            sample.weights @ (means := mean_at(link, sample)) + 1e-6 * sample.y_frame[:, 0]
+        )
+        centre = principal_axes(means.T, sample.weights)[:, 0] if spec.link._is_axial else centre
         known = self.data.typical_known if known is None else known
         components = [*self._as_asked(strengths, known), *self._on_effects()]
-        components += [BasePrior(self._strength(BasePrior.usual), centre)] * spec.axes.has_free_base
+        components += [
+            BasePrior(self._strength(BasePrior.usual), centre)
+        ] * spec.axes.has_free_frame
         # A short vector can turn at no cost, so as to lay a long error through its row.
         floor = _ROUNDER * edf * wideness(link, sample) ** 2 * bool(link._projection)
         components += [ShapePrior(self._strength(ShapePrior.usual) + floor, floor)]

@@ -38,7 +38,7 @@ def restricted(spec: Specification, params: Parameters, data: Data) -> Specifica
 
     def half_log_determinant(coordinates: Array) -> float:
         moved = changed(params, _correlated=dependence.at(prior.blocks(coordinates, has_order)))
-        model = linearised(moved, data, afresh=bool(spec.link._projection))
+        model = linearised(moved, data, afresh=spec.link._projection)
         model = replace(model, known=ridge.known) if ridge else model
         marginal = MixedModels([], priors).of_basis(model, basis)
         return marginal.at(logs).complexity + d * float(np.log(np.linalg.norm(marginal.rows.free)))

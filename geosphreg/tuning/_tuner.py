@@ -9,14 +9,19 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
+from geosphreg.families._base import Family
+from geosphreg.families._mixture import Mixing, core_family
 from geosphreg.families._student import StudentTFamily
+from geosphreg.geometry._frames import principal_axes
 from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
-from geosphreg.links._base import Link, mean_at
+from geosphreg.links._alignment import Alignment
+from geosphreg.links._base import Link, LinkModel, mean_at
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
 from geosphreg.priors._links import CoefficientPrior, PolePrior
+from geosphreg.search._lifts import has_seam, lifted
 from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
@@ -24,7 +29,7 @@ from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
 from geosphreg.tuning._concentration import with_kappa_processes
 from geosphreg.tuning._copies import without_copies
-from geosphreg.tuning._dependence import settled
+from geosphreg.tuning._dependence import mixture_of, settled
 from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
@@ -70,10 +75,15 @@ def tuned(
 
     The link of a `start` saves any search.
     """
+    first, *links = spec.choices or [spec.link._parametric]
+    if spec.mixing.group.is_rotation and not isinstance(first, Alignment):
+        rows = lifted(data, spec.mixing.group, start and mean_at(start.link, data))
+        family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
+        plain = tuned(replace(spec, family=family), rows, seed, pool, n_starts, start)
+        return _with_family(*plain, spec.family, data)
     with one_thread(), np.errstate(all="ignore"):
         rows = without_copies(data) if spec.processes else data
-        first, *links = spec.choices or [spec.link._parametric]
-        priors = Priors(replace(spec, link=first, margin=None), rows)
+        priors = Priors(replace(spec.with_link(first), margin=None), rows)
         candidates = [_searched(priors, seed, pool, n_starts, start)]
         if spec.dependence:
             candidates += [] if start else [_no_effects(priors, candidates[0], seed)]
@@ -82,11 +92,12 @@ def tuned(
             candidates.append(_central(priors, candidates[0].params, seed))
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         found = [_with_processes(priors, candidates, best)]
-        if is_all_round(unmixed(best.params, priors.sample)[1]):
-            links += [first] * bool(spec.dependence and spec.processes and first._projection)
-            for rival in (Priors(replace(priors.spec, link=link), rows) for link in links):
-                if own := _going_round(rival, best) if spec.dependence else best:
-                    found.append(_with_processes(rival, [own], own))
+        links += [first] * bool(spec.dependence and spec.processes and first._projection)
+        ordinary = unmixed(best.params, priors.sample)[1]
+        for link in (each for each in links if _may_be_better(each, spec, ordinary)):
+            rival = Priors(priors.spec.with_link(link), rows)
+            if own := _going_round(rival, best) if spec.dependence else best:
+                found.append(_with_processes(rival, [own], own))
         spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
@@ -95,13 +106,35 @@ def tuned(
     return spec, params
 
 
-def is_all_round(data: Data) -> bool:
-    """Whether many responses are over a right angle from their mean direction."""
-    return _are_many_far(data.y_frame[:, 0] @ data.y, data)
+def _with_family(spec: Specification, params: Parameters, family: Family, data: Data) -> _Model:
+    """A model that was tuned to one image of each rotation, under the `family` that has all."""
+    errors = family._build(params.errors.kappa, dict(params.errors.shape), spec.shape.p)
+    spec, params = replace(spec, family=family), changed(params, errors=errors)
+    if own := params._correlated:
+        dependence = replace(own.model, mixture=mixture_of(params, data))
+        spec = replace(spec, dependence=dependence)
+        params = changed(params, _correlated=dependence.at(own.blocks))
+    return spec, params
 
 
-def _are_many_far(cosines: Array, data: Data) -> bool:
-    return bool(np.average(cosines < 0, weights=data.weights) > _FAR + _STRAYS / data.n)
+def _may_be_better(link: LinkModel, spec: Specification, data: Data) -> bool:
+    """Whether the rows go where a `link` can follow them, and the first of the choices cannot."""
+    if not link._is_axial:
+        return is_all_round(data)
+    if Projected in map(type, spec.choices):  # that one follows lifted rotations
+        return has_seam(data)
+    return isinstance(spec.link, Alignment) or is_all_round(data, are_axes=True)
+
+
+def is_all_round(data: Data, are_axes: bool = False) -> bool:
+    """Whether many responses are over a right angle from their mean; axes, over half of one."""
+    centre = principal_axes(data.y, data.weights) if are_axes else data.y_frame
+    return _are_many_far(centre[:, 0] @ data.y, data, are_axes)
+
+
+def _are_many_far(cosines: Array, data: Data, are_axes: bool) -> bool:
+    is_far = cosines**2 < 0.5 if are_axes else cosines < 0
+    return bool(np.average(is_far, weights=data.weights) > _FAR + _STRAYS / data.n)
 
 
 def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
@@ -112,7 +145,8 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     plain = candidate._replace(params=changed(candidate.params, _correlated=None))
     start = changed(cast(_Model, _learnt(priors, [plain]))[1], _correlated=None)
     rows = unmixed(start, priors.sample)[1]
-    if _are_many_far(np.vecdot(mean_at(start.link, rows), rows.y.T), rows):
+    cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
+    if _are_many_far(cosines, rows, priors.spec.link._is_axial):
         return None
     correlated = settled(cast(Dependence, priors.spec.dependence), start, priors.sample)
     return candidate._replace(params=changed(candidate.params, _correlated=correlated))
@@ -266,7 +300,7 @@ def _learnt(priors: Priors, links: list[_Candidate]) -> _Model | None:
     It is None if that link will do as it is.
     """
     data, sample, tuner = priors.data, priors.sample, ProcessTuner(priors.spec.processes, priors)
-    afresh = bool(priors.spec.link._projection)
+    afresh = priors.spec.link._projection
     pairs = [(tuner.rough(linearised(each.params, sample, afresh)), each) for each in links]
     rough, link = min(pairs, key=lambda pair: pair[0].found.cost + pair[1].selection_cost)
     lengths = tuner.fine(rough)

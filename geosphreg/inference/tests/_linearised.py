@@ -8,7 +8,7 @@ is not, which is Lin's (1997) score test of a variance component.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from geosphreg.terms._planes import LinkPlane
 from geosphreg.terms._random import Levels
 from geosphreg.tuning._concentration import InLogKappa
 from geosphreg.tuning._copies import distinct_weights
-from geosphreg.tuning._linearised import InPlanes, Linearised, linearised, plane_of
+from geosphreg.tuning._linearised import InPlanes, InSpace, Linearised, linearised, plane_of
 from geosphreg.tuning._priors import spherical_columns, xs_centre
 
 #: A test is on a random sample of the rows, if there are more than this.
@@ -224,7 +224,7 @@ def _tangents(model: Linearised, without: Array, leverage: float) -> Array:
     is_reversed = np.vecdot(m, others) < -np.sqrt(min(9 * leverage, 1) * model.further)
     if is_reversed.mean() > REVERSED:
         return np.broadcast_to(model.axes, (len(m), *model.axes.shape))
-    return carried_axes(model.data.y_frame, others)
+    return cast(InSpace, model).projection.tangents(others.T, model.data)
 
 
 def _span(columns: Array) -> Array:

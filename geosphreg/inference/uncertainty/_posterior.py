@@ -82,7 +82,7 @@ class Posterior:
         return fit.shared["posterior"]
 
     def _linearised(self, data: Data) -> Linearised:
-        model = linearised(self._params, data, afresh=bool(self._params.link._projection))
+        model = linearised(self._params, data, afresh=self._params.link._projection)
         return replace(model, known=self._ridge.known)
 
     @cached_property

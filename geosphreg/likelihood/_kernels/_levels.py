@@ -21,7 +21,7 @@ class LevelSums(NamedTuple):
 
 @stage
 def write_rows(slots: Slots, derivatives: Matrix, first: int, used: int, by_row: Matrix) -> None:
-    p, smooth = slots.p, slots.smooth
+    p, smooth = slots.link - slots.smooth, slots.smooth
     for i in range(used):
         for a in range(p):
             by_row[first + i, a] = derivatives[smooth + a, i]
@@ -35,11 +35,12 @@ def write_rows(slots: Slots, derivatives: Matrix, first: int, used: int, by_row:
 def add_across(
     slots: Slots, features: Matrix, derivatives: Matrix, first: int, used: int, sums: LevelSums
 ) -> None:
-    size = sums.across.shape[1] // slots.p
+    width = slots.link - slots.smooth
+    size = sums.across.shape[1] // width
     for i in range(used):
         for term in range(sums.levels.shape[1]):
             level, multiplier = sums.levels[first + i, term], sums.multipliers[first + i, term]
-            for a in range(slots.p):
+            for a in range(width):
                 for b in range(slots.p, len(slots.runs)):
                     feature, count, offset = slots.runs[b]
                     second = multiplier * derivatives[slots.cells[slots.smooth + a, b], i]
