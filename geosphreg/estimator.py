@@ -11,6 +11,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array, Duration, Seed
 from geosphreg.models._fit import Fit
+from geosphreg.models._options import checked_mixing
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.tables._frames import as_pandas, is_frame
 
@@ -62,7 +63,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         n_jobs: int | None = 1,
         random_state: Seed = 0,
         penalty: str | float | None = None,
-        symmetry: str | None = None,
+        symmetry: Any = None,
         robust: bool = False,
         formula: str | None = None,
     ) -> None:
@@ -125,7 +126,11 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
             )
         table = self._table(X, reset=True)
         columns = {f"(y{j + 1})": each for j, each in enumerate(_checks.directions("y", y).T)}
-        formula = f"xyz({', '.join(map(repr, columns))}) ~ {self.formula.strip().lstrip('~')}"
+        group = checked_mixing(self.symmetry, self.robust, _checks.are_rotations(y)).group
+        response = (
+            f"{'quaternion' if group.is_rotation else 'xyz'}({', '.join(map(repr, columns))})"
+        )
+        formula = f"{response} ~ {self.formula.strip().lstrip('~')}"
         if sample_weight is not None:
             columns["(weight)"] = _checks.vector("sample_weight", sample_weight)
             options = options | {"weights": "(weight)"}
@@ -140,8 +145,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         ----------
         X : (n, q)
             An array or a data frame.
-        y : (n, p)
-            Unit vectors.
+        y : (n, p) or scipy.spatial.transform.Rotation
+            Unit vectors. They are quaternions under the `symmetry` of a crystal, or "triclinic".
         sample_weight : (n,), optional
             Frequency weights.
 
@@ -212,7 +217,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean cosine between `y` and its prediction: 1 - (mean squared chord) / 2.
 
-        Under a `symmetry` the cosines have no sign.
+        Under a `symmetry` each is that of the nearest image; for rotations, of half the angle.
 
         Parameters
         ----------
@@ -234,5 +239,5 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
                 )
         if (weights < 0).any() or not weights.any():
             raise InputError("sample_weight: expected no negative weight, and not all zero")
-        cosines = np.vecdot(mean, y)
-        return float(np.average(np.abs(cosines) if self.symmetry else cosines, weights=weights))
+        cosines = np.vecdot(mean, self.fit_._estimate.spec.mixing.alike.nearest(y, mean))
+        return float(np.average(cosines, weights=weights))

@@ -6,6 +6,8 @@ from typing import NoReturn
 from geosphreg._version import __version__
 from geosphreg.families._mixture import SYMMETRIES
 from geosphreg.families._registry import FAMILIES
+from geosphreg.geometry._groups import CRYSTALS
+from geosphreg.likelihood._parameters import AXES
 from geosphreg.links._registry import LINKS
 
 _DIRECTIONS = """
@@ -27,6 +29,11 @@ directions are written kind:columns, or with their units as in angle[radians]:th
   moment:Mrr,Mtt,Mff,Mrt,Mrf,Mtf      up, south, east; with no trace
   deviatoric:Mrr,Mtt,Mff,Mrt,Mrf,Mtf  the same, less any isotropic part
   tensor:Mxx,Mxy,Mxz,Myy,Myz,Mzz      north, east, down; less any isotropic part
+and rotations, which take vectors of a body's frame to the world's
+  quaternion:w,x,y,z                  with the scalar first
+  euler[ZYX]:yaw,pitch,roll           capitals if the axes turn with the body; Bunge's are ZXZ
+  rotvec[radians]:x,y,z               the axis times the angle
+  matrix:r11,r12,r13,r21,...,r33      row by row
 """
 _FIT = """examples:
   geosphreg fit sites.csv --response decinc:dec,inc --spherical latlon:lat,lon \\
@@ -233,7 +240,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         default="auto",
         choices=[*LINKS, "auto"],
         metavar="NAME",
-        help="%(choices)s; auto, the default, is mobius unless a formula is likelier projected",
+        help="%(choices)s; auto, the default, is mobius unless another suits a formula better",
     )
     add(
         "--family",
@@ -250,7 +257,19 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--penalty", metavar="STRENGTH", help="none, auto or a number; default: auto with --formula"
     )
-    add("--symmetry", choices=SYMMETRIES, help="y and -y are the same, or some rows are reversed")
+    add(
+        "--symmetry",
+        choices=[*SYMMETRIES, *CRYSTALS],
+        metavar="NAME",
+        help="axial if y and -y are the same; polarity if some rows are reversed; or a crystal's "
+        "system or Laue group, such as cubic or 6/m (write --symmetry=-3m)",
+    )
+    add(
+        "--axes",
+        default="transport",
+        choices=AXES,
+        help="the rule for oval errors; for a rotation, body (default) or world",
+    )
     add("--robust", action="store_true", help="allow for gross outliers")
     add = parser.add_argument_group("the search").add_argument
     add("--n-starts", type=int, metavar="N")

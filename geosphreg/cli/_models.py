@@ -13,7 +13,8 @@ from geosphreg.design._precision import Precision
 from geosphreg.tables._direction import as_direction
 
 _SHARED = (
-    "weights", "precision", "groups", "units", "missing", "link", "base", "symmetry", "robust"
+    "weights", "precision", "groups", "units", "missing", "link", "base", "symmetry", "robust",
+    "axes",
 )  # fmt: skip
 
 

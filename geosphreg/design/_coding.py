@@ -223,7 +223,7 @@ def read_coded(
         _columns.refuse_gaps([column], arrays["groups"][:, None], DROP_ADVICE, drop)
     known = None if precision is None else Precision.parse(precision, list(frame.columns))
     if known:
-        arrays["precision"] = known.read(frame, arrays["y"].shape[1], DROP_ADVICE, drop)
+        arrays["precision"] = known.read(frame, response, DROP_ADVICE, drop)
     for name in required:
         cells = Covariate.learn(frame, name).values(frame, DROP_ADVICE, drop)
         arrays["y"] = np.where(np.isnan(cells).any(axis=1, keepdims=True), np.nan, arrays["y"])

@@ -19,7 +19,7 @@ from geosphreg.design._extent import Extent
 from geosphreg.geometry._groups import DIRECTIONS, Group
 from geosphreg.geometry._rotations import ENTRIES
 from geosphreg.tables import _columns
-from geosphreg.tables._direction import Direction
+from geosphreg.tables._direction import Direction, is_rotation
 from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._variables import Values, split
@@ -133,10 +133,11 @@ class Design:
         return cls(**rows, coding=coding, whitened=whitened).standardised()
 
     def under(self, group: Group, frame: str) -> "Design":
-        if group.is_rotation and self.y.shape[1] != 4:
+        can_be = is_rotation(self.response) if self.response else self.y.shape[1] == 4
+        if group.is_rotation and not can_be:
             raise InputError(
-                "symmetry: that of a crystal is for rotations, such as quaternion(w, x, y, z), but "
-                f"the response has {self.y.shape[1]} coordinates"
+                "symmetry: that of a crystal needs a rotation as the response, such as "
+                'quaternion(w, x, y, z) or euler(phi1, Phi, phi2, order="ZXZ")'
             )
         return replace(self, group=group, frame=frame)
 
@@ -307,7 +308,7 @@ class Design:
         """The κ of new rows: from their table if it has the columns, or else a typical one."""
         known = self.coding.precision
         if known and is_frame(frame) and set(known.columns) <= set(map(str, frame.columns)):
-            return known.read(frame, self.y.shape[1])
+            return known.read(frame, cast(Direction, self.response))
         kappa = 1 / self.data.typical_known
         source = f"the column {known.columns[0]!r} or " if known and known.columns else ""
         message = (

@@ -11,6 +11,7 @@ from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.tables import _columns
 from geosphreg.tables._covariates import Covariate
+from geosphreg.tables._direction import Direction, axis_names, is_rotation
 from geosphreg.terms._expressions import Arithmetic, column_of, function_of, tree
 
 _FORMS = "a column of κ, 'a95(column)' or 'sd(column)'"
@@ -50,8 +51,8 @@ class Precision(NamedTuple):
         values = Arithmetic(tree(self.arithmetic))(cells.__getitem__) * np.ones(len(frame))
         return values, np.isnan([np.zeros(len(frame)), *cells.values()]).sum(axis=0) > 0
 
-    def read(self, frame: Any, p: int, advice: str = "", drop: bool = False) -> Array:
-        """Each row's κ (n,) on the sphere of R^p; NaN for a row to `drop`."""
+    def read(self, frame: Any, response: Direction, advice: str = "", drop: bool = False) -> Array:
+        """Each row's κ (n,) on the sphere of the `response`; NaN for a row to `drop`."""
         values, is_missing = self.numbers(frame, advice, drop)
         is_sound = (values > 0) & (values <= (1e300 if self.kind == "kappa" else 180))
         if (wrong := np.flatnonzero(~is_sound & ~is_missing)).size:
@@ -60,9 +61,10 @@ class Precision(NamedTuple):
                 f"precision: {_columns.place(frame, wrong[0])} has {self.arithmetic.strip(chr(39))}"
                 f" = {values[wrong[0]]:g}, but it must be {wanted}"
             )
+        angles, p = np.radians(values) / (1 + is_rotation(response)), len(axis_names(response))
         if self.kind == "a95":  # κ times the squared chord has a chi-squared distribution
-            return chdtri(p - 1, 0.05) / (2 * np.sin(np.radians(values) / 2)) ** 2
-        return values if self.kind == "kappa" else np.radians(values) ** -2.0
+            return chdtri(p - 1, 0.05) / (2 * np.sin(angles / 2)) ** 2
+        return values if self.kind == "kappa" else angles**-2.0
 
 
 def _names(node: ast.expr) -> list[str]:

@@ -20,7 +20,7 @@ from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Boxed, Point
 from geosphreg.families._base import ErrorDistribution, Family
 from geosphreg.geometry._factors import Factor, Share
-from geosphreg.geometry._groups import DIRECTIONS, Group
+from geosphreg.geometry._groups import AXIAL, DIRECTIONS, Group
 
 SYMMETRIES = ("axial", "polarity")
 #: No share is below this, so that every response has some density.
@@ -36,6 +36,11 @@ class Mixing(NamedTuple):
 
     def around(self, family: Family) -> Family:
         return Mixture(family, self) if any(self) else family
+
+    @property
+    def alike(self) -> Group:
+        """The images of a response that lie about the same mean. A reversed row is one."""
+        return AXIAL if self.symmetry == "polarity" else self.group
 
     @property
     def blocks(self) -> list[str]:

@@ -11,7 +11,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.geometry._rotations import product
+from geosphreg.geometry._rotations import between, product
 from geosphreg.geometry._sphere import chord_angle
 
 #: Each Laue group's rotations, by SciPy's name for them and their main axis.
@@ -76,6 +76,11 @@ class Group:
         """What takes an angle on the sphere to the user's: a rotation is twice its quaternion's."""
         return 2 if self.is_rotation else 1
 
+    @property
+    def diameter(self) -> int:
+        """No two points are more degrees apart than this."""
+        return 90 if self and not self.is_rotation else 180
+
     @cached_property
     def _matrices(self) -> Array:
         return np.array([product(np.eye(4), np.array(g)[:, None]) for g in self.quaternions])
@@ -93,6 +98,12 @@ class Group:
             is_nearer = np.abs(own) > np.abs(cosines)
             best, cosines = np.where(is_nearer, image, best), np.where(is_nearer, own, cosines)
         return np.where(cosines < 0, -best, best) if self else y
+
+    def carried(self, vectors: Array, y: Array, image: Array) -> Array:
+        """Some `vectors` (m, n, p) under the maps that take the rows `y` to their `image`."""
+        if self.is_rotation:
+            return product(vectors.T, between(y.T, image.T, "body")[..., None]).T
+        return vectors * np.sign(np.vecdot(y, image))[:, None]
 
     def centre(self, y: Array, weights: Array) -> Array:
         """A point that is the mean of the nearest images of the rows `y`, where they are dense."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         likelihood_ratio_test,
     )
     from geosphreg.inference.tests._reversal import ReversalTest, reversal_test
+    from geosphreg.inference.uncertainty._alignment import alignment_region
     from geosphreg.inference.uncertainty._regions import (
         Region,
         confidence_region,
@@ -34,6 +35,7 @@ __all__ = [
     "LikelihoodRatioTest",
     "Region",
     "ReversalTest",
+    "alignment_region",
     "anova",
     "bootstrap",
     "case_influence",
@@ -58,6 +60,7 @@ __getattr__ = on_first_use(
         "tests._diagnostics": ("AxesCheck", "case_influence", "check_axes", "outliers"),
         "tests._likelihood_ratio": ("LikelihoodRatioTest", "likelihood_ratio_test"),
         "resampling._model_table": ("compare_models",),
+        "uncertainty._alignment": ("alignment_region",),
         "uncertainty._regions": ("Region", "confidence_region", "prediction_region"),
         "tests._reversal": ("ReversalTest", "reversal_test"),
     },

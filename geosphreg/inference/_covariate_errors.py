@@ -26,6 +26,6 @@ def with_effective_precision(
         for point, weight in zip(*np.polynomial.legendre.leggauss(4), strict=True):
             moved = np.clip(own @ [[1 - point], [1 + point]] / 2, *ends)
             blocks = design.coding.blocks({**values, variable: moved}, False)
-            chords = fit.mean(design.coded(blocks)) - mean
+            chords = design.group.nearest(fit.mean(design.coded(blocks)), mean) - mean
             variances += weight / 2 * np.vecdot(chords, chords) / (mean.shape[1] - 1)
     return replace(design, precision=1 / np.maximum(variances, 1e-10))

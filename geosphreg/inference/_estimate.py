@@ -80,8 +80,8 @@ class Estimate(ABC):
         return True
 
     def oriented_means(self, data: Data) -> Array:
-        """The means (n, p); under a symmetry, the end of each that is nearer its response."""
-        return self.mean(data)
+        """The means (n, p); under a symmetry, the image of each that is nearest its response."""
+        return self.design.group.nearest(self.mean(data), data.y.T)
 
     @property
     def is_quick(self) -> bool:
@@ -217,9 +217,7 @@ class SphericalEstimate(Estimate):
         return self.oriented(self.mean(data), data)
 
     def oriented(self, mean: Array, data: Data) -> Array:
-        if not self.spec.mixing.symmetry:
-            return mean
-        return mean * np.copysign(1.0, np.vecdot(mean, data.y.T))[:, None]
+        return self.spec.mixing.alike.nearest(mean, data.y.T)
 
     @property
     def without_mixture(self) -> "SphericalEstimate":
@@ -232,6 +230,7 @@ class SphericalEstimate(Estimate):
         weights = rows.weights * (2 * data.weights > rows.weights)
         design = replace(rows, y=data.y.T, weights=weights)
         spec, count = replace(self.spec, family=params.errors.family), len(self.spec.mixing.blocks)
+        spec = replace(spec, choices=()) if design.group else spec  # the images suit this link
         start = replace(
             self, spec=spec, params=params, route=route_for(spec), n_params=self.n_params - count
         )
@@ -319,9 +318,11 @@ class SphericalEstimate(Estimate):
 
     @cached_property
     def anchored(self) -> Parameters:
-        """`params`, with axes at the sample mean if they have none."""
+        """`params`, with axes at the sample mean, or in a rotation's frame, if they have none."""
         if self.params.Gamma0 is not None:
             return self.params
+        if self.design.group.is_rotation:
+            return changed(self.params, Gamma0=np.eye(4), axes=self.design.frame)
         return changed(self.params, Gamma0=self.design.data.y_frame)
 
     @cached_property

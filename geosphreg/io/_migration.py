@@ -1,6 +1,6 @@
 """Bringing the plain data of an older saved fit to the present version.
 
-Versions 1 to 4, and 8, only lack keys, which are read as absent.
+Versions 1 to 4, 8 and 9 only lack keys, which are read as absent.
 """
 
 from typing import Any

@@ -25,7 +25,7 @@ def in_turn(
     """
     y, p = np.array(draw(slice(None), given.unexplained), order="C"), means.shape[1]
     advance = partial(
-        _in_turn, pull_program(p, bool(dependence.mixture)), pull_program(p, False),
+        _in_turn, pull_program(p, dependence), pull_program(p, False),
         np.array(dependence.mixture, float), np.array(given.neighbours, np.int64, order="C"),
         given.weights, np.array(means, order="C"), y,
     )  # fmt: skip

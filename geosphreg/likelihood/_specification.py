@@ -14,7 +14,7 @@ from geosphreg.links._base import LinkModel
 from geosphreg.links._projected import Projected
 from geosphreg.priors._base import FLAT_PRIOR, Prior
 from geosphreg.terms._base import Term
-from geosphreg.terms._process import Process, processes
+from geosphreg.terms._process import COEFFICIENTS, Process, processes
 from geosphreg.terms._random import RandomEffect
 
 
@@ -43,6 +43,8 @@ class Specification:
     #: Some of the rows. Under a projected link, the κ that is reported is a typical one of those.
     typical: Data | None = None
     dependence: Dependence | None = None
+    #: About how many coefficients the smooths of the mean share.
+    budget: int = COEFFICIENTS
 
     @cached_property
     def processes(self) -> list[Process]:

@@ -25,6 +25,8 @@ class Link(ABC):
     #: Its form, if that is one whose vectors have lengths; and the length of a typical row's.
     _projection: "Projection | None" = None
     _length = 1.0
+    #: As for `LinkModel`.
+    _is_axial = False
 
     @property
     @abstractmethod
@@ -362,7 +364,7 @@ class FittedLink(Link):
         self, model: LinkModel, shape: tuple[int, int, int], arrays: Mapping[str, ArrayLike]
     ) -> None:
         self._model, self._shape, self._projection = model, Shape(*shape), model._projection
-        self._arrays = {}
+        self._arrays, self._is_axial = {}, model._is_axial
         for name, factor in as_factors("link", model.manifolds(*shape)).items():
             if name not in arrays or np.shape(arrays[name]) != factor.shape:
                 raise InputError(f"arrays: {name!r} must be given, with shape {factor.shape}")

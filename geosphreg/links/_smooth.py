@@ -42,7 +42,7 @@ class SmoothLink(Link):
         self, parametric: Link, basis: Basis, coefficients: Array, effects: Array | None = None
     ) -> None:
         self.parametric, self.basis, self._projection = parametric, basis, parametric._projection
-        self.coefficients = _checks.frozen(coefficients)
+        self.coefficients, self._is_axial = _checks.frozen(coefficients), parametric._is_axial
         none = np.broadcast_to(0.0, (len(coefficients), sum(basis.level_counts)))
         self.effects = none if effects is None else _checks.frozen(effects)
 

@@ -18,7 +18,7 @@ from geosphreg.inference._estimate import Estimate
 from geosphreg.inference._kriging import kriged
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._encodings import conventional, write_direction
 from geosphreg.tables._frames import required_frame
 from geosphreg.tables._marks import NaValues, with_gaps
 
@@ -258,7 +258,9 @@ class FitBase(ABC):
         """Predict the mean direction at new covariates; by default, at the model's own.
 
         Covariates far outside the fitted range draw an `ExtrapolationWarning`. Under ``cor`` the
-        prediction is kriged: it also uses the residuals of the fitted rows nearby.
+        prediction is kriged: it also uses the residuals of the fitted rows nearby. An axis is given
+        by its lower or northern end, or under 180°. A rotation is a quaternion with the scalar
+        first; of a crystal's, the least.
 
         Parameters
         ----------
@@ -278,12 +280,16 @@ class FitBase(ABC):
         """
         data, labels = (estimate := self._estimate).design.new_rows(xs, xe, cor=cor)
         mean = kriged(cast(Any, estimate), data).centres if len(data.sites) else estimate.mean(data)
-        return self._written(mean, labels) if coordinates else mean
+        return self._written(mean, labels, coordinates)
 
-    def _written(self, mean: Array, labels: Any) -> "pd.DataFrame":
+    def _written(self, mean: Array, labels: Any, coordinates: bool) -> "Array | pd.DataFrame":
+        design = self._estimate.design
+        mean = conventional(design.response, design.group, mean)
+        if not coordinates:
+            return mean
         import pandas as pd
 
-        if (design := self._estimate.design).response is None:
+        if design.response is None:
             raise InputError("coordinates: only a model made by from_frame knows its coordinates")
         return pd.DataFrame(write_direction(design.response, mean), index=labels)
 

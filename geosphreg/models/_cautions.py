@@ -16,6 +16,7 @@ from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.families._student import StudentT
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.families._vmf_normaliser import log_normaliser
+from geosphreg.geometry._groups import AXIAL
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference.tests._dependence import dependence_symptom
 from geosphreg.likelihood._parameters import kappa_at, unmixed
@@ -77,6 +78,7 @@ def cautions(fit: AnyFit) -> list[str]:
         precision_doubt(estimate),
         *_uncentred_slopes(estimate),
         _link_advice(estimate),
+        _quaternion_advice(estimate),
         _tails_advice(estimate),
         overflow_doubt(estimate),
     ]
@@ -155,13 +157,31 @@ def overflow_doubt(fit: SphericalEstimate) -> str | None:
 def _link_advice(fit: SphericalEstimate) -> str | None:
     """A link with smooths that the user has named was not compared with the projected one."""
     spec = fit.spec
-    if not spec.processes or spec.choices or not isinstance(spec.link._parametric, Mobius):
+    link, are_axes = spec.link._parametric, spec.mixing.group == AXIAL
+    is_limited = isinstance(link, Mobius) or (are_axes and not link._is_axial)
+    if not spec.processes or spec.choices or not is_limited:
         return None
-    if not is_all_round(unmixed(fit.params, fit.design.data.head(_ROWS))[1]):
+    if not is_all_round(unmixed(fit.params, fit.design.data.head(_ROWS))[1], are_axes):
         return None
+    if are_axes:
+        return (
+            "the axes lie all round, and this link's mean may jump where they have turned by half "
+            "a circle; compare this fit with one that has link='eigenvector'"
+        )
     return (
         "the responses lie all round the sphere, and no Möbius link can pass the antipode of b01; "
         "compare this fit with one that has link='projected'"
+    )
+
+
+def _quaternion_advice(fit: SphericalEstimate) -> str | None:
+    response = fit.design.response
+    if fit.design.group != AXIAL or fit.spec.shape.p != 4 or (response and response.kind != "xyz"):
+        return None
+    remedy = f"write quaternion({', '.join(fit.design.names.y)}), with the scalar first"
+    return (
+        "if these axes are quaternions, each angle here is half of the rotation's; for degrees of "
+        f"rotation, {remedy if response else 'give y as a Rotation of SciPy'}"
     )
 
 

@@ -117,18 +117,20 @@ class Fit(FitBase):
 
         Parameters
         ----------
-        kind : {"rotated", "standardised", "geodesic", "log"}
+        kind : {"rotated", "standardised", "geodesic", "log", "rotvec"}
             "rotated" is the part of y across its mean, transported to the base (Jupp, 1988);
             without a base, to the sample mean. "standardised" is that part along each axis, divided
             by its standard deviation under the fit. "geodesic" is the angle from the mean to y, in
             radians. "log" is the tangent vector at the mean whose geodesic reaches y.
+            For a rotation, "geodesic" is the angle of the turn from the mean to y, and "rotvec" is
+            that times its axis, in the model's frame.
             Under ``cor`` they are about the regression's mean, but the "standardised" ones are the
             innovations: what each row's earlier neighbours leave unexplained.
 
         Returns
         -------
         ndarray
-            Of the shapes (n, p), (n, p - 1), (n,) and (n, p), in that order.
+            Of the shapes (n, p), (n, p - 1), (n,), (n, p) and (n, 3), in that order.
         """
         return residuals(self._estimate.anchored, self._estimate.design.all_data, kind)
 
@@ -246,7 +248,7 @@ class Fit(FitBase):
                 raise InputError(f"y: it has {len(rows)} rows but the covariates have {data.n}")
             data = data.with_response(rows.T)
         found = kriged(self._estimate, data, INSTANT if horizon is None else horizon).centres
-        return self._written(found, labels) if coordinates else found
+        return self._written(found, labels, coordinates)
 
     def correlation(self, level: float = 0.95) -> "pd.DataFrame":
         """How far the errors are correlated, under ``cor``.
@@ -279,12 +281,14 @@ class Fit(FitBase):
         Returns
         -------
         pandas.DataFrame
-            The column ``normal``; ``reversed`` with a ``symmetry``; and ``outlier`` with
-            ``robust``.
+            The column ``normal``; ``reversed`` with a ``symmetry``, unless y is a rotation; and
+            ``outlier`` with ``robust``.
         """
         import pandas as pd
 
         chances = memberships_at(self.params, self._estimate.design.all_data)
+        if self._estimate.design.group.is_rotation:  # a quaternion's sign means nothing
+            chances["normal"] += chances.pop("reversed")
         return pd.DataFrame(chances, self.model.index)
 
     def smooths(self) -> "pd.DataFrame":
@@ -410,7 +414,8 @@ class Fit(FitBase):
         pandas.DataFrame
             A row for each number and each level: ``degrees``, its interval from ``lower`` to
             ``upper``, and the average change in each of the response's own columns, such as
-            ``delta_dec``. ``.attrs["contrasts"]`` says what each row compares, and
+            ``delta_dec``. For a rotation, ``body_x`` to ``world_z`` are the axis of the average
+            turn, in each frame. ``.attrs["contrasts"]`` says what each row compares, and
             ``.attrs["covariance"]`` names the kind of uncertainty that was used.
         """
         import pandas as pd
@@ -426,6 +431,8 @@ class Fit(FitBase):
             pd.Index([each.contrast.label for each in effects], name="term"),
             ["degrees", "lower", "upper", *changes],
         )
+        for frame in effects[0].axes if effects else ():
+            table[[f"{frame}_{axis}" for axis in "xyz"]] = [each.axes[frame] for each in effects]
         lacking = ["an effect has no interval: " + "; ".join(uncertainty.notes)]
         troubles = uncertainty.troubles + wald_doubt(estimate, covariance, of_means=True)
         for trouble in troubles + lacking * int(table["lower"].isna().any()):

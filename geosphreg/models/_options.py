@@ -39,7 +39,11 @@ from geosphreg.links._registry import as_link
 from geosphreg.search._subsamples import SUBSAMPLE, nested_samples
 from geosphreg.terms._base import Term
 from geosphreg.terms._parametric import Offset
-from geosphreg.terms._process import processes
+from geosphreg.terms._process import COEFFICIENTS, processes
+from geosphreg.tuning._priors import SAMPLE
+
+#: The most coefficients that the smooths of a rotation share.
+_OF_ROTATIONS = 1600
 
 
 def checked_mixing(symmetry: Any, robust: object, is_rotation: bool = False) -> Mixing:
@@ -76,18 +80,28 @@ def named_link(link: str | LinkModel, design: Design) -> LinkModel:
 
 def link_choices(spec: Specification) -> tuple[LinkModel, ...]:
     """Those among which "auto" chooses. Axes that are tied to the Möbius link leave none."""
-    group, rule = spec.mixing.group, spec.axes
-    if not spec.is_penalised or spec.link._projection or rule.uses_link_frame:
+    group, rule, terms = spec.mixing.group, spec.axes, [k for k in spec.terms if k.feeds == "mean"]
+    if spec.link._projection or rule.uses_link_frame or isinstance(rule, TiedBase):
         return ()
-    if isinstance(rule, TiedBase):
-        return ()
-    others: list[LinkModel] = [Eigenvector()] * bool(
-        group and any(k.feeds == "mean" for k in spec.terms)
+    can_be_axial = group and terms and spec.is_penalised and not isinstance(rule, FixedBase)
+    # Lifted rotations have a seam only where their covariates go round a loop.
+    is_lifted = group.is_rotation and spec.processes
+    others: list[LinkModel] = [Projected()] * bool(
+        spec.processes and (is_lifted or not can_be_axial)
     )
-    others = others * (not rule.has_base or rule.has_free_base)
-    if spec.processes and (group.is_rotation or not others):
-        others = [Projected(), *others]
+    if can_be_axial and (not is_lifted or any(term.has_loop for term in terms)):
+        others.append(Eigenvector())
     return (spec.link, *others) if others else ()
+
+
+def budget_of(design: Design) -> int:
+    """Rotations are often measured far more finely than 150 functions can follow.
+
+    So they get more, as far as a Hessian then costs no more than it does for `SAMPLE` rows.
+    """
+    if not (design.group and design.y.shape[1] > 3):
+        return COEFFICIENTS
+    return max(int(_OF_ROTATIONS * min(SAMPLE / design.data.n, 1) ** 0.5), COEFFICIENTS)
 
 
 def checked_penalty(penalty: object) -> str | float | None:

@@ -50,6 +50,7 @@ from geosphreg.models._cautions import (
 from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._options import (
     axis_rule,
+    budget_of,
     checked_mixing,
     checked_penalty,
     dependence_of,
@@ -95,14 +96,16 @@ class SphericalRegression(Regression):
     ----------
     y : (n, p)
         Unit vectors. Arrays and data frames are accepted, and are copied. All the frames of one
-        model must have the same index, which then labels its results.
+        model must have the same index, which then labels its results. A ``Rotation`` of SciPy's
+        makes it a model of :doc:`rotations </rotations>`.
     xs : (n, qs), optional
-        A spherical covariate.
+        A spherical covariate, or a ``Rotation``.
     xe : (n, qe), optional
         Euclidean covariates.
     link : str or LinkModel
         "mobius", "isotropic_mobius", "orthogonal", "rotation", "projective", "mu_h", "mu_w",
-        "projected" or "geodesic"; or "auto", which `from_formula` describes.
+        "projected" or "geodesic"; for axes and rotations, "eigenvector" or "alignment" too; or
+        "auto", which `from_formula` describes.
     family : str or Family
         "vmf", "svmf", "svmf_normalised", "kent", "esag", "tangent_elliptical" or "t".
     base : {"free", "b01", "mean"} or (p,)
@@ -116,8 +119,10 @@ class SphericalRegression(Regression):
         Frequency weights: a weight of 2 counts a row twice, and one of 0.5 half a time.
     missing : {"raise", "drop"}
         What to do about rows with NaN. Dropped rows are warned of, and listed in `dropped`.
-    axes : {"transport", "gram_schmidt"} or ErrorAxes
-        The rule for the error axes. Only transport has a `base`; Gram-Schmidt uses B0.
+    axes : {"transport", "gram_schmidt", "body", "world"} or ErrorAxes
+        The rule for the error axes. Only transport has a `base`; Gram-Schmidt uses B0. Those of a
+        rotation are held in the "world" frame, or else move with the "body". Those of the
+        eigenvector link are by Gram-Schmidt, from a frame of their own.
     xk : (n, qk), optional
         Covariates in which log kappa is linear.
     groups : (n,), optional
@@ -126,8 +131,10 @@ class SphericalRegression(Regression):
     penalty : None, "auto" or float
         Shrink the link, the turning of the axes and the errors' shape: with strengths chosen by
         marginal likelihood, or all with this one, which counts about as many rows.
-    symmetry : {None, "axial", "polarity"}
-        "axial" takes y and -y to be the same. "polarity" estimates the share of reversed rows.
+    symmetry : {None, "axial", "polarity"}, str or Rotation
+        "axial" takes y and -y to be the same. "polarity" estimates the share of reversed rows. For
+        the orientation of a crystal, it is a system such as "cubic", a Laue group such as "6/m",
+        or any finite group of rotations.
     robust : bool
         Estimate a share of gross outliers, which are uniform on the sphere.
     precision : (n,), optional
@@ -188,7 +195,9 @@ class SphericalRegression(Regression):
         family = mixing.around(as_family(family))
         link, rule = axis_rule(self._link, family, axes, chosen, design)
         spec = Specification(link, family, data.shape, len(data.xk), rule, terms, strength)
-        spec = replace(spec, choices=link_choices(spec) if is_auto else ())
+        spec = replace(
+            spec, choices=link_choices(spec) if is_auto else (), budget=budget_of(design)
+        )
         if spec.choices or link._projection:
             spec = replace(spec, typical=typical_rows(data))
         self._design, spec = design, replace(spec, dependence=dependence_of(design))
@@ -203,7 +212,9 @@ class SphericalRegression(Regression):
         if strength is None or not isinstance(link, Mobius | Projected):
             check_supports(design, dimension(spec))
         if spec.is_penalised:
-            most = most_coefficients(spec.processes, spec.kappa_processes, data)
+            most = most_coefficients(
+                spec.processes, spec.kappa_processes, data, spec.width, spec.budget
+            )
             check_supports_penalised(design, dimension(spec) + most)
         if advice := precision_advice(design):
             warnings.warn(advice, DataWarning, stacklevel=2 + 2 * bool(self._table))
@@ -240,7 +251,8 @@ class SphericalRegression(Regression):
             As for the constructor, but the defaults are ``penalty="auto"``,
             ``family="svmf_normalised"`` and ``link="auto"``. That is the Möbius link, unless the
             mean has smooths or random effects, the responses lie all round the sphere, and the
-            projected link has the higher marginal likelihood.
+            projected link has the higher marginal likelihood. :doc:`/rotations` has the choice for
+            axes and rotations.
 
         Returns
         -------

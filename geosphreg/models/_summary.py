@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosphreg._typing import Array
+from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._estimate import AnyFit, Estimate, SphericalEstimate
 from geosphreg.inference._sample_size import AMPLE, scarcity
@@ -34,10 +35,11 @@ from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.models._base import FitBase
 from geosphreg.models._cautions import cautions
 from geosphreg.models._report import Lines, Report, Table, number
+from geosphreg.models._rotation_summary import axis_text, rotation_parts
 from geosphreg.search._optima import NEAR_BEST
 from geosphreg.solvers._status import Status
 from geosphreg.tables._direction import Direction, column_units
-from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._encodings import conventional, write_direction
 
 #: The change in each of the response's columns is shown if they and their names are this few.
 _COLUMNS, _LETTERS = 3, 18
@@ -71,6 +73,7 @@ def opening(
     return [
         *overview(fit, response),
         *terms,
+        *rotation_parts(fit, level, kind),
         _smooths(estimate),
         *_components(estimate, level),
         *_correlation(fit, level),
@@ -121,23 +124,27 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
             f"{name.capitalize()}: {getattr(errors, name):.1%} of the rows"
             for name in fit.spec.mixing.blocks
         ]
-    centre, totals = data.y_frame[:, 0], np.zeros(4)
+    group, totals = fit.design.group, np.zeros(4)
+    centre = group.centre(data.y.T, data.weights) if group else data.y_frame[:, 0]
     for block in data.without_sites().blocks(8192):
-        for j, chords in enumerate((block.y.T - fit.mean(block), block.y.T - centre)):
-            totals[j] += np.degrees(arcs(chords) @ block.weights)
+        about_centre = group.nearest(block.y.T, centre) - centre
+        for j, chords in enumerate((block.y.T - fit.mean(block), about_centre)):
+            totals[j] += group.scale * np.degrees(arcs(chords) @ block.weights)
             totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
     error, spread, left, whole = totals / data.weights.sum()
+    what = "rotation" if group.is_rotation else "direction"
+    text = _in_coordinates(conventional(response, group, centre), response, fit.design.names.y)
     return [
-        f"Mean direction: {_in_coordinates(centre, response, fit.design.names.y)}",
+        f"Mean {what}: {text}",
         f"Typical error: {error:.3g} degrees from the fitted mean, against {spread:.3g} from the "
-        "mean direction",
+        f"mean {what}",
         f"Dispersion explained: {round(100 * (1 - left / whole), 1) + 0:.1f}%",
         *shares,
     ]
 
 
 def _in_coordinates(direction: Array, response: Direction | None, names: Sequence[str]) -> str:
-    if response is None:
+    if response is None or response.kind == "rotation":
         values, unit = dict(zip(names, direction[:, None], strict=True)), ""
     else:
         values = write_direction(response, direction[None])
@@ -165,8 +172,11 @@ def _terms(
     effects = effects_of(fit, uncertainty, level, response)
     changed = list(effects[0].changes) if effects else []
     changed = changed if len(changed) <= _COLUMNS and len("".join(changed)) <= _LETTERS else []
+    frame = fit.design.frame if fit.design.group.is_rotation else None
+    changed = [] if frame else changed
 
     key = f"degrees: how far a term moves the mean, on average (intervals: {uncertainty.name})"
+    key += f"; axis: of that turn, in the {frame}'s frame" if frame else ""
     lines = [key + "; d: in one coordinate" * bool(changed)] if effects else []
     notes = samples_of(tests, fit.without_mixture.design.data.n)
     of_mean = (term for term in fit.spec.terms if term.feeds == "mean")
@@ -175,7 +185,7 @@ def _terms(
         notes.append("an effect moves all the terms that read its variable; a test is of one term")
     notes += ["tests of so large a model are slow; geosphreg.anova(fit) makes them"] * has_no_tests
     names = [term.name for term in fit.spec.terms if term.feeds == "mean"]
-    parts: list[Table | Lines] = [_table(names, effects, tests, changed, level)]
+    parts: list[Table | Lines] = [_table(names, effects, tests, changed, frame, level)]
     parts.append(Lines([*lines, *sentences("Note", notes).lines]))
     if effects and not changed and response and response.kind == "composition":
         shares = np.array([list(each.changes.values()) for each in effects])
@@ -191,27 +201,30 @@ def _table(
     effects: list[Effect],
     tests: dict[str, TermTest],
     changed: list[str],
+    frame: str | None,
     level: float,
 ) -> Table:
     """A factor with several levels has a row for its test, and under that one for each effect.
 
     A variable that is in no term by itself, such as that of a smooth, has its effects at the end.
     """
-    rows, cells = [], []
+    rows, cells, others = [], [], ["axis"] if frame else [f"d {name}" for name in changed]
     for term in names:
         own, test = [effect for effect in effects if effect.contrast.term == term], ["-", "-"]
         if term in tests:
             test = _test_cells(tests[term])
         if len(own) != 1:
             rows.append(term)
-            cells.append([""] * (3 + len(changed)) + test)
+            cells.append([""] * (3 + len(others)) + test)
         for effect in own:
             rows.append("  " * (len(own) > 1) + effect.contrast.label)
-            cells.append(_effect_cells(effect, changed) + (test if len(own) == 1 else ["", ""]))
+            cells.append(
+                _effect_cells(effect, changed, frame) + (test if len(own) == 1 else ["", ""])
+            )
     for effect in (each for each in effects if each.contrast.term not in names):
         rows.append(effect.contrast.label)
-        cells.append([*_effect_cells(effect, changed), "", ""])
-    columns = ["compares", "degrees", f"{100 * level:g}% interval", *(f"d {c}" for c in changed)]
+        cells.append([*_effect_cells(effect, changed, frame), "", ""])
+    columns = ["compares", "degrees", f"{100 * level:g}% interval", *others]
     return Table(rows, [*columns, "df", "p-value"], cells)
 
 
@@ -240,12 +253,13 @@ def _test_cells(test: TermTest) -> list[str]:
     return [str(df), "<0.001" if pvalue < 0.001 else number(pvalue, ".3f")]
 
 
-def _effect_cells(effect: Effect, changed: list[str]) -> list[str]:
+def _effect_cells(effect: Effect, changed: list[str], frame: str | None) -> list[str]:
     """The cells of an effect, with enough digits to tell its interval's ends apart."""
     width = (effect.upper - effect.lower) / (effect.upper + 1e-300)
     form = ".3g" if not width < 0.02 else ".4g" if width > 0.002 else ".5g"
     ends = [number(end, form) for end in (effect.lower, effect.upper)]
-    changes = (number(effect.changes[name], "+.3g") for name in changed)
+    changes = [number(effect.changes[name], "+.3g") for name in changed]
+    changes += [axis_text(effect.axes[frame])] if frame else []
     interval = "-" if "-" in ends else " to ".join(ends)
     return [effect.contrast.text, number(effect.degrees, form), interval, *changes]
 
@@ -274,7 +288,7 @@ def _components(fit: SphericalEstimate, level: float) -> list[Table | Lines]:
         for degrees, lower, upper in rows.values()
     ]
     lines = ["sd: the standard deviation along one axis, in degrees"]
-    if (known := np.degrees(np.sqrt(fit.design.data.known))).size:
+    if (known := fit.design.group.scale * np.degrees(np.sqrt(fit.design.data.known))).size:
         errors = ", ".join(fit.design.coding.inexact)
         lines.append(
             f"Known errors{errors and f', with those of {errors}'}: sd {known.min():.3g} to "
@@ -331,6 +345,8 @@ def _matrices(fit: AnyFit) -> list[Table]:
     blocks = {**fit.link.arrays, "Gamma0": fit.params.Gamma0}
     rows = {"B0": names.y, "Rs": names.xs, "Re": estimate.design.xe_names, "Gamma0": names.y}
     shown, estimated = [], estimates(estimate.spec, fit.params)
+    if fit.params.axes in FRAMES:  # `rotation_parts` has shown them
+        del rows["Gamma0"]
     for name, labels in rows.items():
         if (block := blocks.get(name)) is not None and name not in estimated:
             count, p = block.shape[1], len(names.y)
@@ -353,9 +369,14 @@ def _notes(fit: AnyFit, uncertainty: Uncertainty) -> list[str]:
             "with any that it is an interaction of"
         )
     if spec.margin is not None:
+        why = "" if estimate.design.group else "the responses lie all round the sphere, so "
         notes.append(
-            f"the responses lie all round the sphere, so both links were fitted; this one's log "
-            f"marginal likelihood is higher by {spec.margin:.3g}. Give link= to choose for yourself"
+            f"{why}both links were fitted; this one's log marginal likelihood is higher by "
+            f"{spec.margin:.3g}. Give link= to choose for yourself"
+        )
+    if estimate.design.group.is_rotation:
+        notes.append(
+            "kappa is that of the quaternions, so 4 over a variance in radians of rotation"
         )
     if spec.link._projection:
         notes.append("the length of the link's vector sets the scatter; kappa is a typical row's")

@@ -17,8 +17,6 @@ from geosphreg.geometry._rotations import between, product
 _NEIGHBOURS = 8
 #: Gaps in the covariates are bridged between this many places at most.
 _BRIDGES = 500
-#: Neighbours with a cosine below this are alike as rotations, and opposite as quaternions.
-_OPPOSITE = -0.87
 
 
 class _Graph(NamedTuple):
@@ -90,9 +88,3 @@ def _unwrapped(graph: _Graph, points: Array, centre: Array, group: Group) -> Arr
     while (parents < m).any():  # each round doubles the way that has been gone towards the root
         steps, parents = product(steps, steps[:, parents]), parents[parents]
     return product(points.T, steps).T[:m]
-
-
-def has_seam(data: Data) -> bool:
-    """Whether `lifted` rows still jump, as they must where a body turns once round a loop."""
-    graph = _Graph.of(data)
-    return bool((1 - graph.gaps(data.y.T[graph.firsts]) < _OPPOSITE).any())

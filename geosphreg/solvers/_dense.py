@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from pymanopt.optimizers import TrustRegions
+from scipy.linalg import blas, lapack
 
 from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, columns
@@ -12,6 +13,8 @@ from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
 LEAST_SHIFT = 2.0
+#: From this many parameters, LAPACK's factorisation is the quicker.
+_LARGE = 512
 _NEGATIVE_CURVATURE, _EXCEEDED = TrustRegions.NEGATIVE_CURVATURE, TrustRegions.EXCEEDED_TR
 _LINEAR, _SUPERLINEAR = TrustRegions.REACHED_TARGET_LINEAR, TrustRegions.REACHED_TARGET_SUPERLINEAR
 _MAX_INNER, _MODEL_INCREASED = TrustRegions.MAX_INNER_ITER, TrustRegions.MODEL_INCREASED
@@ -70,9 +73,25 @@ def solve(upper: Matrix, vector: Vector) -> None:
     _solve(upper, vector, vector)
 
 
-@kernel
-def decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
+def decrement(hessian: Array, shift: float, gradient: Array) -> float:
     """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
+    if len(hessian) < _LARGE:
+        return _decrement(hessian, shift, gradient)
+    return _by_lapack(hessian, shift, gradient)[0]
+
+
+def _by_lapack(hessian: Array, shift: float, gradient: Array) -> tuple[float, Array]:
+    """The `decrement`, and U. LAPACK sees the transposes, so nothing is put in another order."""
+    shifted = hessian.copy()
+    shifted.flat[:: len(shifted) + 1] += shift
+    lower, failed = lapack.dpotrf(shifted.T, lower=True, clean=False, overwrite_a=True)
+    if failed or not np.isfinite(lower[-1, -1]):
+        return -1.0, shifted
+    return float(np.sum(blas.dtrsv(lower, gradient, lower=True) ** 2) / 2), lower.T
+
+
+@kernel
+def _decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
     rows, solved = new_rows(2 * len(hessian), len(hessian)), np.empty(len(gradient))
     wide, upper = rows[: len(hessian)], rows[len(hessian) :]
     pad(hessian, wide)
@@ -86,9 +105,8 @@ def room_for_factor(dim: int) -> Array:
     return np.empty((dim, dim + -dim % WIDTH))
 
 
-@kernel
 def precondition(
-    hessian: Matrix, gradient: Vector, previous: float, upper: Matrix
+    hessian: Array, gradient: Array, previous: float, upper: Array
 ) -> tuple[float, float, float]:
     """Factorise H + shift I. Return the shift, the decrement under it, and the norm of H.
 
@@ -96,6 +114,23 @@ def precondition(
     slowly. If that is too little, trials bracket the most negative eigenvalue, and the shift is
     1.5 to 3 times its size. A Hessian that is not finite is set to zero.
     """
+    if len(hessian) < _LARGE or not math.isfinite(size := float(np.linalg.norm(hessian))):
+        return _precondition(hessian, gradient, previous, upper)
+    shift = max(LEAST_SHIFT, previous / 4)
+    if (found := _by_lapack(hessian, shift, gradient))[0] == -1:
+        while decrement(hessian, 4 * shift, gradient) == -1:
+            shift *= 4
+        shift *= 6 if decrement(hessian, 2 * shift, gradient) == -1 else 3
+        found = _by_lapack(hessian, shift, gradient)
+    upper[:, : len(upper)] = found[1]
+    np.fill_diagonal(upper, 1 / upper.diagonal())
+    return shift, found[0], size
+
+
+@kernel
+def _precondition(
+    hessian: Matrix, gradient: Vector, previous: float, upper: Matrix
+) -> tuple[float, float, float]:
     wide, solved, size = new_rows(len(hessian), len(hessian)), np.empty(len(gradient)), 0.0
     for j in range(len(hessian)):
         size += _dot(hessian[j], hessian[j])

@@ -10,6 +10,7 @@ from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
+from geosphreg.geometry._groups import Group
 from geosphreg.tables import _columns
 from geosphreg.tables._angle_columns import read_angles
 from geosphreg.tables._direction import Direction, as_text, column_units
@@ -87,6 +88,19 @@ def write_direction(direction: Direction, vectors: Array) -> dict[str, Array]:
     else:
         values = kind.decode(vectors).T
     return dict(zip(direction.columns, values, strict=True))
+
+
+def conventional(direction: Direction | None, group: Group, vectors: Array) -> Array:
+    """The image of each axis or rotation that its field writes.
+
+    That is the least rotation; the lower end of a geological line, the northern one of a place, and
+    a bearing under 180°. Plain coordinates have no convention.
+    """
+    if group.is_rotation:
+        return group.nearest(vectors, np.eye(4)[0])
+    if direction is None or len(axes := KINDS[direction.kind].axes) not in (2, 3):
+        return vectors
+    return group.nearest(vectors, np.eye(len(axes))[-1] + 1e-12 * np.eye(len(axes))[0])
 
 
 def coordinate_changes(

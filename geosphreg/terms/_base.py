@@ -92,6 +92,11 @@ class Term(ABC):
         return [variable for part in self.parts for variable in part.variables]
 
     @property
+    def has_loop(self) -> bool:
+        """Whether its covariates can go round and come back."""
+        return any(part.direction for part in self.parts)
+
+    @property
     def dimension(self) -> int:
         """The number of directions in which its columns can vary."""
         return len(self.span)

@@ -26,7 +26,7 @@ from geosphreg.terms._base import Part, Term
 _JITTER = 1e-7
 #: The smooths of a model share about this many coefficients. So that each has a few functions,
 #: they may have up to three times as many.
-_COEFFICIENTS, FEW_FUNCTIONS, _OF_KAPPA = 600, 60, 40
+COEFFICIENTS, FEW_FUNCTIONS, _OF_KAPPA = 600, 60, 40
 #: Matérn's orders: continuous, once differentiable, and the Gaussian kernel.
 ORDERS = (0.5, 1.5, np.inf)
 
@@ -276,19 +276,22 @@ def processes(terms: Iterable[Term]) -> list[Process]:
     return [term for term in terms if isinstance(term, Process)]
 
 
-def share_of_basis(terms: Sequence[Process], p: int) -> int:
+def share_of_basis(terms: Sequence[Process], most: int) -> int:
     """The most functions that a process with length scales may have, unless it says otherwise.
 
-    The `terms` are all of the mean, or all of log κ, of which the rows say far less.
+    The `terms` are all of the mean, and have `most` functions between them; or else they are all of
+    log κ, of which the rows say far less.
     """
     if terms and terms[0].feeds == "kappa":
         return _OF_KAPPA
-    each = _COEFFICIENTS // p // max(sum(bool(term.n_lengths) for term in terms), 1)
+    each = most // max(sum(bool(term.n_lengths) for term in terms), 1)
     return max(each, min(FEW_FUNCTIONS, 3 * each), 3)
 
 
-def most_coefficients(of_mean: Sequence[Process], of_kappa: Sequence[Process], data: Data) -> int:
+def most_coefficients(
+    of_mean: Sequence[Process], of_kappa: Sequence[Process], data: Data, width: int, budget: int
+) -> int:
     """The most that the dense bases may have. That of log κ has a function for each level."""
-    share = share_of_basis(of_mean, p := len(data.y))
+    share = share_of_basis(of_mean, budget // width)
     sizes = (each.size(data, _OF_KAPPA) or len(each.parts[0].levels or ()) for each in of_kappa)
-    return p * sum(each.size(data, share) for each in of_mean) + sum(sizes)
+    return width * sum(each.size(data, share) for each in of_mean) + sum(sizes)

@@ -52,6 +52,10 @@ class Smooth(Process):
     def n_lengths(self) -> int:
         return len(self.inputs)
 
+    @property
+    def has_loop(self) -> bool:
+        return self.period is not None or super().has_loop
+
     def size(self, data: Data, share: int) -> int:
         return self.rank or share
 

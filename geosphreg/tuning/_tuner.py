@@ -9,7 +9,6 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
-from geosphreg.families._base import Family
 from geosphreg.families._mixture import Mixing, core_family
 from geosphreg.families._student import StudentTFamily
 from geosphreg.geometry._frames import principal_axes
@@ -17,11 +16,11 @@ from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._alignment import Alignment
-from geosphreg.links._base import Link, LinkModel, mean_at
+from geosphreg.links._base import Link, mean_at
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
 from geosphreg.priors._links import CoefficientPrior, PolePrior
-from geosphreg.search._lifts import has_seam, lifted
+from geosphreg.search._lifts import lifted
 from geosphreg.search._local import LocalFit, LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
@@ -77,10 +76,9 @@ def tuned(
     """
     first, *links = spec.choices or [spec.link._parametric]
     if spec.mixing.group.is_rotation and not isinstance(first, Alignment):
-        rows = lifted(data, spec.mixing.group, start and mean_at(start.link, data))
-        family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
-        plain = tuned(replace(spec, family=family), rows, seed, pool, n_starts, start)
-        return _with_family(*plain, spec.family, data)
+        rows = lifted(data, spec.mixing.group, None if start is None else mean_at(start.link, data))
+        plain = tuned(_for_lift(spec, rows), rows, seed, pool, n_starts, start)
+        return _with_symmetry(*plain, spec, data)
     with one_thread(), np.errstate(all="ignore"):
         rows = without_copies(data) if spec.processes else data
         priors = Priors(replace(spec.with_link(first), margin=None), rows)
@@ -94,7 +92,7 @@ def tuned(
         found = [_with_processes(priors, candidates, best)]
         links += [first] * bool(spec.dependence and spec.processes and first._projection)
         ordinary = unmixed(best.params, priors.sample)[1]
-        for link in (each for each in links if _may_be_better(each, spec, ordinary)):
+        for link in (k for k in links if first._is_axial or is_all_round(ordinary, k._is_axial)):
             rival = Priors(priors.spec.with_link(link), rows)
             if own := _going_round(rival, best) if spec.dependence else best:
                 found.append(_with_processes(rival, [own], own))
@@ -106,24 +104,25 @@ def tuned(
     return spec, params
 
 
-def _with_family(spec: Specification, params: Parameters, family: Family, data: Data) -> _Model:
-    """A model that was tuned to one image of each rotation, under the `family` that has all."""
-    errors = family._build(params.errors.kappa, dict(params.errors.shape), spec.shape.p)
-    spec, params = replace(spec, family=family), changed(params, errors=errors)
+def _for_lift(spec: Specification, rows: Data) -> Specification:
+    """The model of one image of each rotation. A Möbius link would distort smooths of wide ones."""
+    is_distorted = bool(spec.processes) and is_all_round(rows, are_axes=True)
+    family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
+    return replace(spec, family=family, choices=spec.choices[is_distorted:])
+
+
+def _with_symmetry(
+    spec: Specification, params: Parameters, whole: Specification, data: Data
+) -> _Model:
+    """A model that was tuned `_for_lift`, with all the images that the `whole` one has."""
+    errors = whole.family._build(params.errors.kappa, dict(params.errors.shape), spec.shape.p)
+    spec = replace(spec, family=whole.family, choices=whole.choices)
+    params = changed(params, errors=errors)
     if own := params._correlated:
         dependence = replace(own.model, mixture=mixture_of(params, data))
         spec = replace(spec, dependence=dependence)
         params = changed(params, _correlated=dependence.at(own.blocks))
     return spec, params
-
-
-def _may_be_better(link: LinkModel, spec: Specification, data: Data) -> bool:
-    """Whether the rows go where a `link` can follow them, and the first of the choices cannot."""
-    if not link._is_axial:
-        return is_all_round(data)
-    if Projected in map(type, spec.choices):  # that one follows lifted rotations
-        return has_seam(data)
-    return isinstance(spec.link, Alignment) or is_all_round(data, are_axes=True)
 
 
 def is_all_round(data: Data, are_axes: bool = False) -> bool:

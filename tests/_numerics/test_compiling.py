@@ -32,7 +32,7 @@ from tests.draws import generators
 #: A small kernel with stages in two files. It prints its answer, 1, and its hits in the cache.
 SOLVE = """
 import numpy as np
-from geosphreg.solvers._dense import decrement
+from geosphreg.solvers._dense import _decrement as decrement
 print(decrement(np.eye(2), 0.0, np.ones(2)), len(decrement.dispatcher.stats.cache_hits))
 """
 

@@ -41,7 +41,7 @@ class CrossValidation:
     mse : float
         The mean of |y - prediction|², the squared chord.
     mean_angle : float
-        The mean angle between y and its prediction, in radians.
+        The mean angle between y and its prediction, in radians; for rotations, of rotation.
     loglik : float
         The sum of the held-out log densities, which are normalised whatever the family.
     table : pandas.DataFrame
@@ -50,7 +50,7 @@ class CrossValidation:
         ``row`` is a position; if the model came from data frames, the index has their labels.
     predictions : array
         The predicted direction for each row of `table`. Under a ``symmetry`` it is the end of the
-        axis that is nearer the response.
+        axis, or the quaternion, that is nearest the response.
     """
 
     mse: float
@@ -211,7 +211,7 @@ def _result(design: Design, splits: list[Split], records: list[Record]) -> Cross
         [r.get("scores", np.full((k, p + 1), np.nan)) for r, k in zip(records, sizes, strict=True)]
     )
     mean, logpdf, y, weights = scores[:, :p], scores[:, p], observed.y[rows], observed.weights[rows]
-    squared, angle = np.sum((y - mean) ** 2, axis=1), chord_angle(y, mean)
+    squared, angle = np.sum((y - mean) ** 2, axis=1), design.group.scale * chord_angle(y, mean)
     folds, status = (
         np.repeat([record[key] for record in records], sizes) for key in ("index", "status")
     )

@@ -14,7 +14,7 @@ from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._numerics._linalg import group_sums, unit
 from geosphreg._typing import Array, Duration, Seed
 from geosphreg.design._design import Design
-from geosphreg.families._mixture import core_errors
+from geosphreg.families._mixture import core_errors, log_mean
 from geosphreg.families._quadrature import masses
 from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.inference._better_optima import better_optima
@@ -37,7 +37,10 @@ _NORMALISED = (
 
 @dataclass(frozen=True, eq=False)
 class Baseline(Estimate):
-    """Least squares on the coordinates of y, normalised, with von Mises-Fisher errors around it."""
+    """Least squares on the coordinates of y, normalised, with von Mises-Fisher errors around it.
+
+    Axes and rotations are taken at their images nearest to one centre.
+    """
 
     uses_covariates: bool
     coefficients: Array
@@ -45,7 +48,10 @@ class Baseline(Estimate):
 
     @classmethod
     def fitted(cls, design: Design, uses_covariates: bool) -> Self:
-        data = design.data
+        data, group = design.data, design.group
+        if group:
+            y = group.nearest(data.y.T, group.centre(data.y.T, data.weights))
+            data = data.with_response(y.T)
         x, roots, p = _columns(data, uses_covariates), np.sqrt(data.weights), len(data.y)
         coefficients, _, rank, _ = np.linalg.lstsq((x * roots).T, (data.y * roots).T)
         gap = np.average(_gaps(data, x.T @ coefficients), weights=data.weights)
@@ -74,8 +80,10 @@ class Baseline(Estimate):
         return unit(_columns(data, self.uses_covariates).T @ self.coefficients)
 
     def logpdf(self, data: Data) -> Array:
-        kappa = np.array([self.kappa])
-        return -kappa * _gaps(data, self.mean(data)) - log_normaliser(kappa, len(data.y))
+        kappa, mean, group = np.array([self.kappa]), self.mean(data), self.design.group
+        images = [sign * y for y in group.images(data.y) for sign in (1, -1)[: 1 + bool(group)]]
+        logs = [-kappa * _gaps(data.with_response(y), mean) for y in images]
+        return log_mean(logs) - log_normaliser(kappa, len(data.y))
 
     def refit(self, design: Design, n_starts: int | None = None, seed: int = 0) -> Self:
         return self.fitted(design, self.uses_covariates)

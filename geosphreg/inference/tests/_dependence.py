@@ -9,6 +9,7 @@ from geosphreg._data import Data
 from geosphreg._numerics._neighbours import nearby_order
 from geosphreg._typing import Array
 from geosphreg.design._orderings import Ordering, orderings
+from geosphreg.geometry._frames import principal_axes
 from geosphreg.geometry._sphere import across
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.likelihood._parameters import Parameters, kappa_at, unmixed
@@ -84,6 +85,9 @@ def standardised(params: Parameters, data: Data) -> tuple[Array, Array]:
     ordinary = unmixed(params, data)[1]
     residuals = (across(means.T, ordinary.y) * (ordinary.weights > data.weights / 2)).T
     residuals /= np.sqrt(np.minimum(family._variance(kappa_at(params, data)), 1))[:, None]
+    if params.link._is_axial:  # its means have the signs of the responses
+        signs = np.sign(means @ principal_axes(means.T, data.weights)[:, :1] + 1e-300)
+        means, residuals = signs * means, signs * residuals
     lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
     return means, residuals / np.maximum(lengths, 3 * np.median(lengths) + 1e-150)
 

@@ -116,7 +116,8 @@ class Nesting:
         ):
             return f"family {families[0]!r} is no special case of {families[1]!r}"
         symmetries = small.mixing.symmetry, large.mixing.symmetry
-        is_within = symmetries[0] == symmetries[1] or symmetries[1] == "polarity"
+        is_within = symmetries[0] == symmetries[1] and small.mixing.group == large.mixing.group
+        is_within = is_within or symmetries[1] == "polarity"
         if not is_within or small.mixing.robust > large.mixing.robust:
             return "its symmetry or its outliers are no special case of those of fit"
         same_axes = small.axes.is_same(large.axes)
@@ -136,7 +137,7 @@ class Nesting:
         if self._large.dependence and not self._small.dependence:
             return "for independent rows, the range of cor is not identified"
         axes = self._large.axes
-        if not self._small.axes.has_axes and (axes.has_free_base or axes.uses_link_frame):
+        if not self._small.axes.has_axes and (axes.has_free_frame or axes.uses_link_frame):
             return "under isotropic errors the base or frame of the axes is not identified"
         if self._small.mixing != self._large.mixing:
             return "a share of reversals or of outliers is on its boundary under the null"

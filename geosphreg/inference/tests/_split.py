@@ -32,7 +32,8 @@ _STARTS, _STRETCHES = 6, 24
 def may_wind(fit: SphericalEstimate, term: Term) -> bool:
     """A Möbius or a projected link goes round once at most. A margin cannot be left out alone."""
     model, link, data = fit.spec.link._parametric, parametric_part(fit.params.link), fit.design.data
-    if isinstance(model, Mobius) or model._projection or term.block not in ("xs", "xe"):
+    is_straight = isinstance(model, Mobius) or model._projection or model._is_axial
+    if is_straight or term.block not in ("xs", "xe"):
         return False
     if any(term in each.margins for each in fit.spec.terms):
         return False

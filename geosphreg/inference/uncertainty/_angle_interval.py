@@ -21,13 +21,15 @@ def angle_interval(
     ends: tuple[Data, Data], uncertainty: Uncertainty, weights: Array, level: float
 ) -> tuple[float, Array]:
     """The average angle between the means at two sets of rows, and its interval."""
-    both = Data.joined(*ends)
-    low, high = np.split(uncertainty.fit.mean(both), 2)
+    both, group = Data.joined(*ends), uncertainty.fit.design.group
+    low, fitted = np.split(uncertainty.fit.mean(both), 2)
+    high = group.nearest(fitted, low)
     own, shares = high - low, weights / weights.sum()
     lengths = np.linalg.norm(own, axis=1)
     gradient = own * (shares / (lengths + 1e-300))[:, None]
-    middle = unit(low + high + 1e-150)
-    low, high = np.split(uncertainty.root_of_means(both, np.vstack([-gradient, gradient])), 2, 1)
+    middle, back = unit(low + high + 1e-150), group.carried(gradient[None], high, fitted)[0]
+    low, errors = np.split(uncertainty.root_of_means(both, np.vstack([-gradient, back])), 2, 1)
+    high = group.carried(errors, fitted, high)
     # An error that both ends share only tilts their chord towards its middle, and keeps its length.
     root = bounded(high - low - np.vecdot(high - low, middle)[..., None] * middle)
     if not np.isfinite(root).all():

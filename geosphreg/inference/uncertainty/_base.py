@@ -11,6 +11,7 @@ from scipy.special import betaincinv, chdtri, fdtri
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import T
 from geosphreg._typing import Array
+from geosphreg.geometry._groups import AXIAL, DIRECTIONS
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.uncertainty._posterior import Posterior
 from geosphreg.inference.uncertainty._ranges import Ranges
@@ -86,7 +87,8 @@ class Uncertainty(ABC):
 
     def root_of_means(self, data: Data, along: Array | None = None) -> Array:
         """The `root` (m, n, p) of the means at a few rows; under a prior, from the posterior."""
-        own = self.root(lambda at: mean_at(at.link, data), along)
+        means, group = self.fit.mean(data), AXIAL if self.fit.spec.link._is_axial else DIRECTIONS
+        own = self.root(lambda at: group.nearest(mean_at(at.link, data), means), along)
         posterior = Posterior.of(self.fit)
         return own if posterior is None else np.concatenate([own, posterior.root(data)])
 

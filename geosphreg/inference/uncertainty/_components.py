@@ -14,7 +14,7 @@ from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.uncertainty._base import Uncertainty
 from geosphreg.inference.uncertainty._posterior import Posterior
-from geosphreg.tables._encodings import coordinate_changes
+from geosphreg.tables._encodings import conventional, coordinate_changes
 from geosphreg.terms._random import RandomEffect
 from geosphreg.tuning._integration import profile_interval
 
@@ -28,7 +28,8 @@ def variance_components(uncertainty: Uncertainty, level: float) -> dict[str, Arr
             found |= _of_random_effects(posterior, level)
     name = "residual" if fit.design.precision is None else "further scatter"
     found[name] = uncertainty.scatter(level)
-    return {name: np.minimum(np.degrees(np.sqrt(each)), 180) for name, each in found.items()}
+    degrees = np.degrees(fit.design.group.scale)
+    return {name: np.minimum(degrees * np.sqrt(each), 180) for name, each in found.items()}
 
 
 def _of_random_effects(posterior: Posterior, level: float) -> Iterator[tuple[str, Array]]:
@@ -71,7 +72,9 @@ def level_effects(fit: SphericalEstimate, term: RandomEffect) -> dict[str, Array
     def averaged(values: Array) -> Array:
         return np.bincount(codes, values, count) / np.maximum(np.bincount(codes, None, count), 1)
 
-    before, after = fit.mean(at(data, -1)), fit.mean(at(data, codes))
+    group = fit.design.group
+    before = conventional(fit.design.response, group, fit.mean(at(data, -1)))
+    after = group.nearest(fit.mean(at(data, codes)), before)
     changes = coordinate_changes(fit.design.response, fit.design.names.y, before, after)
     variances, (seen, firsts) = np.full(count, np.nan), np.unique(codes, return_index=True)
     if (posterior := Posterior.of(fit)) and (before != after).any():
@@ -79,7 +82,7 @@ def level_effects(fit: SphericalEstimate, term: RandomEffect) -> dict[str, Array
         variances[seen] = posterior.variances_between(at(rows, -1), at(rows, seen))
     return {
         "n": np.bincount(codes, data.weights, count),
-        "degrees": np.degrees(averaged(arcs(after - before))),
-        "std_err": np.degrees(np.sqrt(variances)),
+        "degrees": group.scale * np.degrees(averaged(arcs(after - before))),
+        "std_err": group.scale * np.degrees(np.sqrt(variances)),
         **{f"delta_{name}": averaged(each) for name, each in changes.items()},
     }

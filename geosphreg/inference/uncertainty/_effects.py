@@ -10,16 +10,17 @@ from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.design._weights import quartiles
+from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.geometry._frames import main_plane
+from geosphreg.geometry._groups import ROTATIONS, misorientation
+from geosphreg.geometry._rotations import as_covariate, between, from_covariate, to_rotvec
 from geosphreg.geometry._sphere import arcs
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference.uncertainty._angle_interval import angle_interval, bounded
 from geosphreg.inference.uncertainty._base import Uncertainty
-from geosphreg.likelihood._parameters import Parameters
-from geosphreg.links._base import mean_at
 from geosphreg.tables import _dates
-from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import coordinate_changes, write_direction
+from geosphreg.tables._direction import Direction, is_rotation
+from geosphreg.tables._encodings import conventional, coordinate_changes, write_direction
 from geosphreg.tables._variables import Variable
 
 Rows: TypeAlias = Array | slice
@@ -74,7 +75,15 @@ def contrasts_of(
         source, name, own = variable.source, variable.name, values[variable]
         if isinstance(source, Direction):
             name = f"{source.kind}({', '.join(source.columns)})" if coding.formula else name
-            pairs = [_along_main_axis(own.T, weights, source if design.response else None)]
+            are_rotations = is_rotation(source) or (
+                not coding.formula and design.has_rotation_covariate
+            )
+            encoding = source if design.response else None
+            pairs = [
+                _of_rotations(own, weights)
+                if are_rotations
+                else _along_main_axis(own.T, weights, encoding)
+            ]
         elif source.levels is None:
             pairs = [_of_number(own[:, 0], weights, bool(source.dates))]
         else:
@@ -115,6 +124,19 @@ def _along_main_axis(x: Array, weights: Array, encoding: Direction | None) -> _P
     return _Pair("", text, ends[0], ends[1])
 
 
+def _of_rotations(x: Array, weights: Array) -> _Pair:
+    """The same for rotations, which are given `as_covariate`."""
+    _, _, low, high = _along_main_axis(quaternions_of(x, weights).T, weights, None)
+    text = f"{np.degrees(misorientation(low, high)[0]):.3g} degrees apart"
+    return _Pair("", text, *as_covariate(np.array([low, high])))
+
+
+def quaternions_of(x: Array, weights: Array) -> Array:
+    """Those of the rows of a covariate, about their centre."""
+    q = from_covariate(x)
+    return ROTATIONS.nearest(q, ROTATIONS.centre(q, weights))
+
+
 class Effect(NamedTuple):
     contrast: Contrast
     degrees: float
@@ -122,24 +144,37 @@ class Effect(NamedTuple):
     upper: float
     #: The average change in each of the response's own columns.
     changes: dict[str, float]
+    #: For a rotation, the axis of the average turn in the body's frame and in the world's.
+    axes: dict[str, Array]
 
 
 def effects_of(
     fit: SphericalEstimate, uncertainty: Uncertainty, level: float, response: Direction | None
 ) -> list[Effect]:
     """`response` gives the coordinates of the changes; without it they are Cartesian."""
-    weights, params = fit.design.data.weights, fit.params
+    weights, group = fit.design.data.weights, fit.design.group
     n, effects = len(weights), []
     few = thinned(n)
     blocks = [slice(i, i + 8192) for i in range(0, n, 8192)]
     for contrast in contrasts_of(fit):
-        angles = (arcs(_chords(contrast.ends(rows), params)) @ weights[rows] for rows in blocks)
-        degrees = float(np.degrees(sum(angles) / weights.sum()))
+        pairs = ((_means(fit, contrast, rows, response), weights[rows]) for rows in blocks)
+        total = sum(arcs(high - low) @ own for (low, high), own in pairs)
+        degrees = float(group.scale * np.degrees(total / weights.sum()))
         angle, ends = angle_interval(contrast.ends(few), uncertainty, weights[few], level)
-        ends = ends * degrees / angle if angle > 1e-12 else np.degrees(ends)
-        lower, upper = np.minimum(ends, 180).tolist()
-        effects.append(Effect(contrast, degrees, lower, upper, changes_of(fit, contrast, response)))
+        ends = ends * degrees / angle if angle > 1e-12 else group.scale * np.degrees(ends)
+        lower, upper = np.minimum(ends, group.diameter).tolist()
+        changes, axes = changes_of(fit, contrast, response), _axes_of(fit, contrast)
+        effects.append(Effect(contrast, degrees, lower, upper, changes, axes))
     return effects
+
+
+def _axes_of(fit: SphericalEstimate, contrast: Contrast) -> dict[str, Array]:
+    if not fit.design.group.is_rotation:
+        return {}
+    rows = thinned(len(weights := fit.design.data.weights), _MANY)
+    low, high = _means(fit, contrast, rows, None)
+    turns = {frame: to_rotvec(between(low.T, high.T, frame).T) @ weights[rows] for frame in FRAMES}
+    return {frame: turn / (np.linalg.norm(turn) + 1e-300) for frame, turn in turns.items()}
 
 
 def changes_of(
@@ -147,7 +182,7 @@ def changes_of(
 ) -> dict[str, float]:
     """The average change in each column of `response`."""
     rows = thinned(len(weights := fit.design.data.weights), _MANY)
-    moves = coordinate_changes(response, fit.design.names.y, *map(fit.mean, contrast.ends(rows)))
+    moves = coordinate_changes(response, fit.design.names.y, *_means(fit, contrast, rows, response))
     return {name: float(np.average(move, weights=weights[rows])) for name, move in moves.items()}
 
 
@@ -158,15 +193,24 @@ def change_errors(
     fit = uncertainty.fit
     rows = thinned(len(weights := fit.design.data.weights))
     both, shares = Data.joined(*contrast.ends(rows)), weights[rows] / weights[rows].sum()
-    root, means = bounded(uncertainty.root_of_means(both)), fit.mean(both)
+    means = np.vstack(_means(fit, contrast, rows, response))
+    root = fit.design.group.carried(bounded(uncertainty.root_of_means(both)), fit.mean(both), means)
     moved = unit(means + 1e-3 * np.nan_to_num(root)).reshape(-1, means.shape[1])
     moves = coordinate_changes(response, fit.design.names.y, np.tile(means, (len(root), 1)), moved)
     errors = np.reshape([*moves.values()], (len(moves), len(root), -1)) @ np.append(-shares, shares)
     return np.linalg.norm(errors, axis=1) / 1e-3 + 0 * root.sum()
 
 
-def _chords(ends: tuple[Data, Data], params: Parameters) -> Array:
-    return mean_at(params.link, ends[1]) - mean_at(params.link, ends[0])
+def _means(
+    fit: SphericalEstimate, contrast: Contrast, rows: Rows, response: Direction | None
+) -> tuple[Array, Array]:
+    """Those at both ends. Of an axis or a rotation, the second is the image nearest the first."""
+    group, (low, high) = fit.design.group, map(fit.mean, contrast.ends(rows))
+    if group:  # were each row written by itself, their changes could cancel
+        low = group.nearest(
+            low, conventional(response, group, group.centre(low, np.ones(len(low))))
+        )
+    return low, group.nearest(high, low)
 
 
 def thinned(n: int, count: int = _FEW) -> Array:

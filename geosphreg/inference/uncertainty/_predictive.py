@@ -11,8 +11,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from geosphreg._data import Data
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.families._base import log_density
+from geosphreg.families._mixture import log_mean
 from geosphreg.inference._estimate import SphericalEstimate
 from geosphreg.inference._kriging import Kriged, remoteness, widened
 from geosphreg.inference.uncertainty._choice import uncertainty_of
@@ -51,7 +53,8 @@ def _of_block(fit: SphericalEstimate, data: Data, exposure: Array, remote: Array
     if fit.params.Gamma0 is not None:
         widths = family._precisions(np.array([errors.kappa]), dict(errors.shape), errors.p) ** -0.5
     # All is measured in the errors' own widths, so that they are round.
-    z, units = np.einsum("ijk,ji->ik", frames, data.y), widths * stretch
+    z = np.einsum("ijk,gji->gik", frames, np.array(fit.design.group.images(data.y)))
+    units = widths * stretch
     of_mean = np.nan_to_num(observed.of_means(frames, data)) / (units[:, None] * units[:, :, None])
     variances, axes = np.linalg.eigh(of_mean)
     if fit.spec.processes and (posterior := Posterior.of(fit)):
@@ -71,13 +74,10 @@ def _of_block(fit: SphericalEstimate, data: Data, exposure: Array, remote: Array
         )
         growth = 1 + np.maximum(variances, 0) * squares[:, None] / family._variance_unit
         mean_growth = np.exp(np.log(growth).mean(axis=1))
-        along = np.vecdot(axes.mT, (z[:, 1:] / units)[:, None]) * np.sqrt(
-            mean_growth[:, None] / growth
-        )
-        moved = np.column_stack([z[:, 0], widths * np.vecdot(axes, along[:, None])])
-        lengths = np.linalg.norm(moved, axis=1)
+        along = np.vecdot(axes.mT, (z[..., 1:] / units)[..., None, :])
+        along *= np.sqrt(mean_growth[:, None] / growth)
+        moved = np.dstack([z[..., 0], widths * np.vecdot(axes, along[..., None, :])])
         wider = Projection().factor(squares / mean_growth, family._precision_power, errors.p)
-        parts.append(
-            log_density(errors, moved / lengths[:, None], wider) - errors.p * np.log(lengths)
-        )
+        logs = np.array([log_density(errors, unit(each), wider) for each in moved])
+        parts.append(log_mean([*logs - errors.p * np.log(np.linalg.norm(moved, axis=2))]))
     return logsumexp(parts, axis=0, b=_WEIGHTS[:, None] / _WEIGHTS.sum())

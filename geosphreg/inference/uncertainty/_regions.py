@@ -16,6 +16,9 @@ from geosphreg._errors import InferenceWarning, InputError
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array, Covariates, Duration, Seed
 from geosphreg.design._arrays import refuse_reordered
+from geosphreg.families._rotation_axes import FRAMES
+from geosphreg.geometry._groups import DIRECTIONS, Group
+from geosphreg.geometry._rotations import between
 from geosphreg.geometry._sphere import chord_angle, rotated
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference._kriging import Kriged, kriged, widened
@@ -31,7 +34,7 @@ from geosphreg.solvers._status import CONVERGED
 _JOINT = 1000
 
 
-class _Ellipsoids(NamedTuple):
+class Ellipsoids(NamedTuple):
     """An ellipsoid in the tangent space of each frame, with these `radii` along its axes."""
 
     frames: Array
@@ -39,7 +42,7 @@ class _Ellipsoids(NamedTuple):
     weight: float
 
     @classmethod
-    def turning(cls, frames: Array, matrices: Array, weight: float = 1.0) -> "_Ellipsoids":
+    def turning(cls, frames: Array, matrices: Array, weight: float = 1.0) -> "Ellipsoids":
         """Turn `frames` to the axes of `matrices`, whose eigenvalues are the squared radii."""
         squares, axes = np.linalg.eigh(matrices)
         frames[:, :, 1:] = frames[:, :, 1:] @ axes[:, :, ::-1]
@@ -67,7 +70,7 @@ class _Contours(NamedTuple):
         return self.weight * (self.floors[rows] - heights)
 
 
-_Edge: TypeAlias = _Ellipsoids | _Contours
+_Edge: TypeAlias = Ellipsoids | _Contours
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +97,8 @@ class Region:
     _edges: Sequence[_Edge] = field(repr=False)
     method: str
     index: Any = field(repr=False)
-    #: Whether a region holds the opposites of its points too.
-    _is_axial: bool = field(default=False, repr=False)
+    #: A region holds the images of its points too.
+    _group: Group = field(default=DIRECTIONS, repr=False)
 
     @property
     def centre(self) -> Array:
@@ -104,9 +107,31 @@ class Region:
 
     @cached_property
     def radii(self) -> Array:
-        """Radians (n, p - 1) from each centre to the edge, along each principal axis."""
+        """Radians (n, p - 1) from each centre to the edge, along each principal axis.
+
+        For a rotation they are radians of rotation, and at most π.
+        """
         rows, axes = np.arange(len(self.frames)), self.frames.transpose(2, 0, 1)[1:]
-        return np.hstack([self._reach(rows, tangents, 24) for tangents in axes])
+        reaches = np.hstack([self._reach(rows, tangents, 24) for tangents in axes])
+        return np.minimum(self._group.scale * reaches, np.pi)
+
+    def rotation_axes(self, frame: str = "body") -> Array:
+        """For a rotation, the axes of the turns along which `radii` are measured.
+
+        Parameters
+        ----------
+        frame : {"body", "world"}
+
+        Returns
+        -------
+        ndarray (n, 3, 3)
+            The axes are its columns.
+        """
+        if not self._group.is_rotation:
+            raise InputError("region: it is not one of rotations; its own axes are in frames")
+        columns = np.moveaxis(self.frames, 0, -1)
+        turns = between(columns[:, :1], columns[:, 1:], _checks.choice("frame", frame, FRAMES))
+        return np.moveaxis(turns[1:], -1, 0)
 
     def contains(self, y: ArrayLike) -> Array:
         """Whether each point is in its region.
@@ -114,7 +139,8 @@ class Region:
         Parameters
         ----------
         y : (n, p)
-            Unit vectors. One point serves for all the regions, and one region for all the points.
+            Unit vectors, or SciPy's rotations. One point serves for all the regions, and one region
+            for all the points.
 
         Returns
         -------
@@ -126,9 +152,7 @@ class Region:
             raise InputError(f"y: it has {len(y)} rows but there are {n} regions")
         size = max(n, len(y))
         rows, y = np.arange(size) % n, np.broadcast_to(y, (size, y.shape[1]))
-        if self._is_axial:
-            y = y * np.copysign(1.0, np.vecdot(y, self.centre[rows]))[:, None]
-        return self._inside(rows, y)
+        return self._inside(rows, self._group.nearest(y, self.centre[rows]))
 
     def boundary(self, row: int = 0, n_points: int = 100) -> Array:
         """A closed curve on the edge of one region, along its first two axes.
@@ -215,8 +239,8 @@ def confidence_region(
     for trouble in found.troubles:
         warnings.warn(trouble, InferenceWarning, stacklevel=2)
     _warn_of_plugin(why_means_fall_short(estimate) if found.method == "plugin" else None)
-    edges, is_axial = [_Ellipsoids.turning(frames, matrices)], bool(estimate.spec.mixing.symmetry)
-    return Region("confidence", level, frames, edges, found.method, labels, is_axial)
+    edges, group = [Ellipsoids.turning(frames, matrices)], estimate.spec.mixing.alike
+    return Region("confidence", level, frames, edges, found.method, labels, group)
 
 
 def prediction_region(
@@ -274,7 +298,7 @@ def prediction_region(
     estimate, level = SphericalEstimate.of(fit), _checks.level(level)
     data, labels = estimate.design.new_rows(xs, xe, xk, True, precision, cor, horizon is not None)
     _checks.choice("method", method, ("auto", "conformal", "inflated", "plugin"))
-    is_axial, new = bool(estimate.spec.mixing.symmetry), kriged(estimate, data, horizon)
+    group, new = estimate.spec.mixing.alike, kriged(estimate, data, horizon)
     estimate, data = estimate.without_mixture, new.rows
     at_means = frames_at(estimate.anchored, data, new.means)
     frames = new.frames(at_means)
@@ -284,7 +308,7 @@ def prediction_region(
         ellipsoids = _conformal(estimate, level).ellipsoids
         exposure = new.exposure(partial(variances_of_means, estimate))
         matrices = _by_blocks(ellipsoids, at_means, data, level, exposure)
-        edges["conformal"] = _Ellipsoids.turning(frames, matrices, share)
+        edges["conformal"] = Ellipsoids.turning(frames, matrices, share)
     if share < 1:
         estimate.check_can_sample()
         if estimate.status in CONVERGED:
@@ -306,9 +330,7 @@ def prediction_region(
             floors,
             (1 - share) * 2 / chdtri(len(frames[0]) - 1, 1 - level),
         )
-    return Region(
-        "prediction", level, frames, list(edges.values()), "+".join(edges), labels, is_axial
-    )
+    return Region("prediction", level, frames, list(edges.values()), "+".join(edges), labels, group)
 
 
 def _conformal_share(fit: SphericalEstimate) -> float:
