@@ -81,6 +81,11 @@ class Group:
         """No two points are more degrees apart than this."""
         return 90 if self and not self.is_rotation else 180
 
+    @property
+    def reach(self) -> float:
+        """The radians on the sphere within which a point is nearer a mean than its images are."""
+        return float(np.arccos(abs(self.quaternions[1][0]) if self.quaternions[1:] else -1) / 2)
+
     @cached_property
     def _matrices(self) -> Array:
         return np.array([product(np.eye(4), np.array(g)[:, None]) for g in self.quaternions])
@@ -91,13 +96,13 @@ class Group:
 
     def nearest(self, y: Array, others: Array) -> Array:
         """The image of each of the rows `y` that is nearest to its row of `others`."""
-        shape = np.broadcast_shapes(y.shape, others.shape)
-        best, cosines = np.broadcast_to(y, shape), np.vecdot(y, others)[..., None]
-        for matrix in self._matrices[1:]:
-            own = np.vecdot(image := y @ matrix.T, others)[..., None]
-            is_nearer = np.abs(own) > np.abs(cosines)
-            best, cosines = np.where(is_nearer, image, best), np.where(is_nearer, own, cosines)
-        return np.where(cosines < 0, -best, best) if self else y
+        if len(self.quaternions) > 1:
+            own, theirs = (each.T for each in np.broadcast_arrays(y, others))
+            g, turns = np.array(self.quaternions), between(own, theirs, "body").reshape(4, -1).T
+            blocks = np.array_split(turns, 1 + len(turns) // 8192)
+            best = np.concatenate([np.abs(each @ g.T).argmax(axis=1) for each in blocks])
+            y = product(own, g.T[:, best].reshape(own.shape)).T
+        return np.where(np.vecdot(y, others)[..., None] < 0, -y, y) if self else y
 
     def carried(self, vectors: Array, y: Array, image: Array) -> Array:
         """Some `vectors` (m, n, p) under the maps that take the rows `y` to their `image`."""

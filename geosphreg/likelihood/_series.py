@@ -1,6 +1,7 @@
 """Drawing dependent rows, each after its neighbours."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from geosphreg._numerics._lanes import WIDTH, columns
 from geosphreg._numerics._row_programs import RowProgram, run
 from geosphreg._numerics._rows import new_rows
 from geosphreg._typing import Array, Indices, Matrix, Table, Vector
+from geosphreg.geometry._groups import DIRECTIONS
 from geosphreg.likelihood._conditioning import Conditional, pull_program
 from geosphreg.likelihood._dependence import SHORT, Dependence, agreement
 
@@ -24,8 +26,9 @@ def in_turn(
     `draw` gives the innovations of some rows, which have those shares of their variances.
     """
     y, p = np.array(draw(slice(None), given.unexplained), order="C"), means.shape[1]
+    plain = replace(dependence, mixture=(), group=DIRECTIONS)
     advance = partial(
-        _in_turn, pull_program(p, dependence), pull_program(p, False),
+        _in_turn, pull_program(p, dependence), pull_program(p, plain),
         np.array(dependence.mixture, float), np.array(given.neighbours, np.int64, order="C"),
         given.weights, np.array(means, order="C"), y,
     )  # fmt: skip

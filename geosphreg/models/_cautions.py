@@ -31,7 +31,7 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 from geosphreg.tables._dates import INDEX
-from geosphreg.tuning._tuner import is_all_round
+from geosphreg.tuning._tuner import is_all_round, wanders
 
 #: For a regular optimum that is close to a singularity.
 _NEAR = {
@@ -79,6 +79,7 @@ def cautions(fit: AnyFit) -> list[str]:
         *_uncentred_slopes(estimate),
         _link_advice(estimate),
         _quaternion_advice(estimate),
+        wandering_advice(estimate),
         _tails_advice(estimate),
         overflow_doubt(estimate),
     ]
@@ -137,6 +138,18 @@ def dependence_advice(fit: SphericalEstimate) -> str | None:
         f"the residuals are correlated along {where}, so intervals may be about {factor:.2g} times "
         f"too narrow, and tests too eager. {remedy}; or add a smooth, if the model misses the "
         "curve of a covariate. plotting.correlogram (--figure) shows it"
+    )
+
+
+def wandering_advice(fit: SphericalEstimate) -> str | None:
+    if fit.status is Status.FAILED or not (term := fit.design.coding.correlation):
+        return None
+    if not wanders(fit.params, unmixed(fit.params, fit.design.data.head(_ROWS))[1]):
+        return None
+    return (
+        f"the errors of {term.name} reach so far that responses are nearer another image of their "
+        "mean, where predictions jump; let the mean follow them, with a term such as "
+        f"s({', '.join(part.text for part in term.inputs)}, k=30)"
     )
 
 

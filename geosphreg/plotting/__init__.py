@@ -19,9 +19,11 @@ from geosphreg.plotting._curves import curve
 from geosphreg.plotting._density import density
 from geosphreg.plotting._diagnostics import diagnostics, report
 from geosphreg.plotting._effects import effects
+from geosphreg.plotting._fields import field
 from geosphreg.plotting._fits import circular, overview, pairs
 from geosphreg.plotting._links import link_grid
 from geosphreg.plotting._paths import fitted_path
+from geosphreg.plotting._pole_figures import pole_figure
 from geosphreg.plotting._replicates import bootstrap_distribution
 from geosphreg.plotting._residuals import qq, residual_panels, residuals, residuals_against
 from geosphreg.plotting._spheres import geomap, globe, stereonet, ternary
@@ -38,6 +40,7 @@ __all__ = [
     "density",
     "diagnostics",
     "effects",
+    "field",
     "fitted_path",
     "geomap",
     "globe",
@@ -47,6 +50,7 @@ __all__ = [
     "pairs",
     "path",
     "performance_profile",
+    "pole_figure",
     "qq",
     "report",
     "residual_panels",

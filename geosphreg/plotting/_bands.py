@@ -2,20 +2,24 @@
 
 import numpy as np
 
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import frame_of_rows
+from geosphreg.geometry._groups import DIRECTIONS, Group
 from geosphreg.geometry._riemannian import exp
 from geosphreg.inference.uncertainty._regions import Region
 from geosphreg.plotting._axis import axes_of
 from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._encodings import HALF_TURN, write_direction
 
 
 class Writer:
     """Writes unit vectors (..., p) in the columns (..., k) of `direction`, without jumps."""
 
-    def __init__(self, direction: Direction) -> None:
-        self._direction, self.axes = direction, list(axes_of(direction))
+    def __init__(self, direction: Direction, group: Group = DIRECTIONS) -> None:
+        self._direction, self._group, self.axes = direction, group, list(axes_of(direction))
+        if group and len(self.axes) == 1 and (turn := self.axes[0].turn):
+            self.axes = [self.axes[0]._replace(turn=turn / 2, start=0)]
 
     def written(self, vectors: Array) -> Array:
         columns = write_direction(self._direction, vectors.reshape(-1, vectors.shape[-1]))
@@ -24,18 +28,25 @@ class Writer:
     def near(self, vectors: Array, reference: Array) -> Array:
         """Write each vector in the way that is nearest to `reference`.
 
-        An angle may gain whole turns, and a plane may dip past the vertical.
+        An angle may gain whole turns, a plane may dip past the vertical, and a rotation may pass
+        gimbal lock or half a turn.
         """
         return self._nearest(self.written(vectors), reference)
 
     def _nearest(self, written: Array, reference: Array) -> Array:
-        usual = self._turned(written, reference)
-        if self._direction.kind not in ("strikedip", "dipdir"):
-            return usual
-        half = (self.axes[0].turn or 0) / 2
-        overturned = self._turned(usual * [1, -1] + half, reference)
-        gaps = [np.abs(each - reference).sum(axis=-1) for each in (usual, overturned)]
-        return np.where((gaps[0] <= gaps[1])[..., None], usual, overturned)
+        usual, other = (self._turned(k, reference) for k in (written, self._other_way(written)))
+        gaps = [np.abs(each - reference).sum(axis=-1) for each in (usual, other)]
+        return np.where((gaps[0] <= gaps[1])[..., None], usual, other)
+
+    def _other_way(self, written: Array) -> Array:
+        """The same points in other numbers, for the kinds that have two ways to write them."""
+        kind, order = self._direction.kind, self._direction.order or "xyz"
+        half = HALF_TURN[self._direction.units or "degrees"]
+        if kind in ("strikedip", "dipdir"):
+            return written * [1, -1] + half
+        if kind == "euler":
+            return written * [1, -1, 1] + [half, half * (order[0] != order[2]), half]
+        return written - 2 * half * unit(written + 1e-150) if kind == "rotvec" else written
 
     def _turned(self, values: Array, reference: Array) -> Array:
         columns = [a.near(values[..., j], reference[..., j]) for j, a in enumerate(self.axes)]
@@ -57,10 +68,14 @@ class Writer:
                 path[i] = self._nearest(path[i], path[i - step])
         return path
 
-    def shadows(self, region: Region, path: Array) -> tuple[Array, Array]:
-        """The least and the greatest value (m, k) that each column takes in each region."""
-        centres, radii = region.centre, region.radii
-        tangents = region.frames[:, :, 1:].transpose(0, 2, 1)
+    def shadows(self, region: Region, means: Array, path: Array) -> tuple[Array, Array]:
+        """The least and the greatest value (m, k) that each column takes in each region.
+
+        The `path` is a writing of the `means`, which are images of the regions' centres.
+        """
+        centres, radii = self._group.nearest(region.centre, means), region.radii / self._group.scale
+        tangents = region.frames[:, :, 1:].transpose(2, 0, 1)
+        tangents = self._group.carried(tangents, region.centre, centres).swapaxes(0, 1)
         nudged = self.near(exp(centres[:, None], 1e-6 * tangents), path[:, None])
         # In an ellipsoid, a linear function is greatest along its gradient times the radii.
         steepest = ((nudged - path[:, None]) * radii[..., None]).transpose(0, 2, 1) + 1e-150

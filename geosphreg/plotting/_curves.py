@@ -14,7 +14,7 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._bands import Writer
-from geosphreg.plotting._canvas import Panels, note_thinning, panels, thinned
+from geosphreg.plotting._canvas import Panels, note_thinning, panels
 from geosphreg.plotting._keys import key
 from geosphreg.plotting._styles import BLUE, FITTED, LEVEL_COLOURS, OBSERVED, RED, crowded
 from geosphreg.plotting._sweep import Sweep, Track
@@ -34,7 +34,7 @@ class _Curve(NamedTuple):
     def of(cls, track: Track, writer: Writer, anchor: Array) -> "_Curve":
         path = writer.path(track.means, anchor)
         y = path[np.searchsorted(track.grid, track.x).clip(max=len(path) - 1)]
-        band = None if track.region is None else writer.shadows(track.region, path)
+        band = None if track.region is None else writer.shadows(track.region, track.means, path)
         return cls(track, path, writer.near(track.y, y) if len(y) else y, band)
 
 
@@ -81,7 +81,8 @@ def curve(
     level : float
     coordinates : str or Direction, optional
         Other columns to write the response in, such as ``"latlon:lat,lon"``. A model of arrays
-        has Cartesian ones by default, or an angle in degrees on the circle.
+        has Cartesian ones by default, or an angle in degrees on the circle. A rotation that has
+        no angles of its own gets ``"euler[ZYX]:yaw,pitch,roll"``.
     legend : bool
         Put a key under the first panel.
 
@@ -90,10 +91,11 @@ def curve(
     ndarray of Axes
     """
     fit, units = (fit.fit, fit.units) if isinstance(fit, CircularFit) else (fit, "degrees")
-    writer = Writer(response_columns(fit, coordinates, units))
-    sweep, estimate = Sweep(fit, against, by, at or {}, band, level), Estimate.of(fit)
-    anchor = writer.anchor(estimate.mean(estimate.design.all_data.take(thinned(len(fit.model.y)))))
-    curves = [_Curve.of(each, writer, anchor) for each in sweep.tracks()]
+    writer = Writer(response_columns(fit, coordinates, units), Estimate.of(fit).design.group)
+    sweep = Sweep(fit, against, by, at or {}, band, level)
+    tracks = list(sweep.tracks())
+    anchor = writer.anchor(np.vstack([each.means for each in tracks]))
+    curves = [_Curve.of(each, writer, anchor) for each in tracks]
     axes, x = panels(ax, len(writer.axes), 3, (4.6, 4.0)), sweep.against.axis
     for j, (panel, y) in enumerate(zip(axes, writer.axes, strict=True)):
         for number, each in enumerate(curves):
@@ -111,12 +113,17 @@ def curve(
 def response_columns(fit: Fit | PaineFit, given: Any = None, units: str = "degrees") -> Direction:
     design = Estimate.of(fit).design
     names = design.names.y
+    if given is None and design.group.is_rotation:
+        has_angles = design.response and design.response.kind in ("euler", "rotvec")
+        given = design.response if has_angles else "euler[ZYX]:yaw,pitch,roll"
     if given is None:
         angle = Direction("angle", ["response"], units)
         return design.response or (angle if len(names) == 2 else Direction("xyz", names))
     direction = as_direction("coordinates", given, units)
     if (p := len(axis_names(direction))) != len(names):
         raise InputError(f"coordinates: they are for p = {p}, but the fit has p = {len(names)}")
+    if direction.kind == "rotation":
+        raise InputError("coordinates: they must be numbers, such as 'euler[ZYX]:yaw,pitch,roll'")
     return direction
 
 

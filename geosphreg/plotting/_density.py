@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.families._base import ErrorDistribution, draw, log_density
-from geosphreg.families._mixture import core_errors
+from geosphreg.families._mixture import core_errors, mixing_of
 from geosphreg.geometry._coordinates import radians_per
 from geosphreg.geometry._sphere import tangent_coordinates
 from geosphreg.likelihood._parameters import Parameters
@@ -54,7 +54,7 @@ def draw_density(subject: Any, ax: Axes | None, units: str) -> tuple[Axes, list[
     errors, scale = getattr(subject, "errors", subject), radians_per(units)
     if not isinstance(errors, ErrorDistribution):
         raise InputError(f"errors: expected an error distribution or a fit, got {subject!r:.60}")
-    errors = core_errors(errors)
+    errors, scale = core_errors(errors), scale / mixing_of(errors.family).group.scale
     if isinstance(subject, Fit) and (known := subject._estimate.design.data.typical_known):
         kappa = errors.family._kappa(errors.family._variance(errors.kappa) + known)
         errors = errors.family._build(kappa, dict(errors.shape), errors.p)

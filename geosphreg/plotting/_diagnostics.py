@@ -77,11 +77,12 @@ def _no_qq(fit: Fit, ax: Axes) -> None:
 
 
 def _sizes(fit: Fit, ax: Axes) -> None:
-    _, radians = main_plane(fit.predict(cor=False).T, fit.model.weights)
-    x = np.degrees(radians).round(9)
+    group, means, weights = fit.model._design.group, fit.predict(cor=False), fit.model.weights
+    means = group.nearest(means, group.centre(means, weights)) if group else means
+    x = group.scale * np.degrees(main_plane(means.T, weights)[1]).round(9)
     scale = Axis("fitted mean", "degrees along its main axis")
     params, data = unmixed(fit.params, innovations(fit.params, fit.model._design.all_data))
-    angles = np.degrees(chord_angle(mean_at(params.link, data), data.y.T))
+    angles = group.scale * np.degrees(chord_angle(mean_at(params.link, data), data.y.T))
     angles = (angles / data.unexplained.prod(axis=0) ** 0.5)[:, None]
     title = scatter_with_trend(ax, fit, scale, x, angles, {"row": (BLUE, "o")})
     ax.set_ylim(bottom=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,10 +22,15 @@ from geosphreg.plotting._canvas import Panels, axes_or_new, disc, note_thinning,
 from geosphreg.plotting._curves import curve
 from geosphreg.plotting._inputs import Inputs
 from geosphreg.plotting._keys import colour_bar, key, row_samples, shades_of
+from geosphreg.plotting._pole_figures import pole_figure
 from geosphreg.plotting._scene import points_down
 from geosphreg.plotting._spheres import geomap, globe, stereonet, ternary
 from geosphreg.plotting._styles import FITTED, GREY, OBSERVED, RED, crowded, response_style
 from geosphreg.plotting._ticks import mark, name_axes
+from geosphreg.tables._direction import Direction
+from geosphreg.tables._encodings import conventional
+
+_ANGLE = Direction("angle", ["response"])
 
 
 def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
@@ -32,7 +38,8 @@ def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
 
     Geological directions, lines and planes get a `stereonet`, places on the Earth or the sky a
     `geomap`, and compositions of three parts a `ternary`. Any other response on S² gets a `globe`,
-    and an angle its `curve`. For the rest it is the two coordinates that vary most, as in `pairs`.
+    an angle its `curve`, and a rotation the `pole_figure` of its x axis. For the rest it is the two
+    coordinates that vary most, as in `pairs`.
 
     Parameters
     ----------
@@ -46,6 +53,8 @@ def overview(fit: Fit | PaineFit | CircularFit, ax: Axes | None = None) -> Axes:
     plain = fit.fit if isinstance(fit, CircularFit) else fit
     estimate = Estimate.of(plain)
     y, response = plain.model.y, estimate.design.response
+    if estimate.design.group.is_rotation:
+        return pole_figure(cast(Fit, plain), ax, poles=[1, 0, 0])[0]
     if points_down(estimate):
         return stereonet(plain, ax)
     if response is not None and response.kind in ("latlon", "radec"):
@@ -148,17 +157,17 @@ def circular(
         column = model.names.xe.index(axis.name)
         x = np.asarray(model.xe)[:, column]
         grid = np.asarray(xe)[:, column] = np.linspace(x.min(), x.max(), 400)
-    ax, rows = axes_or_new(ax), thinned(len(x))
-    observed = to_angle(model.y[rows], units=units)
+    ax, rows, lowest = axes_or_new(ax), thinned(len(x)), 0 if design.group else -half
+    observed = to_angle(conventional(_ANGLE, design.group, model.y[rows]), units=units)
     ax.scatter(x[rows], observed, **crowded(OBSERVED, len(rows)), label="response")
     if design.coding.formula:  # its columns cannot be moved one at a time
-        fitted = to_angle(fit.predict()[rows], units=units)
+        fitted = to_angle(conventional(_ANGLE, design.group, fit.predict()[rows]), units=units)
         ax.scatter(x[rows], fitted, **crowded(FITTED, len(rows)), label="fitted mean")
     else:
-        path = to_angle(fit.predict(xs, xe), units=units)
-        path[1:][np.abs(np.diff(path)) > half] = np.nan  # no line across the wrap
+        path = to_angle(conventional(_ANGLE, design.group, fit.predict(xs, xe)), units=units)
+        path[1:][np.abs(np.diff(path)) > (half - lowest) / 2] = np.nan  # no line across the wrap
         ax.plot(grid, path, color=RED, zorder=5, label="fitted mean")
-    ax.set_ylim(-half, half)
+    ax.set_ylim(lowest, half)
     mark(ax, "x", axis)
     mark(ax, "y", response)
     name_axes(ax, axis.label, response.label)

@@ -11,12 +11,14 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.design._design import Design
 from geosphreg.geometry._frames import main_plane
+from geosphreg.inference.uncertainty._effects import quaternions_of
 from geosphreg.inference.uncertainty._kappa import variables_of_kappa
 from geosphreg.plotting._axis import Axis, axes_of
 from geosphreg.tables import _dates
 from geosphreg.tables._covariates import Covariate
-from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import read_direction, write_direction
+from geosphreg.tables._direction import Direction, is_rotation
+from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._variables import Variable
 
 #: The level of a random effect that stands for the average of them all.
 _NEW_GROUP = "\N{EMPTY SET} no such group"
@@ -52,7 +54,7 @@ class Input(NamedTuple):
         """The `values` as columns of a table."""
         name = self.axis.name
         if self.direction is not None and self.plane is not None:
-            angles = np.radians(values)[:, None]
+            angles = np.radians(values)[:, None] / (1 + is_rotation(self.direction))
             vectors = np.cos(angles) * self.plane[0] + np.sin(angles) * self.plane[1]
             return write_direction(self.direction, vectors)
         if self.axis.levels is not None:
@@ -102,7 +104,7 @@ class Inputs:
         frame, rows = pd.DataFrame(columns), self._design
         if self._design.response is not None:
             return frame, None, None
-        xs = None if rows.xs is None else read_direction(_plain(rows.xs), frame, "", False)[0]
+        xs = None if rows.xs is None else Variable("xs", "direction", _plain(rows)).read(frame)
         xe, xk = (frame[list(names)].to_numpy() if names else None for names in rows.names[2:])
         return xs, xe, xk
 
@@ -112,16 +114,18 @@ def _sources(design: Design) -> Iterator[tuple[Covariate | Direction, Array, str
     for variable, values in design.values().items():
         is_array = design.response is None and variable.role == "direction"
         role = variable.role if variable in design.coding.of_mean else "kappa"
-        yield _plain(values) if is_array else variable.source, values, role
+        yield _plain(design) if is_array else variable.source, values, role
 
 
 def _columns(source: Covariate | Direction | None) -> tuple[str, ...]:
     return (source.column,) if isinstance(source, Covariate) else getattr(source, "columns", ())
 
 
-def _plain(xs: Array) -> Direction:
+def _plain(design: Design) -> Direction:
     """How a spherical covariate that was given as an array is written."""
-    if xs.shape[1] == 2:
+    if design.has_rotation_covariate:
+        return Direction("quaternion", [f"xs[{part}]" for part in "wxyz"])
+    if (xs := design.xs).shape[1] == 2:
         return Direction("angle", ["xs"], "degrees")
     return Direction("xyz", [f"xs[{j}]" for j in range(xs.shape[1])])
 
@@ -136,10 +140,12 @@ def _of_column(source: Covariate, values: Array, weights: Array, is_group: bool)
 
 
 def _of_direction(direction: Direction, vectors: Array, weights: Array) -> list[Input]:
+    vectors = quaternions_of(vectors, weights) if is_rotation(direction) else vectors
     (plane, radians), axes = main_plane(vectors.T, weights), list(axes_of(direction))
     if axes[0].units is None or len(axes) > 2:
         axis = Axis(_common_name(direction), "degrees along its main axis")
-        return [Input(axis, np.degrees(radians), 0, True, direction, plane)]
+        degrees = np.degrees(radians) * (1 + is_rotation(direction))
+        return [Input(axis, degrees, 0, True, direction, plane)]
     rows, centre = write_direction(direction, vectors), write_direction(direction, plane[:1])
     return [Input(a, a.together(rows[a.name]), float(centre[a.name][0])) for a in axes]
 

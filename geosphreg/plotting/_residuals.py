@@ -60,7 +60,8 @@ def residuals(
     estimate = SphericalEstimate.of(fit)
     z = coordinates(*unmixed(estimate.anchored, estimate.design.all_data))
     ax, handles = draw_density(fit, ax, units)
-    angles, rows = tangent_coordinates(z) / radians_per(units), thinned(len(z))
+    angles = estimate.design.group.scale * tangent_coordinates(z) / radians_per(units)
+    rows = thinned(len(z))
     if len((data := estimate.design.all_data).known):
         power = -0.5 / estimate.spec.family._precision_power
         angles /= relative_kappa(estimate.params, data)[:, None] ** power

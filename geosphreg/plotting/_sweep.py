@@ -68,9 +68,11 @@ class Sweep:
         shown = thinned(len(self.against.values))
         for name, held, members in self._groups():
             grid, rows = self._grid(members), shown[members[shown]]
-            means, region = self.means(grid, held), self._region(self._arguments(grid, held))
+            means, region = self._path(grid, held), self._region(self._arguments(grid, held))
             band_name = "" if region is None else f"{100 * self._level:g}% {self._band} band"
-            x, y = self.against.values[rows], self._adjusted(rows, held) if len(rows) else means[:0]
+            x = self.against.values[rows]
+            near = means[np.searchsorted(grid, x).clip(max=len(grid) - 1)]
+            y = self._adjusted(rows, held, near) if len(rows) else near
             yield Track(name, grid, means, region, band_name, x, y, self._y_name, rows)
 
     def concentrations(self) -> Iterator[tuple[str, Array, Array]]:
@@ -85,6 +87,13 @@ class Sweep:
 
     def means(self, values: Array, held: dict[str, float] | None = None) -> Array:
         return self._fit.predict(*self._arguments(values, held or self._at)[:2], cor=False)
+
+    def _path(self, grid: Array, held: dict[str, float]) -> Array:
+        """The `means`. Those of an axis or a rotation run on from the usual image at the middle."""
+        means, middle = self.means(grid, held), len(grid) // 2
+        for i in (*range(middle + 1, len(grid)), *range(middle - 1, -1, -1)):
+            means[i] = self._estimate.design.group.nearest(means[i], means[i + np.sign(middle - i)])
+        return means
 
     def _groups(self) -> Iterator[tuple[str, dict[str, float], Array]]:
         """Each curve's name, the values that are held along it, and which rows are its own."""
@@ -119,11 +128,15 @@ class Sweep:
             warnings.warn(f"the curve has no band; {error}", InferenceWarning, stacklevel=4)
             return None
 
-    def _adjusted(self, rows: Array, held: dict[str, float]) -> Array:
-        """The responses, each turned as its mean turns when the other covariates are held."""
-        data = self._estimate.design.all_data.take(rows)
-        y, own = data.y.T, self._estimate.mean(data)
-        moved = self.means(self.against.values[rows], held)
+    def _adjusted(self, rows: Array, held: dict[str, float], near: Array) -> Array:
+        """The responses, each turned as its mean turns when the other covariates are held.
+
+        Axes and rotations are taken at their images that are nearest the rows `near`.
+        """
+        data, group = self._estimate.design.all_data.take(rows), self._estimate.design.group
+        moved = group.nearest(self.means(self.against.values[rows], held), near)
+        own = group.nearest(self._estimate.mean(data), moved)
+        y = group.nearest(data.y.T, own)
         cosines = np.vecdot(y, own)[:, None]
         adjusted = cosines * moved + reflect(own, moved, y - cosines * own)
         return adjusted * (np.copysign(1, cosines) if symmetry_of(self._estimate) else 1)

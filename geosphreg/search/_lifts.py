@@ -11,8 +11,9 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import group_sums, unit
 from geosphreg._typing import Array
-from geosphreg.geometry._groups import Group
+from geosphreg.geometry._groups import DIRECTIONS, Group
 from geosphreg.geometry._rotations import between, product
+from geosphreg.likelihood._specification import Specification
 
 _NEIGHBOURS = 8
 #: Gaps in the covariates are bridged between this many places at most.
@@ -20,42 +21,60 @@ _BRIDGES = 500
 
 
 class _Graph(NamedTuple):
-    """The distinct places `x` (m, q) of some rows, and the neighbours (m, k) of each."""
+    """Some places `x` (m, q), and the neighbours (m, k) of each."""
 
     x: Array
     neighbours: Array
-    #: A row at each place.
-    firsts: Array
 
     @classmethod
-    def of(cls, data: Data) -> "_Graph":
+    def of(cls, x: Array) -> "_Graph":
         from scipy.spatial import KDTree
 
-        firsts = np.unique(data.places, return_index=True)[1]
-        x = np.vstack([np.zeros(data.n), data.xe, data.xm, data.sites])[:, firsts]
-        x = np.vstack([x / (x.std(axis=1, keepdims=True) + 1e-100), 3 * data.xs[:, firsts]]).T
-        x -= x[0]
         count = min(_NEIGHBOURS + 1, len(x))
-        return cls(x, KDTree(x).query(x, count)[1].reshape(-1, count)[:, 1:], firsts)
+        return cls(x, KDTree(x).query(x, count)[1].reshape(-1, count)[:, 1:])
 
-    def gaps(self, points: Array, group: Group | None = None) -> Array:
+    def gaps(self, points: Array, group: Group = DIRECTIONS) -> Array:
         """1 - cos (m, k) from each of the `points` to its neighbours', or their nearest images."""
-        own, theirs = points[:, None], points[self.neighbours]
-        return 1 - np.vecdot(own, group.nearest(theirs, own) if group else theirs)
+        own = points[:, None]
+        return np.maximum(1 - np.vecdot(own, group.nearest(points[self.neighbours], own)), 0)
+
+    def roughness(self, points: Array, group: Group = DIRECTIONS) -> float:
+        """The sum of the chords, in which one long jump counts for less than several short ones."""
+        ranks = 1 + np.arange(self.neighbours.shape[1])
+        return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks)), 5)
 
 
-def lifted(data: Data, group: Group, means: Array | None = None) -> Data:
+def _best_graph(spec: Specification, rows: Data, points: Array) -> _Graph:
+    """That of all the terms; or of those that make neighbours more alike, each in its turn."""
+    own = [getattr(rows, k.block)[k.span] for k in spec.terms if k.feeds == "mean"]
+    own = [*(own or [rows.xs, *rows.xe[:, None]]), np.vstack([np.zeros(rows.n), rows.sites])]
+    blocks = [(x - x[:, :1]).T / (np.sqrt(x.var(axis=1).sum()) + 1e-100) for x in own]
+
+    def trial(weights: Array) -> tuple[float, Array, _Graph]:
+        graph = _Graph.of(np.hstack([w * x for w, x in zip(weights, blocks, strict=True)]))
+        return graph.roughness(points, spec.mixing.group), weights, graph
+
+    best = trial(np.full(len(blocks), 1e-4))
+    while left := [k for k, x in enumerate(blocks) if best[1][k] < 1 and x.any()]:
+        trials = (trial(np.where(np.arange(len(blocks)) == k, 1, best[1])) for k in left)
+        if (found := min(trials, key=lambda each: each[0]))[0] >= best[0]:
+            break
+        best = found
+    return best[2]
+
+
+def lifted(spec: Specification, data: Data, means: Array | None = None) -> Data:
     """The rows with the images that are the smoother: unwrapped, or all about one centre.
 
     Together, they are as near as can be to any `means` (n, p).
     """
-    graph, y = _Graph.of(data), data.y.T
-    points, centre = y[graph.firsts], group.nearest(group.centre(y, data.weights), np.eye(4)[0])
+    group, y, firsts = spec.mixing.group, data.y.T, np.unique(data.places, return_index=True)[1]
+    points, centre = y[firsts], group.nearest(group.centre(y, data.weights), np.eye(4)[0])
     for _ in range(3 * (len(points) < data.n)):
         points = unit(group_sums(group.nearest(y, points[data.places]), data.places))
+    graph = _best_graph(spec, data.take(firsts), points)
     trials = group.nearest(points, centre), _unwrapped(graph, points, centre, group)
-    ranks = 1 + np.arange(graph.neighbours.shape[1])
-    best = min(trials, key=lambda each: round(np.sum(graph.gaps(each) / ranks), 9))
+    best = min(trials, key=graph.roughness)
     y = group.nearest(y, best[data.places]).T
     if means is not None:
         images = [sign * each for each in group.images(y) for sign in (1, -1)]
@@ -69,7 +88,7 @@ def _unwrapped(graph: _Graph, points: Array, centre: Array, group: Group) -> Arr
     from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
     from scipy.spatial.distance import cdist
 
-    (m, k), gaps = graph.neighbours.shape, graph.gaps(points, group).clip(0)
+    (m, k), gaps = graph.neighbours.shape, graph.gaps(points, group)
     # A far neighbour may be alike only because it has gone all the way round.
     near = (gaps + np.median(gaps[:, :1].sum(axis=1)) + 1e-12) * (1 + np.arange(k))
     some = np.arange(0, m, 1 + m // _BRIDGES)

@@ -221,8 +221,8 @@ class Proposals:
 
     @cached_property
     def _guesses(self) -> list[Data]:
-        if (group := self.spec.mixing.group).is_rotation:
-            return [lifted(self.data.head(_ROWS), group)]
+        if self.spec.mixing.group.is_rotation:
+            return [lifted(self.spec, self.data.head(_ROWS))]
         return list(with_guessed_signs(self.data))
 
     def _rows(self, link: Link) -> Data:

@@ -17,8 +17,10 @@ from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._alignment import Alignment
 from geosphreg.links._base import Link, mean_at
+from geosphreg.links._eigenvector import Eigenvector
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
+from geosphreg.priors._correlation import nugget_of
 from geosphreg.priors._links import CoefficientPrior, PolePrior
 from geosphreg.search._lifts import lifted
 from geosphreg.search._local import LocalFit, LocalFitter
@@ -76,7 +78,7 @@ def tuned(
     """
     first, *links = spec.choices or [spec.link._parametric]
     if spec.mixing.group.is_rotation and not isinstance(first, Alignment):
-        rows = lifted(data, spec.mixing.group, None if start is None else mean_at(start.link, data))
+        rows = lifted(spec, data, None if start is None else mean_at(start.link, data))
         plain = tuned(_for_lift(spec, rows), rows, seed, pool, n_starts, start)
         return _with_symmetry(*plain, spec, data)
     with one_thread(), np.errstate(all="ignore"):
@@ -91,11 +93,13 @@ def tuned(
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         found = [_with_processes(priors, candidates, best)]
         links += [first] * bool(spec.dependence and spec.processes and first._projection)
-        ordinary = unmixed(best.params, priors.sample)[1]
+        # A link that cannot follow axes round takes some of them for outliers.
+        ordinary = priors.sample if spec.mixing.group else unmixed(best.params, priors.sample)[1]
         for link in (k for k in links if first._is_axial or is_all_round(ordinary, k._is_axial)):
             rival = Priors(priors.spec.with_link(link), rows)
             if own := _going_round(rival, best) if spec.dependence else best:
                 found.append(_with_processes(rival, [own], own))
+        found = [each for each in found if not wanders(each[1], priors.sample)] or found
         spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
@@ -134,6 +138,18 @@ def is_all_round(data: Data, are_axes: bool = False) -> bool:
 def _are_many_far(cosines: Array, data: Data, are_axes: bool) -> bool:
     is_far = cosines**2 < 0.5 if are_axes else cosines < 0
     return bool(np.average(is_far, weights=data.weights) > _FAR + _STRAYS / data.n)
+
+
+def wanders(params: Parameters, data: Data) -> bool:
+    """Whether correlated errors take many axes or rotations nearly half way to their own images.
+
+    Those of neighbours are taken at the images that are nearest their means, and jump past there.
+    """
+    if not ((own := params._correlated) and own.model.group) or nugget_of(own.blocks)[0] > 0.5:
+        return False
+    group, means = own.model.group, mean_at(params.link, data)
+    margins = np.vecdot(group.nearest(data.y.T, means), means) - np.cos(0.75 * group.reach)
+    return _are_many_far(margins, data, are_axes=False)
 
 
 def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
@@ -199,7 +215,9 @@ def _searched(
     """The best link of a short search under a weak ridge, or that near `start`."""
     sample, (p, qs, qe) = priors.sample, priors.spec.shape
     spec = priors.weak()
-    if start is None:
+    if start is None and isinstance(spec.link, Eigenvector):  # least squares needs no signs
+        link = spec.link._start(sample, np.random.default_rng(seed), 0)
+    elif start is None:
         count = min(n_starts or _STARTS, _STARTS if qs + qe else 4)
         link = Search(spec, route_for(spec), seed, pool, count).run(sample).best.params.link
     else:

@@ -52,7 +52,8 @@ def outliers(fit: AnyFit, *, seed: Seed = 0) -> "pd.DataFrame":
     order, adjusted = np.argsort(pvalue), np.empty(data.n)
     remaining = np.maximum(weights[order][::-1].cumsum()[::-1], 1)
     adjusted[order] = np.minimum(np.maximum.accumulate(pvalue[order] * remaining), 1)
-    columns = {"angle": chord_angle(estimate.mean(data), data.y.T), "logpdf": logpdf}
+    angles = estimate.design.group.scale * chord_angle(estimate.mean(data), data.y.T)
+    columns = {"angle": angles, "logpdf": logpdf}
     return pd.DataFrame({**columns, "pvalue": pvalue, "adjusted": adjusted}, fit.model.index)
 
 
