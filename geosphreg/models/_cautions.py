@@ -31,7 +31,7 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.solvers._status import CONVERGED, EXPLANATIONS, Status
 from geosphreg.tables._dates import INDEX
-from geosphreg.tuning._tuner import is_all_round, wanders
+from geosphreg.tuning._all_round import is_all_round, wanders
 
 #: For a regular optimum that is close to a singularity.
 _NEAR = {

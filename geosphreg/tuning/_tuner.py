@@ -1,6 +1,6 @@
 """Tuning from start to end: the link's poles, then its smooths, then the other strengths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias, cast
 
@@ -9,18 +9,15 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool, one_thread
 from geosphreg._typing import Array
-from geosphreg.families._mixture import Mixing, core_family
 from geosphreg.families._student import StudentTFamily
-from geosphreg.geometry._frames import principal_axes
 from geosphreg.likelihood._dependence import Dependence
 from geosphreg.likelihood._parameters import Parameters, changed, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._alignment import Alignment
-from geosphreg.links._base import Link, mean_at
+from geosphreg.links._base import Link, LinkModel, mean_at
 from geosphreg.links._eigenvector import Eigenvector
 from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
-from geosphreg.priors._correlation import nugget_of
 from geosphreg.priors._links import CoefficientPrior, PolePrior
 from geosphreg.search._lifts import lifted
 from geosphreg.search._local import LocalFit, LocalFitter
@@ -28,9 +25,10 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
+from geosphreg.tuning._all_round import are_many_far, for_lift, is_all_round, wanders, with_symmetry
 from geosphreg.tuning._concentration import with_kappa_processes
 from geosphreg.tuning._copies import without_copies
-from geosphreg.tuning._dependence import mixture_of, settled
+from geosphreg.tuning._dependence import settled
 from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
@@ -42,10 +40,9 @@ from geosphreg.tuning._variances import with_better_variances
 
 #: The starts of the search for a link.
 _STARTS = 16
-#: The projected link is tried if this share of the responses, and so many more, are in the far
-#: hemisphere. Fewer may be strays.
-_FAR, _STRAYS = 0.04, 5
 _ROUNDS = 6
+#: The share of functions that makes a smooth stiff; it may have three times as many.
+_STIFF = 4
 #: A strength that holds rs1 where it is.
 _HELD = 1e9
 #: A model with its prior, and a start for it.
@@ -79,8 +76,8 @@ def tuned(
     first, *links = spec.choices or [spec.link._parametric]
     if spec.mixing.group.is_rotation and not isinstance(first, Alignment):
         rows = lifted(spec, data, None if start is None else mean_at(start.link, data))
-        plain = tuned(_for_lift(spec, rows), rows, seed, pool, n_starts, start)
-        return _with_symmetry(*plain, spec, data)
+        plain = tuned(for_lift(spec, rows), rows, seed, pool, n_starts, start)
+        return with_symmetry(*plain, spec, data)
     with one_thread(), np.errstate(all="ignore"):
         rows = without_copies(data) if spec.processes else data
         priors = Priors(replace(spec.with_link(first), margin=None), rows)
@@ -91,15 +88,10 @@ def tuned(
         elif start is None and priors.n_strengths and priors.has_poles:
             candidates.append(_central(priors, candidates[0].params, seed))
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
-        found = [_with_processes(priors, candidates, best)]
         links += [first] * bool(spec.dependence and spec.processes and first._projection)
-        # A link that cannot follow axes round takes some of them for outliers.
-        ordinary = priors.sample if spec.mixing.group else unmixed(best.params, priors.sample)[1]
-        for link in (k for k in links if first._is_axial or is_all_round(ordinary, k._is_axial)):
-            rival = Priors(priors.spec.with_link(link), rows)
-            if own := _going_round(rival, best) if spec.dependence else best:
-                found.append(_with_processes(rival, [own], own))
-        found = [each for each in found if not wanders(each[1], priors.sample)] or found
+        found = list(_with_other_links(priors, links, best))
+        if not (found and wanders(best.params, priors.sample)):
+            found.insert(0, _with_processes(priors, candidates, best))
         spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
@@ -108,63 +100,35 @@ def tuned(
     return spec, params
 
 
-def _for_lift(spec: Specification, rows: Data) -> Specification:
-    """The model of one image of each rotation. A Möbius link would distort smooths of wide ones."""
-    is_distorted = bool(spec.processes) and is_all_round(rows, are_axes=True)
-    family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
-    return replace(spec, family=family, choices=spec.choices[is_distorted:])
-
-
-def _with_symmetry(
-    spec: Specification, params: Parameters, whole: Specification, data: Data
-) -> _Model:
-    """A model that was tuned `_for_lift`, with all the images that the `whole` one has."""
-    errors = whole.family._build(params.errors.kappa, dict(params.errors.shape), spec.shape.p)
-    spec = replace(spec, family=whole.family, choices=whole.choices)
-    params = changed(params, errors=errors)
-    if own := params._correlated:
-        dependence = replace(own.model, mixture=mixture_of(params, data))
-        spec = replace(spec, dependence=dependence)
-        params = changed(params, _correlated=dependence.at(own.blocks))
-    return spec, params
-
-
-def is_all_round(data: Data, are_axes: bool = False) -> bool:
-    """Whether many responses are over a right angle from their mean; axes, over half of one."""
-    centre = principal_axes(data.y, data.weights) if are_axes else data.y_frame
-    return _are_many_far(centre[:, 0] @ data.y, data, are_axes)
-
-
-def _are_many_far(cosines: Array, data: Data, are_axes: bool) -> bool:
-    is_far = cosines**2 < 0.5 if are_axes else cosines < 0
-    return bool(np.average(is_far, weights=data.weights) > _FAR + _STRAYS / data.n)
-
-
-def wanders(params: Parameters, data: Data) -> bool:
-    """Whether correlated errors take many axes or rotations nearly half way to their own images.
-
-    Those of neighbours are taken at the images that are nearest their means, and jump past there.
-    """
-    if not ((own := params._correlated) and own.model.group) or nugget_of(own.blocks)[0] > 0.5:
-        return False
-    group, means = own.model.group, mean_at(params.link, data)
-    margins = np.vecdot(group.nearest(data.y.T, means), means) - np.cos(0.75 * group.reach)
-    return _are_many_far(margins, data, are_axes=False)
+def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Model]:
+    """The model under each of the `links`, if the rows lie where the first may not follow them."""
+    spec, dependence = priors.spec, priors.spec.dependence
+    # A link that cannot follow axes round takes some of them for outliers.
+    rows = priors.sample if spec.mixing.group else unmixed(best.params, priors.sample)[1]
+    for link in links:
+        are_axes = link._is_axial or bool(dependence and dependence.group)
+        if spec.link._is_axial or is_all_round(rows, are_axes):
+            rival = Priors(spec.with_link(link), priors.data)
+            if own := _going_round(rival, best) if dependence else best:
+                yield _with_processes(rival, [own], own)
 
 
 def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     """The `candidate`, with the correlation that is left if a projected mean takes the rows round.
 
-    Dependent errors can take them round too. It is None if no such mean could.
+    Dependent errors can take them round too. It is None if no such mean could. A stiff one is tried
+    first, since a supple one would follow the errors as well.
     """
     plain = candidate._replace(params=changed(candidate.params, _correlated=None))
-    start = changed(cast(_Model, _learnt(priors, [plain]))[1], _correlated=None)
-    rows = unmixed(start, priors.sample)[1]
-    cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
-    if _are_many_far(cosines, rows, priors.spec.link._is_axial):
-        return None
-    correlated = settled(cast(Dependence, priors.spec.dependence), start, priors.sample)
-    return candidate._replace(params=changed(candidate.params, _correlated=correlated))
+    spec, dependence = priors.spec, cast(Dependence, priors.spec.dependence)
+    for budget in (_STIFF * spec.width, spec.budget):
+        own = _learnt(Priors(replace(spec, budget=budget), priors.data), [plain])
+        rows = unmixed(start := changed(cast(_Model, own)[1], _correlated=None), priors.sample)[1]
+        cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
+        if not are_many_far(cosines, rows, bool(dependence.group)):
+            correlated = settled(dependence, start, priors.sample)
+            return candidate._replace(params=changed(candidate.params, _correlated=correlated))
+    return None
 
 
 def _likeliest(found: list[_Model], data: Data) -> _Model:
