@@ -42,7 +42,7 @@ class Alignment(BuiltInLink):
         return on_side_of(mean, data.y)
 
     def _start(self, data: Data, rng: np.random.Generator, index: int) -> Link:
-        """The sum of the traces of Yᵀ A R B is bilinear. Its singular vectors are near A and B."""
+        """Σ trace(Yᵀ A R B) is bilinear, and its singular vectors are near A and B (Shah, 2013)."""
         if index:
             data = data.take(np.argsort(-rng.choice(data.xs.T) @ data.xs)[:_ROWS])
         Y, R = to_matrix(data.y.T).reshape(-1, 3, 3), data.xs.T.reshape(-1, 3, 3)

@@ -19,6 +19,7 @@ from geosphreg.families._vmf_normaliser import log_normaliser
 from geosphreg.geometry._groups import AXIAL
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference.tests._dependence import dependence_symptom
+from geosphreg.inference.tests._turning import missed_turn
 from geosphreg.likelihood._parameters import kappa_at, unmixed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
@@ -80,6 +81,7 @@ def cautions(fit: AnyFit) -> list[str]:
         _link_advice(estimate),
         _quaternion_advice(estimate),
         wandering_advice(estimate),
+        turning_advice(estimate),
         _tails_advice(estimate),
         overflow_doubt(estimate),
     ]
@@ -150,6 +152,19 @@ def wandering_advice(fit: SphericalEstimate) -> str | None:
         f"the errors of {term.name} reach so far that responses are nearer another image of their "
         "mean, where predictions jump; let the mean follow them, with a term such as "
         f"s({', '.join(part.text for part in term.inputs)}, k=30)"
+    )
+
+
+def turning_advice(fit: SphericalEstimate) -> str | None:
+    if (term := missed_turn(fit)) is None:
+        return None
+    smooths = (each for each in fit.spec.processes if each.n_lengths)
+    inputs = ", ".join(next(([part.text for part in k.inputs] for k in smooths), ["t"]))
+    own = "by=" * bool(term.parts[0].levels) + term.parts[0].text
+    return (
+        f"{term.name} seems to turn every mean by the same angle. The responses lie all round, "
+        "where this link cannot follow that, so its effect is too small; move it into the smooth, "
+        f"as in s({inputs}, {own})"
     )
 
 

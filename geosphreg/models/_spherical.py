@@ -46,6 +46,7 @@ from geosphreg.models._cautions import (
     overflow_doubt,
     precision_doubt,
     search_doubt,
+    turning_advice,
     wandering_advice,
 )
 from geosphreg.models._fit import Fit, fit_from
@@ -384,8 +385,9 @@ class SphericalRegression(Regression):
         is_refit = isinstance(start, Fit) and fit.search is None
         if not is_refit and (symptom := mixture_advice(estimate) or precision_doubt(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
-        if not is_refit and (symptom := dependence_advice(estimate) or wandering_advice(estimate)):
-            warnings.warn(symptom, InferenceWarning, stacklevel=2)
+        for advice in () if is_refit else (dependence_advice, wandering_advice, turning_advice):
+            if symptom := advice(estimate):
+                warnings.warn(symptom, InferenceWarning, stacklevel=2)
         if not is_refit and (symptom := overflow_doubt(estimate)):
             warnings.warn(symptom, ConvergenceWarning, stacklevel=2)
         # Whoever asks for a few starts knows that they prove little.

@@ -85,7 +85,7 @@ def field(
     held = {k: inputs.named[_checks.choice("at", k, others)].code(v) for k, v in (at or {}).items()}
     step = max(np.ptp(x.values) / stretch, np.ptp(y.values)) / (_checks.count("n", n, 2) - 1)
     places = np.dstack(np.meshgrid(_ticks(x, step * stretch), _ticks(y, step))).reshape(-1, 2)
-    given = {**held, x.axis.name: places[:, 0], y.axis.name: places[:, 1]}
+    given: dict[str, Any] = {**held, x.axis.name: places[:, 0], y.axis.name: places[:, 1]}
     new, known = inputs.arguments(len(places), given), design.data.typical_known
     region: Region | None
     if band == "prediction":

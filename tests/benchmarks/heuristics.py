@@ -51,7 +51,11 @@ HEURISTICS = {
             "if False:",
         ),
         "a cost for searching the poles": (_TUNER, "poles / 2 * np.log(sample.n)", "0"),
-        "trying the projected link": (_TUNER, "_STRAYS = 0.04, 5", "_STRAYS = 2, 5"),
+        "trying the projected link": (
+            "tuning/_all_round.py",
+            "_STRAYS = 0.04, 5",
+            "_STRAYS = 2, 5",
+        ),
         "refusing means that stray": (_TUNER, "limit = 2 * misfit(reference)", "limit = np.inf"),
         "hyperpriors": ("tuning/_features.py", "_LENGTH = 2.5, 1.0", "_LENGTH = 25.0, 10.0"),
         "pooled variances of xe": ("tuning/_priors.py", "k < pooled", "False"),
