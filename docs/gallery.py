@@ -12,6 +12,7 @@ import cartopy.crs as ccrs
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
+from scipy.spatial.transform import Rotation
 
 import geosphreg as gsr
 from geosphreg import geometry, plotting
@@ -193,6 +194,34 @@ steady = from_formula("decinc(dec, inc) ~ age + rock", lavas, symmetry="polarity
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained", sharey=True)
 plotting.residuals_against(steady, left, covariate="age")
 plotting.residuals_against(field, right, covariate="age")
+plt.show()
+
+# %% [markdown]
+# ## Axes and rotations
+#
+# `field` draws directions or [axes](guide/rotations.md) over two covariates, with a fan for the
+# uncertainty of each. These dykes turn by half a circle round one point, and a corner is unmapped.
+
+# %%
+places = np.random.default_rng(1)
+east, north = places.uniform(-10, 10, (2, 200))
+strike = np.degrees(np.arctan2(east, north)) / 2 + places.normal(0, 10, 200)
+dykes = pd.DataFrame({"east": east, "north": north, "strike": strike % 180})
+dykes = dykes[(east < 2) | (north < 2)]
+plotting.field(from_formula("bearing(strike) ~ s(east, north)", dykes, symmetry="axial").fit())
+plt.show()
+
+# %% [markdown]
+# `pole_figure` shows where the directions of a body, or of a crystal, point in the world. `curve`
+# draws a rotation in any Euler angles. This grain bends along its length.
+
+# %%
+along = places.uniform(0, 1, 60)
+bend = Rotation.from_rotvec(np.outer(along, [0, 0.4, 0.2]) + places.normal(0, 0.03, (60, 3)))
+grain = pd.DataFrame({"x": along, "lattice": Rotation.from_rotvec([0.2, 0.3, 0.1]) * bend})
+crystal = from_formula("rotation(lattice) ~ x", grain, symmetry="cubic").fit()
+plotting.pole_figure(crystal)
+plotting.curve(crystal, coordinates="euler[ZXZ]:phi1,Phi,phi2")
 plt.show()
 
 # %% [markdown]

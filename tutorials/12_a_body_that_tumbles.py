@@ -94,7 +94,8 @@ print(fit.effects().loc[["heater[True]"], columns].round(2))
 # %% [markdown]
 # ## Between the readings
 #
-# The fit knows the attitude better than any one reading does, and its regions say how well.
+# The fit knows the attitude better than any one reading does, and its regions say how well. They
+# hold 95% on average over many such logs. In one log the misses come in runs, so the share varies.
 
 # %%
 between = pd.DataFrame({"t": t[:-1] + 1, "heater": False})
