@@ -72,3 +72,13 @@ def axial_table(y, **columns):
 
 def axial_degrees(a, b):
     return np.degrees(np.arccos(np.abs(np.vecdot(a, b)).clip(max=1)))
+
+
+def awkward(rng):
+    """No turn, half turns, gimbal lock of both kinds of Euler angles, and some at random."""
+    halves = 180 * np.array([[0, 0, 0], [1, 0, 0], [0, 0, -1], [0.6, 0.8, 0]])
+    locks = (
+        Rotation.from_euler(order, [[30, middle, 50] for middle in middles], degrees=True)
+        for order, middles in (("ZYX", (90, -90)), ("ZXZ", (0, 180)))
+    )
+    return Rotation.concatenate([turn(halves), *locks, Rotation.random(4, rng=rng)])

@@ -66,7 +66,8 @@ def _check_all(rows: Design) -> None:
         if block is not None and np.ptp(block[used], axis=0).max() < 1e-12:
             raise InputError(f"{name}: it is constant; every row is the same direction")
     for name, with_ones in (("xs", False), ("xe", rows.intercept), ("xk", True)):
-        if getattr(rows, name) is not None:
+        # The entries of rotations may be collinear though a link of those is identified.
+        if getattr(rows, name) is not None and not (name == "xs" and rows.has_rotation_covariate):
             _check_rank(name, getattr(rows, name)[used], getattr(rows.names, name), with_ones)
 
 

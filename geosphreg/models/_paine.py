@@ -24,6 +24,7 @@ from geosphreg.models._paine_estimate import (
 from geosphreg.models._paine_likelihood import Structure1, Structure2
 from geosphreg.models._report import Report, Table
 from geosphreg.models._summary import overview
+from geosphreg.tables._direction import is_rotation
 
 
 class PaineRegression(Regression):
@@ -60,6 +61,8 @@ class PaineRegression(Regression):
         groups: ArrayLike | None = None,
     ) -> None:
         design = Design.of(y, xs, xe, None, weights, missing, groups, True, True, self._table)
+        if is_rotation(design.response) or _checks.are_rotations(y):
+            raise InputError("y: PaineRegression takes no rotations; use SphericalRegression")
         p = design.y.shape[1]
         isotropic = _checks.choice("family", family, ("esag", "isotropic")) != "esag"
         if structure not in (1, 2) or (structure == 2 and p != 3):

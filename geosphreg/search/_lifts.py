@@ -41,7 +41,7 @@ class _Graph(NamedTuple):
     def roughness(self, points: Array, group: Group = DIRECTIONS) -> float:
         """The sum of the chords, in which one long jump counts for less than several short ones."""
         ranks = 1 + np.arange(self.neighbours.shape[1])
-        return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks)), 5)
+        return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks**2)), 5)
 
 
 def _best_graph(spec: Specification, rows: Data, points: Array) -> _Graph:

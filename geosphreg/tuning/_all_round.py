@@ -42,8 +42,12 @@ def wanders(params: Parameters, data: Data) -> bool:
 
 
 def for_lift(spec: Specification, rows: Data) -> Specification:
-    """The model of one image of each rotation. A Möbius link would distort smooths of wide ones."""
-    is_distorted = bool(spec.processes) and is_all_round(rows, are_axes=True)
+    """The model of one image of each rotation.
+
+    A smooth, or the levels of wide rotations, leave out the Möbius link. It would distort them, and
+    its linear model errs by more than a fine instrument does.
+    """
+    is_distorted = any(term.n_lengths or is_all_round(rows, True) for term in spec.processes)
     family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
     return replace(spec, family=family, choices=spec.choices[is_distorted:])
 

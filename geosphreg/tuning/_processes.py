@@ -19,7 +19,7 @@ from geosphreg.tuning._priors import Priors
 _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
-_ORDER_COSTS = (0.0, 4.0, 6.0)
+_ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
 
 
 class LengthScales(NamedTuple):
@@ -61,7 +61,10 @@ class ProcessTuner:
     """Learns the kernels and variances of these `terms`, together with the link's strengths."""
 
     def __init__(self, terms: Sequence[Process], priors: Priors) -> None:
-        self.models = MixedModels(terms, priors)
+        self.models, self._orders = MixedModels(terms, priors), dict(_ORDER_COSTS)
+        read = {each for term in terms if term.n_lengths for each in term.variables}
+        if priors.spec.dependence and read & set(priors.spec.dependence.term.variables):
+            del self._orders[ORDERS[0]]  # it could not be told from the correlated errors
 
     def rough(self, model: Linearised, start: LengthScales | None = None) -> LengthScales:
         """Learn the length scales with few knots."""
@@ -81,9 +84,10 @@ class ProcessTuner:
             return [self._improved(model, kernels, start)]
         trials = (
             self._improved(model, [k._replace(order=k.term.order or order) for k in kernels], start)
-            for order in ORDERS
+            for order in self._orders
         )
-        return [each._replace(order_cost=c) for each, c in zip(trials, _ORDER_COSTS, strict=True)]
+        costs = self._orders.values()
+        return [each._replace(order_cost=c) for each, c in zip(trials, costs, strict=True)]
 
     def _improved(
         self, model: Linearised, kernels: list[Kernel], start: list[Array], most: float = np.inf

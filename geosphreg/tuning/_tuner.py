@@ -109,7 +109,9 @@ def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) 
         are_axes = link._is_axial or bool(dependence and dependence.group)
         if spec.link._is_axial or is_all_round(rows, are_axes):
             rival = Priors(spec.with_link(link), priors.data)
-            if own := _going_round(rival, best) if dependence else best:
+            # The scatter about `best` depends on the signs that its search began with.
+            first = _searched(rival, 0, Pool(), 1, None) if link._is_axial else best
+            if own := _going_round(rival, first) if dependence else first:
                 yield _with_processes(rival, [own], own)
 
 

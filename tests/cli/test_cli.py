@@ -178,3 +178,18 @@ def test_a_series_is_forecast_from_the_command_line(run):
     found = json.loads(run("predict", "fit.json", "later.csv", "--horizon", "2h", "--json")[1])
     expected = gsr.load("fit.json").forecast(frame[100:], horizon="2h", coordinates=True)
     assert_allclose(found["predicted_dec"], expected["dec"])
+
+
+def test_rotations_and_crystals(run):
+    cases = Path(__file__).parents[1] / "cases"
+    formula = 'euler(yaw, pitch, roll, order="ZYX") ~ task'
+    arguments = cases / "rotation_40.csv", "--formula", formula, "--axes", "world"
+    effect = json.loads(run("fit", *arguments, "--json", "--save", "arm.json")[1])["effects"]
+    assert_allclose([effect["task[rest]"][k] for k in ("degrees", "world_z")], [40, -1], atol=0.3)
+    predicted = json.loads(run("predict", "arm.json", cases / "rotation_40.csv", "--json")[1])
+    assert_allclose(predicted["predicted_yaw"][:2], [20, 60], atol=0.5)
+    assert 2.5 < predicted["prediction_degrees"][0] < 5  # 2.8 times an error of 1 degree, or more
+    arguments = "--response", "quaternion:qw,qx,qy,qz", "--symmetry", "cubic"
+    assert "Typical error: 1.1" in run("fit", cases / "cubic_grain.csv", *arguments)[1]
+    status, _, error = run("fit", cases / "rotation_40.csv", "--response", "euler:yaw,pitch,roll")
+    assert status == 2 and "euler[ZYX]:" in error

@@ -70,7 +70,17 @@ def test_files_of_every_version_still_open(path):
     assert gsr.cross_validate(fit, 10, start="fit").mse < 0.2
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("v[5-9]*.json")), ids=lambda path: path.name)
+def test_a_saved_crystal_still_opens():
+    fit = gsr.load(SAVED / "rotations/v10-crystal.json")
+    expected = gsr.read_table(SAVED / "rotations/v10-crystal.csv")
+    assert_allclose(fit.predict(expected, coordinates=True), expected[[*"abc"]], atol=1e-8)
+    assert "world axes, rotations with 6-fold symmetry" in " ".join(fit.summary().split())
+
+
+PENALISED = sorted({*SAVED.glob("*.json")} - {*SAVED.glob("v[1-4]-*")})
+
+
+@pytest.mark.parametrize("path", PENALISED, ids=lambda path: path.name)
 def test_a_saved_fit_is_still_the_optimum_under_its_prior(path):
     estimate = gsr.load(path)._estimate
     assert estimate.refit(estimate.design).loglik == pytest.approx(estimate.loglik, abs=0.02)
@@ -104,7 +114,7 @@ def resealed(text, change):
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: "9" * 10**4, "damaged"),
         (lambda text: '{"a": 1}', "not a fit"),
-        (lambda text: text.replace('"version": 9', '"version": 10'), "newer"),
+        (lambda text: text.replace('"version": 10', '"version": 11'), "newer"),
         (lambda text: text.replace('"n_params": 16', '"n_params": 15'), "checksum"),
         (lambda text: resealed(text, lambda fit: fit.pop("data")), "damaged"),
         (

@@ -101,7 +101,7 @@ def test_a_plane_dips_on_past_the_vertical():
     assert np.ptp(axes[0].collections[0].get_offsets()[:, 1]) < 10
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [name for name in KINDS if not KINDS[name].is_rotation])
 @pytest.mark.slow
 def test_every_kind_of_direction_as_response_and_as_covariate(kind):
     names = KINDS[kind].components or list("abcdef"[: KINDS[kind].width or 3])

@@ -42,7 +42,7 @@ def covariate(cells):
 
 @given(generators, st.sampled_from(["degrees", "radians"]))
 def test_every_kind_converts_back(rng, units):
-    for name, kind in KINDS.items():
+    for name, kind in (pair for pair in KINDS.items() if not pair[1].is_rotation):
         y = directions(rng, 6, len(kind.axes) or 4)
         if name in ("composition", "strikedip", "dipdir"):
             y = np.abs(y) if name == "composition" else y * np.sign(y[:, 2:])

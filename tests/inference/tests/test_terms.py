@@ -12,6 +12,7 @@ from scipy.stats import chi2, f_oneway, kstest
 import geosphreg as gsr
 from geosphreg import SphericalRegression
 from geosphreg._data import Data
+from geosphreg.geometry._groups import DIRECTIONS
 from geosphreg.inference.tests._score import LinearTest
 from geosphreg.inference.uncertainty._angle_interval import angle_interval
 from geosphreg.inference.uncertainty._base import Uncertainty
@@ -193,10 +194,10 @@ def test_intervals_for_an_angle_cover_down_to_zero(length):
             return 0.01 * np.eye(3, 4)[:, None] * [[0], [1]]
 
     rng, hits, ends = np.random.default_rng(0), [], [Data.from_rows(1)] * 2
-    spec = SimpleNamespace(processes=(), penalty=None)
+    spec, design = SimpleNamespace(processes=(), penalty=None), SimpleNamespace(group=DIRECTIONS)
     for chord in np.array([length, 0, 0]) + 0.01 * rng.normal(size=(200, 1, 3)):
         means = np.c_[chord * [[-0.5], [0.5]], np.full(2, np.sqrt(1 - np.sum(chord**2) / 4))]
-        fit = SimpleNamespace(mean=lambda _, means=means: means, spec=spec)
+        fit = SimpleNamespace(mean=lambda _, means=means: means, spec=spec, design=design)
         _, (low, high) = angle_interval(ends, Known(fit), np.ones(1), 0.8)
         hits.append(low <= length <= high)
     assert np.mean(hits) == pytest.approx(0.8, abs=0.07)
