@@ -1,6 +1,6 @@
 """Checks that turn a caller's argument into an array of our own, or name what is wrong."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -119,6 +119,32 @@ def unit_rows(name: str, array: Array, order: Literal["K", "F"] = "K") -> Array:
 def directions(name: str, values: Any, width: int | None = None) -> Array:
     """Finite unit vectors as rows; a 1-d input is one vector."""
     return unit_rows(name, finite(name, table(name, np.atleast_2d(numbers(name, values)), width)))
+
+
+def rotations(name: str, values: Any) -> Array:
+    """Unit quaternions as rows."""
+    scalar_first(name, [str(column) for column in getattr(values, "columns", ())])
+    return directions(name, values, 4)
+
+
+def scalar_first(name: str, columns: Sequence[str]) -> None:
+    """Refuse the `columns` of a quaternion, if their names say that they are in another order."""
+    own = distinctions(columns)
+    for parts in ("wxyz", "sxyz", "rxyz", "0xyz", "wijk", "rijk", "sijk", "0123"):
+        if sorted(own) == sorted(parts) and own != list(parts):
+            raise InputError(
+                f"{name}: the scalar comes first, and then x, y and z; by their names, these "
+                f"columns are quaternion({', '.join(columns[own.index(part)] for part in parts)})"
+            )
+
+
+def distinctions(names: Sequence[str]) -> list[str]:
+    """The letters and digits of the `names`, less the beginning and the end that they all share."""
+    keys = ["".join(filter(str.isalnum, name.lower())) for name in names]
+    for end, rest in ((0, slice(1, None)), (-1, slice(-1))):
+        while all(keys) and len({key[end] for key in keys}) == 1:
+            keys = [key[rest] for key in keys]
+    return keys
 
 
 def direction(name: str, values: Any, width: int | None = None) -> Array:

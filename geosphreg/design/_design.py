@@ -139,6 +139,8 @@ class Design:
                 "symmetry: that of a crystal needs a rotation as the response, such as "
                 'quaternion(w, x, y, z) or euler(phi1, Phi, phi2, order="ZXZ")'
             )
+        if group.is_rotation and not self.response:
+            _checks.scalar_first("y", self.names.y)
         return replace(self, group=group, frame=frame)
 
     @property

@@ -66,9 +66,21 @@ def _check_all(rows: Design) -> None:
         if block is not None and np.ptp(block[used], axis=0).max() < 1e-12:
             raise InputError(f"{name}: it is constant; every row is the same direction")
     for name, with_ones in (("xs", False), ("xe", rows.intercept), ("xk", True)):
-        # The entries of rotations may be collinear though a link of those is identified.
-        if getattr(rows, name) is not None and not (name == "xs" and rows.has_rotation_covariate):
-            _check_rank(name, getattr(rows, name)[used], getattr(rows.names, name), with_ones)
+        if (block := getattr(rows, name)) is None:
+            continue
+        if name == "xs" and rows.has_rotation_covariate:
+            _check_turns(block[used])
+        else:
+            _check_rank(name, block[used], getattr(rows.names, name), with_ones)
+
+
+def _check_turns(x: Array) -> None:
+    """Rotations that all take one direction to the same place have a mean that does so too."""
+    if 3 * np.linalg.norm(x.mean(axis=0).reshape(3, 3), 2) ** 2 > 1 - 1e-9:
+        raise InputError(
+            "xs: the rotations all turn about one axis, but a link of rotations needs two or "
+            "more; give the angle of the turn as the covariate"
+        )
 
 
 def _check_rank(name: str, x: Array, names: tuple[str, ...], with_ones: bool) -> None:

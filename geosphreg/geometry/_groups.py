@@ -164,7 +164,7 @@ def misorientation(a: ArrayLike, b: ArrayLike, symmetry: Any = None) -> Array:
     >>> np.degrees(misorientation(Rotation.identity(), turned, "cubic")).round(6)
     array([10.])
     """
-    first, second = _checks.directions("a", a, 4), _checks.directions("b", b, 4)
+    first, second = _checks.rotations("a", a), _checks.rotations("b", b)
     if len(first) != len(second) and 1 not in (len(first), len(second)):
         raise InputError(f"b: it has {len(second)} rows but a has {len(first)}")
     group = ROTATIONS if symmetry is None else Group.of(symmetry)

@@ -402,7 +402,7 @@ def unmixed(params: Parameters, data: Data) -> tuple[Parameters, Data]:
     """The model without its mixture, and rows that suit that.
 
     Those that are probably reversed are turned back, axes and rotations become their images that
-    are nearest the means, and outliers lose their weight.
+    are nearest the means, and outliers lose their weight, unless no row would be left.
     """
     if not any(mixing := mixing_of(params.errors.family)):
         return params, data
@@ -410,7 +410,8 @@ def unmixed(params: Parameters, data: Data) -> tuple[Parameters, Data]:
     if mixing.blocks:
         chances = memberships_at(params, data)
         y = y * np.where(chances.get("reversed", 0) > chances["normal"], -1, 1)
-        weights = weights * (chances["normal"] + chances.get("reversed", 0))
+        kept = weights * (chances["normal"] + chances.get("reversed", 0))
+        weights = kept if kept.sum() > weights.mean() else weights
     if mixing.group:
         y = np.ascontiguousarray(mixing.group.nearest(data.y.T, mean_at(params.link, data)).T)
     return changed(params, errors=core_errors(params.errors)), replace(data, y=y, weights=weights)

@@ -16,7 +16,7 @@ from geosphreg.families._mixture import Mixing, log_area
 from geosphreg.families._student import StudentT
 from geosphreg.families._vmf import VonMisesFisherFamily
 from geosphreg.families._vmf_normaliser import log_normaliser
-from geosphreg.geometry._groups import AXIAL
+from geosphreg.geometry._groups import AXIAL, ROTATIONS
 from geosphreg.inference._estimate import AnyFit, SphericalEstimate
 from geosphreg.inference.tests._dependence import dependence_symptom
 from geosphreg.inference.tests._turning import missed_turn
@@ -80,6 +80,7 @@ def cautions(fit: AnyFit) -> list[str]:
         *_uncentred_slopes(estimate),
         _link_advice(estimate),
         _quaternion_advice(estimate),
+        _crystal_advice(estimate),
         wandering_advice(estimate),
         turning_advice(estimate),
         _tails_advice(estimate),
@@ -159,12 +160,25 @@ def turning_advice(fit: SphericalEstimate) -> str | None:
     if (term := missed_turn(fit)) is None:
         return None
     smooths = (each for each in fit.spec.processes if each.n_lengths)
-    inputs = ", ".join(next(([part.text for part in k.inputs] for k in smooths), ["t"]))
-    own = "by=" * bool(term.parts[0].levels) + term.parts[0].text
+    is_factor = bool((own := term.parts[0]).levels)
+    inputs = next(([part.text for part in k.inputs] for k in smooths), ["t"] * is_factor)
+    inputs = list(dict.fromkeys([*inputs, "by=" * is_factor + own.text]))
     return (
-        f"{term.name} seems to turn every mean by the same angle. The responses lie all round, "
-        "where this link cannot follow that, so its effect is too small; move it into the smooth, "
-        f"as in s({inputs}, {own})"
+        f"{term.name} seems to turn every mean by the same angle. This link cannot follow that "
+        "where the means lie far apart, so its effect is too small; give it to a smooth, as in "
+        f"s({', '.join(inputs)})"
+    )
+
+
+def _crystal_advice(fit: SphericalEstimate) -> str | None:
+    if fit.design.group != ROTATIONS or fit.status is Status.FAILED:
+        return None
+    rows = fit.innovations.head(_ROWS)
+    if np.median(np.vecdot(fit.mean(rows), rows.y.T) ** 2) > 0.5:
+        return None
+    return (
+        "most responses are over 90° from their means; if they are the orientations of crystals, "
+        "give their symmetry, such as symmetry='cubic' (--symmetry)"
     )
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import frame_of_rows
 from geosphreg.geometry._groups import DIRECTIONS, Group
@@ -10,7 +9,7 @@ from geosphreg.geometry._riemannian import exp
 from geosphreg.inference.uncertainty._regions import Region
 from geosphreg.plotting._axis import axes_of
 from geosphreg.tables._direction import Direction
-from geosphreg.tables._encodings import HALF_TURN, write_direction
+from geosphreg.tables._encodings import other_way, write_direction
 
 
 class Writer:
@@ -34,19 +33,10 @@ class Writer:
         return self._nearest(self.written(vectors), reference)
 
     def _nearest(self, written: Array, reference: Array) -> Array:
-        usual, other = (self._turned(k, reference) for k in (written, self._other_way(written)))
+        ways = written, other_way(self._direction, written)
+        usual, other = (self._turned(each, reference) for each in ways)
         gaps = [np.abs(each - reference).sum(axis=-1) for each in (usual, other)]
         return np.where((gaps[0] <= gaps[1])[..., None], usual, other)
-
-    def _other_way(self, written: Array) -> Array:
-        """The same points in other numbers, for the kinds that have two ways to write them."""
-        kind, order = self._direction.kind, self._direction.order or "xyz"
-        half = HALF_TURN[self._direction.units or "degrees"]
-        if kind in ("strikedip", "dipdir"):
-            return written * [1, -1] + half
-        if kind == "euler":
-            return written * [1, -1, 1] + [half, half * (order[0] != order[2]), half]
-        return written - 2 * half * unit(written + 1e-150) if kind == "rotvec" else written
 
     def _turned(self, values: Array, reference: Array) -> Array:
         columns = [a.near(values[..., j], reference[..., j]) for j, a in enumerate(self.axes)]
@@ -60,13 +50,17 @@ class Writer:
         return anchor - turns * ((highest > turns) & (anchor > turns / 2))
 
     def path(self, vectors: Array, anchor: Array) -> Array:
-        """A continuous writing of `vectors` (m, p), whose middle is near `anchor`."""
+        """A continuous writing of `vectors` (m, p), near `anchor`, and mostly the usual one."""
         path, middle = self.written(vectors), len(vectors) // 2
         path[middle] = self._nearest(path[middle], anchor)
         for step, stop in ((1, len(vectors)), (-1, -1)):
             for i in range(middle + step, stop, step):
                 path[i] = self._nearest(path[i], path[i - step])
-        return path
+        other = other_way(self._direction, path)
+        other += self._turned(other[middle], anchor) - other[middle]
+        written = self.written(vectors)
+        usual = [np.isclose(each, self._turned(written, each)).mean() for each in (path, other)]
+        return other if usual[1] > usual[0] else path
 
     def shadows(self, region: Region, means: Array, path: Array) -> tuple[Array, Array]:
         """The least and the greatest value (m, k) that each column takes in each region.

@@ -32,7 +32,7 @@ from geosphreg.terms._correlation import places_among
 
 #: The responses that are drawn.
 _MOST = 600
-_BANDS = ("auto", "confidence", "prediction")
+_BANDS, _PLANES = ("auto", "confidence", "prediction"), ("strikedip", "dipdir")
 
 
 def field(
@@ -50,8 +50,9 @@ def field(
     """Draw the fitted direction on a grid over two covariates, as it is seen from above.
 
     A direction is an arrow, and an axis a bar. A bearing or a geological direction has north at the
-    top; any other has its first coordinate to the right. What is steep looks short. Each fan holds
-    the azimuths of the region at its place. The responses are drawn as they were observed.
+    top; any other has its first coordinate to the right. What is steep looks short. A plane is
+    drawn by its strike, which is short if it lies flat. Each fan holds the azimuths of the region
+    at its place. The responses are drawn as they were observed.
 
     Parameters
     ----------
@@ -111,6 +112,7 @@ def field(
     _glyphs(ax, own, observed * size * 0.6, is_axial, color=BLUE, alpha=0.5, zorder=2, width=0.7)
     _glyphs(ax, places, seen(means) * size, is_axial, color=RED, zorder=4, width=1.3)
     name = "kriged mean" if estimate.spec.dependence and band != "confidence" else "fitted mean"
+    name += "'s strike" * (getattr(design.response, "kind", "") in _PLANES)
     handles: list[Any] = [Line2D([], [], color=BLUE, alpha=0.5, label="response")]
     handles += [Line2D([], [], color=RED, label=name)]
     if region is not None:
@@ -139,10 +141,9 @@ def _view_from_above(estimate: SphericalEstimate, pole: ArrayLike) -> Callable[[
         return lambda q: (to_matrix(q).reshape(-1, 3, 3) @ own)[:, :2]
     if design.y.shape[1] > 3:
         raise InputError(f"fit: this needs p = 2 or 3, or rotations, but p = {design.y.shape[1]}")
-    is_compass = points_down(estimate) or getattr(design.response, "kind", "") in (
-        "bearing",
-        "hours",
-    )
+    if (kind := getattr(design.response, "kind", "")) in _PLANES:
+        return lambda y: y[:, :2] * [1, -1]
+    is_compass = points_down(estimate) or kind in ("bearing", "hours")
     return lambda y: y[:, [1, 0] if is_compass else [0, 1]]
 
 

@@ -91,7 +91,7 @@ def pole_figure(
             label = f"{100 * region.level:g}% {region.kind} region"
             view.curves(panel, _outlines(region, own), color=RED, linewidth=0.8, label=label)
         text = " ".join(f"{entry:.3g}" for entry in pole)
-        panel.set_title(f"{{{text}}}" if is_crystal else f"body's ({text})", size="medium")
+        panel.set_title(f"{{{text}}}" if usual else f"body's ({text})", size="medium")
     note_thinning(axes[0], len(y), n)
     if shades is not None:
         colour_bar(list(axes), dots, colour)
@@ -111,7 +111,7 @@ def _rows(
         raise InputError("fit: its response is no rotation; for axes, see stereonet")
     if estimate and symmetry is not None:
         raise InputError("symmetry: a fit is drawn with its own")
-    y = estimate.design.y if estimate else _checks.directions("fit", fit, 4)
+    y = estimate.design.y if estimate else _checks.rotations("fit", fit)
     rows, shades = thinned(len(y)), shades_of(colour, len(y))
     given = ROTATIONS if symmetry is None else Group.of(symmetry)
     means = estimate.mean(estimate.design.all_data.take(rows)) if estimate else None

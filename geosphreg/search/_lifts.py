@@ -41,7 +41,12 @@ class _Graph(NamedTuple):
     def roughness(self, points: Array, group: Group = DIRECTIONS) -> float:
         """The sum of the chords, in which one long jump counts for less than several short ones."""
         ranks = 1 + np.arange(self.neighbours.shape[1])
-        return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks**2)), 5)
+        return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks)), 5)
+
+    def misfit(self, points: Array) -> float:
+        """The sum of the chords to the mean of each one's neighbours. A steady turn adds little."""
+        means = unit(points[self.neighbours].sum(axis=1) + 1e-9 * points)
+        return round(float(np.linalg.norm(points - means, axis=1).sum()), 5)
 
 
 def _best_graph(spec: Specification, rows: Data, points: Array) -> _Graph:
@@ -74,7 +79,7 @@ def lifted(spec: Specification, data: Data, means: Array | None = None) -> Data:
         points = unit(group_sums(group.nearest(y, points[data.places]), data.places))
     graph = _best_graph(spec, data.take(firsts), points)
     trials = group.nearest(points, centre), _unwrapped(graph, points, centre, group)
-    best = min(trials, key=graph.roughness)
+    best = min(trials, key=graph.misfit)
     y = group.nearest(y, best[data.places]).T
     if means is not None:
         images = [sign * each for each in group.images(y) for sign in (1, -1)]

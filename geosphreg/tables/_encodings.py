@@ -8,6 +8,7 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
+from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
 from geosphreg.geometry._groups import Group
@@ -110,8 +111,21 @@ def coordinate_changes(
     if direction is None or direction.kind == "rotation":
         return dict(zip(names, (after - before).T, strict=True))
     old, new = write_direction(direction, before), write_direction(direction, after)
-    changes = {name: new[name] - old[name] for name in old}
-    for name, units in zip(old, column_units(direction), strict=False):
+    first, last = (np.column_stack(list(each.values())) for each in (old, new))
+    changes = np.array([last, other_way(direction, last)]) - first
+    for j, units in enumerate(column_units(direction)):
         half = HALF_TURN[units]
-        changes[name] = (changes[name] + half) % (2 * half) - half
-    return changes
+        changes[..., j] = (changes[..., j] + half) % (2 * half) - half
+    sizes = np.abs(changes).sum(axis=-1)
+    return dict(zip(old, np.where(sizes[0] <= sizes[1], *changes.mT), strict=True))
+
+
+def other_way(direction: Direction, written: Array) -> Array:
+    """The same points (..., k) in other numbers, for the kinds that have two ways to write them."""
+    kind, order = direction.kind, direction.order or "xyz"
+    half = HALF_TURN[direction.units or "degrees"]
+    if kind in ("strikedip", "dipdir"):
+        return written * [1, -1] + half
+    if kind == "euler":
+        return written * [1, -1, 1] + [half, half * (order[0] != order[2]), half]
+    return written - 2 * half * unit(written + 1e-150) if kind == "rotvec" else written.copy()

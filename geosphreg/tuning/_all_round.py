@@ -8,6 +8,7 @@ from geosphreg._data import Data
 from geosphreg._typing import Array
 from geosphreg.families._mixture import Mixing, core_family
 from geosphreg.geometry._frames import principal_axes
+from geosphreg.geometry._sphere import on_side_of
 from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import mean_at
@@ -27,6 +28,11 @@ def is_all_round(data: Data, are_axes: bool = False) -> bool:
 def are_many_far(cosines: Array, data: Data, are_axes: bool) -> bool:
     is_far = cosines**2 < 0.5 if are_axes else cosines < 0
     return bool(np.average(is_far, weights=data.weights) > _FAR + _STRAYS / data.n)
+
+
+def on_one_side(data: Data) -> Data:
+    """Axes on the side of their principal one, so that no knot or start depends on a sign."""
+    return data.with_response(on_side_of(data.y, principal_axes(data.y, data.weights)[:, :1]))
 
 
 def wanders(params: Parameters, data: Data) -> bool:

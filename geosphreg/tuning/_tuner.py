@@ -25,7 +25,14 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
-from geosphreg.tuning._all_round import are_many_far, for_lift, is_all_round, wanders, with_symmetry
+from geosphreg.tuning._all_round import (
+    are_many_far,
+    for_lift,
+    is_all_round,
+    on_one_side,
+    wanders,
+    with_symmetry,
+)
 from geosphreg.tuning._concentration import with_kappa_processes
 from geosphreg.tuning._copies import without_copies
 from geosphreg.tuning._dependence import settled
@@ -78,6 +85,8 @@ def tuned(
         rows = lifted(spec, data, None if start is None else mean_at(start.link, data))
         plain = tuned(for_lift(spec, rows), rows, seed, pool, n_starts, start)
         return with_symmetry(*plain, spec, data)
+    if spec.mixing.group and any(link._is_axial for link in (first, *links)):
+        data = on_one_side(data)
     with one_thread(), np.errstate(all="ignore"):
         rows = without_copies(data) if spec.processes else data
         priors = Priors(replace(spec.with_link(first), margin=None), rows)
@@ -109,9 +118,7 @@ def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) 
         are_axes = link._is_axial or bool(dependence and dependence.group)
         if spec.link._is_axial or is_all_round(rows, are_axes):
             rival = Priors(spec.with_link(link), priors.data)
-            # The scatter about `best` depends on the signs that its search began with.
-            first = _searched(rival, 0, Pool(), 1, None) if link._is_axial else best
-            if own := _going_round(rival, first) if dependence else first:
+            if own := _going_round(rival, best) if dependence else best:
                 yield _with_processes(rival, [own], own)
 
 
@@ -123,6 +130,9 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     """
     plain = candidate._replace(params=changed(candidate.params, _correlated=None))
     spec, dependence = priors.spec, cast(Dependence, priors.spec.dependence)
+    if spec.mixing.robust:  # a mean without smooths takes parts of the way for outliers
+        apart = Priors(replace(spec, dependence=None), priors.data)
+        candidate = plain = plain._replace(params=_with_processes(apart, [plain], plain)[1])
     for budget in (_STIFF * spec.width, spec.budget):
         own = _learnt(Priors(replace(spec, budget=budget), priors.data), [plain])
         rows = unmixed(start := changed(cast(_Model, own)[1], _correlated=None), priors.sample)[1]

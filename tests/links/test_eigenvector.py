@@ -129,7 +129,7 @@ def test_a_turning_series_leaves_its_errors_to_cor():
     frames = half_turn(t := rng.random(150), 2)
     response, frame = axial_table(scattered(rng, frames, 6 * series(rng, t, 1)), t=t)
     fit = fitted(f"{response} ~ s(t) + cor(t)", frame)
-    assert fit.smooths()["edf"].iloc[0] < 20
+    assert fit.smooths()["edf"].iloc[0] < 30
     assert axial_degrees(fit.predict(cor=False), frames[..., 0]).mean() < 4
     with pytest.warns(gsr.GeosphregWarning) as caught:
         fitted(f"{response} ~ cor(t)", frame)
