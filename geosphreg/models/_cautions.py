@@ -80,7 +80,7 @@ def cautions(fit: AnyFit) -> list[str]:
         *_uncentred_slopes(estimate),
         _link_advice(estimate),
         _quaternion_advice(estimate),
-        _crystal_advice(estimate),
+        crystal_advice(estimate),
         wandering_advice(estimate),
         turning_advice(estimate),
         _tails_advice(estimate),
@@ -170,7 +170,7 @@ def turning_advice(fit: SphericalEstimate) -> str | None:
     )
 
 
-def _crystal_advice(fit: SphericalEstimate) -> str | None:
+def crystal_advice(fit: SphericalEstimate) -> str | None:
     if fit.design.group != ROTATIONS or fit.status is Status.FAILED:
         return None
     rows = fit.innovations.head(_ROWS)

@@ -41,6 +41,7 @@ from geosphreg.links._projected_mobius import GainedLink
 from geosphreg.links._smooth import parametric_part
 from geosphreg.models._base import Regression, marked_frame, warn_of
 from geosphreg.models._cautions import (
+    crystal_advice,
     dependence_advice,
     mixture_advice,
     overflow_doubt,
@@ -385,7 +386,8 @@ class SphericalRegression(Regression):
         is_refit = isinstance(start, Fit) and fit.search is None
         if not is_refit and (symptom := mixture_advice(estimate) or precision_doubt(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
-        for advice in () if is_refit else (dependence_advice, wandering_advice, turning_advice):
+        checks = dependence_advice, crystal_advice, wandering_advice, turning_advice
+        for advice in () if is_refit else checks:
             if symptom := advice(estimate):
                 warnings.warn(symptom, InferenceWarning, stacklevel=2)
         if not is_refit and (symptom := overflow_doubt(estimate)):

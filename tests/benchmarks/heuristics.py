@@ -9,6 +9,8 @@ _CONFORMAL, _JACKKNIFE = (
     f"inference/uncertainty/_{name}.py" for name in ("conformal", "jackknife")
 )
 _GEODESIC, _DEPENDENT = "links/test_geodesic.py", "models/test_dependent_rows.py"
+_LIFTS, _ROUND, _LIFTED = "search/_lifts.py", "tuning/_all_round.py", "search/test_lifts.py"
+_ROTATIONS, _AXES = "models/test_rotations.py", "links/test_eigenvector.py"
 
 HEURISTICS = {
     "search": {
@@ -159,7 +161,7 @@ HEURISTICS = {
             "terms/test_invariance.py",
         ),
         "a least precision": ("priors/_links.py", "_PRECISION = 0.25", "_PRECISION = 0", "io"),
-        "held memberships": (_TUNER, "if spec.mixing.robust:", "if False:", "priors"),
+        "held memberships": (_TUNER, "if spec.mixing.robust:\n", "if False:\n", "priors"),
         "the determinant in the slopes of kappa": (
             "tuning/_priors.py",
             "on_slopes or self.on_slopes",
@@ -257,5 +259,15 @@ HEURISTICS = {
             "SHORT = 1e-9",
             "likelihood/test_dependence.py",
         ),
+        "a lift about one centre": (_LIFTS, "min(trials, key=graph.misfit)", "trials[1]", _LIFTED),
+        "choosing a lift's terms": (_LIFTS, "len(blocks), 1e-4)", "len(blocks), 1.0)", _LIFTED),
+        "near neighbours first": (_LIFTS, "* (1 + np.arange(k))", "", _LIFTED),
+        "bridges over gaps": (_LIFTS, "_BRIDGES = 500", "_BRIDGES = 1", _LIFTED),
+        "the projected link for rotations": (_ROUND, "[is_distorted:]", "", _ROTATIONS),
+        "more functions for rotations": ("models/_options.py", "= 1600", "= 600", _ROTATIONS),
+        "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
+        "a stiff smooth first": (_TUNER, "_STIFF = 4", "_STIFF = 400", _AXES),
+        "no rough smooth beside cor": (_PROCESSES, "del self._orders[ORDERS[0]]", "pass", _AXES),
+        "outliers from a smooth": (_TUNER, "if spec.mixing.robust:  #", "if False:  #", _ROTATIONS),
     },
 }

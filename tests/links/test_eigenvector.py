@@ -136,6 +136,13 @@ def test_a_turning_series_leaves_its_errors_to_cor():
     assert any("nearer another image of their mean" in str(each.message) for each in caught)
 
 
+def test_a_plane_that_passes_the_vertical_changes_its_dip_alone():
+    noise, is_late = np.random.default_rng(0).normal(size=(2, 40)), np.arange(40) % 2 == 1
+    frame = pd.DataFrame({"strike": 30 + 180 * is_late + noise[0], "dip": 75 + noise[1]})
+    effect = fitted("strikedip(strike, dip) ~ late", frame.assign(late=is_late)).effects().iloc[0]
+    assert_allclose(effect[["degrees", "delta_strike", "delta_dip"]], [30, 0, 30], atol=1)
+
+
 def test_the_link_needs_axes_and_no_base():
     response, frame, _ = loop(3)
     with pytest.raises(gsr.InputError, match="have no sign; give symmetry='axial'"):

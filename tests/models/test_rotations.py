@@ -213,6 +213,27 @@ def test_a_turn_that_the_link_cannot_follow_is_named():
     assert effect["lower"] < 3 < effect["upper"] and effect["body_x"] > 0.98
 
 
+def test_a_turn_is_named_where_oval_errors_would_shrink_it():
+    rng, is_on = np.random.default_rng(0), np.arange(300) % 2 == 1
+    means = turn(np.outer(30 * np.sin(7 * (t := rng.random(300))), [1, 0, 0]))
+    y = means * turn(np.outer(is_on, [0, 0, 5])) * turn(rng.normal(0, [0.5, 0.5, 2.5], (300, 3)))
+    with pytest.warns(gsr.InferenceWarning, match=r"as in s\(t, by=on\)"):
+        fitted("s(t) + on", table(rng, y, t=t, on=is_on))
+
+
+def test_a_robust_series_keeps_the_rows_that_are_far_from_its_centre():
+    frame, means = sample(200, 500, sizes=(1, 1, 1))
+    frame.loc[:9, Q] = rows(Rotation.random(10, rng=0))
+    fit = fitted("s(t, k=20) + cor(t)", frame, robust=True, family="vmf")
+    assert degrees(fit.predict(cor=False), means).mean() < 1
+
+
+def test_crystals_without_their_symmetry_are_named():
+    with pytest.warns(gsr.GeosphregWarning) as caught:
+        fitted("1", sample(total=0, group="O")[0], family="vmf")
+    assert any("give their symmetry" in str(each.message) for each in caught)
+
+
 def sensors(n=40, spread=60):
     rng = np.random.default_rng(0)
     A, B, R = *Rotation.random(2, rng=rng), turn(rng.normal(0, spread, (n, 3)))
@@ -241,13 +262,11 @@ def test_a_crystal_is_aligned_up_to_its_images():
     assert degrees(fit.link.a, A) < 1 and degrees(fit.link.b, B, "mmm") < 1
 
 
-@quietly
-def test_sensors_that_turn_about_one_axis_have_no_regions():
+def test_sensors_that_turn_about_one_axis_are_refused():
     R = turn(np.outer(np.linspace(0, 200, 30), [0, 0, 1]))
     y = turn([10, 20, 30]) * R * turn(np.random.default_rng(0).normal(size=(30, 3)))
-    fit = gsr.SphericalRegression(y, R, link="alignment", family="vmf").fit()
-    with pytest.raises(gsr.InputError, match="R must turn about two axes"):
-        gsr.alignment_region(fit)
+    with pytest.raises(gsr.InputError, match="xs: the rotations all turn about one axis"):
+        gsr.SphericalRegression(y, turn([0, 50, 0]) * R, link="alignment").fit()
 
 
 def test_a_rotation_is_a_covariate_of_any_response_in_degrees():

@@ -32,7 +32,24 @@ def test_angles_run_on_through_their_singularities(somersault, coordinates):
     path = axes[1].lines[0].get_ydata()
     assert_allclose(abs(path - path[0]), np.linspace(0, 200, len(path)), atol=0.5)
     band = axes[1].collections[-1].get_paths()[0].vertices
-    assert 0.005 < np.ptp(band[band[:, 0] == 0, 1]) < 0.2
+    radii = np.degrees(gsr.confidence_region(somersault, pd.DataFrame({"t": [0.0]})).radii)
+    assert np.ptp(band[band[:, 0] == 0, 1]) == pytest.approx(2 * radii.mean(), rel=0.05)
+
+
+def test_a_body_that_loops_is_drawn_upright_for_most_of_its_way():
+    rng, pitch = np.random.default_rng(0), 360 / (1 + np.exp(20 * (0.5 - T)))
+    rotations = turn(np.outer(pitch, [0, 1, 0])) * turn(rng.normal(0, 0.3, (80, 3)))
+    yaw = plotting.curve(fitted(f"{QUATERNION} ~ s(t)", table(rng, rotations, t=T)))[0].lines[0]
+    assert np.cos(np.radians(yaw.get_ydata()[[0, -1]])).min() > 0.99
+
+
+def test_a_field_of_planes_shows_their_strike():
+    u, v, noise = np.random.default_rng(0).normal(size=(3, 40))
+    frame = pd.DataFrame({"u": u, "v": v, "strike": 30 + noise, "dip": 60 + noise[::-1]})
+    ax = plotting.field(fitted("strikedip(strike, dip) ~ u + v", frame, symmetry="axial"), n=2)
+    bar = [each for each in ax.collections if isinstance(each, LineCollection)][1].get_segments()[0]
+    assert np.degrees(np.arctan2(*(bar[1] - bar[0]))) % 180 == pytest.approx(30, abs=2)
+    assert "fitted mean's strike" in key_of(ax)
 
 
 def test_an_axis_runs_on_and_its_labels_wrap_at_half_a_circle():

@@ -47,6 +47,18 @@ def test_the_shift_is_enough_and_no_more(rng, size, lowest, previous):
         assert decrement == pytest.approx(gradient @ solved / 2)
 
 
+@pytest.mark.parametrize("lowest", [5, -40, -3000])
+def test_a_large_hessian_is_factorised_as_a_small_one_is(rng, lowest, monkeypatch):
+    hessian, gradient, found = symmetric(rng, 21, lowest), rng.normal(size=21), []
+    for large in (22, 21):
+        monkeypatch.setattr(_dense, "_LARGE", large)
+        factor, solved = _dense.room_for_factor(21), gradient.copy()
+        numbers = _dense.precondition(hessian, gradient, 0.0, factor)
+        _dense.solve(factor, solved)
+        found.append([*numbers, *solved, _dense.decrement(hessian, 2.0, gradient)])
+    assert found[1] == pytest.approx(found[0])
+
+
 @given(generators, st.integers(5, 40), st.floats(-100, 10), st.floats(-3, 2))
 def test_truncated_cg_is_pymanopts(rng, size, lowest, exponent):
     hessian, gradient, factor = (

@@ -84,6 +84,14 @@ def test_what_is_no_rotation_is_refused(text, values, message):
         read(text, values)
 
 
+def test_the_names_of_quaternions_are_read_outside_a_formula_too():
+    frame = pd.DataFrame(np.eye(4).repeat(3, axis=0), columns=["qx", "qy", "qz", "qw"])
+    with pytest.raises(gsr.InputError, match=r"y: .* quaternion\(qw, qx, qy, qz\)"):
+        gsr.SphericalRegression(frame, symmetry="cubic")
+    with pytest.raises(gsr.InputError, match="b: the scalar comes first"):
+        misorientation([1, 0, 0, 0], frame)
+
+
 def test_a_roll_about_z_is_doubted():
     with pytest.warns(gsr.DataWarning, match="turns the roll about z"):
         read("euler[ZYX]:roll,pitch,yaw", [[10, 20, 30]])
