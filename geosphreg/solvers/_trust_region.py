@@ -122,6 +122,8 @@ class _Driver(TrustRegions):
         theta: float, kappa: float, least: int, most: int,
     ) -> tuple[Array, Array, int, int]:  # fmt: skip
         factor, step, H_step = point.preconditioner.factor, gradient.copy(), gradient.copy()
+        if point.work.iterations >= _SLOW and point.preconditioner.shift == LEAST_SHIFT:
+            most *= 10  # each flat direction that the shift damps takes an iteration of its own
         ended = truncated_cg(
             point.hessian, factor, gradient, radius, theta, kappa, most, step, H_step
         )

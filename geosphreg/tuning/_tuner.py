@@ -112,10 +112,10 @@ def tuned(
 def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Model]:
     """The model under each of the `links`, if the rows lie where the first may not follow them."""
     spec, dependence = priors.spec, priors.spec.dependence
-    # A link that cannot follow axes round takes some of them for outliers.
-    rows = priors.sample if spec.mixing.group else unmixed(best.params, priors.sample)[1]
     for link in links:
         are_axes = link._is_axial or bool(dependence and dependence.group)
+        # A link that cannot follow axes round takes some of them for outliers.
+        rows = priors.sample if are_axes else unmixed(best.params, priors.sample)[1]
         if spec.link._is_axial or is_all_round(rows, are_axes):
             rival = Priors(spec.with_link(link), priors.data)
             if own := _going_round(rival, best) if dependence else best:

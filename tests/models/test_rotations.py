@@ -313,4 +313,5 @@ def test_options_that_do_not_suit_are_refused(formula, options, message):
 
 def test_a_fine_instrument_is_followed_to_its_own_precision():
     frame, means = sample(100, 60, sizes=(0.02, 0.02, 0.02))
-    assert degrees(fitted("s(t)", frame).predict(), means).max() < 0.05
+    assert (fit := fitted("s(t)", frame)).converged
+    assert degrees(fit.predict(), means).max() < 0.05

@@ -48,7 +48,8 @@ def test_the_shift_is_enough_and_no_more(rng, size, lowest, previous):
 
 
 @pytest.mark.parametrize("lowest", [5, -40, -3000])
-def test_a_large_hessian_is_factorised_as_a_small_one_is(rng, lowest, monkeypatch):
+def test_a_large_hessian_is_factorised_as_a_small_one_is(lowest, monkeypatch):
+    rng = np.random.default_rng(0)
     hessian, gradient, found = symmetric(rng, 21, lowest), rng.normal(size=21), []
     for large in (22, 21):
         monkeypatch.setattr(_dense, "_LARGE", large)

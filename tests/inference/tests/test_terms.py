@@ -194,7 +194,8 @@ def test_intervals_for_an_angle_cover_down_to_zero(length):
             return 0.01 * np.eye(3, 4)[:, None] * [[0], [1]]
 
     rng, hits, ends = np.random.default_rng(0), [], [Data.from_rows(1)] * 2
-    spec, design = SimpleNamespace(processes=(), penalty=None), SimpleNamespace(group=DIRECTIONS)
+    spec = SimpleNamespace(processes=(), penalty=None, link=gsr.LinkModel())
+    design = SimpleNamespace(group=DIRECTIONS)
     for chord in np.array([length, 0, 0]) + 0.01 * rng.normal(size=(200, 1, 3)):
         means = np.c_[chord * [[-0.5], [0.5]], np.full(2, np.sqrt(1 - np.sum(chord**2) / 4))]
         fit = SimpleNamespace(mean=lambda _, means=means: means, spec=spec, design=design)
