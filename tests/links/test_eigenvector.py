@@ -136,6 +136,17 @@ def test_a_turning_series_leaves_its_errors_to_cor():
     assert any("nearer another image of their mean" in str(each.message) for each in caught)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_an_idle_term_of_a_turning_series_is_tested_across_the_means(seed):
+    rng = np.random.default_rng(seed)
+    frames = half_turn(t := rng.random(120), 3)
+    y = scattered(rng, frames, 6 * series(rng, t, 2))
+    response, frame = axial_table(y, t=t, idle=rng.normal(size=120))
+    fit = fitted(f"{response} ~ s(t, period=1) + idle + cor(t)", frame, family="vmf")
+    test = gsr.anova(fit).loc["idle"]
+    assert test["df"] == 2 and test["pvalue"] > 0.01
+
+
 def test_a_plane_that_passes_the_vertical_changes_its_dip_alone():
     noise, is_late = np.random.default_rng(0).normal(size=(2, 40)), np.arange(40) % 2 == 1
     frame = pd.DataFrame({"strike": 30 + 180 * is_late + noise[0], "dip": 75 + noise[1]})

@@ -216,11 +216,13 @@ def _tangents(model: Linearised, without: Array, leverage: float) -> Array:
     """The axes (n, k, p) along which a predictor turns the means that are fitted `without` a term.
 
     Along the mean itself it changes only the scatter, unless it reverses means by three
-    standard errors, which follow from a typical row's `leverage`.
+    standard errors, which follow from a typical row's `leverage`. What is new in a dependent row
+    does not show its mean, so the fit's own is used.
     """
     if isinstance(model, InPlanes):
         return carried_axes(model.data.y_frame, model.poles.T)
-    m, others = model.predictor.T, unit(without + 1e-150)
+    m = model.predictor.T
+    others = unit((without if model.kriging is None else m) + 1e-150)
     is_reversed = np.vecdot(m, others) < -np.sqrt(min(9 * leverage, 1) * model.further)
     if is_reversed.mean() > REVERSED:
         return np.broadcast_to(model.axes, (len(m), *model.axes.shape))
