@@ -18,7 +18,7 @@ import geosphreg as gsr
 from geosphreg.geometry import misorientation
 from tests import reference, turning
 from tests.benchmarks.coverage import by_design, replicated, run_parts
-from tests.benchmarks.report import begin, duration, header, row, timed
+from tests.benchmarks.report import duration, header, row, timed
 from tests.turning import QUATERNION, Q, rows, table, tumbling, turn
 
 fitted = gsr.SphericalRegression.from_formula
@@ -166,7 +166,6 @@ def flights():
 
 
 def grain(terms, n=100_000):
-    begin()
     u, v = (rng := np.random.default_rng(0)).uniform(0, 1, (2, n))
     means = turn([40, 10, -70]) * turn(np.column_stack([100 * u, 20 * np.sin(4 * v), 30 * u * v]))
     means = means if "s(" in terms else means[[0] * n]
