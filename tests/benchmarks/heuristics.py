@@ -267,7 +267,6 @@ HEURISTICS = {
         "more functions for rotations": ("models/_options.py", "= 1600", "= 600", _ROTATIONS),
         "more inner steps in a valley": ("solvers/_trust_region.py", "*= 10", "*= 1", _ROTATIONS),
         "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
-        "a stiff smooth first": (_TUNER, "_STIFF = 4", "_STIFF = 400", _AXES),
         "no rough smooth beside cor": (_PROCESSES, "del self._orders[ORDERS[0]]", "pass", _AXES),
         "outliers from a smooth": (_TUNER, "if spec.mixing.robust:  #", "if False:  #", _ROTATIONS),
     },

@@ -228,6 +228,16 @@ def test_a_robust_series_keeps_the_rows_that_are_far_from_its_centre():
     assert degrees(fit.predict(cor=False), means).mean() < 1
 
 
+def test_a_robust_series_finds_its_outliers_from_a_smooth():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 250)
+    angles = np.column_stack([800 * t, 100 * np.sin(7 * t), 15 * np.sin(30 * t)])
+    means = Rotation.from_euler("ZYX", angles, degrees=True)
+    frame = table(rng, means * turn(rng.normal(0, 2, (250, 3))), t=t)
+    frame.loc[::20, Q] = rows(Rotation.random(13, rng=rng))
+    fit = fitted("s(t, k=30) + cor(t)", frame, robust=True, family="vmf")
+    assert degrees(fit.predict(cor=False), means).mean() < 1.2
+
+
 def test_crystals_without_their_symmetry_are_named():
     with pytest.warns(gsr.GeosphregWarning) as caught:
         fitted("1", sample(total=0, group="O")[0], family="vmf")
