@@ -11,7 +11,7 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import group_sums, unit
 from geosphreg._typing import Array
-from geosphreg.geometry._groups import DIRECTIONS, Group
+from geosphreg.geometry._groups import Group
 from geosphreg.geometry._rotations import between, product
 from geosphreg.likelihood._specification import Specification
 
@@ -33,13 +33,13 @@ class _Graph(NamedTuple):
         count = min(_NEIGHBOURS + 1, len(x))
         return cls(x, KDTree(x).query(x, count)[1].reshape(-1, count)[:, 1:])
 
-    def gaps(self, points: Array, group: Group = DIRECTIONS) -> Array:
-        """1 - cos (m, k) from each of the `points` to its neighbours', or their nearest images."""
+    def gaps(self, points: Array, group: Group) -> Array:
+        """1 - cos (m, k) from each of the `points` to the nearest images of its neighbours'."""
         own = points[:, None]
         return np.maximum(1 - np.vecdot(own, group.nearest(points[self.neighbours], own)), 0)
 
-    def roughness(self, points: Array, group: Group = DIRECTIONS) -> float:
-        """The sum of the chords, in which one long jump counts for less than several short ones."""
+    def roughness(self, points: Array, group: Group) -> float:
+        """The sum of the chords to those images, in which nearer neighbours count for more."""
         ranks = 1 + np.arange(self.neighbours.shape[1])
         return round(float(np.sum(np.sqrt(self.gaps(points, group)) / ranks)), 5)
 

@@ -53,7 +53,8 @@ def for_lift(spec: Specification, rows: Data) -> Specification:
     A smooth, or the levels of wide rotations, leave out the Möbius link. It would distort them, and
     its linear model errs by more than a fine instrument does.
     """
-    is_distorted = any(term.n_lengths or is_all_round(rows, True) for term in spec.processes)
+    has_smooth = any(term.n_lengths for term in spec.processes)
+    is_distorted = has_smooth or (bool(spec.processes) and is_all_round(rows, are_axes=True))
     family = Mixing(robust=spec.mixing.robust).around(core_family(spec.family))
     return replace(spec, family=family, choices=spec.choices[is_distorted:])
 

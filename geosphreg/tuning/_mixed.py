@@ -22,10 +22,8 @@ class MixedModels:
     """Builds the marginal likelihoods of a model with these `terms`, for any of its rows."""
 
     def __init__(self, terms: Sequence[Process], priors: Priors) -> None:
-        self.priors, self._share = (
-            priors,
-            share_of_basis(terms, priors.spec.budget // priors.spec.width),
-        )
+        self.priors = priors
+        self._share = share_of_basis(terms, priors.spec.budget // priors.spec.width)
         kernels = [term.kernel(priors.data) for term in terms]
         levels = [Levels(each, 1.0) for each in kernels if isinstance(each.term, RandomEffect)]
         #: The smooths' kernels, of whose length scales the hyperparameters give multiples.

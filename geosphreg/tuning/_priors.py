@@ -175,15 +175,15 @@ class Priors:
         Any smooths of that link have `edf` degrees of freedom. `known` is a typical row's variance.
         """
         link, spec, sample = params.link, self.spec, self.sample
-        centre = unit(
-            sample.weights @ (means := mean_at(link, sample)) + 1e-6 * sample.y_frame[:, 0]
-        )
-        centre = principal_axes(means.T, sample.weights)[:, 0] if spec.link._is_axial else centre
+        means = mean_at(link, sample)
+        if spec.link._is_axial:
+            centre = principal_axes(means.T, sample.weights)[:, 0]
+        else:
+            centre = unit(sample.weights @ means + 1e-6 * sample.y_frame[:, 0])
         known = self.data.typical_known if known is None else known
         components = [*self._as_asked(strengths, known), *self._on_effects()]
-        components += [
-            BasePrior(self._strength(BasePrior.usual), centre)
-        ] * spec.axes.has_free_frame
+        if spec.axes.has_free_frame:
+            components.append(BasePrior(self._strength(BasePrior.usual), centre))
         # A short vector can turn at no cost, so as to lay a long error through its row.
         floor = _ROUNDER * edf * wideness(link, sample) ** 2 * bool(link._projection)
         components += [ShapePrior(self._strength(ShapePrior.usual) + floor, floor)]
