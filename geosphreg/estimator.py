@@ -14,6 +14,7 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._options import checked_mixing
 from geosphreg.models._spherical import SphericalRegression
 from geosphreg.tables._frames import as_pandas, is_frame
+from geosphreg.tables._marks import NaValues, with_gaps
 
 __all__ = ["SphericalRegressor"]
 
@@ -39,6 +40,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         ``"depth + s(x, y)"`` or ``"speed + cor(t)"``. The columns of an array are called x0, x1
         and so on. The default link may then give way to the projected one, as in
         `SphericalRegression.from_formula`; ``link=Mobius()`` keeps it.
+    na_values, missing
+        As for `SphericalRegression.from_frame`, in the columns of X.
 
     Attributes
     ----------
@@ -66,6 +69,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         symmetry: Any = None,
         robust: bool = False,
         formula: str | None = None,
+        na_values: NaValues = None,
+        missing: str = "raise",
     ) -> None:
         self.spherical = spherical
         self.link = link
@@ -82,6 +87,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         self.symmetry = symmetry
         self.robust = robust
         self.formula = formula
+        self.na_values = na_values
+        self.missing = missing
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -92,8 +99,9 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         return hasattr(self, "fit_")
 
     def _split(self, X: Any, reset: bool, index: Any = None) -> tuple[Any, Any]:
-        X = validate_data(self, X, reset=reset)
+        marked = self._table(X, reset)
         names, wanted = list(getattr(self, "feature_names_in_", [])), self.spherical
+        X = marked.to_numpy(float, na_value=np.nan)
         wanted = range(_checks.count("spherical", wanted, 0)) if np.isscalar(wanted) else wanted
         columns = [names.index(column) if column in names else column for column in wanted]
         for column in columns:
@@ -101,17 +109,28 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
                 raise InputError(f"spherical: X has no column {column!r}")
         others = np.delete(np.arange(X.shape[1]), columns)
         blocks = [X[:, columns], X[:, others]]
-        if names and reset:
-            table = pd.DataFrame(X, index if np.shape(index)[:1] == X.shape[:1] else None, names)
+        if reset and (names or self.na_values is not None):
+            table = marked.set_axis(index) if np.shape(index)[:1] == X.shape[:1] else marked
             blocks = [table.iloc[:, columns], table.iloc[:, others]]
         xs, xe = (block if block.shape[1] else None for block in blocks)
         return xs, xe
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
-        """`X` as a data frame for a formula, which may read text too."""
-        if is_frame(table := as_pandas(X)):
-            return validate_data(self, table, reset=reset, skip_check_array=True)
-        return pd.DataFrame(validate_data(self, X, reset=reset)).add_prefix("x")
+        """`X` with the fitted names, since scikit-learn matches its columns by position."""
+        has_text = self.formula is not None
+        if has_text and is_frame(table := as_pandas(X)):
+            table = validate_data(self, table, reset=reset, skip_check_array=True)
+            names = table.columns
+        else:
+            finite = "allow-nan" if reset and self.missing == "drop" else True
+            kind = None if has_text else "numeric"
+            X = validate_data(self, X, reset=reset, dtype=kind, ensure_all_finite=finite)
+            table = pd.DataFrame(X).infer_objects()
+            names = getattr(self, "feature_names_in_", table.add_prefix("x").columns)
+        if reset:
+            self._names = list(names)
+        table = table.set_axis(self._names, axis=1)
+        return table if self.na_values is None else with_gaps(table, self.na_values)
 
     def _from_formula(
         self, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
@@ -158,7 +177,7 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         if hasattr(self, "fit_"):
             del self.fit_  # if this fit fails, the last one must not answer for it
         names = ("link", "family", "base", "axes", "standardize", "penalty", "symmetry", "robust")
-        options = {name: getattr(self, name) for name in names}
+        options = {name: getattr(self, name) for name in (*names, "missing")}
         if self.formula is not None:
             options["link"] = "auto" if self.link == "mobius" else self.link
             model = self._from_formula(X, y, sample_weight, options)

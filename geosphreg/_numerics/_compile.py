@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, update_wrapper
 from operator import attrgetter
+from pickle import UnpicklingError
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 from geosphreg._numerics import _cache
@@ -84,8 +85,13 @@ class Compiled:
         with _settings():
             if self._cached and _cache.folder():
                 dispatcher.enable_caching()
+            signature = tuple(_numba_type(kinds[k]) for k in kinds if k != "return")
             try:
-                dispatcher.compile(tuple(_numba_type(kinds[k]) for k in kinds if k != "return"))
+                try:
+                    dispatcher.compile(signature)
+                except (EOFError, UnpicklingError):  # a file of the cache is cut short or empty
+                    dispatcher.recompile()  # which forgets the cache
+                    dispatcher.compile(signature)
             except OSError:  # a full disk loses the cache, but not what was compiled
                 if not dispatcher.signatures:
                     raise

@@ -9,15 +9,18 @@ from geosphreg.families._registry import FAMILIES
 from geosphreg.geometry._groups import CRYSTALS
 from geosphreg.likelihood._parameters import AXES
 from geosphreg.links._registry import LINKS
+from geosphreg.tables._direction import TURNS
 
 _DIRECTIONS = """
-directions are written kind:columns, or with their units as in angle[radians]:theta
+directions are written kind:columns, or with their units as in angle[radians]:theta, or with
+the number of their units in a turn, as in bearing[period=36]:tens
   xyz:a,b,c          Cartesian columns of unit length, any number of them
   vector:a,b,c       the same, of any length
   composition:a,b,c  parts of a whole, mapped by square roots
   angle:theta        a point on the circle; predicted from -180 to 180
   bearing:theta      the same, predicted from 0 to 360; both take NNE and N40E
   hours:t            a time of day, such as 17:40 or 17.67
+  yearday:d          a time of year: a date, or a day from 1 to 366
   latlon:lat,lon     latitude and longitude; cells such as 12.5°S are understood
   radec:ra,dec       right ascension and declination
   polar:theta,phi    colatitude and azimuth
@@ -226,8 +229,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--groups", metavar="COLUMN", help="the site or subject, if rows share them")
     add(
         "--units",
-        choices=["degrees", "radians", "hours"],
-        help="default: degrees, unless they could be radians or hours",
+        choices=TURNS,
+        metavar="NAME",
+        help="%(choices)s; default: degrees, unless they could well be something else",
     )
     add(
         "--missing",

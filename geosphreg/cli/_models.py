@@ -53,9 +53,14 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
 
 def labels_of(coding: Coding) -> list[str]:
     """The columns that a model reads as text, even if they look like numbers."""
-    others = {
-        c for each in coding.variables if each.role in ("column", "direction") for c in each.columns
-    }
+    are_text = [
+        k
+        for k in coding.variables
+        if getattr(k.source, "form", "numbers") != "numbers" and k.levels
+    ]
+    others = coding.preparation.sources(
+        c for k in coding.variables if k not in are_text for c in k.columns
+    )
     return [name for name in coding.covariate_columns if name not in others]
 
 

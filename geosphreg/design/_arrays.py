@@ -14,6 +14,7 @@ from geosphreg.geometry._rotations import ENTRIES, as_covariate
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._kinds import QUATERNION
+from geosphreg.tables._marks import is_measured
 from geosphreg.tables._sentinels import suspect
 
 MAX_ROWS, MAX_COLUMNS = 10_000_000, 500
@@ -54,7 +55,7 @@ def checked_rows(
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
     if groups is not None:
-        tables["groups"] = group_codes(as_pandas(groups))[:, None]
+        tables["groups"] = group_codes(groups)[:, None]
     n = _common_length(tables)
     index = common_index({name: original[name] for name in tables})
     kept = np.ones(n, bool)
@@ -93,7 +94,7 @@ def checked_rows(
     default |= {"y": QUATERNION} if _checks.are_rotations(y) else {}
     default |= {"xs": ENTRIES} if _checks.are_rotations(xs) else {}
     if names is None:  # otherwise `from_frame` has checked the columns
-        _doubt_sentinels(tables, default, np.flatnonzero(kept))
+        _doubt_sentinels(tables, given, default, np.flatnonzero(kept))
     return {
         **{name: tables.get(name) for name in (*_BLOCKS, "weights", "groups", "precision", "cor")},
         "names": names or Names(*(default.get(name, ()) for name in _BLOCKS)),
@@ -133,10 +134,13 @@ def _listed(rows: Array, index: Any) -> str:
     return f"{'line' if index.name == 'line' else 'row'}{'s' * (len(labels) > 1)} {listed}"
 
 
-def _doubt_sentinels(tables: dict[str, Array], names: dict[str, Any], rows: Array) -> None:
+def _doubt_sentinels(
+    tables: dict[str, Array], given: dict[str, Any], names: dict[str, Any], rows: Array
+) -> None:
     for block in ("xe", "xk"):
         for j, name in enumerate(names.get(block, ())):
-            if (row := suspect(tables[block][:, j])) is not None:
+            is_declared = is_frame(given[block]) and is_measured(given[block].iloc[:, j])
+            if not is_declared and (row := suspect(tables[block][:, j])) is not None:
                 message = (
                     f"{block}: column {name!r}, row {rows[row]} holds {tables[block][row, j]:g}, "
                     "which looks like a mark for a missing value; if so, make it NaN"
@@ -155,6 +159,15 @@ def _table(name: str, values: Any) -> Array:
             f"{MAX_ROWS:,} by {MAX_COLUMNS} (rows are observations)"
         )
     return table
+
+
+def check_columns(count: int, subject: str) -> None:
+    """Refuse too many columns, before they are built."""
+    if count > MAX_COLUMNS:
+        raise InputError(
+            f"{subject} {min(count, 10**12):,} columns, past the size limit of {MAX_COLUMNS}; "
+            "a factor with many levels fits as a random effect, re(column)"
+        )
 
 
 def _common_length(tables: dict[str, Array]) -> int:
@@ -222,7 +235,10 @@ def group_codes(groups: Any) -> Array:
     """A number for each row's group, from 0 in order of appearance; NaN where it is missing."""
     import pandas as pd
 
-    labels = np.asarray(groups, dtype=None if hasattr(groups, "dtype") else object)
+    if is_frame(groups := as_pandas(groups)) and groups.shape[1] == 1:
+        groups = groups.iloc[:, 0]
+    is_typed = isinstance(getattr(groups, "dtype", None), np.dtype)  # Int64 must not become float
+    labels = np.asarray(groups, dtype=None if is_typed else object)
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.ndim != 1:

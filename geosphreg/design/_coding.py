@@ -9,8 +9,9 @@ import numpy as np
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.design._arrays import DROP_ADVICE, Names, group_codes
+from geosphreg.design._arrays import DROP_ADVICE, Names, check_columns, group_codes
 from geosphreg.design._precision import Precision
+from geosphreg.design._preparation import Preparation
 from geosphreg.tables import _columns
 from geosphreg.tables._columns import column_names, place
 from geosphreg.tables._covariates import Covariate
@@ -38,6 +39,7 @@ class Coding:
     precision: Precision | None = None
     #: The covariates that have known errors.
     inexact: tuple[str, ...] = ()
+    preparation = Preparation()
 
     def __init__(
         self,
@@ -105,10 +107,16 @@ class Coding:
         return [variable for variable in self.variables if variable in read]
 
     @property
+    def table_columns(self) -> list[str]:
+        """The columns of a table that its response and its variables read."""
+        read = [*filter(None, [self.response]), *self.variables]
+        return self.preparation.sources(name for each in read for name in cast(Any, each).columns)
+
+    @property
     def covariate_columns(self) -> list[str]:
         """The columns of a table that a prediction of the mean reads."""
         read = [*self.of_mean, *(self.correlation.variables if self.correlation else ())]
-        return list(dict.fromkeys(name for each in read for name in each.columns))
+        return self.preparation.sources(name for each in read for name in each.columns)
 
     def blocks(
         self, values: Values, with_concentration: bool = True, with_cor: bool = False
@@ -123,14 +131,21 @@ class Coding:
         terms = self._wanted(with_concentration, with_cor)
         read = {each for term in terms for each in term.variables}
         if with_cor and (term := self.correlation):
-            wanted = {name for each in term.variables for name in each.columns}
-            if not wanted & set(map(str, frame.columns)):
+            wanted = [name for each in term.variables for name in each.columns]
+            if not any(_columns.has(frame, name) for name in wanted):
                 raise InputError(
                     f"the table lacks the columns of {term.name}; add them, or give cor=False for "
                     "rows that are far from all the fitted ones"
                 )
         with placed_in(frame):
-            return _blocks(terms, {k: k.read(frame) for k in self.variables if k in read})
+            return _blocks(
+                terms, {k: k.read(frame, self._advice(k)) for k in self.variables if k in read}
+            )
+
+    def _advice(self, variable: Variable) -> str:
+        names = self.preparation.sources(variable.columns)
+        marks = [mark for name in names for mark in self.preparation.marks.get(name, ())]
+        return f", or holds {' or '.join(marks)}, which the fit declared to be so" * bool(marks)
 
     def _wanted(self, with_concentration: bool, with_cor: bool) -> list[Term]:
         terms = [term for term in self.terms if with_concentration or term.feeds == "mean"]
@@ -236,7 +251,11 @@ def read_coded(
     if complete is not frame:  # a level that occurs in dropped rows alone gets no indicator
         values = {each: each.read(complete) for each in (v.among(complete) for v in variables)}
     coding = make_coding(response, values)
+    for block in ("xe", "xk"):
+        check_columns(len(coding.columns[block]), f"{block}: the covariates need")
     coding.precision = known
+    read = coding.table_columns + (known.columns if known else [])
+    coding.preparation = coding.preparation.learnt(frame, read)
     table = np.hstack([np.empty((len(complete), 0)), *values.values()])
     with placed_in(complete):
         blocks = coding.blocks(split(coding.variables, table), with_cor=True)

@@ -261,11 +261,12 @@ class Design:
             labels = self.positions if self.index is None else self.index
             own = self.all_data if has_sites or self.cor is None else self.all_data.without_sites()
             return with_precision(own, precision), labels
-        if self.response is not None and not others and is_frame(frame := as_pandas(first)):
+        if (frame := None if others else self._table(first)) is not None:
             blocks: dict[str, Any] = self.coding.read(frame, with_concentration, has_sites)
             n = len(frame)
-            if with_responses and set(self.response.columns) & set(map(str, frame.columns)):
-                blocks["y"] = read_direction(self.response, frame, "", True)[0]
+            response = cast(Direction, self.response)
+            if with_responses and any(_columns.has(frame, name) for name in response.columns):
+                blocks["y"] = read_direction(response, frame, "", True)[0]
         elif self.xm is not None:
             raise InputError("xs, xe: a model with smooth terms reads new rows from one data frame")
         else:
@@ -281,7 +282,7 @@ class Design:
         self._extent.warn_of(blocks, labels)
         is_wanted = with_concentration or "y" in blocks
         if precision is None and is_wanted and self.precision is not None:
-            precision = self._new_precision(as_pandas(first))
+            precision = self._new_precision(self._table(first))
         return with_precision(self.coded({"weights": np.ones(n), **blocks}), precision), labels
 
     def new_responses(
@@ -289,7 +290,7 @@ class Design:
     ) -> Data:
         """`new_rows` with their responses: from `y`, which may be a table that has everything."""
         is_alone = xs is None and xe is None and xk is None and (cor is None or cor is False)
-        if self.response is not None and is_alone and is_frame(frame := as_pandas(y)):
+        if self.response is not None and is_alone and (frame := self._table(y)) is not None:
             y, xs, is_alone = read_direction(self.response, frame, "", False)[0], frame, False
         y = _checks.directions("y", as_pandas(y), self.y.shape[1])
         if is_alone and not self.coding.terms and (self.cor is None or cor is False):
@@ -306,10 +307,15 @@ class Design:
             raise InputError(f"y: it has {len(y)} rows but {whose} have {data.n}")
         return data.take(np.arange(len(y)) % data.n).with_response(y.T)
 
+    def _table(self, values: Any) -> Any:
+        """New rows as a prepared data frame; None unless they and the fitted ones are tables."""
+        is_table = self.response is not None and is_frame(frame := as_pandas(values))
+        return self.coding.preparation(frame) if is_table else None
+
     def _new_precision(self, frame: Any) -> Array | float:
         """The κ of new rows: from their table if it has the columns, or else a typical one."""
         known = self.coding.precision
-        if known and is_frame(frame) and set(known.columns) <= set(map(str, frame.columns)):
+        if known and is_frame(frame) and all(_columns.has(frame, k) for k in known.columns):
             return known.read(frame, cast(Direction, self.response))
         kappa = 1 / self.data.typical_known
         source = f"the column {known.columns[0]!r} or " if known and known.columns else ""

@@ -1,22 +1,34 @@
-"""From a formula to its terms. formulaic expands them, and nothing in them is ever run as code."""
+"""From a formula to the terms of a model. Nothing in it is ever run as code."""
 
 import ast
-from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple, TypeAlias, cast
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, product
+from typing import Any, Literal, TypeAlias, cast
 
 import formulaic
 import pandas as pd
-from formulaic.errors import FormulaicError
 
 from geosphreg._errors import InputError
+from geosphreg.design._arrays import check_columns
 from geosphreg.design._coding import Coding
+from geosphreg.design._preparation import Preparation
+from geosphreg.design._spellings import refuse_foreign
+from geosphreg.design._syntax import Side, sides_of
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, as_direction, as_text
 from geosphreg.tables._kinds import KINDS
 from geosphreg.tables._variables import Values, Variable
 from geosphreg.terms._base import Part, Term
 from geosphreg.terms._correlation import Correlation
-from geosphreg.terms._expressions import Arithmetic, column_of, function_of, options_of, tree
+from geosphreg.terms._expressions import (
+    Arithmetic,
+    column_of,
+    constant,
+    function_of,
+    options_of,
+    settle_pi,
+)
 from geosphreg.terms._parametric import LinearTerm, Offset, SphericalTerm
 from geosphreg.terms._planes import Plane
 from geosphreg.terms._registry import TERMS
@@ -25,49 +37,28 @@ _EXAMPLE = "'decinc(dec, inc) ~ depth + s(age)'"
 _Feeds: TypeAlias = Literal["mean", "kappa", "shape"]
 
 
-class _Side(NamedTuple):
-    """The terms of one linear predictor. Each has the syntax tree of its parts, by their text."""
-
-    terms: list[dict[str, ast.expr]]
-    has_intercept: bool
-
-    @classmethod
-    def of(cls, terms: Any) -> "_Side":
-        found = [
-            {
-                each.expr: ast.Name(each.expr)
-                if each.eval_method.name == "LOOKUP"
-                else tree(each.expr)
-                for each in term.factors
-            }
-            for term in terms
-            if str(term) != "1"
-        ]
-        return cls(found, len(found) < len(terms))
-
-
 class Formula:
-    """``response ~ mean | concentration | shape``. `units` are for directions that state none."""
+    """``response ~ mean | concentration | shape``. `units` are for directions that state none.
 
-    def __init__(self, text: str, units: str | None = None) -> None:
+    ``pi`` is the number unless it is among the `names` of the table's columns.
+    """
+
+    def __init__(self, text: str, units: str | None = None, names: Sequence[Any] = ("pi",)) -> None:
         if not isinstance(text, str) or "~" not in text:
             raise InputError(f"formula: expected text such as {_EXAMPLE}; got {text!r:.60}")
-        try:
-            parsed: Any = formulaic.Formula(text)
-        except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
-            if "||" in text.replace(" ", ""):
-                raise InputError("formula: for no terms between two bars, write | 1 |") from None
-            raise InputError(f"formula: {str(error).splitlines()[0]} In {text!r:.200}") from None
-        left = getattr(parsed, "lhs", ())
-        responses = [] if isinstance(left, tuple) else _Side.of(left).terms
-        if [len(term) for term in responses] != [1]:
+        left, sides = sides_of(text)
+        if [len(term) for side in left for term in side.terms] != [1]:
             raise InputError(f"formula: expected one direction before the ~, as in {_EXAMPLE}")
-        sides = list(map(_Side.of, parsed.rhs if isinstance(parsed.rhs, tuple) else [parsed.rhs]))
         if len(sides) > 3:
             raise InputError("formula: expected two | at most: mean | log kappa | shape")
-        self._mean, self._kappa, self._shape, *_ = *sides, _Side([], True), _Side([], True)
+        self._mean, self._kappa, self._shape, *_ = *sides, Side([], True), Side([], True)
         if not (self._kappa.has_intercept and self._shape.has_intercept):
             raise InputError("formula: log kappa always has an intercept, as does the shape")
+        responses = left[0].terms
+        nodes = {k: v for side in left + sides for term in side.terms for k, v in term.items()}
+        for node in nodes.values():
+            refuse_foreign(node)
+            settle_pi(node, names)
         ((written, node),) = responses[0].items()
         if (response := _direction(node, units)) is None:
             raise InputError(
@@ -75,8 +66,9 @@ class Formula:
                 f"the kinds are {', '.join(KINDS)}"
             )
         self.text, self.response, self.has_intercept = text, response, self._mean.has_intercept
-        nodes = (node for side in sides for term in side.terms for node in term.values())
-        found = (variable for node in nodes for variable in _variables(node, units))
+        self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
+        read = {k: v for side in sides for term in side.terms for k, v in term.items()}
+        found = (variable for node in read.values() for variable in _variables(node, units))
         #: What it reads, before anything has been learnt of that.
         self.variables = list({(each.name, each.role): each for each in found}.values())
 
@@ -87,25 +79,28 @@ class Formula:
         others += [
             c for v in self.variables if v.role in ("column", "direction") for c in v.columns
         ]
+        others = self.preparation.sources(others)
         return list(dict.fromkeys(others + labels)), [name for name in labels if name not in others]
 
-    def coding(self, response: Direction, values: Values) -> Coding:
+    def coding(self, response: Direction, values: Values, is_saved: bool = False) -> Coding:
         """Build the terms, once a table has settled the response and the variables."""
         known = {(each.name, each.role): each for each in values}
 
         def part(node: ast.expr, role: str = "column", text: str = "") -> Part:
             read = [known[each.name, each.role] for each in _variables(node, None, role)]
-            arithmetic = None if _named(node, role) else Arithmetic(node)
+            arithmetic = None if _named(node, role) else Arithmetic(node, True, is_saved)
             return Part(text or ast.unparse(node), read, arithmetic)
 
         sides = {"mean": self._mean, "kappa": self._kappa, "shape": self._shape}
         terms = [
             term for name, side in sides.items() for term in _terms(side, cast(Any, name), part)
         ]
-        return Coding(response, list(values), terms, values, self.text)
+        coding = Coding(response, list(values), terms, values, self.text)
+        coding.preparation = self.preparation
+        return coding
 
 
-def _terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list[Term]:
+def _terms(side: Side, feeds: _Feeds, part: Callable[..., Part]) -> list[Term]:
     terms: list[Term] = []
     products = []
     for written in side.terms:
@@ -124,10 +119,10 @@ def _terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list[Term]:
             terms.append((SphericalTerm if is_first else Plane)(text, [part(node, text=text)]))
         else:
             products.append(written)
-    return [*terms, *_linear_terms(_Side(products, side.has_intercept), feeds, part)]
+    return [*terms, *_linear_terms(Side(products, side.has_intercept), feeds, part)]
 
 
-def _linear_terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list[LinearTerm]:
+def _linear_terms(side: Side, feeds: _Feeds, part: Callable[..., Part]) -> list[LinearTerm]:
     """The parametric terms, in formulaic's coding, which keeps their columns independent.
 
     formulaic sees only stand-ins for the parts, so it has nothing of the user's to evaluate.
@@ -149,6 +144,7 @@ def _linear_terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list
     if not nodes:
         return []
     parts = {text: part(node, text=text) for text, node in nodes.items()}
+    _check_size([[parts[text] for text in term] for term in side.terms], side.has_intercept)
     texts = {f"v{k}": text for k, text in enumerate(parts)}
     names = {text: name for name, text in texts.items()}
     frame = {name: ["a", "b"] if parts[text].levels else [0.0, 1.0] for name, text in texts.items()}
@@ -167,25 +163,45 @@ def _linear_terms(side: _Side, feeds: _Feeds, part: Callable[..., Part]) -> list
     return terms
 
 
+def _check_size(terms: list[list[Part]], has_intercept: bool) -> None:
+    """Count the columns. A term spans its numbers times any choice of its factors' contrasts."""
+    spanned: dict[frozenset[Part], int] = {frozenset(): 0} if has_intercept else {}
+    for term in terms:
+        name = ":".join(part.text for part in term)
+        check_columns(math.prod(part.width for part in term) - 1, f"formula: {name:.200} needs")
+        for chosen in product(*([[], [part]] if part.levels else [[part]] for part in term)):
+            parts = frozenset(chain(*chosen))
+            spanned.setdefault(parts, math.prod(each.width - bool(each.levels) for each in parts))
+        check_columns(sum(spanned.values()), f"formula: its terms up to {name:.200} need")
+
+
+def _derived(node: ast.expr) -> Iterator[tuple[str, ast.expr]]:
+    """The arguments of the directions within `node` that are arithmetic, by their text."""
+    for call in ast.walk(node):
+        for each in call.args if isinstance(call, ast.Call) and function_of(call) in KINDS else ():
+            if not isinstance(each, ast.Constant) and not column_of(each):
+                yield ast.unparse(each), each
+
+
 def _direction(node: ast.expr, units: str | None = None) -> Direction | None:
     """The direction that a call such as ``latlon(lat, lon, units="radians")`` names."""
     if not isinstance(node, ast.Call) or (kind := function_of(node)) not in KINDS:
         return None
-    # The columns of a table with no header are numbers.
-    names = [str(a.value) if isinstance(a, ast.Constant) else column_of(a) for a in node.args]
-    if None in names:
-        raise InputError(f"formula: the arguments of {ast.unparse(node)} must be plain columns")
-    options = options_of(node, ("units", "order") if kind == "euler" else ("units",))
-    own: dict[str, Any] = {name: column_of(each) for name, each in options.items()}
-    given = Direction(str(kind), list(map(str, names)), **own)
-    return as_direction("formula", given, units)
+    # The columns of a table with no header are numbers, which unparse to their names.
+    names = [column_of(each) or ast.unparse(each) for each in node.args]
+    known = ("units", "period", *["order"] * (kind in ("euler", "yearday")))
+    own: dict[str, Any] = {
+        name: constant(each, name) if name == "period" else column_of(each) or ast.unparse(each)
+        for name, each in options_of(node, known).items()
+    }
+    return as_direction("formula", Direction(str(kind), names, **own), units)
 
 
 def _named(node: ast.expr, role: str) -> tuple[str, str] | None:
     """The name and the role of the variable that `node` is, if it is just one."""
     if direction := _direction(node):
         return as_text(direction), "direction"
-    if isinstance(node, ast.Call) and function_of(node) == "C":
+    if isinstance(node, ast.Call) and function_of(node) in ("C", "factor"):
         if len(node.args) != 1 or node.keywords or not (name := column_of(node.args[0])):
             raise InputError(f"formula: expected one column in {ast.unparse(node)}")
         return name, "factor" if role == "column" else role
@@ -204,6 +220,6 @@ def _variables(node: ast.expr, units: str | None, role: str = "column") -> Itera
         for option in node.keywords:
             role = "group" if function_of(node) == "cor" else "column"
             yield from _variables(option.value, units, role) if option.arg == "by" else ()
-    else:
+    elif column_of(node) is None:
         for child in ast.iter_child_nodes(node):
             yield from _variables(child, units) if isinstance(child, ast.expr) else ()

@@ -12,7 +12,7 @@ from geosphreg._typing import Array
 from geosphreg.tables import _columns
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, axis_names, is_rotation
-from geosphreg.terms._expressions import Arithmetic, column_of, function_of, tree
+from geosphreg.terms._expressions import Arithmetic, columns_in, function_of, tree
 
 _FORMS = "a column of κ, 'a95(column)' or 'sd(column)'"
 
@@ -43,7 +43,7 @@ class Precision(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(_names(tree(self.arithmetic))))
+        return columns_in(tree(self.arithmetic))
 
     def numbers(self, frame: Any, advice: str = "", drop: bool = False) -> tuple[Array, Array]:
         """Its arithmetic (n,), and which rows lack a cell for it, if those are to `drop`."""
@@ -65,13 +65,6 @@ class Precision(NamedTuple):
         if self.kind == "a95":  # κ times the squared chord has a chi-squared distribution
             return chdtri(p - 1, 0.05) / (2 * np.sin(angles / 2)) ** 2
         return values if self.kind == "kappa" else angles**-2.0
-
-
-def _names(node: ast.expr) -> list[str]:
-    if (name := column_of(node)) is not None:
-        return [name] * (name != "np.pi")
-    parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
-    return [name for part in parts if isinstance(part, ast.expr) for name in _names(part)]
 
 
 def checked_precision(table: Array) -> Array:

@@ -85,6 +85,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "schema": _coding_to_plain(design.coding),
         "precision": design.coding.precision and design.coding.precision._asdict(),
         "inexact": design.coding.inexact,
+        "na_values": dict(design.coding.preparation.marks),
         "cor": [asdict(each.source) for each in term.variables] if term else [],
         **{name: _with_gaps(getattr(design, name)) for name in ("dates", "places")},
         "data": {name: encoded(block) for name, block in blocks.items() if block is not None},
@@ -172,7 +173,8 @@ def _coding_to_plain(coding: Coding) -> dict[str, Any] | None:
     response = asdict(coding.response)
     if coding.formula:
         variables = list(map(asdict, coding.variables))
-        return {"formula": coding.formula, "response": response, "variables": variables}
+        schema = {"formula": coding.formula, "columns": coding.table_columns}
+        return {**schema, "response": response, "variables": variables}
     xs, xe, xk = (
         [asdict(term.parts[0].variables[0].source) for term in coding.terms if term.block == block]
         for block in BLOCKS[:3]
@@ -197,9 +199,9 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
 
         variables = list(map(Variable.from_plain, schema["variables"]))
         table = decoded("variables", plain["data"]["variables"])
-        coding = Formula(schema["formula"]).coding(
-            Direction(**schema["response"]), split(variables, table)
-        )
+        response = Direction(**schema["response"])
+        formula = Formula(schema["formula"], names=schema.get("columns", ["pi"]))
+        coding = formula.coding(response, split(variables, table), is_saved=True)
     else:
         spherical = schema["spherical"] and Direction(**schema["spherical"])
         xe, xk = (
@@ -208,6 +210,8 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
         coding = Coding.of_columns(Direction(**schema["response"]), spherical, xe, xk, cor)
     coding.precision = Precision(**plain["precision"]) if plain.get("precision") else None
     coding.inexact = tuple(map(str, plain.get("inexact", ())))
+    marks = {str(k): list(map(str, v)) for k, v in plain.get("na_values", {}).items()}
+    coding.preparation = coding.preparation._replace(marks=marks)
     dates, places = (_gaps_restored(plain.get(name, {})) for name in ("dates", "places"))
     return CodedTable(coding, names, arrays, table, dates, places)
 

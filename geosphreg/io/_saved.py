@@ -17,7 +17,7 @@ from geosphreg.models._fit import Fit
 from geosphreg.models._paine import PaineFit
 from geosphreg.tables._files._disk import read_bytes, too_large, write_atomically
 
-_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 10, 500
+_FORMAT, _VERSION, _MEGABYTES = "geosphreg-fit", 11, 500
 
 
 def _checksum(plain: Any) -> str:

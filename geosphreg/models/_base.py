@@ -83,12 +83,12 @@ class Regression:
             Columns for xe and xk, such as ``"age,rock"``. Dates become days. Text, boolean and
             categorical columns become indicators, with the first level as the reference.
         weights : str
-        units : {"degrees", "radians", "hours"}, optional
+        units : str, optional
             For every direction that does not state its own; see `Direction`.
         groups : str
             A column that names each row's site or subject, if rows share them.
         na_values : mark, list of marks, or dict
-            Marks for missing values, as for `read_table`.
+            Marks for missing values, as for `read_table`. They hold for new rows too.
         precision : str
             Each response's known precision: a column of κ, or ``"a95(column)"`` or
             ``"sd(column)"`` in degrees. Arithmetic is allowed, as in ``"k * N"``.

@@ -10,6 +10,7 @@ from scipy.special import chdtr
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
+from geosphreg.design._axes import axes_advice
 from geosphreg.design._weights import precision_advice
 from geosphreg.families._base import log_density
 from geosphreg.families._mixture import Mixing, log_area
@@ -76,6 +77,7 @@ def cautions(fit: AnyFit) -> list[str]:
         mixture_advice(estimate),
         dependence_advice(estimate),
         precision_advice(estimate.design),
+        axes_advice(estimate.design),
         precision_doubt(estimate),
         *_uncentred_slopes(estimate),
         _link_advice(estimate),

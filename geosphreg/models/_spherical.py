@@ -20,6 +20,7 @@ from geosphreg._errors import (
 )
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array, Seed
+from geosphreg.design._axes import axes_advice
 from geosphreg.design._coding import read_coded
 from geosphreg.design._covariate_errors import parsed_errors, read_ranges
 from geosphreg.design._design import Design
@@ -219,7 +220,7 @@ class SphericalRegression(Regression):
                 spec.processes, spec.kappa_processes, data, spec.width, spec.budget
             )
             check_supports_penalised(design, dimension(spec) + most)
-        if advice := precision_advice(design):
+        for advice in filter(None, [precision_advice(design), axes_advice(design)]):
             warnings.warn(advice, DataWarning, stacklevel=2 + 2 * bool(self._table))
 
     @classmethod
@@ -271,7 +272,8 @@ class SphericalRegression(Regression):
         from geosphreg.design._formula import Formula
 
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
-        parsed = Formula(formula, units)
+        parsed = Formula(formula, units, list(frame.columns))
+        frame = parsed.preparation(frame)
         wanted = parsed.response, parsed.variables, parsed.coding
         errors = parsed_errors(covariate_errors or {}, list(frame.columns))
         required = [name for each in errors for name in each.columns]

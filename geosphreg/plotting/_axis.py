@@ -7,8 +7,8 @@ import numpy as np
 
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.tables._direction import Direction, axis_names, column_units
-from geosphreg.tables._encodings import HALF_TURN, write_direction
+from geosphreg.tables._direction import Direction, axis_names, column_turns, column_units
+from geosphreg.tables._encodings import write_direction
 from geosphreg.tables._kinds import KINDS
 
 
@@ -55,7 +55,7 @@ def axes_of(direction: Direction) -> Iterator[Axis]:
         return
     some = unit(np.random.default_rng(0).standard_normal((50, len(axis_names(direction)))))
     written = write_direction(direction, some)
-    for name, role, units in zip(written, roles, column_units(direction), strict=True):
-        half, is_signed = HALF_TURN[units], written[name].min() < 0
-        turn = 2 * half if role.is_circular else None
-        yield Axis(name, units, turn=turn, start=-half * is_signed)
+    columns = zip(written, roles, column_units(direction), column_turns(direction), strict=True)
+    for name, role, units, turn in columns:
+        start = -turn / 2 * (written[name].min() < 0)
+        yield Axis(name, units, turn=turn if role.is_circular else None, start=start)

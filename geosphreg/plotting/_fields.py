@@ -143,7 +143,7 @@ def _view_from_above(estimate: SphericalEstimate, pole: ArrayLike) -> Callable[[
         raise InputError(f"fit: this needs p = 2 or 3, or rotations, but p = {design.y.shape[1]}")
     if (kind := getattr(design.response, "kind", "")) in _PLANES:
         return lambda y: y[:, :2] * [1, -1]
-    is_compass = points_down(estimate) or kind in ("bearing", "hours")
+    is_compass = points_down(estimate) or kind in ("bearing", "hours", "yearday")
     return lambda y: y[:, [1, 0] if is_compass else [0, 1]]
 
 

@@ -18,6 +18,7 @@ from geosphreg.tables import _dates
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, is_rotation
 from geosphreg.tables._encodings import write_direction
+from geosphreg.tables._marks import with_gaps
 from geosphreg.tables._variables import Variable
 
 #: The level of a random effect that stands for the average of them all.
@@ -59,7 +60,9 @@ class Input(NamedTuple):
             return write_direction(self.direction, vectors)
         if self.axis.levels is not None:
             return {name: np.array([*self.axis.levels, _NEW_GROUP])[values.astype(int)]}
-        return {name: _dates.as_moments(values) if self.axis.is_date else values}
+        if self.axis.is_date:
+            return {name: np.datetime_as_string(_dates.as_moments(values), timezone="UTC")}
+        return {name: values}
 
 
 class Inputs:
@@ -103,7 +106,7 @@ class Inputs:
             columns |= each.columns(np.broadcast_to(given.get(name, each.typical), n))
         frame, rows = pd.DataFrame(columns), self._design
         if self._design.response is not None:
-            return frame, None, None
+            return with_gaps(frame, {name: [] for name in columns}), None, None  # none is a code
         xs = None if rows.xs is None else Variable("xs", "direction", _plain(rows)).read(frame)
         xe, xk = (frame[list(names)].to_numpy() if names else None for names in rows.names[2:])
         return xs, xe, xk

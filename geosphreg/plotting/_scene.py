@@ -31,15 +31,15 @@ from geosphreg.plotting._styles import (
 )
 from geosphreg.plotting._views import View
 from geosphreg.tables._direction import Direction
+from geosphreg.tables._kinds import NORTH_EAST_DOWN
 
-_NORTH_EAST_DOWN = ("north", "east", "down")
 #: Error axes and regions are drawn for this many rows at most.
 _MOST = 200
 
 
 def points_down(estimate: Estimate) -> bool:
     """Whether the response's third coordinate is downwards, as in geology."""
-    return estimate.design.names.y == _NORTH_EAST_DOWN
+    return estimate.design.names.y == NORTH_EAST_DOWN
 
 
 def symmetry_of(estimate: Estimate) -> str | None:

@@ -16,7 +16,8 @@ from geosphreg.plotting._maps import Labels, SkyLabels, map_for
 from geosphreg.plotting._scene import Scene, points_down, symmetry_of
 from geosphreg.plotting._styles import RED
 from geosphreg.plotting._views import Globe, Net, Ternary, View
-from geosphreg.tables._direction import Direction
+from geosphreg.tables._direction import Direction, axis_names
+from geosphreg.tables._kinds import NORTH_EAST_DOWN
 
 
 def globe(
@@ -176,6 +177,11 @@ def geomap(
 
 def map_of(ax: Axes, points: Array, response: Direction | None, zoom: bool) -> View:
     """A map of the Earth, or of the sky if that is where the `response` is."""
+    if response is not None and axis_names(response) == NORTH_EAST_DOWN:
+        raise InputError(
+            f"fit: directions of the kind {response.kind} are not places, so they have no map; "
+            "draw them with stereonet"
+        )
     if response is not None and response.kind == "radec":
         return map_for(ax, points, SkyLabels(response.units == "hours"), zoom)
     return map_for(ax, points, Labels(), zoom)

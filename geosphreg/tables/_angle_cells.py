@@ -22,6 +22,7 @@ class Form(IntEnum):
     SIXTIETHS = 2
     HOURS = 3
     COMPASS = 4
+    DATE = 5
 
 
 class Angle(NamedTuple):
@@ -39,9 +40,12 @@ _MARKED = re.compile(
 )
 _LETTERED = re.compile(
     rf"(?P<sign>[+-])?(?P<whole>{DECIMAL})\s*(?P<mark>[dh])\s*"
-    rf"(?:(?P<minutes>{DECIMAL})\s*(?:m(?:in)?\s*(?:(?P<seconds>{DECIMAL})\s*s?)?)?)?",
+    rf"(?:(?P<minutes>{DECIMAL})\s*(?:m(?:in)?\s*(?:(?P<seconds>{DECIMAL})\s*s?)?)?)?"
+    r"\s*(?P<after>[nsew])?",
     re.ASCII,
 )
+#: A last S that follows seconds. Beside small letters it is south; among capitals it may be either.
+_SOUTH_OR_SECONDS = re.compile(r"[\d. ]+(?P<mark>[dD]).*[mM](?:in)?[\d. ]+S")
 _CLOCK = re.compile(
     r"(?:.*\d[ t,]+|\d+ days?,? )??(?P<time>\d\d?(?::\d\d(?::\d\d(?:\.\d+)?)?)?)"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?",
@@ -57,22 +61,27 @@ _POINTS = {name: 22.5 * i for i, name in enumerate(_WINDS.split())} | {
 _WORDS = re.compile(r"(n)orth|(s)outh|(e)ast|(w)est|(b)y|[ .-]")
 
 
+def number(text: str) -> Angle | None:
+    return None if (plain := _cells.number(text)) is None else Angle(plain, Form.NUMBER)
+
+
 def angle(text: str, hemispheres: str = "") -> Angle | None:
     """``12.5``, ``12.5°S``, ``12°30'S``, ``12:30``, ``12d30m`` or ``12h30m``.
 
     `hemispheres` holds the letters allowed: the positive one, then the negative one.
     """
-    if (plain := _cells.number(text)) is not None:
-        return Angle(plain, Form.NUMBER)
+    if (plain := number(text)) is not None:
+        return plain
+    if "s" in hemispheres and (match := _SOUTH_OR_SECONDS.fullmatch(text)):
+        return angle(f"{text[:-1]}sS", hemispheres) if match["mark"] == "d" else None
     text = text.casefold().removeprefix("'")
     if (match := _MARKED.fullmatch(text) or _LETTERED.fullmatch(text)) is None:
         return None
     parts = match.groupdict("")
     letter = parts.get("before", "") + parts.get("after", "")
     minutes, seconds = float(parts["minutes"] or 0), float(parts["seconds"] or 0)
-    if (letter and (letter not in list(hemispheres) or parts["sign"])) or max(
-        minutes, seconds
-    ) >= 60:
+    is_misplaced = letter not in list(hemispheres) or parts["sign"] or parts["mark"] == "h"
+    if (letter and is_misplaced) or max(minutes, seconds) >= 60:
         return None
     sign = -1 if parts["sign"] == "-" or (letter and letter == hemispheres[1]) else 1
     form = Form.HOURS if parts["mark"] == "h" else Form.DEGREES

@@ -13,6 +13,7 @@ MISSING = {
 
 DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
 NUMBER = re.compile(rf"[+-]?{DECIMAL}(?:e[+-]?\d+)?", re.ASCII)
+_UNIT = re.compile(r"([^(\[]+)[(\[]([^(\[]*)[)\]]")
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "º": "°", "˚": "°", "′": "'", "’": "'", "″": '"', "”": '"'}
     | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
@@ -25,7 +26,7 @@ def tidy(cell: Any) -> str:
 
     Superscripts and fractions stay as they are, or ``10²`` would pass for 102.
     """
-    text = str(cell)
+    text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_LOOKALIKES))
     return " ".join(text.split())
@@ -39,6 +40,17 @@ def folded(text: str) -> str:
 def key(name: Any) -> str:
     """What is compared when names are matched: not case, and not spaces against underscores."""
     return folded(tidy(name)).replace(" ", "_")
+
+
+def name_and_unit(name: Any) -> tuple[str, str]:
+    """The two parts of a heading such as ``depth [km]``."""
+    match = _UNIT.fullmatch(text := tidy(name))
+    return (match[1].strip(), match[2]) if match else (text, "")
+
+
+def keys(name: Any) -> set[str]:
+    """The keys that a column answers to: with its unit, and without."""
+    return {key(name), key(name_and_unit(name)[0])}
 
 
 def is_missing(text: str) -> bool:

@@ -1,5 +1,6 @@
 """Finding a data frame's columns by name, and reading their cells."""
 
+import shlex
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -10,13 +11,28 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _cells
 
+#: The entry of a frame's ``attrs`` that has the columns that each derived one was made of.
+SOURCES = "sources"
+
+
+def _places(names: Sequence[Any], name: Any) -> list[int]:
+    """Those of `name`; or else of it in another case or spacing; or else with a unit after it."""
+    exact, key = [i for i, each in enumerate(names) if str(each) == str(name)], _cells.key(name)
+    return (
+        exact
+        or [i for i, each in enumerate(names) if _cells.key(each) == key]
+        or [i for i, each in enumerate(names) if key in _cells.keys(each)]
+    )
+
+
+def has(frame: Any, name: Any) -> bool:
+    return bool(_places(list(frame.columns), name))
+
 
 def position(names: Sequence[Any], name: Any) -> int:
-    """The position of `name`, or else of a name that differs from it in case or spaces only."""
-    places = [i for i, each in enumerate(names) if str(each) == str(name)]
-    places = places or [i for i, each in enumerate(names) if _cells.key(each) == _cells.key(name)]
-    if len(places) > 1:
-        raise InputError(f"column {name!r} appears {len(places)} times in the table")
+    if len(places := _places(names, name)) > 1:
+        spelt = [str(names[i]) for i in places]
+        raise InputError(f"column {name!r} appears {len(places)} times in the table: {spelt}")
     if not places:
         close = get_close_matches(str(name), map(str, names), 1)
         hint = f"did you mean {close[0]!r}?" if close else f"it has {list(map(str, names[:20]))}"
@@ -33,6 +49,13 @@ def place(rows: Any, row: int) -> str:
     return f"{'line' if rows.index.name == 'line' else 'row'} {rows.index[row]}"
 
 
+def cell(column: Any, row: int) -> str:
+    """The start of a message about one cell: where it is, and what it holds."""
+    value = column.iloc[row]
+    shown = f"{value:.16g}" if has_numbers(column) else repr(_cells.tidy(value)[:40])
+    return f"column {column.name!r}: {place(column, row)} holds {shown}"
+
+
 def distinct(column: Any) -> tuple[Array, list[str]]:
     """Codes and tidy texts, such that ``texts[codes[i]]`` is cell i. A missing cell is empty."""
     import pandas as pd
@@ -41,6 +64,8 @@ def distinct(column: Any) -> tuple[Array, list[str]]:
         codes, values = pd.factorize(column)
     except TypeError:  # cells such as lists cannot be hashed
         codes, values = pd.factorize(column.map(str))
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # or 0.1 would gain digits
+        values = values.to_numpy(f"f{column.dtype.itemsize}").astype(str)
     return codes, [*map(_cells.tidy, values.tolist()), ""]
 
 
@@ -54,17 +79,25 @@ def parsed(column: Any, parse: Callable[[str], Any], expected: str) -> Array:
     values = list(map(parse, texts))
     if None in values:
         code = values.index(None)
-        where, text = place(column, int(np.argmax(codes == code))), texts[code][:40]
+        row, text = int(np.argmax(codes == code)), texts[code][:40]
         advice = f"; if it marks a missing value, {declare(column, text)}"
         raise InputError(
-            f"column {column.name!r}: {where} holds {text!r}, which is not {expected}"
+            f"{cell(column, row)}, which is not {expected}"
             + advice * (not any(map(str.isdigit, text)))
         )
     return np.array(values, dtype=float)[codes]
 
 
-def declare(column: Any, mark: str) -> str:
-    return f"declare it with na_values={{{column.name!r}: {mark!r}}} (--na {column.name}={mark})"
+def declare(column: Any, mark: str | None) -> str:
+    """How to say that `mark` is missing; or without one, that nothing is."""
+    sources = column.attrs.get(SOURCES, {}).get(column.name)
+    if sources and mark is not None:
+        return f"declare what {' or '.join(sources)} holds there with na_values (--na)"
+    name = sources[0] if sources else column.name
+    flag = f"(--na {shlex.quote(f'{name}=' + (mark or ''))})"
+    if mark is None:
+        return f"say na_values={{{name!r}: []}} {flag}"
+    return f"declare it with na_values={{{name!r}: {mark!r}}} {flag}"
 
 
 def as_numbers(column: Any) -> Array:

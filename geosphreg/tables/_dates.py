@@ -42,6 +42,7 @@ _YEAR_LAST = re.compile(
     rf"(?P<first>\d\d?)(?P<s>[-/.])(?P<second>\d\d?)(?P=s)(?P<year>\d{{4}}|\d\d){_TIME}"
 )
 _DIGITS = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)t?(\d\d)?(\d\d)?(\d\d)?(?:z|\.0)?")
+_ZONE = re.compile(r":[\d.]+ ?(?:[ap]m ?)?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)$")
 _OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)$")
 
 
@@ -50,6 +51,11 @@ def _parts(text: str) -> dict[str, str] | None:
         if match := pattern.fullmatch(text.casefold()):
             return match.groupdict("")
     return None
+
+
+def is_date(text: str) -> bool:
+    """Whether it is written as a date is, in any order."""
+    return _parts(text) is not None
 
 
 def days(text: str, order: str = "ymd") -> float | None:
@@ -107,7 +113,7 @@ def order_of(column: Any) -> str | None:
         message = f"column {column.name!r}: numbers such as {compact[0]} are read as dates"
         warnings.warn(message, DataWarning, stacklevel=2)
         return "digits"
-    if 2 * sum(_parts(text) is not None for text in sample) <= len(sample):
+    if 2 * sum(map(is_date, sample)) <= len(sample):
         return None
     if short := [t for t in sample if (parts := _parts(t)) and len(parts["year"]) < 4]:
         raise InputError(
@@ -116,6 +122,13 @@ def order_of(column: Any) -> str | None:
         )
     ends_in_year = any(_YEAR_LAST.fullmatch(text.casefold()) for text in sample)
     return _day_or_month_first(column) if ends_in_year else "ymd"
+
+
+def is_zoned(column: Any) -> bool | None:
+    """Whether its first times state a zone. None if that is UTC, which is assumed in any case."""
+    texts = _texts(column.dropna().iloc[:100])
+    zones = [match[1] for text in texts if (match := _ZONE.search(text.casefold()))]
+    return any(zone.strip("+-0:zutcgm") for zone in zones) or (None if zones else False)
 
 
 def _texts(column: Any) -> list[str]:
@@ -142,6 +155,13 @@ def as_days(column: Any, order: str) -> Array:
 
     moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
     return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def days_of_the_year(days: Array, period: float) -> Array:
+    """From 1 at the start of a year, to `period` + 1 at the end of it, whatever its length."""
+    years = as_moments(days).astype("datetime64[Y]")
+    start, end = ((years + k).astype("datetime64[D]").astype(float) for k in (0, 1))
+    return 1 + period * (days - start) / (end - start)
 
 
 def dates_in(frame: Any) -> dict[str, Array]:

@@ -14,13 +14,12 @@ from geosphreg.geometry._coordinates import from_strikedip, to_strikedip
 from geosphreg.geometry._groups import Group
 from geosphreg.tables import _columns
 from geosphreg.tables._angle_columns import read_angles
-from geosphreg.tables._direction import Direction, as_text, column_units
+from geosphreg.tables._direction import Direction, as_text, column_turns
 from geosphreg.tables._kinds import KINDS
 from geosphreg.tables._rotation_columns import check_rotation
 from geosphreg.tables._sentinels import refuse_sentinels
+from geosphreg.tables._systems import doubt_systems
 from geosphreg.tables._tensor_columns import check_tensor
-
-HALF_TURN = {"degrees": 180, "radians": np.pi, "hours": 12}
 
 
 def read_direction(
@@ -37,7 +36,7 @@ def read_direction(
     if direction.kind == "rotation":
         return _read_objects(columns[0], advice, allow_missing), direction
     if kind.roles:
-        values, direction = read_angles(direction, columns, is_new)
+        values, direction = read_angles(direction, frame, columns, is_new)
     else:
         values = np.column_stack([_columns.as_numbers(column) for column in columns])
     _columns.refuse_gaps(columns, values, advice, allow_missing)
@@ -46,9 +45,11 @@ def read_direction(
             refuse_sentinels(column, numbers, (0, 100 * (direction.kind == "composition")))
     if is_new and kind.components and not kind.is_rotation:
         check_tensor(direction, columns[0], values)
+    if is_new:
+        doubt_systems(direction, frame, values)
     try:
-        options = _options(direction, "units", "order")
-        vectors = kind.encode(*values.T, **options) if kind.roles else kind.encode(values)
+        factor, options = _conversion(direction)
+        vectors = kind.encode(*factor * values.T, **options) if kind.roles else kind.encode(values)
     except RowError as error:
         subject = f"the {error.name}" if kind.roles else "the row"
         where = _columns.place(columns[0], error.row)
@@ -57,7 +58,8 @@ def read_direction(
         )
         raise InputError(f"{as_text(direction)}: {where}: {subject} {error.cause}{hint}") from None
     if direction.kind == "mechanism" and direction.near is None:
-        direction = replace(direction, near=_mean_plane(values, direction.units or "degrees"))
+        strike, dip = _mean_plane(factor * values, options["units"])
+        direction = replace(direction, near=(strike / factor, dip / factor))
     return vectors, direction
 
 
@@ -71,8 +73,14 @@ def _read_objects(column: Any, advice: str, allow_missing: bool) -> Array:
     return rows
 
 
-def _options(direction: Direction, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(direction, name))}
+def _conversion(direction: Direction) -> tuple[float, dict[str, Any]]:
+    """The factor that brings its angles to units that its kind converts, and that one's options."""
+    options = {"order": direction.order} if direction.kind == "euler" else {}
+    units = direction.units or "degrees"
+    if not KINDS[direction.kind].roles or (units in ("radians", "hours") and not direction.period):
+        return 1.0, options | {"units": units}
+    turn = 24 if direction.kind == "hours" else 360
+    return turn / column_turns(direction)[0], options | {"units": "degrees"}
 
 
 def _mean_plane(angles: Array, units: str) -> tuple[float, float]:
@@ -83,11 +91,14 @@ def _mean_plane(angles: Array, units: str) -> tuple[float, float]:
 
 def write_direction(direction: Direction, vectors: Array) -> dict[str, Array]:
     """The columns that encode `vectors`."""
-    kind, options = KINDS[direction.kind], _options(direction, "near", "order")
+    kind, (factor, options) = KINDS[direction.kind], _conversion(direction)
+    options |= {"near": factor * np.array(direction.near)} if direction.near else {}
     if kind.roles:
-        values = np.atleast_2d(kind.decode(vectors, units=direction.units, **options))
+        values = np.atleast_2d(kind.decode(vectors, **options)) / factor
     else:
         values = kind.decode(vectors).T
+    if direction.kind == "yearday":  # the year begins with day 1
+        values = (values - 1) % column_turns(direction)[0] + 1
     return dict(zip(direction.columns, values, strict=True))
 
 
@@ -113,9 +124,8 @@ def coordinate_changes(
     old, new = write_direction(direction, before), write_direction(direction, after)
     first, last = (np.column_stack(list(each.values())) for each in (old, new))
     changes = np.array([last, other_way(direction, last)]) - first
-    for j, units in enumerate(column_units(direction)):
-        half = HALF_TURN[units]
-        changes[..., j] = (changes[..., j] + half) % (2 * half) - half
+    for j, turn in enumerate(column_turns(direction)):
+        changes[..., j] = (changes[..., j] + turn / 2) % turn - turn / 2
     sizes = np.abs(changes).sum(axis=-1)
     return dict(zip(old, np.where(sizes[0] <= sizes[1], *changes.mT), strict=True))
 
@@ -123,7 +133,7 @@ def coordinate_changes(
 def other_way(direction: Direction, written: Array) -> Array:
     """The same points (..., k) in other numbers, for the kinds that have two ways to write them."""
     kind, order = direction.kind, direction.order or "xyz"
-    half = HALF_TURN[direction.units or "degrees"]
+    half = max(column_turns(direction), default=0) / 2
     if kind in ("strikedip", "dipdir"):
         return written * [1, -1] + half
     if kind == "euler":

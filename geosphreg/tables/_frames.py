@@ -1,5 +1,6 @@
 """Data frames of any library that narwhals knows, as pandas ones."""
 
+from itertools import compress, count
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 from geosphreg._errors import InputError
@@ -14,6 +15,10 @@ def is_frame(value: object) -> TypeGuard["pd.DataFrame"]:
 
 def as_pandas(value: Any) -> Any:
     """A frame or series of polars, pyarrow and their kin, in pandas; anything else as it is."""
+    if is_frame(value) and any(is_arrow := [hasattr(k, "pyarrow_dtype") for k in value.dtypes]):
+        value = value.copy()
+        for j in compress(count(), is_arrow):
+            value.isetitem(j, as_pandas(value.iloc[:, j].array.__arrow_array__()).array)
     library = type(value).__module__.partition(".")[0]
     if library in ("builtins", "numpy", "pandas", "scipy") or hasattr(value, "iloc"):
         return value
@@ -44,9 +49,14 @@ def _series(column: Any) -> "pd.Series":
     import narwhals.stable.v2 as nw
     import pandas as pd
 
-    is_plain = column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count())
-    values = column.to_numpy() if is_plain else column.to_list()
-    if column.dtype == nw.Enum:
-        values = pd.Categorical(values, column.dtype.categories)
-    kind = "category" if column.dtype == nw.Categorical else None
-    return pd.Series(values, name=column.name or None, dtype=kind)
+    kind, name = column.dtype, column.name or None
+    if kind == nw.Categorical and column.implementation.is_pyarrow():
+        return column.to_native().to_pandas().rename(name)  # in its dictionary's order
+    if kind.is_float() or (kind.is_integer() and not column.null_count()):
+        return pd.Series(column.to_numpy(), name=name)
+    if kind == nw.Enum:
+        return pd.Series(pd.Categorical(column.to_list(), kind.categories), name=name)
+    # With a gap, pandas would make floats of integers, and long ids would merge.
+    exact = {"UInt64": "UInt64", "Categorical": "category", "Int128": "object", "UInt128": "object"}
+    other = "Int64" if kind.is_integer() else None
+    return pd.Series(column.to_list(), name=name, dtype=exact.get(type(kind).__name__, other))

@@ -33,6 +33,7 @@ _LONGITUDE = Role(partial(_angle_cells.angle, hemispheres="ew"), "an angle (hemi
 _TURN = Role(_angle_cells.angle, "an angle")
 _BEARING = Role(_angle_cells.bearing, "an angle or a compass point")
 _DECLINATION = Role(partial(_angle_cells.bearing, hemispheres="ew"), _BEARING.expected)
+_DAY = Role(_angle_cells.number, "a day of the year")
 CLOCK = Role(_angle_cells.clock, "a time of day")
 
 
@@ -73,7 +74,8 @@ def _to_objects(q: Array) -> Array:
     return np.fromiter(rotations.as_scipy(q), object)[:, None]
 
 
-_XYZ, _NED, _CIRCLE = tuple("xyz"), ("north", "east", "down"), ("cos", "sin")
+NORTH_EAST_DOWN = _NED = ("north", "east", "down")
+_XYZ, _CIRCLE = tuple("xyz"), ("cos", "sin")
 _SOURCE, QUATERNION = ("m1", "m2", "m3", "m4", "m5"), ("qw", "qx", "qy", "qz")
 KINDS = {
     "xyz": Kind(partial(_checks.unit_rows, "xyz"), np.asarray),
@@ -87,6 +89,7 @@ KINDS = {
         _CIRCLE,
         (CLOCK,),
     ),
+    "yearday": Kind(coordinates.from_angle, _to_bearing, _CIRCLE, (_DAY,)),
     "latlon": Kind(coordinates.from_latlon, coordinates.to_latlon, _XYZ, (_LATITUDE, _LONGITUDE)),
     "radec": Kind(coordinates.from_radec, coordinates.to_radec, _XYZ, (_TURN, _LATITUDE)),
     "polar": Kind(coordinates.from_polar, coordinates.to_polar, _XYZ, (_TILT, _TURN)),

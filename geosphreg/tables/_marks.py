@@ -12,8 +12,8 @@ from geosphreg.tables import _cells, _columns
 
 Mark: TypeAlias = str | float
 NaValues: TypeAlias = Mark | Iterable[Mark] | Mapping[str, Mark | Iterable[Mark]] | None
-#: The entry of a frame's ``attrs`` that lists the columns in which every number is a measurement.
-MEASURED = "measured"
+#: The entry of a frame's ``attrs`` that has the marks that were declared for each column.
+_DECLARED = "na_values"
 
 
 class Marks(NamedTuple):
@@ -95,22 +95,48 @@ def declared(na_values: NaValues, names: Sequence[Any]) -> list[Marks]:
     ]
 
 
+def record(frame: Any, names: Sequence[Any], marks: Sequence[Marks]) -> None:
+    """Note the `marks` in the frame's ``attrs``, from where a model takes them."""
+    known = dict(frame.attrs.get(_DECLARED, {}))
+    for name, own in zip(map(str, names), marks, strict=True):
+        if own.measured or own.texts:
+            known[name] = [] if own.measured else sorted({*known.get(name, ()), *own.texts})
+    frame.attrs |= {_DECLARED: known} if known else {}
+
+
+def is_measured(column: Any) -> bool:
+    """Whether it was declared to have no marks, so that each of its numbers is a measurement."""
+    names = column.attrs.get(_columns.SOURCES, {}).get(column.name, [column.name])
+    return any(column.attrs.get(_DECLARED, {}).get(str(name)) == [] for name in names)
+
+
+def recorded(frame: Any, names: Iterable[str]) -> dict[str, list[str]]:
+    """The marks of these columns. One that still holds its marks has since been changed."""
+    found = {}
+    for name in names:
+        column = _columns.find(frame, name)
+        marks = frame.attrs.get(_DECLARED, {}).get(str(column.name))
+        if marks is not None and not _marked(column, Marks(frozenset(marks))).any():
+            found[name] = marks
+    return found
+
+
+def _marked(column: Any, marks: Marks) -> Array:
+    if _columns.has_numbers(column):
+        return np.isin(_columns.as_numbers(column), _numbers(marks.texts))
+    codes, texts = _columns.distinct(column)
+    is_usual = [_cells.is_missing(text) and text not in marks.texts for text in texts]
+    return (marks.among(texts) & ~np.array(is_usual))[codes]
+
+
 def with_gaps(frame: Any, na_values: NaValues) -> Any:
     """A copy of a data frame in which the declared marks are missing values."""
-    frame, measured = frame.copy(), list(frame.attrs.get(MEASURED, ()))
-    for index, marks in enumerate(declared(na_values, list(frame.columns))):
-        column = frame.iloc[:, index]
-        measured += [column.name] * marks.measured
-        if not marks.texts:
-            continue
-        if _columns.has_numbers(column):
-            values = _columns.as_numbers(column)
-            marks.doubt(column.name, values)
-            marked = np.isnan(marks.blank(values))
-        else:
-            codes, texts = _columns.distinct(column)
-            marked = marks.among(texts)[codes]
-        if marked.any():
-            frame.isetitem(index, column.mask(marked))
-    frame.attrs[MEASURED] = measured
+    frame, all_marks = frame.copy(), declared(na_values, names := list(frame.columns))
+    for index, marks in enumerate(all_marks):
+        if marks.texts and (marked := _marked(column := frame.iloc[:, index], marks)).any():
+            if _columns.has_numbers(column):
+                marks.doubt(column.name, _columns.as_numbers(column))
+            exact = column.convert_dtypes() if column.dtype.kind in "iu" else column
+            frame.isetitem(index, exact.mask(marked))  # as floats, long ids would merge
+    record(frame, names, all_marks)
     return frame

@@ -1,20 +1,20 @@
 """Numbers such as 99 or -999 that stand for missing values, though nobody has declared them."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _columns
-from geosphreg.tables._marks import MEASURED
+from geosphreg.tables._marks import is_measured
 
 _NINES = [float("9" * i + "." + "9" * j) for i in range(1, 10) for j in range(4)]
-#: Runs of nines, and the fill values of well logs, 16-bit loggers and gridded data.
-_SENTINELS = frozenset(
+#: Runs of nines, and the fill values of well logs, observatories, 16-bit loggers and gridded data.
+SENTINELS = frozenset(
     [mark for mark in _NINES if mark > 10]
     + [-mark for mark in _NINES]
-    + [-999.25, -32768, -32767, 32767, 1e20, 1e30, -1e30, 1e35, -1e34, 9.96921e36]
+    + [-999.25, 88888, -32768, -32767, 32767, 1e20, 1e30, -1e30, 1e35, -1e34, 9.96921e36]
     + [9.969209968386869e36]
 )
 
@@ -29,10 +29,10 @@ def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -
     # Most columns are cleared by a look at their extremes and their commonest values.
     common, counts = np.unique(values[:: len(values) // 1000 + 1], return_counts=True)
     likely = [np.fmin.reduce(values), np.fmax.reduce(values), *common[counts.argsort()[-2:]]]
-    if _SENTINELS.isdisjoint(likely):
+    if SENTINELS.isdisjoint(likely):
         return None
     found, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    is_mark = np.isin(found, list(_SENTINELS))
+    is_mark = np.isin(found, list(SENTINELS))
     others, commonest = found[~is_mark], counts[~is_mark].max(initial=0)
     for mark, count in zip(found[is_mark], counts[is_mark], strict=True):
         fills = count >= max(5, 0.3 * counts.sum(), 5 * commonest)
@@ -54,12 +54,14 @@ def _stands_apart(mark: float, count: int, others: Array) -> bool:
 
 
 def refuse_sentinels(column: Any, values: Array, *plausible: tuple[float, float]) -> None:
-    if column.name in column.attrs.get(MEASURED, ()):
-        return
-    if (row := suspect(values, *plausible)) is not None:
-        mark = f"{values[row]:.16g}"
-        raise InputError(
-            f"column {column.name!r}: {_columns.place(column, row)} holds {mark}, which looks "
-            f"like a mark for a missing value. If so, {_columns.declare(column, mark)}; if it is "
-            f"a measurement, say na_values={{{column.name!r}: []}} (--na {column.name}=)"
-        )
+    if not is_measured(column) and (row := suspect(values, *plausible)) is not None:
+        refuse_mark(column, values, row)
+
+
+def refuse_mark(column: Any, values: Array, row: int, why: str = "") -> NoReturn:
+    mark = f"{values[row]:.16g}"
+    raise InputError(
+        f"column {column.name!r}: {_columns.place(column, row)} holds {mark}, which looks like "
+        f"a mark for a missing value{why}. If so, {_columns.declare(column, mark)}; if it is a "
+        f"measurement, {_columns.declare(column, None)}"
+    )

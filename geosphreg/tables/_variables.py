@@ -37,9 +37,9 @@ class Variable:
 
     def among(self, frame: Any) -> "Variable":
         """The variable with only the levels that occur in `frame`."""
-        if isinstance(self.source, Covariate) and self.role == "column":
-            return replace(self, source=self.source.among(frame))
-        return self if self.levels is None else self.learnt(frame, "", False)
+        if isinstance(self.source, Direction):
+            return self
+        return replace(self, source=self.source.among(frame))
 
     @property
     def levels(self) -> tuple[str, ...] | None:

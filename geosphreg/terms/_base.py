@@ -30,6 +30,13 @@ class Part:
         self.direction = source if isinstance(source, Direction) else None
 
     @property
+    def width(self) -> int:
+        """The number of its columns; for a factor, of its levels."""
+        if self._arithmetic:
+            return self._arithmetic.width
+        return len(self.levels) if self.levels else self.variables[0].width
+
+    @property
     def unit(self) -> float:
         """A short distance of 1 between its values, in the user's units: degrees, if it has any."""
         if self.direction is None:

@@ -2,7 +2,8 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,24 @@ def function_of(node: ast.expr) -> str | None:
     return name and name.removeprefix("np.")
 
 
+def columns_in(node: ast.expr) -> list[str]:
+    """Those that some arithmetic reads."""
+    if (name := column_of(node)) is not None:
+        return [name] * (name != "np.pi")
+    parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+    found = (name for part in parts if isinstance(part, ast.expr) for name in columns_in(part))
+    return list(dict.fromkeys(found))
+
+
+def settle_pi(node: ast.expr, names: Sequence[Any]) -> None:
+    """Make each ``pi`` inside `node` the number, unless a column has that name, as R does."""
+    for each in islice(ast.walk(node), 1, None):
+        if isinstance(each, ast.Name) and each.id == "pi" and "pi" not in names:
+            if alike := [name for name in names if str(name).casefold() == "pi"]:
+                raise InputError(f"formula: for pi, write np.pi or the column's name, {alike[0]}")
+            each.id = "np.pi"
+
+
 def options_of(call: ast.Call, known: tuple[str, ...]) -> dict[str, ast.expr]:
     for keyword in call.keywords:
         if keyword.arg not in known:
@@ -82,10 +101,24 @@ def whole(node: ast.expr, name: str, most: int) -> int:
 
 
 class Arithmetic:
-    """The expression `node`. Its transforms, such as ``scale``, keep what they learn at first."""
+    """The expression `node`. Its transforms, such as ``scale``, keep what they learn at first.
 
-    def __init__(self, node: ast.expr) -> None:
+    One that is not kept with a model `learns` nothing. One that `is_saved` was accepted once.
+    """
+
+    def __init__(self, node: ast.expr, learns: bool = False, is_saved: bool = False) -> None:
         self._node, self._states = node, dict[str, dict[str, Any]]()
+        self._transforms, self._is_saved = _LEARNING if learns else {}, is_saved
+
+    @property
+    def width(self) -> int:
+        """The number of its columns."""
+        if not isinstance(call := self._node, ast.Call) or not _LEARNING.get(
+            name := str(function_of(call))
+        ):
+            return 1
+        options = _options(call, name)
+        return options.get("df") or options.get("degree", 3 if name == "bs" else 1)
 
     def __call__(self, read: Callable[[str], Array]) -> Array:
         """Its values, (n,) or (n, k), where `read` gives those of a column."""
@@ -117,27 +150,39 @@ class Arithmetic:
                 name in _FUNCTIONS and len(given) == _FUNCTIONS[name].nin
             ):
                 return applied(_FUNCTIONS[name], *given)
-            case ast.Call(_, [first, *_]) if name in _LEARNING:
-                return applied(lambda x: self._learnt(node, name, x), first)
+            case ast.Call(_, [first, *_]) if name in self._transforms:
+                return applied(lambda x: self._learnt(node, str(name), x), first)
         raise InputError(
             f"formula: {ast.unparse(node)} is not allowed. A formula may hold columns, numbers, "
-            f"arithmetic, comparisons and the functions {', '.join([*_FUNCTIONS, *_LEARNING])}"
+            "arithmetic, comparisons and the functions "
+            + ", ".join([*_FUNCTIONS, *self._transforms])
         )
 
     def _learnt(self, call: ast.Call, name: str, x: Array) -> Array:
         from formulaic.transforms import TRANSFORMS
 
-        given = dict(zip(_LEARNING[name], call.args[1:], strict=False))
-        if len(given) < len(call.args) - 1:
-            raise InputError(f"formula: {ast.unparse(call)} has too many arguments")
-        given |= options_of(call, _LEARNING[name])
-        options: dict[str, Any] = {k: whole(value, k, _MOST_COLUMNS) for k, value in given.items()}
+        options: dict[str, Any] = _options(call, name)
         options |= {"extrapolation": "extend"} if name == "bs" else {}
         if not np.isfinite(x).all():  # the caller names the row
             return x
+        is_first = ast.dump(call) not in self._states and not self._is_saved
+        if name == "poly" and is_first and (count := len(np.unique(x))) <= options.get("degree", 1):
+            raise InputError(
+                f"formula: the degree of {ast.unparse(call)} must be below the number of different "
+                f"values, which is {count}"
+            )
         try:
             state = self._states.setdefault(ast.dump(call), {})
             values = TRANSFORMS[name](x, _state=state, **options)
         except ValueError as error:
             raise InputError(f"formula: {ast.unparse(call)}: {error}") from None
         return np.column_stack(list(values.values())) if name == "bs" else np.asarray(values)
+
+
+def _options(call: ast.Call, name: str) -> dict[str, int]:
+    """Those of a transform."""
+    given = dict(zip(_LEARNING[name], call.args[1:], strict=False))
+    if len(given) < len(call.args) - 1:
+        raise InputError(f"formula: {ast.unparse(call)} has too many arguments")
+    given |= options_of(call, _LEARNING[name])
+    return {option: whole(value, option, _MOST_COLUMNS) for option, value in given.items()}

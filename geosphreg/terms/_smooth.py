@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
@@ -31,6 +32,7 @@ class Smooth(Process):
             raise InputError(f"formula: {text} needs {wanted}")
         by = part(options["by"], "column") if "by" in options else None
         inputs = [part(argument, "column") for argument in call.args]
+        _checks.model_size(sum(part.width for part in inputs), f" or more in {text}")
         term = cls(text, inputs, level=by) if by and by.levels else cls(text, inputs, by=by)
         term.period = constant(options["period"], "period") if "period" in options else None
         term.rank = whole(options["k"], "k", _MOST_FUNCTIONS) if "k" in options else None

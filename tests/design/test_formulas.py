@@ -125,7 +125,7 @@ def test_frames_of_polars_are_read(frame):
         ("decinc(dec, inc) ~ depth | 1 | s(age)", "only be a term of the mean or of log kappa"),
         ("decinc(dec, inc) ~ offset(depth)", "only be a term of log kappa"),
         ("decinc(dec, inc) ~ age | offset(rock)", "must be a single number"),
-        ("decinc(dec, inc) ~ s(age, bs='cc')", "no option 'bs'"),
+        ("decinc(dec, inc) ~ s(age, fx=True)", "no option 'fx'"),
         ("decinc(dec, inc) ~ s(age, k=0)", "k must be positive"),
         ("decinc(dec, inc) ~ s(age, depth, period=3)", "one covariate"),
         ("decinc(dec, inc) ~ s()", "needs a covariate"),

@@ -114,7 +114,7 @@ def resealed(text, change):
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: "9" * 10**4, "damaged"),
         (lambda text: '{"a": 1}', "not a fit"),
-        (lambda text: text.replace('"version": 10', '"version": 11'), "newer"),
+        (lambda text: text.replace('"version": 11', '"version": 12'), "newer"),
         (lambda text: text.replace('"n_params": 16', '"n_params": 15'), "checksum"),
         (lambda text: resealed(text, lambda fit: fit.pop("data")), "damaged"),
         (

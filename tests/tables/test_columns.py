@@ -40,8 +40,8 @@ def covariate(cells):
     return Covariate.learn(table, "x").values(table, "", True)[:, 0]
 
 
-@given(generators, st.sampled_from(["degrees", "radians"]))
-def test_every_kind_converts_back(rng, units):
+@given(generators, st.sampled_from(["degrees", "radians", "grads"]), st.sampled_from([None, 36]))
+def test_every_kind_converts_back(rng, units, period):
     for name, kind in (pair for pair in KINDS.items() if not pair[1].is_rotation):
         y = directions(rng, 6, len(kind.axes) or 4)
         if name in ("composition", "strikedip", "dipdir"):
@@ -49,7 +49,9 @@ def test_every_kind_converts_back(rng, units):
         if name == "mechanism":
             y = geo.from_mechanism(*geo.to_mechanism(y))
         columns = list("abcdef"[: kind.width or 4])
-        direction = gsr.Direction(name, columns, "hours" if name == "hours" else units)
+        own = {"hours": "hours", "yearday": "days"}.get(name, units)
+        has_period = name == "yearday" or (kind.roles and name != "radec" and period)
+        direction = gsr.Direction(name, columns, own, period=period or 365 if has_period else None)
         table = pd.DataFrame(write_direction(direction, y))
         assert_allclose(read_direction(direction, table, "", False, True)[0], y, atol=1e-9)
 

@@ -27,17 +27,30 @@ _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_EVENTS = (
+    "pandas.DataFrame(dict(event.focal_mechanisms[0].moment_tensor.tensor) for event in "
+    "obspy.read_events({})), whose direction is moment(m_rr, m_tt, m_pp, m_rt, m_rp, m_tp)"
+)
+#: How a file begins, what it then is, and a line that reads it as a data frame.
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    rb"%PDF": "a PDF",
-    rb"PAR1[\x00-\x1f]": "a Parquet file",
-    rb"ARROW1\0": "an Arrow or Feather file",
-    rb"\x89HDF|CDF[\x01\x02\x05]": "an HDF5 or netCDF file",
-    rb"SQLite format": "an SQLite database",
-    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)": "a web page or XML",
-    rb'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:': "JSON",
-}
+    rb"\xd0\xcf\x11\xe0": ("an old or encrypted Excel file", "pandas.read_excel({})"),
+    rb"%PDF": ("a PDF", None),
+    rb"PAR1[\x00-\x1f]": ("a Parquet file", "pandas.read_parquet({})"),
+    rb"ARROW1\0": ("an Arrow or Feather file", "pandas.read_feather({})"),
+    rb"\x89HDF|CDF[\x01\x02\x05]": (
+        "an HDF5 or netCDF file", "xarray.open_dataset({}).to_dataframe().reset_index()",
+    ),
+    rb"SIMPLE  = {20}T": ("a FITS file", "astropy.table.Table.read({}).to_pandas()"),
+    rb"\0\0\x27\x0a": ("a shapefile", "geopandas.read_file({})"),
+    rb"X\n\0\0\0[\x02\x03]": ("an RDS file of R's", "rdata.read_rds({})"),
+    rb"SQLite format": ("an SQLite database", "pandas.read_sql(query, sqlite3.connect({}))"),
+    rb"\x28\xb5\x2f\xfd": ("compressed with Zstandard", "pandas.read_csv({})"),
+    rb"\s*(?:.*\n){2}CENTROID: ": ("a catalogue in the ndk format, which ObsPy reads", _EVENTS),
+    rb"\s*.*\nevent name: ": ("a CMTSOLUTION file, which ObsPy reads", _EVENTS),
+    rb"(?s)\s*<.*quakeml": ("a QuakeML file, which ObsPy reads", _EVENTS),
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)": ("a web page or XML", None),
+    rb'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:': ("JSON", "pandas.read_json({})"),
+}  # fmt: skip
 
 
 def unpacked(path: PathLike) -> bytes:
@@ -57,9 +70,10 @@ def unpacked(path: PathLike) -> bytes:
 
 def as_utf8(path: PathLike, content: bytes, encoding: str | None) -> bytes:
     """Text in which every line, the last too, ends in LF or CRLF."""
-    for magic, kind in _OTHER_FORMATS.items():
+    for magic, (kind, call) in _OTHER_FORMATS.items():
         if re.match(magic, content[:1000]):
-            raise InputError(f"{path}: it is {kind}; save it as CSV or xlsx")
+            other = f", or in Python use {call.format(repr(str(path)))}" if call else ""
+            raise InputError(f"{path}: it is {kind}; save it as CSV or xlsx{other}")
     encoding = encoding or next((name for bom, name in _BOMS if content.startswith(bom)), None)
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
     if encoding is None and max(even, odd) > len(content[:2000]) / 4:

@@ -180,9 +180,9 @@ def _joined(form: Form, pieces: list[Any]) -> Any:
         if any(piece.dtype.kind not in "if" for piece in pieces):
             return None
         values = np.concatenate([piece.to_numpy() for piece in pieces])
-        limit = 1e15 if values.dtype.kind == "i" else np.inf
-        is_beyond = np.fmax.reduce(values) >= limit or np.fmin.reduce(values) <= -limit
-        return None if is_beyond else values
+        size = max(np.fmax.reduce(values), -float(np.fmin.reduce(values)))
+        may_be_whole = size >= 1e15 and (values.dtype.kind == "i" or np.isnan(values).any())
+        return None if may_be_whole or size == np.inf else values
     texts = [piece.cat.categories for piece in pieces] if form is Form.LABELS else pieces
     if any(not len(each) or infer_dtype(each) != "string" for each in texts):
         return None

@@ -17,15 +17,17 @@ PREVIEW = 200
 
 
 def _names(cells: list[Any]) -> list[str]:
-    """A header's names, less the # that may make it a comment."""
-    return [str(cells[0]).lstrip("#% ") or str(cells[0]), *map(str, cells[1:])]
+    """A header's names, less the # that may make it a comment, and a bar that may close it."""
+    others = cells[1:-1] if cells[-1] == "|" else cells[1:]
+    return [str(cells[0]).lstrip("#% ") or str(cells[0]), *map(str, others)]
 
 
 def matches(rows: Sequence[Row], wanted: Collection[str]) -> list[int]:
     """How many of the wanted names each row holds."""
     if not wanted:
         return [0] * len(rows)
-    return [len(set(map(_cells.key, _names(row.cells))).intersection(wanted)) for row in rows]
+    held = (set[str]().union(*map(_cells.keys, _names(row.cells))) for row in rows)
+    return [len(keys.intersection(wanted)) for keys in held]
 
 
 def usual_width(rows: Sequence[Row]) -> tuple[int, float]:
@@ -78,7 +80,7 @@ class Layout:
         self.width = max(len(self.names), usual_width(below)[0] if delimiter else widest)
         self._least = max((j + 1 for j, name in enumerate(self.names) if name), default=1)
         self._numeric = {j for c in self._sample for j in range(len(c)) if _rows.is_numeric(c[j])}
-        self._needs_first = 0 in self._numeric and _cells.key(self.names[0]) in wanted
+        self._needs_first = 0 in self._numeric and not _cells.keys(self.names[0]).isdisjoint(wanted)
         self._hashed: dict[bool, list[int]] = {True: [], False: []}
 
     def _read_heading(self, rows: Sequence[Row], wanted: Collection[str]) -> Sequence[Row]:

@@ -190,6 +190,7 @@ def _as_numbers(texts: list[str], marks: Marks) -> Array | None:
         if value is None or is_label:
             return None
         values.append(value)
-    if not all(text.lstrip("+-").isdigit() for text in texts):
-        return np.array(values)
-    return np.array(values, int) if max(map(len, texts)) <= 15 else None  # a float holds no more
+    whole = [text for text in texts if text.lstrip("+-").isdigit()]
+    if len(whole) + np.isnan(values).sum() == len(texts) and any(len(text) > 15 for text in whole):
+        return None  # a float holds no more, so they are labels
+    return np.array(values, int if len(whole) == len(texts) else float)

@@ -8,7 +8,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.tables import _cells, _columns
-from geosphreg.tables._angle_columns import UNITS
+from geosphreg.tables._angle_units import UNITS
 from geosphreg.tables._files import _numbers, _totals
 from geosphreg.tables._files._delimited import Delimited, Form
 from geosphreg.tables._files._layout import Layout, listed
@@ -16,7 +16,7 @@ from geosphreg.tables._files._numbers import Notation
 from geosphreg.tables._files._text import Text
 from geosphreg.tables._files._where import Condition, chosen
 from geosphreg.tables._files._workbook import UNSTORED, Sheet, SheetColumns
-from geosphreg.tables._marks import MEASURED, Marks, NaValues, declared
+from geosphreg.tables._marks import Marks, NaValues, declared, record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,8 +70,7 @@ class Table:
             warn(f"{listed(lines)} read as data; if subtotals, leave them out with where (--where)")
         if self._layout.units:
             frame.attrs[UNITS] = self._layout.units
-        if measured := [name for name, own in zip(self._names, marks, strict=True) if own.measured]:
-            frame.attrs[MEASURED] = measured
+        record(frame, self._names, marks)
         return frame
 
     def as_written(self) -> "pd.DataFrame":
@@ -92,7 +91,7 @@ class Table:
         return frame
 
     def _is_wanted(self, column: int) -> bool:
-        return not self._wanted or _cells.key(self._names[column]) in self._wanted
+        return not self._wanted or not _cells.keys(self._names[column]).isdisjoint(self._wanted)
 
     def _converted(
         self, decimal: str | None, marks: list[Marks], texts: set[int]

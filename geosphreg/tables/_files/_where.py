@@ -2,12 +2,13 @@
 
 import operator
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geosphreg._errors import InputError
+from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _cells, _columns, _dates
 
@@ -69,11 +70,17 @@ def chosen(frame: Any, written: Mapping[int, Any], conditions: Sequence[Conditio
 def _equal(column: Any, written: Any, value: str) -> Array:
     """Which cells equal `value`: as written if any does, else by value, so that 1 finds 1.0."""
     codes, texts = _columns.distinct(written)
+    alike = sorted({text for text in texts if _cells.folded(text) == _cells.folded(value)})
+    if len(alike) > 1:
+        message = f"where: column {column.name!r} holds {alike}, and only {value!r} itself matches"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    same = np.isin(texts, alike if len(alike) == 1 else [value])[codes]
     if value in texts[:-1] and not _columns.has_numbers(column):
-        return np.array([_cells.folded(text) == _cells.folded(value) for text in texts])[codes]
-    same = np.array([_cells.folded(text) == _cells.folded(value) for text in texts])[codes]
+        return same
     if (number := _cells.number(value)) is not None and _columns.has_numbers(column):
         return same | (_columns.as_numbers(column) == number)
+    if value.isdigit() and len(value) > 15:  # a label, which a float would take for its neighbours
+        return same
     read = _cells.number if number is not None else _dates.days
     if (target := read(value)) is None:
         return same
