@@ -40,6 +40,8 @@ class Coding:
     #: The covariates that have known errors.
     inexact: tuple[str, ...] = ()
     preparation = Preparation()
+    #: How its `Formula` was read.
+    as_in_r = True
 
     def __init__(
         self,

@@ -40,13 +40,20 @@ _Feeds: TypeAlias = Literal["mean", "kappa", "shape"]
 class Formula:
     """``response ~ mean | concentration | shape``. `units` are for directions that state none.
 
-    ``pi`` is the number unless it is among the `names` of the table's columns.
+    ``pi`` is the number unless it is among the `names` of the table's columns. Fits that were saved
+    up to version 10 are not read `as_in_r`, but as formulaic alone would read them.
     """
 
-    def __init__(self, text: str, units: str | None = None, names: Sequence[Any] = ("pi",)) -> None:
+    def __init__(
+        self,
+        text: str,
+        units: str | None = None,
+        names: Sequence[Any] = ("pi",),
+        as_in_r: bool = True,
+    ) -> None:
         if not isinstance(text, str) or "~" not in text:
             raise InputError(f"formula: expected text such as {_EXAMPLE}; got {text!r:.60}")
-        left, sides = sides_of(text)
+        left, sides = sides_of(text, as_in_r)
         if [len(term) for side in left for term in side.terms] != [1]:
             raise InputError(f"formula: expected one direction before the ~, as in {_EXAMPLE}")
         if len(sides) > 3:
@@ -66,6 +73,7 @@ class Formula:
                 f"the kinds are {', '.join(KINDS)}"
             )
         self.text, self.response, self.has_intercept = text, response, self._mean.has_intercept
+        self._as_in_r = as_in_r
         self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
         read = {k: v for side in sides for term in side.terms for k, v in term.items()}
         found = (variable for node in read.values() for variable in _variables(node, units))
@@ -82,13 +90,13 @@ class Formula:
         others = self.preparation.sources(others)
         return list(dict.fromkeys(others + labels)), [name for name in labels if name not in others]
 
-    def coding(self, response: Direction, values: Values, is_saved: bool = False) -> Coding:
+    def coding(self, response: Direction, values: Values) -> Coding:
         """Build the terms, once a table has settled the response and the variables."""
         known = {(each.name, each.role): each for each in values}
 
         def part(node: ast.expr, role: str = "column", text: str = "") -> Part:
             read = [known[each.name, each.role] for each in _variables(node, None, role)]
-            arithmetic = None if _named(node, role) else Arithmetic(node, True, is_saved)
+            arithmetic = None if _named(node, role) else Arithmetic(node, True, self._as_in_r)
             return Part(text or ast.unparse(node), read, arithmetic)
 
         sides = {"mean": self._mean, "kappa": self._kappa, "shape": self._shape}
@@ -96,7 +104,7 @@ class Formula:
             term for name, side in sides.items() for term in _terms(side, cast(Any, name), part)
         ]
         coding = Coding(response, list(values), terms, values, self.text)
-        coding.preparation = self.preparation
+        coding.preparation, coding.as_in_r = self.preparation, self._as_in_r
         return coding
 
 
@@ -147,7 +155,9 @@ def _linear_terms(side: Side, feeds: _Feeds, part: Callable[..., Part]) -> list[
     _check_size([[parts[text] for text in term] for term in side.terms], side.has_intercept)
     texts = {f"v{k}": text for k, text in enumerate(parts)}
     names = {text: name for name, text in texts.items()}
-    frame = {name: ["a", "b"] if parts[text].levels else [0.0, 1.0] for name, text in texts.items()}
+    frame = {
+        name: ["a", "b"] if parts[text].is_factor else [0.0, 1.0] for name, text in texts.items()
+    }
     written = [str(int(side.has_intercept)), *(":".join(names[k] for k in t) for t in side.terms)]
     formula = formulaic.Formula(" + ".join(written), _ordering="none")
     structure = formula.get_model_matrix(pd.DataFrame(frame), context={}).model_spec.structure
@@ -169,9 +179,9 @@ def _check_size(terms: list[list[Part]], has_intercept: bool) -> None:
     for term in terms:
         name = ":".join(part.text for part in term)
         check_columns(math.prod(part.width for part in term) - 1, f"formula: {name:.200} needs")
-        for chosen in product(*([[], [part]] if part.levels else [[part]] for part in term)):
+        for chosen in product(*([[], [part]] if part.is_factor else [[part]] for part in term)):
             parts = frozenset(chain(*chosen))
-            spanned.setdefault(parts, math.prod(each.width - bool(each.levels) for each in parts))
+            spanned.setdefault(parts, math.prod(each.width - each.is_factor for each in parts))
         check_columns(sum(spanned.values()), f"formula: its terms up to {name:.200} need")
 
 

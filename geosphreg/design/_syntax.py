@@ -36,12 +36,12 @@ class Side(NamedTuple):
     has_intercept: bool
 
 
-def sides_of(text: str) -> tuple[list[Side], list[Side]]:
+def sides_of(text: str, as_in_r: bool) -> tuple[list[Side], list[Side]]:
     """Those before the ~ and those after it, as the bars divide them."""
-    if len(text) > _MOST_CHARACTERS:
+    if as_in_r and len(text) > _MOST_CHARACTERS:
         raise InputError(f"formula: it is past the size limit of {_MOST_CHARACTERS:,} characters")
     names: dict[str, int] = {}
-    plain = _TOKEN.sub(lambda token: _plain(token[0], names), text)
+    plain = _TOKEN.sub(lambda token: _plain(token[0], names), text) if as_in_r else text
 
     def restored(written: str, quote: str = "`") -> str:
         return _STAND_IN.sub(lambda match: f"{quote}{[*names][int(match[1])]}{quote}", written)
@@ -56,11 +56,11 @@ def sides_of(text: str) -> tuple[list[Side], list[Side]]:
         return Side(found, len(found) < len(terms))
 
     try:
-        parser, plain = DefaultFormulaParser(_Operators()), with_random_effects(plain)
-        _refuse_bracketed_intercept(parser, plain)
-        parsed: Any = formulaic.Formula(plain, _parser=parser)
+        parsed: Any = _expanded(with_random_effects(plain)) if as_in_r else formulaic.Formula(plain)
     except InputError as error:
         raise InputError(restored(str(error))) from None
+    except TypeError:
+        raise InputError(f"formula: a / or %in% has no terms beside it in {text!r:.200}") from None
     except (FormulaicError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if "||" in plain.replace(" ", ""):
             raise InputError("formula: for no terms between two bars, write | 1 |") from None
@@ -83,13 +83,14 @@ def _plain(token: str, names: dict[str, int]) -> str:
     return f" _name{names.setdefault(name, len(names))}_ "
 
 
-def _refuse_bracketed_intercept(parser: DefaultFormulaParser, text: str) -> None:
-    """R drops the intercept for a 0 or a - 1 at any depth, but formulaic only outside brackets."""
-    depth = 0
+def _expanded(text: str) -> Any:
+    parser, depth = DefaultFormulaParser(_Operators()), 0
+    # R drops the intercept for a 0 or a - 1 at any depth, but formulaic only outside brackets.
     for before, token in pairwise(str(each.token) for each in parser.get_tokens(text)):
         depth += (before == "(") - (before == ")")
         if depth and token == "1" and before.endswith("-"):
             raise InputError("formula: to drop the intercept, write - 1 outside any brackets")
+    return formulaic.Formula(text, _parser=parser)
 
 
 class _Operators(DefaultOperatorResolver):

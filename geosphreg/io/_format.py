@@ -173,7 +173,11 @@ def _coding_to_plain(coding: Coding) -> dict[str, Any] | None:
     response = asdict(coding.response)
     if coding.formula:
         variables = list(map(asdict, coding.variables))
-        schema = {"formula": coding.formula, "columns": coding.table_columns}
+        schema = {
+            "formula": coding.formula,
+            "as_in_r": coding.as_in_r,
+            "columns": coding.table_columns,
+        }
         return {**schema, "response": response, "variables": variables}
     xs, xe, xk = (
         [asdict(term.parts[0].variables[0].source) for term in coding.terms if term.block == block]
@@ -200,8 +204,10 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
         variables = list(map(Variable.from_plain, schema["variables"]))
         table = decoded("variables", plain["data"]["variables"])
         response = Direction(**schema["response"])
-        formula = Formula(schema["formula"], names=schema.get("columns", ["pi"]))
-        coding = formula.coding(response, split(variables, table), is_saved=True)
+        formula = Formula(
+            schema["formula"], None, schema.get("columns", ["pi"]), schema.get("as_in_r", False)
+        )
+        coding = formula.coding(response, split(variables, table))
     else:
         spherical = schema["spherical"] and Direction(**schema["spherical"])
         xe, xk = (

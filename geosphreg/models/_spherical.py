@@ -220,6 +220,9 @@ class SphericalRegression(Regression):
                 spec.processes, spec.kappa_processes, data, spec.width, spec.budget
             )
             check_supports_penalised(design, dimension(spec) + most)
+            if spec.dependence:
+                count = spec.width * sum(len(term.labels) for term in spec.random_effects)
+                _checks.model_size(count, " or more, since under cor each level needs some")
         for advice in filter(None, [precision_advice(design), axes_advice(design)]):
             warnings.warn(advice, DataWarning, stacklevel=2 + 2 * bool(self._table))
 

@@ -16,7 +16,7 @@ from geosphreg.tables._sentinels import SENTINELS, refuse_mark, refuse_sentinels
 _MOST_CODES = 4
 _NEGATIVE_CODES = [*range(-9, 0), -77, -88, -97, -98, -99]
 #: A turn is often rounded upwards: to 6.3 radians, or to day 366.
-_SLACK = 1.003
+_SLACK = 365 / 364
 
 
 def is_beyond(values: Array, turn: float) -> Array:
@@ -83,17 +83,21 @@ def _code_among(values: Array, turn: float) -> int | None:
         for k in sorted(np.flatnonzero(is_code), key=lambda k: abs(found[k])):
             others = found[~is_code], counts[~is_code]
             is_code[k] = not _carries_on(found[k], counts[k], *others, turn)
+        if np.ptp(rest := found[~is_code]) > _SLACK * turn or is_beyond(rest, turn).any():
+            is_code &= counts > 1  # nobody has wrapped them, so a lone one is only an outlier
     return int(np.isin(values, found[is_code]).argmax()) if is_code.any() else None
 
 
 def _carries_on(value: float, count: int, others: Array, counts: Array, turn: float) -> bool:
-    """Whether it is no further from the `others`, and no commoner, than their own tail would be."""
+    """Whether it is near the `others`, and not much commoner than the nearest of them."""
     distances = np.abs(others - value)
-    nearest, reach = distances.argsort()[:6], turn / 2
-    if len(others) > 1 and (count > 1 or value % 1 == 0 or value in SENTINELS):
-        reach = max(min(5 * np.ptp(others[nearest]), turn / 4), 2 * np.median(np.diff(others)))
-    is_heap = count >= 3 and count > 1.5 * counts[nearest[:3]].max()
-    return bool(distances.min() <= min(reach, turn / 2)) and not is_heap
+    is_round = count > 1 or value % 1 == 0 or value in SENTINELS
+    steps = np.median(np.diff(others)) if len(others) > 1 else turn
+    nearest = counts[distances.argsort()[:3]]
+    # Values that thin out may have a far outlier, but not those that are dense up to their edge.
+    reach = np.clip(2 * steps, turn / 3 * (nearest.min() < 5), turn / 2) if is_round else turn
+    is_heap = count >= 3 and count > 1.5 * nearest.max()
+    return bool(distances.min() <= reach) and not is_heap
 
 
 def _strays(values: Array, turn: float) -> bool:

@@ -114,9 +114,9 @@ def _check_period(direction: Direction, values: Array) -> None:
     if len(direction.columns) > 1 or len(values) < 2 or (values % 1).any():
         return
     for period, what in _OTHER_PERIODS.items():
-        # Past a turn they could also be a series that was unwrapped, but that has no jumps.
-        jumps = values.max() > 361 and np.abs(np.diff(values)).max() > period / 2
-        if (period < 360 or jumps) and fills(values, period):
+        # Past a turn they could also be a series that was unwrapped, but that never jumps back.
+        jumps = (values > 361).sum() > 2 and np.abs(np.diff(values)).max() > period * 3 / 4
+        if (jumps if period > 360 else (values % 5).any()) and fills(values, period):
             _refuse(direction, f"its whole numbers fill 0 to {period}, as {what} would", period)
 
 

@@ -162,7 +162,9 @@ class Matcher:
 
     def _matches(self, text: str, is_text: bool) -> list[str]:
         """Text must be spelt as fitted text was, unless it is a date or a truth value."""
-        spelt = [each for each in (text, text.removesuffix(".0")) if each in self._codes][:1]
+        spelt = [
+            each for each in (text, text.removesuffix(".0"), f"{text}.0") if each in self._codes
+        ][:1]
         if is_text and _is_numeral(text, self._form):
             return spelt
         if spelt and (is_text or self._form != "text"):

@@ -28,12 +28,13 @@ class Part:
         source = None if arithmetic else variables[0].source
         self.levels = source.levels if isinstance(source, Covariate) else None
         self.direction = source if isinstance(source, Direction) else None
+        self.is_factor = arithmetic.is_logical if arithmetic else bool(self.levels)
 
     @property
     def width(self) -> int:
         """The number of its columns; for a factor, of its levels."""
         if self._arithmetic:
-            return self._arithmetic.width
+            return self._arithmetic.width + self._arithmetic.is_logical
         return len(self.levels) if self.levels else self.variables[0].width
 
     @property
@@ -64,6 +65,8 @@ class Part:
         if self.levels is not None:
             levels = list(enumerate(self.levels))[drops_first:]
             return {f"{self.text}[{level}]": 1.0 * (found[:, 0] == k) for k, level in levels}
+        if self.is_factor and not drops_first:
+            return {f"{self.text}[False]": 1 - found[:, 0], f"{self.text}[True]": found[:, 0]}
         if found.shape[1] == 1:
             return {self.text: found[:, 0]}
         labels = covariate_names(self.direction) if self.direction else range(1, len(found.T) + 1)

@@ -103,12 +103,19 @@ def whole(node: ast.expr, name: str, most: int) -> int:
 class Arithmetic:
     """The expression `node`. Its transforms, such as ``scale``, keep what they learn at first.
 
-    One that is not kept with a model `learns` nothing. One that `is_saved` was accepted once.
+    One that is not kept with a model `learns` nothing. `as_in_r` is that of its `Formula`.
     """
 
-    def __init__(self, node: ast.expr, learns: bool = False, is_saved: bool = False) -> None:
+    def __init__(self, node: ast.expr, learns: bool = False, as_in_r: bool = True) -> None:
         self._node, self._states = node, dict[str, dict[str, Any]]()
-        self._transforms, self._is_saved = _LEARNING if learns else {}, is_saved
+        self._transforms, self._as_in_r = _LEARNING if learns else {}, as_in_r
+        is_call = isinstance(node, ast.Call) and function_of(node) == "I"
+        #: Whether it is ``I(a > b)``, which R takes for a factor.
+        self.is_logical = (
+            as_in_r
+            and is_call
+            and any(isinstance(each, ast.Compare) for each in ast.iter_child_nodes(node))
+        )
 
     @property
     def width(self) -> int:
@@ -165,7 +172,7 @@ class Arithmetic:
         options |= {"extrapolation": "extend"} if name == "bs" else {}
         if not np.isfinite(x).all():  # the caller names the row
             return x
-        is_first = ast.dump(call) not in self._states and not self._is_saved
+        is_first = ast.dump(call) not in self._states and self._as_in_r
         if name == "poly" and is_first and (count := len(np.unique(x))) <= options.get("degree", 1):
             raise InputError(
                 f"formula: the degree of {ast.unparse(call)} must be below the number of different "

@@ -183,6 +183,18 @@ def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path)
 
 
 @pytest.mark.slow
+def test_a_damaged_cache_is_filled_again(tmp_path):
+    home = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    finish(launch(SOLVE, tmp_path, **home))
+    for suffix, kept in (("nbi", 0), ("nbi", 0.5), ("nbc", 0), ("nbc", 0.5)):
+        for path in (paths := list(tmp_path.rglob(f"*.{suffix}"))):
+            path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+        assert paths
+        assert finish(launch(SOLVE, tmp_path, **home)).split()[0] == "1.0"
+    assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 1"
+
+
+@pytest.mark.slow
 def test_nowhere_to_write_is_no_obstacle(read_only, tmp_path):
     blocked = str(read_only / "__pycache__")
     assert (

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import geosphreg as gsr
 from geosphreg.cli import main
+from tests.benchmarks.checks import OVERSIZED, wide_table
 from tests.io.test_saved import resealed
 
 pytestmark = pytest.mark.filterwarnings("ignore::geosphreg.GeosphregWarning")
@@ -189,3 +190,112 @@ def test_a_backquoted_name_may_hold_two_bars(frame):
     named = frame.rename(columns={"depth": "p||q"})
     model = gsr.SphericalRegression.from_formula("decinc(dec, inc) ~ `p||q`", named)
     assert_allclose(model.xe[:, 0], frame["depth"])
+
+
+@pytest.mark.parametrize(
+    ("ours", "plain"),
+    [
+        ("depth %in% rock", "depth:rock"),
+        ("age * depth %in% (rock + wet)", "age * depth:rock:wet"),
+        ("I(depth^2 + 1) + I(2^(depth - 5))", "I(depth**2 + 1) + I(2**(depth - 5))"),
+        ("I(age %% 7)", "I(age % 7)"),
+        ("(depth + age + rock)^2", "(depth + age + rock) ** 2"),
+        ("factor(site) + as.factor(wet)", "C(site) + C(wet)"),
+        ("depth:I(age > 50)", "depth:{age <= 50} + depth:{age > 50}"),
+        ("sin(2 * np.pi * age / 24)", "sin(radians(15 * age))"),
+        ("cos(2 * pi * age / 24)", "cos(radians(15 * age))"),
+        ("bearing(10 * depth)", "bearing(depth, period=36)"),
+        ("(1 | site) + depth", "re(site) + depth"),
+        ("(0 + log(depth) | site) + (age-1|rock)", "re(site, by=log(depth)) + re(rock, by=age)"),
+        ("(1 + depth || site) | (1|site)", "re(site) + re(site, by=depth) | re(site)"),
+    ],
+)  # fmt: skip
+def test_a_formula_means_what_it_does_in_r(frame, ours, plain):
+    a, b = (model_of(terms, frame) for terms in (ours, plain))
+    for block in ("xs", "xe", "xm"):
+        found, expected = getattr(a._design, block), getattr(b._design, block)
+        assert (found is None) == (expected is None)
+        if found is not None:
+            assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ("(depth | site)", r"never correlated here; write re\(site\) \+ re\(site, by=depth\)"),
+        ("(1 | rock/site)", "a label for each combination"),
+        ("s(age, bs='cc')", r"write s\(age, period=\.\.\.\)"),
+        ("s(site, bs='re')", r"write re\(site\)"),
+        ("s(age, bs='cr', k=5)", r"write s\(age\)"),
+        ("s(lat, lon, bs='sos')", r"write s\(latlon\(lat, lon\)\)"),
+        ("te(age, depth)", r"write s\(age, depth\)"),
+        ("rock:ns(age, 3)", r"bs\(age, df=4\)"),
+        (".", "write out the columns"),
+        ("rock + (depth - 1)", "outside any brackets"),
+        ("depth^0.5", r"write I\(x \*\* 0.5\)"),
+        ("poly(site, 9)", "below the number of different values, which is 9"),
+        ("bearing(scale(wind))", "not allowed"),
+    ],
+)
+def test_what_has_another_spelling_is_refused_with_it(frame, terms, message):
+    with pytest.raises(gsr.InputError, match=message):
+        model_of(terms, frame)
+
+
+def test_any_name_is_read_as_it_is_written(frame):
+    names = {"rock": "class", "depth": "m²", "age": "x 10", "lat": "x 1", "lon": "Na+"}
+    names |= {"wind": "Na-", "site": "w.1", "grain size": "pi", "wet": "a:b"}
+    terms = "C(`{}`) + log(`{}`) + s(`{}`, `{}`) + I(`{}` + `{}`) + exp(`{}`) + I(2 * `{}`) + `{}`"
+    expected = model_of(terms.format(*names), frame).design()
+    odd = terms.format(*names.values())
+    for written in (odd, odd.replace("`class`", "class").replace("`w.1`", "w.1")):
+        found = model_of(written, frame.rename(columns=names)).design()
+        assert all((found[block] == expected[block]).all() for block in ("xe", "xm"))
+    with pytest.raises(gsr.InputError, match=r"write np\.pi or the column's name, PI"):
+        model_of("sin(pi * age)", frame.assign(PI=1))
+
+
+def test_arithmetic_in_a_direction_is_saved_drawn_and_read_from_files(frame, tmp_path, capsys):
+    frame.assign(tens=frame["wind"] / 10).to_csv(table := tmp_path / "sites.csv", index=False)
+    formula, path = (
+        "bearing(dec + 90) ~ bearing(10 * tens) + sin(pi * age / 50)",
+        tmp_path / "f.json",
+    )
+    assert main(["fit", str(table), "--formula", formula, "--save", str(path)]) == 0
+    capsys.readouterr()
+    assert main(["predict", str(path), str(table), "--json"]) == 0
+    fit, predicted = gsr.load(path), json.loads(capsys.readouterr().out)["predicted_dec + 90"]
+    assert_allclose(predicted, fit.predict(coordinates=True)["dec + 90"])
+    assert gsr.plotting.curve(fit, against="10 * tens")[0].get_xlabel() == "10 * tens (degrees)"
+
+
+@pytest.mark.parametrize("terms", OVERSIZED.values(), ids=OVERSIZED)
+def test_an_oversized_formula_is_refused_for_its_size(wide, terms):
+    with pytest.raises(gsr.InputError, match="size limit"):
+        gsr.SphericalRegression.from_formula(f"bearing(a) ~ {terms}", wide)
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return wide_table(4000)
+
+
+def test_the_estimator_matches_an_array_by_position_and_takes_marks(frame):
+    X, y = frame[["depth", "age"]], gsr.geometry.from_decinc(frame["dec"], frame["inc"])
+    fitted = gsr.SphericalRegressor(formula="log(depth) + age", family="vmf").fit(X, y)
+    with pytest.warns(UserWarning, match="X does not have valid feature names"):
+        assert_allclose(fitted.predict(X.to_numpy()), fitted.predict(X))
+    X = X.assign(depth=X["depth"].mask(X.index < 3, 99))
+    with pytest.raises(gsr.InputError, match="na_values"):
+        gsr.SphericalRegressor(formula="depth", family="vmf").fit(X, y)
+    for formula in ("depth", None):
+        options = {"formula": formula, "family": "vmf", "n_starts": 1, "missing": "drop"}
+        for marks, n in (([], 90), (99, 87)):
+            estimator = gsr.SphericalRegressor(na_values={"depth": marks}, **options)
+            assert estimator.fit(X, y).fit_.n_obs == n
+
+
+def test_directions_in_the_ground_have_no_map(frame):
+    fit = gsr.SphericalRegression.from_frame(frame, "trendplunge:dec,inc", family="vmf").fit()
+    with pytest.raises(gsr.InputError, match="stereonet"):
+        gsr.plotting.geomap(fit)

@@ -96,8 +96,8 @@ def test_bad_cells_are_named(column, value, message):
 def test_suspect_levels_are_reported():
     table = TABLE.copy()
     table.loc[0, "rock"] = "Basalt."
-    with pytest.warns(gsr.DataWarning, match="read as one"):
-        assert len(SphericalRegression.from_frame(table, **COLUMNS).names.xe) == 3
+    with pytest.warns(gsr.DataWarning, match="'basalt' and 'Basalt.'|occurs once"):
+        assert len(SphericalRegression.from_frame(table, **COLUMNS).names.xe) == 4
     table.loc[0, ["rock", "dec"]] = "bsaalt", np.nan
     with pytest.warns(gsr.DataWarning) as caught:
         model = SphericalRegression.from_frame(table, **COLUMNS, missing="drop")
