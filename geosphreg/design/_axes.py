@@ -16,6 +16,9 @@ def axes_advice(design: Design) -> str | None:
     start = next((k for k in (0, -90) if fills((angles - k) % 360, 180)), None)
     if start is None or design.group != DIRECTIONS:
         return None
+    near_ends = np.abs((angles - start) % 360 - 90) > 67.5
+    if near_ends.sum() < max(3, len(angles) / 12):  # too few to move the mean
+        return None
     return (
         f"the angles of {response.columns[0]} fill {start}° to {start + 180}° and none lies "
         "outside, so they may be axes, such as those of a stress, whose mean this model would "

@@ -146,7 +146,8 @@ def _is_heap(values: Array, turn: float) -> bool:
     if len(found) < 4 or count <= 1.3 * counts[np.abs(found) <= turn / 8].max(initial=0):
         return False
     step = np.diff(np.sort([0, *found])).min()
-    if np.median(distances) <= 2 * step:  # all the rows are near north, and coarsely rounded
+    beside, further = np.histogram(distances / step, [0, 1.5, 2.5])[0]
+    if beside > max(count / 10, 2.5 * further):  # a narrow peak, coarsely rounded
         return False
     reach = max(step, min(np.sort(distances)[:6][-1], turn / 8))
     near, chance = (distances <= 1.001 * reach).sum(), 1.3 / (1.3 + 2 * reach / step)
