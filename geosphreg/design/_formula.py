@@ -76,9 +76,12 @@ class Formula:
         self._as_in_r = as_in_r
         self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
         read = {k: v for side in sides for term in side.terms for k, v in term.items()}
-        found = (variable for node in read.values() for variable in _variables(node, units))
+        found = [variable for node in read.values() for variable in _variables(node, units)]
         #: What it reads, before anything has been learnt of that.
         self.variables = list({(each.name, each.role): each for each in found}.values())
+        sources = {each.source for each in self.variables}
+        if twice := next((each.name for each in found if each.source not in sources), None):
+            raise InputError(f"formula: {twice} is read in two ways; give it the same options")
 
     def columns_read(self) -> tuple[list[str], list[str]]:
         """All the columns that it names, and those of them that are only labels."""

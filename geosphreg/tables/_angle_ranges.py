@@ -70,12 +70,12 @@ def check_new(column: Any, values: Array, turn: float) -> None:
 
 def _code_among(values: Array, turn: float) -> int | None:
     """The first row whose value is out of range, and does not carry on from the other values."""
+    if not (is_beyond(values, turn).any() or np.isin(values[values < 0], _NEGATIVE_CODES).any()):
+        return None
     found, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     is_code = is_beyond(found, turn)
     if np.isin(found[found < 0], _NEGATIVE_CODES).all() and (found < 0).sum() <= 2:
         is_code |= found < 0
-    if not is_code.any():
-        return None
     if is_code.sum() > _MOST_CODES or is_code.all():  # unwrapped, but it may have codes too
         gaps = np.diff(found, prepend=-np.inf, append=np.inf)
         is_code &= (np.minimum(gaps[:-1], gaps[1:]) > turn / 2) & (counts >= 3 * np.median(counts))

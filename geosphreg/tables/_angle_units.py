@@ -114,9 +114,11 @@ def _check_period(direction: Direction, values: Array) -> None:
     if len(direction.columns) > 1 or len(values) < 2 or (values % 1).any():
         return
     for period, what in _OTHER_PERIODS.items():
+        if not fills(values, period):
+            continue
         # Past a turn they could also be a series that was unwrapped, but that never jumps back.
         jumps = (values > 361).sum() > 2 and np.abs(np.diff(values)).max() > period * 3 / 4
-        if (jumps if period > 360 else (values % 5).any()) and fills(values, period):
+        if jumps if period > 360 else (values % 5).any():
             _refuse(direction, f"its whole numbers fill 0 to {period}, as {what} would", period)
 
 

@@ -46,9 +46,9 @@ def levels_of(column: Any, most: int) -> tuple[tuple[str, ...], str]:
         if _columns.has_numbers(column):
             texts = [text.removesuffix(".0") for text in texts]
         if column.dtype.kind == "O":  # one value may be spelt in several ways, as TRUE and true are
-            firsts = _grouped(texts, lambda t: [t if _is_numeral(t, form) else _value(t, form)])
+            firsts = _grouped(texts, lambda t: [t if _is_numeral(t, form) else values[t]])
             texts = [each[0] for each in firsts.values()]
-            _doubt_spellings(column, texts)
+            _doubt_spellings(column, {text: values[text] for text in texts})
     levels = tuple(dict.fromkeys(texts))
     check_count(column.name, levels, most)
     return levels, form
@@ -106,8 +106,8 @@ def _grouped(
     return dict(groups)
 
 
-def _doubt_spellings(column: Any, texts: Sequence[str]) -> None:
-    groups = _grouped(texts, lambda text: [_value(text, "folded")]).values()
+def _doubt_spellings(column: Any, values: dict[str, Hashable]) -> None:
+    groups = _grouped(values, lambda t: [_folded(t) if values[t] == t else values[t]]).values()
     if alike := [" and ".join(map(repr, each[:5])) for each in groups if len(each) > 1]:
         message = (
             f"column {column.name!r}: levels that differ only in case or spelling are kept apart: "

@@ -3,7 +3,6 @@
 import ast
 import re
 from collections.abc import Callable, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -66,7 +65,8 @@ def columns_in(node: ast.expr) -> list[str]:
 
 def settle_pi(node: ast.expr, names: Sequence[Any]) -> None:
     """Make each ``pi`` inside `node` the number, unless a column has that name, as R does."""
-    for each in islice(ast.walk(node), 1, None):
+    parents = (each for each in ast.walk(node) if not isinstance(each, ast.Attribute))
+    for each in (child for parent in parents for child in ast.iter_child_nodes(parent)):
         if isinstance(each, ast.Name) and each.id == "pi" and "pi" not in names:
             if alike := [name for name in names if str(name).casefold() == "pi"]:
                 raise InputError(f"formula: for pi, write np.pi or the column's name, {alike[0]}")

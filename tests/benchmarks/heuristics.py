@@ -11,6 +11,7 @@ _CONFORMAL, _JACKKNIFE = (
 _GEODESIC, _DEPENDENT = "links/test_geodesic.py", "models/test_dependent_rows.py"
 _LIFTS, _ROUND, _LIFTED = "search/_lifts.py", "tuning/_all_round.py", "search/test_lifts.py"
 _ROTATIONS, _AXES = "models/test_rotations.py", "links/test_eigenvector.py"
+_RANGES, _READINGS = "tables/_angle_ranges.py", "tables/test_readings.py"
 
 HEURISTICS = {
     "search": {
@@ -269,5 +270,16 @@ HEURISTICS = {
         "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
         "no rough smooth beside cor": (_PROCESSES, "del self._orders[ORDERS[0]]", "pass", _AXES),
         "outliers from a smooth": (_TUNER, "if spec.mixing.robust:  #", "if False:  #", _ROTATIONS),
+        "a code is a heap": (_RANGES, " and not is_heap", "", _READINGS),
+        "a code is past a dense edge": (_RANGES, " * (nearest.min() < 5)", "", _READINGS),
+        "outliers of unwrapped angles": (_RANGES, "is_code &= counts > 1", "pass", _READINGS),
+        "a narrow peak is no heap": (_RANGES, "if beside > max(", "if 0 > max(", _READINGS),
+        "calms by their speed": (_RANGES, "rows].mean() < 0.7", "rows].mean() < 7", _READINGS),
+        "axes need rows at their ends": (
+            "design/_axes.py",
+            "sum() < max(",
+            "sum() < 0 * max(",
+            _READINGS,
+        ),
     },
 }

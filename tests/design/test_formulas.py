@@ -234,6 +234,7 @@ def test_a_formula_means_what_it_does_in_r(frame, ours, plain):
         ("rock + (depth - 1)", "outside any brackets"),
         ("depth^0.5", r"write I\(x \*\* 0.5\)"),
         ("poly(site, 9)", "below the number of different values, which is 9"),
+        ("bearing(wind) | bearing(wind, units='grads')", "read in two ways"),
         ("bearing(scale(wind))", "not allowed"),
     ],
 )

@@ -128,7 +128,7 @@ def test_a_code_is_refused_until_it_is_declared(values, code):
     "values",
     [
         np.linspace(0, 1500, 80) + NOISE, (350 + 10 * NOISE).round(), np.arange(0, 900, 100),
-        -np.linspace(0, 800, 80), np.random.default_rng(2).permutation(np.arange(5000, 7000, 23)),
+        [*(350 + 10 * NOISE[:9]).round(), 365, 540], -np.linspace(0, 800, 80), np.random.default_rng(2).permutation(np.arange(5000, 7000, 23)),
     ],
 )  # fmt: skip
 def test_unwrapped_angles_are_read(values):
@@ -158,6 +158,11 @@ def test_a_heap_at_north_is_warned_of_with_no_speed_to_show_it():
     for mark in (0, 360):
         with pytest.warns(DataWarning, match=f"rows at {mark} are far more"):
             bearings([*SOUTH, *[mark] * 6])
+
+
+def test_a_narrow_peak_at_north_is_no_heap_and_a_wide_one_no_axis():
+    assert bearings([0] * 60 + [22.5, 337.5] * 9 + [90, 112.5, 135] * 20).n_params
+    assert bearings([5, 175, *np.linspace(60, 120, 50)]).n_params
 
 
 def test_calms_that_are_no_heap_show_by_their_speed():
