@@ -13,6 +13,7 @@ from geosphreg._typing import Array, Duration, Seed
 from geosphreg.models._fit import Fit
 from geosphreg.models._options import checked_mixing
 from geosphreg.models._spherical import SphericalRegression
+from geosphreg.tables._columns import refuse_gaps
 from geosphreg.tables._frames import as_pandas, is_frame
 from geosphreg.tables._marks import NaValues, with_gaps
 
@@ -102,6 +103,8 @@ class SphericalRegressor(RegressorMixin, BaseEstimator):
         marked = self._table(X, reset)
         names, wanted = list(getattr(self, "feature_names_in_", [])), self.spherical
         X = marked.to_numpy(float, na_value=np.nan)
+        if not reset:
+            refuse_gaps([column for _, column in marked.items()], X, ", by na_values", False)
         wanted = range(_checks.count("spherical", wanted, 0)) if np.isscalar(wanted) else wanted
         columns = [names.index(column) if column in names else column for column in wanted]
         for column in columns:

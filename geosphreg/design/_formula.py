@@ -15,6 +15,7 @@ from geosphreg.design._coding import Coding
 from geosphreg.design._preparation import Preparation
 from geosphreg.design._spellings import refuse_foreign
 from geosphreg.design._syntax import Side, sides_of
+from geosphreg.tables._angle_ranges import check_ingredient
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, as_direction, as_text
 from geosphreg.tables._kinds import KINDS
@@ -73,7 +74,10 @@ class Formula:
                 f"the kinds are {', '.join(KINDS)}"
             )
         self.text, self.response, self.has_intercept = text, response, self._mean.has_intercept
-        self._as_in_r = as_in_r
+        self._as_in_r, self._cyclic = (
+            as_in_r,
+            [k for each in nodes.values() for k in _degrees(each)],
+        )
         self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
         read = {k: v for side in sides for term in side.terms for k, v in term.items()}
         found = [variable for node in read.values() for variable in _variables(node, units)]
@@ -82,6 +86,12 @@ class Formula:
         sources = {each.source for each in self.variables}
         if twice := next((each.name for each in found if each.source not in sources), None):
             raise InputError(f"formula: {twice} is read in two ways; give it the same options")
+
+    def prepared(self, frame: Any) -> Any:
+        """The table to fit. Angles that are read by arithmetic or a smooth may have codes too."""
+        for name in self.preparation.sources([*self.preparation.derived, *self._cyclic]):
+            check_ingredient(frame, name)
+        return self.preparation(frame)
 
     def columns_read(self) -> tuple[list[str], list[str]]:
         """All the columns that it names, and those of them that are only labels."""
@@ -194,6 +204,14 @@ def _derived(node: ast.expr) -> Iterator[tuple[str, ast.expr]]:
         for each in call.args if isinstance(call, ast.Call) and function_of(call) in KINDS else ():
             if not isinstance(each, ast.Constant) and not column_of(each):
                 yield ast.unparse(each), each
+
+
+def _degrees(node: ast.expr) -> list[str]:
+    """The column of a smooth that has a period of 360."""
+    match node:
+        case ast.Call(ast.Name("s"), [first], options) if name := column_of(first):
+            return [name] * any(ast.unparse(each) == "period=360" for each in options)
+    return []
 
 
 def _direction(node: ast.expr, units: str | None = None) -> Direction | None:

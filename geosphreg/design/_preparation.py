@@ -28,8 +28,6 @@ class Preparation(NamedTuple):
 
     def learnt(self, frame: Any, names: Iterable[str]) -> "Preparation":
         """With the marks that the fitted `frame` had declared, for the columns that are read."""
-        for name in self.sources(self.derived):
-            Covariate.learn(frame, name)  # it refuses marks that were not declared
         return self._replace(marks=recorded(frame, names))
 
     def __call__(self, frame: Any) -> Any:

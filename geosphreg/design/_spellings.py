@@ -26,6 +26,25 @@ _BASES = {
 }
 
 
+def refuse_misleading(text: str) -> None:
+    """Refuse what R would read in one way, and Python in another."""
+    text = re.sub(r"`[^`]*`", "x", text).replace("**", "^")
+    if re.search(r"[=!]= *(?:[\"']|TRUE\b|FALSE\b)", text):
+        raise InputError(
+            "formula: levels cannot be compared; write the factor itself, or add a column that "
+            "holds the comparison"
+        )
+    while "%" in text:
+        if re.search(r"(?:\*|(?<!%)/)\s*-?[^-+,<>=()%]*%/?%", text):
+            raise InputError(
+                "formula: R takes %% and %/% before * and /, and Python does not; add brackets, as "
+                "in 2 * (x %% 7)"
+            )
+        text, count = re.subn(r"\([^()]*\)", "x", text)
+        if not count:
+            return
+
+
 def with_random_effects(text: str) -> str:
     """The formula with each of lme4's brackets, such as ``(1 | g)``, as terms ``re``."""
     return _BRACKET.sub(_random_effects, text)

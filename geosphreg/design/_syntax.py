@@ -18,15 +18,15 @@ from formulaic.parser.types import Operator, OrderedSet
 
 from geosphreg._errors import InputError
 from geosphreg.design._arrays import MAX_COLUMNS
-from geosphreg.design._spellings import with_random_effects
+from geosphreg.design._spellings import refuse_misleading, with_random_effects
 from geosphreg.terms._expressions import tree
 
 _MOST_CHARACTERS = 30_000
 #: Terms may be taken away again, so on the way there can be more than there are columns.
 _MOST_TERMS, _MOST_PRODUCTS = 2 * MAX_COLUMNS, 40 * MAX_COLUMNS
-_TOKEN = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|%in%|%%|\^|(?<![\w.])[^\W\d][\w.]*""")
+_TOKEN = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|%in%|%/?%|\^|(?<![\w.])[^\W\d][\w.]*""")
 _STAND_IN = re.compile(r"\b_name(\d+)_\b")
-_OF_R = {"^": "**", "%%": "%", "%in%": "%in%", "as.factor": "factor"}
+_OF_R = {"^": "**", "%%": "%", "%/%": "//", "%in%": "%in%", "as.factor": "factor"}
 
 
 class Side(NamedTuple):
@@ -38,8 +38,10 @@ class Side(NamedTuple):
 
 def sides_of(text: str, as_in_r: bool) -> tuple[list[Side], list[Side]]:
     """Those before the ~ and those after it, as the bars divide them."""
-    if as_in_r and len(text) > _MOST_CHARACTERS:
-        raise InputError(f"formula: it is past the size limit of {_MOST_CHARACTERS:,} characters")
+    if as_in_r:
+        if len(text) > _MOST_CHARACTERS:
+            raise InputError(f"formula: it is past the size limit of {_MOST_CHARACTERS} characters")
+        refuse_misleading(text)
     names: dict[str, int] = {}
     plain = _TOKEN.sub(lambda token: _plain(token[0], names), text) if as_in_r else text
 
@@ -79,8 +81,8 @@ def _plain(token: str, names: dict[str, int]) -> str:
     pieces = [name] if token[0] == "`" else name.split(".")
     is_plain = all(each.isidentifier() and not keyword.iskeyword(each) for each in pieces)
     if is_plain and unicodedata.is_normalized("NFKC", name) and not _STAND_IN.search(name):
-        return name if token[0] != "`" else f" {name} "
-    return f" _name{names.setdefault(name, len(names))}_ "
+        return token.replace("`", " ")
+    return token.replace(name, f"_name{names.setdefault(name, len(names))}_", 1).replace("`", " ")
 
 
 def _expanded(text: str) -> Any:

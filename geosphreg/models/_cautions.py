@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from geosphreg._data import Data
+from geosphreg._numerics._linalg import unit
 from geosphreg._numerics._parallel import Pool
 from geosphreg._typing import Array
 from geosphreg.design._axes import axes_advice
@@ -85,6 +86,7 @@ def cautions(fit: AnyFit) -> list[str]:
         crystal_advice(estimate),
         wandering_advice(estimate),
         turning_advice(estimate),
+        winding_advice(estimate),
         _tails_advice(estimate),
         overflow_doubt(estimate),
     ]
@@ -169,6 +171,25 @@ def turning_advice(fit: SphericalEstimate) -> str | None:
         f"{term.name} seems to turn every mean by the same angle. This link cannot follow that "
         "where the means lie far apart, so its effect is too small; give it to a smooth, as in "
         f"s({', '.join(inputs)})"
+    )
+
+
+def winding_advice(fit: SphericalEstimate) -> str | None:
+    """Advice, if least squares on a circular covariate's coordinates clearly beats the link."""
+    is_mobius = isinstance(fit.spec.link._parametric, Mobius)
+    if fit.spec.shape[:2] != (2, 2) or not is_mobius or fit.status is Status.FAILED:
+        return None
+    data = unmixed(fit.params, fit.design.data.head(_ROWS))[1]
+    x, roots = np.vstack([data.xs, data.xe, np.ones(data.n)]).T, np.sqrt(data.weights)[:, None]
+    linear = unit(x @ np.linalg.lstsq(x * roots, data.y.T * roots)[0] + 1e-150)
+    gaps = 1 - np.vecdot(np.array([fit.mean(data), linear]), data.y.T)
+    own, other = gaps @ data.weights + 1e-12
+    if own < _TIGHTER * other or data.n / 2 * np.log(own / other) < _MARGIN + x.shape[1]:
+        return None
+    return (
+        "the Möbius link takes the mean once round the circle as its circular covariate goes "
+        "round, but these responses do not follow it. For a swing to and fro, use "
+        "link='projected' (--link projected), or put the covariate in a smooth, as in s(hours(t))"
     )
 
 

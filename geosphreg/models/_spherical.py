@@ -50,6 +50,7 @@ from geosphreg.models._cautions import (
     search_doubt,
     turning_advice,
     wandering_advice,
+    winding_advice,
 )
 from geosphreg.models._fit import Fit, fit_from
 from geosphreg.models._options import (
@@ -276,7 +277,7 @@ class SphericalRegression(Regression):
 
         frame, drop = marked_frame(frame, na_values), options.get("missing") == "drop"
         parsed = Formula(formula, units, list(frame.columns))
-        frame = parsed.preparation(frame)
+        frame = parsed.prepared(frame)
         wanted = parsed.response, parsed.variables, parsed.coding
         errors = parsed_errors(covariate_errors or {}, list(frame.columns))
         required = [name for each in errors for name in each.columns]
@@ -391,7 +392,7 @@ class SphericalRegression(Regression):
         is_refit = isinstance(start, Fit) and fit.search is None
         if not is_refit and (symptom := mixture_advice(estimate) or precision_doubt(estimate)):
             warnings.warn(symptom, DataWarning, stacklevel=2)
-        checks = dependence_advice, crystal_advice, wandering_advice, turning_advice
+        checks = dependence_advice, crystal_advice, wandering_advice, turning_advice, winding_advice
         for advice in () if is_refit else checks:
             if symptom := advice(estimate):
                 warnings.warn(symptom, InferenceWarning, stacklevel=2)

@@ -38,6 +38,7 @@ from geosphreg.models._report import Lines, Report, Table, number
 from geosphreg.models._rotation_summary import axis_text, rotation_parts
 from geosphreg.search._optima import NEAR_BEST
 from geosphreg.solvers._status import Status
+from geosphreg.tables._dates import in_the_year
 from geosphreg.tables._direction import Direction, column_units
 from geosphreg.tables._encodings import conventional, write_direction
 
@@ -149,6 +150,8 @@ def _in_coordinates(direction: Array, response: Direction | None, names: Sequenc
     else:
         values = write_direction(response, direction[None])
         units = ", ".join(dict.fromkeys(column_units(response)))
+        if (response.kind, response.period) == ("yearday", 365):
+            units = f"day of the year, {in_the_year(values[response.columns[0]][0])}"
         unit = units and f" ({units})"
     return ", ".join(f"{name} {value[0]:.4g}" for name, value in values.items()) + unit
 

@@ -27,7 +27,8 @@ class Axis(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.units})" if self.units else self.name
+        units = "time of year" if (self.units, self.turn) == ("days", 365) else self.units
+        return f"{self.name} ({units})" if units else self.name
 
     def near(self, values: Array, reference: Array | float) -> Array:
         """`values`, moved by whole turns to within half a turn of `reference`."""
@@ -57,5 +58,5 @@ def axes_of(direction: Direction) -> Iterator[Axis]:
     written = write_direction(direction, some)
     columns = zip(written, roles, column_units(direction), column_turns(direction), strict=True)
     for name, role, units, turn in columns:
-        start = -turn / 2 * (written[name].min() < 0)
+        start = 1 if direction.kind == "yearday" else -turn / 2 * (written[name].min() < 0)
         yield Axis(name, units, turn=turn if role.is_circular else None, start=start)

@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from geosphreg._typing import Array
 from geosphreg.plotting._axis import Axis
 from geosphreg.plotting._canvas import thinned
-from geosphreg.tables._dates import as_moments
+from geosphreg.tables._dates import as_moments, in_the_year
+
+_FIRSTS = np.cumsum([1, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
 def name_axes(ax: Axes, x: str, y: str) -> None:
@@ -24,7 +26,7 @@ def name_axes(ax: Axes, x: str, y: str) -> None:
 class Spaced(ticker.MaxNLocator):
     """Places as many ticks as leave `room` for each label, in multiples of the font's size.
 
-    Long steps divide the `turn`, if that is in degrees or hours.
+    Long steps divide any whole `turn`.
     """
 
     def __init__(self, room: float, turn: float | None = None, **options: Any) -> None:
@@ -35,8 +37,25 @@ class Spaced(ticker.MaxNLocator):
         axis: Any = self.axis
         usual = 3 if axis.axis_name == "x" else 2  # what matplotlib itself allows for a label
         count = int(np.clip(axis.get_tick_space() * usual / self._room, 2, 9))
-        self.set_params(nbins=count, steps=tick_steps(abs(vmax - vmin) / count, self._turn))
+        least, turn = abs(vmax - vmin) / count, self._turn
+        if turn and turn % 2 == 0 and least > turn / (2 if turn in (24, 180, 360) else 16):
+            shares = (turn / k for k in (12, 8, 6, 4, 3, 2) if turn % k == 0)
+            step = next((each for each in shares if each >= least), turn * np.ceil(least / turn))
+            return ticker.MultipleLocator(step).tick_values(vmin, vmax)
+        self.set_params(nbins=count, steps=tick_steps(least, turn))
         return super().tick_values(vmin, vmax)
+
+
+class Months(Spaced):
+    """The first days of some months, on an axis of days of the year that may go round again."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        if (months := abs(vmax - vmin) / 365 * 12) < 3:
+            return ticker.MaxNLocator(5, integer=True).tick_values(vmin, vmax)
+        axis: Any = self.axis
+        every = next((k for k in (1, 2, 3, 6) if months / k <= axis.get_tick_space() * 0.8), 12)
+        years = np.arange(min(vmin, vmax) // 365, max(vmin, vmax) // 365 + 1)
+        return np.add.outer(365 * years, _FIRSTS[::every]).ravel().tolist()
 
 
 def tick_steps(least: float, turn: float | None) -> list[float]:
@@ -60,9 +79,12 @@ def mark(ax: Axes, side: str, axis: Axis) -> None:
     elif axis.is_date:
         own.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
         own.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif (axis.units, axis.turn) == ("days", 365):
+        own.set_major_locator(Months(3.6))
+        own.set_major_formatter(lambda value, _: in_the_year(value).removeprefix("1 "))
     elif turn := axis.turn:
         own.set_major_locator(Spaced(3.6 if side == "x" else 2.5, turn))
-        middle = axis.start + turn / 2 - 1e-9 * (not axis.start)  # 0, not 360
+        middle = axis.start + turn / 2 - 1e-9 * (axis.start >= 0)  # 0, not 360
         own.set_major_formatter(lambda value, _: plain(axis.near(value, middle)))
 
 

@@ -36,7 +36,7 @@ def read_angles(
             continue
         if is_new:
             _angle_ranges.check_fitted(direction, frame, columns[k], read[k].numbers, turn)
-        elif direction.unwrapped is False:
+        elif direction.unwrapped is False and (direction.period or direction.units != "hours"):
             _angle_ranges.check_new(columns[k], read[k].numbers, turn)
     if is_new and direction.unwrapped is None:
         beyond = (_angle_ranges.is_beyond(read[k].values, turn) for k, turn in circular.items())

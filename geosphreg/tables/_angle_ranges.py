@@ -10,6 +10,7 @@ from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _columns
 from geosphreg.tables._direction import Direction
+from geosphreg.tables._marks import is_measured
 from geosphreg.tables._sentinels import SENTINELS, refuse_mark, refuse_sentinels
 
 #: More different values than this beyond the range are no list of codes.
@@ -39,16 +40,32 @@ def check_fitted(direction: Direction, frame: Any, column: Any, values: Array, t
     """Refuse codes and strays among the `values` of one column, and warn of a heap."""
     if direction.units == "hours" and not direction.period:
         values = np.where(values > turn, np.nan, values)  # timetables run on past midnight
-    if (row := _code_among(values, turn)) is not None:
-        refuse_mark(column, values, row, f", as it lies apart and outside 0 to {turn:.4g}")
-    if direction.units != "degrees" and not direction.period and _strays(values, turn):
+    _refuse_codes(column, values, turn)
+    is_free = direction.units == "degrees" or (direction.period and direction.kind != "yearday")
+    if not is_free and _strays(values, turn):
         raise InputError(
             f"{_columns.cell(column, int(is_beyond(values, 2 * turn).argmax()))}, which is over "
-            f"two turns in {direction.units}, though the rows are no unwrapped series. Are "
-            f"they degrees? If not, {_columns.declare(column, None)}"
+            f"two turns of {turn:.4g}, though the rows are no unwrapped series. If they are indeed "
+            f"{direction.units or 'such'}, {_columns.declare(column, None)}"
         )
-    if direction.kind in ("angle", "bearing"):
+    if direction.kind in ("angle", "bearing") and not _columns.sources_of(column):
         _doubt_heap(frame, column, values, turn)
+
+
+def check_ingredient(frame: Any, name: str) -> None:
+    """Check a column that an angle is made from, as degrees if most of its numbers could be."""
+    values = _columns.as_numbers(column := _columns.find(frame, name))
+    refuse_sentinels(column, values)
+    is_inside = np.abs(values) <= 360
+    if not is_measured(column) and 2 * is_inside.sum() > np.isfinite(values).sum():
+        _refuse_codes(column, values, 360)
+        if values[is_inside].max() > 180:
+            _doubt_heap(frame, column, values, 360)
+
+
+def _refuse_codes(column: Any, values: Array, turn: float) -> None:
+    if (row := _code_among(values, turn)) is not None:
+        refuse_mark(column, values, row, f", as it lies apart and outside 0 to {turn:.4g}")
 
 
 def check_new(column: Any, values: Array, turn: float) -> None:
@@ -78,7 +95,8 @@ def _code_among(values: Array, turn: float) -> int | None:
         is_code |= found < 0
     if is_code.sum() > _MOST_CODES or is_code.all():  # unwrapped, but it may have codes too
         gaps = np.diff(found, prepend=-np.inf, append=np.inf)
-        is_code &= (np.minimum(gaps[:-1], gaps[1:]) > turn / 2) & (counts >= 3 * np.median(counts))
+        is_code &= np.minimum(gaps[:-1], gaps[1:]) > turn / 2
+        is_code &= (counts >= 3 * np.median(counts)) & (is_code.sum() <= _MOST_CODES)
     else:
         for k in sorted(np.flatnonzero(is_code), key=lambda k: abs(found[k])):
             others = found[~is_code], counts[~is_code]
@@ -113,8 +131,7 @@ def _doubt_heap(frame: Any, column: Any, values: Array, turn: float) -> None:
     if (rows := values == mark).sum() < 3:
         return
     others = np.isfinite(values) & ~rows
-    speeds = (name for name, each in frame.items() if _vanishes(each, rows, others))
-    speed = next((name for name in speeds if name != column.name), None)
+    speed = next((k for k, each in frame.items() if _is_speed(each, values, rows, others)), None)
     if speed is None and not _is_heap(values[np.isfinite(values)], turn):
         return
     sign = "are far more than lie on either side" if speed is None else f"have {speed} = 0 too"
@@ -127,15 +144,16 @@ def _doubt_heap(frame: Any, column: Any, values: Array, turn: float) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _vanishes(column: Any, rows: Array, others: Array) -> bool:
-    """Whether it is a size that is 0 in most of the `rows`, and in few `others`."""
+def _is_speed(column: Any, angles: Array, rows: Array, others: Array) -> bool:
+    """Whether it is 0 in most `rows` and in few `others`, and is no copy of the `angles`."""
     if not _columns.has_numbers(column) or not others.any():
         return False
     sizes = _columns.as_numbers(column)
     is_zero = sizes == 0
     if is_zero[rows].mean() < 0.7 or is_zero[others].mean() > 0.03 or (sizes < 0).any():
         return False
-    return len(np.unique(sizes[others])) > 3
+    pairs = np.array([sizes, angles])[:, others & np.isfinite(sizes)]
+    return len(np.unique(pairs[0])) > 3 and np.ptp(pairs[1]) > 0 and np.corrcoef(pairs)[0, 1] < 0.99
 
 
 def _is_heap(values: Array, turn: float) -> bool:

@@ -29,6 +29,8 @@ _OF_ANGLE = {
     r"rad(?:ians?)?": "radians", r"grads?|gon": "grads", r"mils?": "mils", "h": 24,
     r"(?:10'?s|tens)\b.*": 36, r"(?:0\.1|1/10|tenths)\b.*": 3600,
 }  # fmt: skip
+#: The period of each kind that is not in degrees by default.
+_USUAL = {"hours": 24, "yearday": 365}
 
 
 class Angles(NamedTuple):
@@ -64,7 +66,10 @@ def with_dates(direction: Direction, column: Any) -> Direction:
                 f"{as_text(direction)}: the column holds dates; use the kind yearday for the time "
                 "of year, or hours for the time of day"
             )
-    return replace(direction, kind="yearday", units="days", order=order, period=period)
+    elif order is None and direction.period is None:
+        _check_heading(direction, column)
+    units = direction.units or ("days" if 365 <= period <= 366 else None)
+    return replace(direction, kind="yearday", units=units, order=order, period=period)
 
 
 def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, list[Angles]]:
@@ -90,23 +95,28 @@ def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, lis
         if not angles.forms.any():
             _check_heading(direction, angles.column)
             _check_period(direction, angles.values)
-    if not is_marked and not any((np.abs(a.values) > 2 * np.pi + 0.01).any() for a in read):
+    # Radians that are added to each other may reach twice as far.
+    reach = 2 * np.pi * (1 + any(_columns.sources_of(angles.column) for angles in read)) + 0.01
+    if not is_marked and not any((np.abs(angles.values) > reach).any() for angles in read):
         raise InputError(
-            f"{as_text(direction)}: every angle is within 2π, so they could be degrees or radians; "
-            f"say which with units (--units on the command line), or as {direction.kind}[degrees]:"
+            f"{as_text(direction)}: every angle is within {reach // np.pi:.0f}π, so they could be "
+            "degrees or radians; say which with units (--units on the command line), or as "
+            f"{direction.kind}[degrees]:"
         )
     return replace(direction, units="degrees"), read
 
 
 def _check_heading(direction: Direction, column: Any) -> None:
-    if column.name in column.attrs.get(_columns.SOURCES, ()):
+    if _columns.sources_of(column):
         return
     (name, unit), stated = _cells.name_and_unit(column.name), column.attrs.get(UNITS)
     unit = str(stated.get(column.name, unit)) if isinstance(stated, dict) else unit
     signs = {**_OF_ANGLE, **_OF_TIME} if unit else _OF_TIME if len(direction.columns) == 1 else {}
     for pattern, other in signs.items():
-        if re.fullmatch(rf"\W*(?:{pattern})\W*", unit or name, re.IGNORECASE):
-            _refuse(direction, f"the file gives its unit as {unit or name!r}", other)
+        is_other = other != _USUAL.get(direction.kind)
+        if is_other and re.fullmatch(rf"\W*(?:{pattern})\W*", unit or name, re.IGNORECASE):
+            sign = f"the file gives its unit as {unit!r}" if unit else f"it is called {name!r}"
+            _refuse(direction, sign, other)
 
 
 def _check_period(direction: Direction, values: Array) -> None:
@@ -124,19 +134,28 @@ def _check_period(direction: Direction, values: Array) -> None:
 
 def _refuse(direction: Direction, sign: str, other: Any) -> NoReturn:
     """The angles may be in some `other` unit, which is a name or a period."""
-    text, option = (
-        (other, f'units="{other}"') if isinstance(other, str) else [f"period={other}"] * 2
-    )
-    kind, columns = direction.kind, ",".join(direction.columns)
+    both, columns = (other, _USUAL.get(direction.kind, "degrees")), ",".join(direction.columns)
+    options = [f'units="{k}"' if isinstance(k, str) else f"period={k}" for k in both]
+    texts = [
+        f"{direction.kind}[{k if isinstance(k, str) else f'period={k}'}]:{columns}" for k in both
+    ]
     raise InputError(
-        f"{as_text(direction)}: the units are ambiguous, since angles are degrees by default, but "
-        f"{sign}. Say {kind}[{text}]:{columns} or {kind}[degrees]:{columns}; in a formula, give it "
-        f'{option} or units="degrees"'
+        f"{as_text(direction)}: the units are ambiguous, since the default is {options[1]}, but "
+        f"{sign}. Say {' or '.join(texts)}; in a formula, give it {' or '.join(options)}"
     )
 
 
 def _in_hours(direction: Direction, times: Angles) -> Direction:
     is_plain = not times.has(Form.SIXTIETHS, Form.HOURS).any()
+    if is_plain and not (direction.units or direction.period):
+        _check_heading(direction, times.column)
+        if (late := (times.values >= 100) & (times.values % 100 < 60)).any() and not (
+            times.values > 2400
+        ).any():
+            raise InputError(
+                f"{times.example(late)}, which is no number of hours. For times such as 1430, "
+                "write hours(t // 100 + (t % 100) / 60) in a formula"
+            )
     if direction.units is None and is_plain and not (np.abs(times.values) > 1).any():
         raise InputError(
             f"{as_text(direction)}: no time is above 1, so they could be fractions of a day, as "

@@ -88,10 +88,13 @@ def parsed(column: Any, parse: Callable[[str], Any], expected: str) -> Array:
     return np.array(values, dtype=float)[codes]
 
 
+def sources_of(column: Any) -> list[Any]:
+    return column.attrs.get(SOURCES, {}).get(column.name, [])
+
+
 def declare(column: Any, mark: str | None) -> str:
     """How to say that `mark` is missing; or without one, that nothing is."""
-    sources = column.attrs.get(SOURCES, {}).get(column.name)
-    if sources and mark is not None:
+    if (sources := sources_of(column)) and mark is not None:
         return f"declare what {' or '.join(sources)} holds there with na_values (--na)"
     name = sources[0] if sources else column.name
     flag = f"(--na {shlex.quote(f'{name}=' + (mark or ''))})"

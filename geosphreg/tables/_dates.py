@@ -143,7 +143,7 @@ def _day_or_month_first(column: Any) -> str:
         return "mdy"
     raise InputError(
         f"column {column.name!r}: dates such as {dates[0][0]!r} could give the day or the month "
-        "first; write them as 2031-05-01"
+        "first; write them as 2031-05-01, or give a yearday its order, such as dmy"
     )
 
 
@@ -162,6 +162,12 @@ def days_of_the_year(days: Array, period: float) -> Array:
     years = as_moments(days).astype("datetime64[Y]")
     start, end = ((years + k).astype("datetime64[D]").astype(float) for k in (0, 1))
     return 1 + period * (days - start) / (end - start)
+
+
+def in_the_year(day: float) -> str:
+    """A day of a year of 365 as a date, such as 3 May."""
+    date = _LOCAL_EPOCH + timedelta((float(day) - 1) % 365)
+    return f"{date.day} {_NAMES.split()[date.month - 1][:3].title()}"
 
 
 def dates_in(frame: Any) -> dict[str, Array]:

@@ -104,7 +104,8 @@ class Direction:
                 f"units: expected one of {', '.join(TURNS)}; got {self.units!r}. For any other, "
                 "say how many make a turn, as in bearing(x, period=36) or bearing[period=36]:x"
             )
-        allowed = {"hours": ["hours"], "yearday": ["days"]}.get(self.kind)
+        own = {"hours": ["hours"], "yearday": None if self.period else ["days"]}
+        allowed = own.get(self.kind)
         if has_angles and self.period is None and self.kind not in ("angle", "radec"):
             allowed = allowed or [each for each in TURNS if each != "hours"]
         _checks.choice(f"units of {self.kind}", self.units, allowed or [str(self.units)])

@@ -93,7 +93,9 @@ def _folded(text: str) -> str:
 def _readings(text: str) -> set[Hashable]:
     """The values that a careless hand may have meant by it."""
     local = re.sub(r"(?<=:\d\d)(\.\d+)?[+-]\d\d:?\d\d$", r"\1", text)
-    return {_folded(text), *(_value(each, k) for each in (text, local) for k in ("dmy", "mdy"))}
+    rounded = f"{number:.12g}" if (number := _cells.number(text)) and number % 1 else text
+    texts = {text, local, rounded}
+    return {_folded(text), *(_value(each, order) for each in texts for order in ("dmy", "mdy"))}
 
 
 def _grouped(

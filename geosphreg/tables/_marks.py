@@ -106,7 +106,7 @@ def record(frame: Any, names: Sequence[Any], marks: Sequence[Marks]) -> None:
 
 def is_measured(column: Any) -> bool:
     """Whether it was declared to have no marks, so that each of its numbers is a measurement."""
-    names = column.attrs.get(_columns.SOURCES, {}).get(column.name, [column.name])
+    names = _columns.sources_of(column) or [column.name]
     return any(column.attrs.get(_DECLARED, {}).get(str(name)) == [] for name in names)
 
 

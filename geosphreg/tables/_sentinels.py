@@ -10,11 +10,28 @@ from geosphreg.tables import _columns
 from geosphreg.tables._marks import is_measured
 
 _NINES = [float("9" * i + "." + "9" * j) for i in range(1, 10) for j in range(4)]
-#: Runs of nines, and the fill values of well logs, observatories, 16-bit loggers and gridded data.
+#: Runs of one digit, and the fill values of well logs, 16-bit loggers and gridded data.
 SENTINELS = frozenset(
     [mark for mark in _NINES if mark > 10]
     + [-mark for mark in _NINES]
-    + [-999.25, 88888, -32768, -32767, 32767, 1e20, 1e30, -1e30, 1e35, -1e34, 9.96921e36]
+    + [
+        7777,
+        8888,
+        77777,
+        88888,
+        -7777,
+        -8888,
+        -999.25,
+        -32768,
+        -32767,
+        32767,
+        1e20,
+        1e30,
+        -1e30,
+        1e35,
+        -1e34,
+        9.96921e36,
+    ]
     + [9.969209968386869e36]
 )
 

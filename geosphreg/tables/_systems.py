@@ -26,7 +26,8 @@ def doubt_systems(direction: Direction, frame: Any, values: Array) -> None:
         if len(systems) > 1:
             message = (
                 f"{as_text(direction)}: the rows are in different coordinate systems, as {name} is "
-                f"{' or '.join(systems[:4])}; keep one, as with where={{{name!r}: 100}} (--where "
-                f"{name}=100). In MagIC -1 is the specimen's, 0 geographic and 100 tilt-corrected"
+                f"{' or '.join(systems[:4])}; keep one, as with read_table's where='{name}=100' "
+                f"(--where {name}=100). In MagIC -1 is the specimen's, 0 geographic and 100 "
+                "tilt-corrected"
             )
             warnings.warn(message, DataWarning, stacklevel=2)

@@ -23,7 +23,7 @@ _OPERATORS: dict[type, Any] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
     ast.Pow: np.power, ast.Mod: np.mod, ast.USub: np.negative, ast.UAdd: np.positive,
     ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
-    ast.Eq: np.equal, ast.NotEq: np.not_equal,
+    ast.FloorDiv: np.floor_divide, ast.Eq: np.equal, ast.NotEq: np.not_equal,
 }  # fmt: skip
 _MOST_COLUMNS = 50
 
@@ -189,7 +189,9 @@ class Arithmetic:
 def _options(call: ast.Call, name: str) -> dict[str, int]:
     """Those of a transform."""
     given = dict(zip(_LEARNING[name], call.args[1:], strict=False))
-    if len(given) < len(call.args) - 1:
-        raise InputError(f"formula: {ast.unparse(call)} has too many arguments")
+    if len(given) < len(call.args) - 1 or given.keys() & {each.arg for each in call.keywords}:
+        raise InputError(
+            f"formula: {ast.unparse(call)} has too many arguments; it takes one column"
+        )
     given |= options_of(call, _LEARNING[name])
     return {option: whole(value, option, _MOST_COLUMNS) for option, value in given.items()}

@@ -82,7 +82,7 @@ def test_a_padded_number_matches_that_number():
 @pytest.mark.parametrize(
     ("fitted", "new"),
     [
-        (["1.1", "1.2"], "1.10"), (["AA", "Bb"], "aa"), (DAYS, "13/05/2031"),
+        (["1.1", "1.2"], "1.10"), (["AA", "Bb"], "aa"), (DAYS, "13/05/2031"), ([0.3, 0.4], 0.1 * 3),
         (NOONS.tz_convert("Europe/Paris"), "2031-05-01 14:00"),
     ],
 )  # fmt: skip

@@ -128,7 +128,8 @@ def test_a_code_is_refused_until_it_is_declared(values, code):
     "values",
     [
         np.linspace(0, 1500, 80) + NOISE, (350 + 10 * NOISE).round(), np.arange(0, 900, 100),
-        [*(350 + 10 * NOISE[:9]).round(), 365, 540], -np.linspace(0, 800, 80), np.random.default_rng(2).permutation(np.arange(5000, 7000, 23)),
+        [*(350 + 10 * NOISE[:9]).round(), 365, 540], -np.linspace(0, 800, 80),
+        np.random.default_rng(2).permutation(np.arange(5000, 7000, 23)),
     ],
 )  # fmt: skip
 def test_unwrapped_angles_are_read(values):
@@ -141,7 +142,7 @@ def test_other_units_and_kinds_may_be_unwrapped_too():
     assert_same_angles(degrees_of(model), turns)
     track = F("latlon(lat, lon) ~ 1", pd.DataFrame({"lat": 20 * NOISE, "lon": turns}))
     assert_allclose(track.y, gsr.geometry.from_latlon(20 * NOISE, turns % 360), atol=1e-12)
-    with pytest.raises(InputError, match="Are they degrees"):
+    with pytest.raises(InputError, match="no unwrapped series"):
         bearings(SOUTH, 'angle(a, units="radians")')
 
 
@@ -187,6 +188,53 @@ def test_a_date_is_the_same_time_of_year_in_any_form():
         assert_same_angles(degrees_of(bearings(cells, "yearday(a)")), expected)
     with pytest.raises(InputError, match="yearday for the time of year, or hours"):
         bearings(dates)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["bearing(a + 180) ~ 1", "bearing((a + 180) %% 360) ~ 1", "angle(a - b) ~ 1",
+     "bearing(b) ~ s(a, period=360)"],
+)  # fmt: skip
+def test_arithmetic_and_smooths_hide_no_code_or_calm(formula):
+    table = pd.DataFrame({"a": [*SOUTH, *[990] * 6], "b": ALL_ROUND[:66]})
+    with pytest.raises(InputError, match="'a': row 60 holds 990"):
+        F(formula, table)
+    with pytest.warns(DataWarning, match="'a': its 6 rows at 0"):
+        F(formula, table.replace(990, 0))
+
+
+@pytest.mark.parametrize(
+    ("response", "column", "message"),
+    [
+        ("yearday(a)", 1990 + 30 * np.abs(NOISE), "no unwrapped series"),
+        ("yearday(a)", 86400 * np.array([9000] * 3 + [*range(9010, 9050)]), "no unwrapped series"),
+        ("yearday(month)", [8, 9, 10] * 9, "period=12 or period=365"),
+        ("hours(month)", [8, 9, 10] * 9, "period=12 or period=24"),
+        ("hours(a)", [5, 830, 1426, 2359] * 9, "t // 100"),
+        ("angle(a + pi)", np.linspace(0, 6, 30), "degrees or radians"),
+    ],
+)  # fmt: skip
+def test_numbers_in_other_units_are_refused(response, column, message):
+    with pytest.raises(InputError, match=message):
+        F(f"{response} ~ 1", pd.DataFrame({"month" if "month" in response else "a": column}))
+
+
+def test_times_of_year_are_shown_as_dates_and_ticks_divide_the_turn():
+    table = pd.DataFrame({"day": SOUTH, "tens": np.linspace(1, 36, 60)})
+    fit = F("yearday(day) ~ s(bearing(tens, period=36))", table, family="vmf").fit()
+    assert " Jul)" in fit.summary()
+    (ax := np.ravel(gsr.plotting.curve(fit))[0]).figure.canvas.draw()
+    assert "Jul" in [label.get_text() for label in ax.get_yticklabels()]
+    assert 36 % np.diff(ax.get_xticks())[0] == 0
+
+
+def test_a_swing_that_the_link_cannot_follow_is_warned_of():
+    table = pd.DataFrame({"t": np.linspace(0, 23.7, 80)})
+    swing = table.assign(a=200 + 30 * np.sin(table["t"] * np.pi / 12) + 10 * NOISE)
+    with pytest.warns(gsr.InferenceWarning, match="link='projected'"):
+        F("bearing(a) ~ hours(t)", swing, family="vmf").fit()
+    fit = F("bearing(a) ~ hours(t)", table.assign(a=15 * table["t"] + 10 * NOISE)).fit()
+    assert "projected" not in fit.summary()
 
 
 def test_two_periods_of_one_column_are_two_terms():

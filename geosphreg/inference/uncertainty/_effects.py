@@ -74,7 +74,10 @@ def contrasts_of(
     for variable in (each for each in (variables or coding.of_mean) if each.role != "group"):
         source, name, own = variable.source, variable.name, values[variable]
         if isinstance(source, Direction):
-            name = f"{source.kind}({', '.join(source.columns)})" if coding.formula else name
+            parts = [part for term in coding.terms for part in term.parts]
+            written = next(part.text for part in parts if variable in part.variables)
+            plain = f"{source.kind}({', '.join(source.columns)})"
+            name = name if not coding.formula else written if source.period else plain
             are_rotations = is_rotation(source) or (
                 not coding.formula and design.has_rotation_covariate
             )

@@ -43,6 +43,7 @@ _OTHER_FORMATS = {
     rb"SIMPLE  = {20}T": ("a FITS file", "astropy.table.Table.read({}).to_pandas()"),
     rb"\0\0\x27\x0a": ("a shapefile", "geopandas.read_file({})"),
     rb"X\n\0\0\0[\x02\x03]": ("an RDS file of R's", "rdata.read_rds({})"),
+    rb"LOCATION,.*\nDESIGN CONDITIONS,": ("an EPW file", "pvlib.iotools.read_epw({})[0]"),
     rb"SQLite format": ("an SQLite database", "pandas.read_sql(query, sqlite3.connect({}))"),
     rb"\x28\xb5\x2f\xfd": ("compressed with Zstandard", "pandas.read_csv({})"),
     rb"\s*(?:.*\n){2}CENTROID: ": ("a catalogue in the ndk format, which ObsPy reads", _EVENTS),

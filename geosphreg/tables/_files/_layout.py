@@ -121,7 +121,8 @@ class Layout:
         if not above or (any(counts) and _rows.is_hashed(rows[best].cells)):
             raise InputError(
                 f"{self.path}: line {rows[len(above)].line} holds numbers; the table needs a "
-                "header with names, or header=False (--no-header) to number its columns from 1"
+                "header with names, or header=False (--no-header) to number its columns from 1. "
+                "If the header is further down, give read_table the columns that you need"
             )
         return best
 
