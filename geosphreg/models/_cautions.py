@@ -294,7 +294,8 @@ def mixture_advice(fit: SphericalEstimate) -> str | None:
     The residuals are fitted by a mixture of round errors, their opposites and uniform noise. It
     must beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
     """
-    if fit.status is Status.FAILED or all((mixing := fit.spec.mixing)[:2]):
+    mixing = fit.spec.mixing
+    if fit.status is Status.FAILED or all(mixing[:2]) or axes_advice(fit.design):
         return None
     data = fit.innovations
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))

@@ -85,7 +85,12 @@ def mark(ax: Axes, side: str, axis: Axis) -> None:
     elif turn := axis.turn:
         own.set_major_locator(Spaced(3.6 if side == "x" else 2.5, turn))
         middle = axis.start + turn / 2 - 1e-9 * (axis.start >= 0)  # 0, not 360
-        own.set_major_formatter(lambda value, _: plain(axis.near(value, middle)))
+
+        def label(value: Any, _: Any) -> str:
+            winds = np.ptp(own.get_view_interval()) > 2 * turn  # or every tick might read 0
+            return plain(value if winds else axis.near(value, middle))
+
+        own.set_major_formatter(label)
 
 
 def along(axis: Axis, values: Array) -> Array:

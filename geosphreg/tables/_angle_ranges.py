@@ -59,7 +59,7 @@ def check_ingredient(frame: Any, name: str) -> None:
     is_inside = np.abs(values) <= 360
     if not is_measured(column) and 2 * is_inside.sum() > np.isfinite(values).sum():
         _refuse_codes(column, values, 360)
-        if values[is_inside].max() > 180:
+        if values[is_inside].max() > 30:  # tens of degrees have calms too
             _doubt_heap(frame, column, values, 360)
 
 

@@ -98,7 +98,7 @@ def write_direction(direction: Direction, vectors: Array) -> dict[str, Array]:
     else:
         values = kind.decode(vectors).T
     if direction.kind == "yearday":  # the year begins with day 1
-        values = (values - 1) % column_turns(direction)[0] + 1
+        values = (values - 1).round(11) % column_turns(direction)[0] + 1
     return dict(zip(direction.columns, values, strict=True))
 
 

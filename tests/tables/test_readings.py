@@ -92,6 +92,14 @@ def test_its_remedy_gives_the_right_mean(run, line, n, mean, tolerance):
         assert_allclose(fit.predict(coordinates=True).iloc[0], mean, atol=tolerance)
 
 
+def test_a_boxed_header_is_found_with_no_columns_to_look_for(tmp_path):
+    lines = (CASES / "observatory.min").read_text().splitlines(keepends=True)
+    lines[1:1] = [" Digital Sampling   10 Hz 2 |\n", " Source of Data is one more word |\n"]
+    (tmp_path / "day.min").write_text("".join(lines))
+    table = gsr.read_table(tmp_path / "day.min")
+    assert (len(table), table.columns[-1]) == (24, "ZZZF")
+
+
 def bearings(values, response="bearing(a)", **options):
     return F(f"{response} ~ 1", pd.DataFrame({"a": values}), **options)
 

@@ -22,6 +22,10 @@ def _names(cells: list[Any]) -> list[str]:
     return [str(cells[0]).lstrip("#% ") or str(cells[0]), *map(str, others)]
 
 
+def _is_remark(cells: list[Any]) -> bool:
+    return _rows.is_hashed(cells) or cells[-1] == "|"
+
+
 def matches(rows: Sequence[Row], wanted: Collection[str]) -> list[int]:
     """How many of the wanted names each row holds."""
     if not wanted:
@@ -103,7 +107,7 @@ class Layout:
 
     def _header(self, rows: Sequence[Row], wanted: Collection[str]) -> int:
         """The row with the wanted names; failing that, the fullest one above the first numbers."""
-        data = [i for i, (*_, c) in enumerate(rows) if _rows.is_data(c) and not _rows.is_hashed(c)]
+        data = [i for i, (*_, c) in enumerate(rows) if _rows.is_data(c) and not _is_remark(c)]
         first = data[0] if data else None
         counts, sizes = matches(rows, wanted), [filled(row.cells) for row in (*rows, rows[-1])]
         named = [
@@ -117,7 +121,8 @@ class Layout:
             best = next((i for i in named if i < stop and sizes[i] == sizes[i + 1]), named[0])
             return next(i for i in named if rows[i].cells == rows[best].cells)
         above = range(1 if first is None else first)
-        best = min(above, key=lambda i: abs(sizes[i] - sizes[len(above)]), default=0)
+        boxed = [i for i in above if rows[i].cells[-1] == "|"][-1:]  # the names close such a box
+        best = min(boxed or above, key=lambda i: abs(sizes[i] - sizes[len(above)]), default=0)
         if not above or (any(counts) and _rows.is_hashed(rows[best].cells)):
             raise InputError(
                 f"{self.path}: line {rows[len(above)].line} holds numbers; the table needs a "
