@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import geosphreg as gsr
 from geosphreg.cli import _tables
@@ -53,14 +53,8 @@ def models_of(args: Namespace, families: Sequence[str | None]) -> list[gsr.Spher
 
 def labels_of(coding: Coding) -> list[str]:
     """The columns that a model reads as text, even if they look like numbers."""
-    are_text = [
-        k
-        for k in coding.variables
-        if getattr(k.source, "form", "numbers") != "numbers" and k.levels
-    ]
-    others = coding.preparation.sources(
-        c for k in coding.variables if k not in are_text for c in k.columns
-    )
+    read = (k for k in coding.variables if not k.levels or cast(Any, k.source).form == "numbers")
+    others = coding.preparation.sources(name for each in read for name in each.columns)
     return [name for name in coding.covariate_columns if name not in others]
 
 

@@ -1,11 +1,13 @@
 """What is done to every table before a model reads it, the fitted one and new ones alike."""
 
 import ast
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from geosphreg._errors import DataWarning
 from geosphreg.tables import _columns
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._marks import is_measured, recorded, with_gaps
@@ -15,29 +17,37 @@ from geosphreg.terms._expressions import Arithmetic, columns_in
 class Preparation(NamedTuple):
     """Gaps take the place of the columns' `marks`, and then the `derived` columns are added.
 
-    Those are the arguments of directions that are arithmetic, as in ``bearing(10 * x)``.
+    Those are the arguments of directions that are arithmetic, as in ``bearing(10 * x)``. A
+    column whose heading gives other `units` than it did when it was fitted draws a warning.
     """
 
     derived: Mapping[str, ast.expr] = {}
     marks: Mapping[str, list[str]] = {}
+    units: Mapping[str, str] = {}
 
     def sources(self, names: Iterable[str]) -> list[str]:
         """The table's own columns that these are made of."""
         found = (columns_in(self.derived[k]) if k in self.derived else [k] for k in names)
         return list(dict.fromkeys(name for each in found for name in each))
 
-    def learnt(self, frame: Any, names: Iterable[str]) -> "Preparation":
-        """With the marks that the fitted `frame` had declared, for the columns that are read."""
-        return self._replace(marks=recorded(frame, names))
+    def learnt(self, frame: Any, names: list[str]) -> "Preparation":
+        """With the marks and the units that these columns have in the fitted `frame`."""
+        units = {k: unit for k in names if (unit := _columns.unit_of(_columns.find(frame, k)))}
+        return self._replace(marks=recorded(frame, names), units=units)
 
     def __call__(self, frame: Any) -> Any:
+        for name in (each for each in self.units if _columns.has(frame, each)):
+            fitted, unit = self.units[name], _columns.unit_of(_columns.find(frame, name))
+            if unit not in ("", fitted):
+                message = f"column {name!r}: its unit is {unit!r}, but it was fitted in {fitted!r}"
+                warnings.warn(message, DataWarning, stacklevel=2)
         present = {name: each for name, each in self.marks.items() if _columns.has(frame, name)}
         if marks := {k: v for k, v in present.items() if not is_measured(_columns.find(frame, k))}:
             frame = with_gaps(frame, marks)
         for text, node in self.derived.items():
             names = columns_in(node)
             # New rows may lack the response, and those of a figure are already derived.
-            if text not in frame.columns and any(_columns.has(frame, name) for name in names):
+            if text not in frame.columns and names and all(_columns.has(frame, k) for k in names):
                 cells = {name: Covariate(name).values(frame, "", True)[:, 0] for name in names}
                 values = Arithmetic(node)(cells.__getitem__)
                 has_gap = np.isnan(list(cells.values())).any(axis=0)

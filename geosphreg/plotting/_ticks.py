@@ -87,8 +87,8 @@ def mark(ax: Axes, side: str, axis: Axis) -> None:
         middle = axis.start + turn / 2 - 1e-9 * (axis.start >= 0)  # 0, not 360
 
         def label(value: Any, _: Any) -> str:
-            winds = np.ptp(own.get_view_interval()) > 2 * turn  # or every tick might read 0
-            return plain(value if winds else axis.near(value, middle))
+            are_turns = (np.diff(own.get_majorticklocs()) >= turn).all()  # each would read 0
+            return plain(value if are_turns else axis.near(value, middle))
 
         own.set_major_formatter(label)
 

@@ -15,8 +15,6 @@ from geosphreg.tables._direction import Direction, as_text, column_units
 from geosphreg.tables._kinds import KINDS, Role
 from geosphreg.tables._sentinels import SENTINELS
 
-#: The entry of a frame's ``attrs`` that maps its columns to the units that their file states.
-UNITS = "units"
 #: The periods that a column of whole numbers is tried against.
 _OTHER_PERIODS = {
     12: "months", 16: "compass points", 24: "hours", 36: "tens of degrees", 400: "grads",
@@ -109,8 +107,7 @@ def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, lis
 def _check_heading(direction: Direction, column: Any) -> None:
     if _columns.sources_of(column):
         return
-    (name, unit), stated = _cells.name_and_unit(column.name), column.attrs.get(UNITS)
-    unit = str(stated.get(column.name, unit)) if isinstance(stated, dict) else unit
+    name, unit = _cells.name_and_unit(column.name)[0], _columns.unit_of(column)
     signs = {**_OF_ANGLE, **_OF_TIME} if unit else _OF_TIME if len(direction.columns) == 1 else {}
     for pattern, other in signs.items():
         is_other = other != _USUAL.get(direction.kind)

@@ -13,6 +13,8 @@ from geosphreg.tables import _cells
 
 #: The entry of a frame's ``attrs`` that has the columns that each derived one was made of.
 SOURCES = "sources"
+#: The entry that maps its columns to the units in their file's row of units.
+UNITS = "units"
 
 
 def _places(names: Sequence[Any], name: Any) -> list[int]:
@@ -86,6 +88,12 @@ def parsed(column: Any, parse: Callable[[str], Any], expected: str) -> Array:
             + advice * (not any(map(str.isdigit, text)))
         )
     return np.array(values, dtype=float)[codes]
+
+
+def unit_of(column: Any) -> str:
+    """What its file or its heading says, if anything."""
+    unit, stated = _cells.name_and_unit(column.name)[1], column.attrs.get(UNITS)
+    return str(stated.get(column.name, unit)) if isinstance(stated, dict) else unit
 
 
 def sources_of(column: Any) -> list[Any]:

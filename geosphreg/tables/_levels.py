@@ -20,6 +20,7 @@ from geosphreg.tables import _cells, _columns, _dates
 #: were saved up to version 10 ignored case and a final stop, and still do.
 FORMS = ("numbers", "text", *_dates.ORDERS, "folded")
 _TRUTHS = {"false": Decimal(0), "true": Decimal(1)}
+_NUMERAL = re.compile(rf"{_cells.NUMBER.pattern}|\d{{4}}-\d\d", re.IGNORECASE)
 
 
 def counts_of(column: Any) -> Counter[str]:
@@ -46,7 +47,10 @@ def levels_of(column: Any, most: int) -> tuple[tuple[str, ...], str]:
         if _columns.has_numbers(column):
             texts = [text.removesuffix(".0") for text in texts]
         if column.dtype.kind == "O":  # one value may be spelt in several ways, as TRUE and true are
-            firsts = _grouped(texts, lambda t: [t if _is_numeral(t, form) else values[t]])
+            merges = form != "text" or all(text.casefold() in _TRUTHS for text in texts)
+            firsts = _grouped(
+                texts, lambda t: [values[t] if merges and not _is_numeral(t, form) else t]
+            )
             texts = [each[0] for each in firsts.values()]
             _doubt_spellings(column, {text: values[text] for text in texts})
     levels = tuple(dict.fromkeys(texts))
@@ -73,8 +77,8 @@ def _has_text(column: Any) -> bool:
 
 
 def _is_numeral(text: str, form: str) -> bool:
-    """Whether it is text that only looks like a number, as the labels 1.1 and 1.10 do."""
-    return form != "numbers" and bool(_cells.NUMBER.fullmatch(text))
+    """Whether it is text that only looks like a value, as the labels 1.10, 2E1 and 2031-05 do."""
+    return form != "numbers" and bool(_NUMERAL.fullmatch(text))
 
 
 def _value(text: str, form: str) -> Hashable:
@@ -164,9 +168,8 @@ class Matcher:
 
     def _matches(self, text: str, is_text: bool) -> list[str]:
         """Text must be spelt as fitted text was, unless it is a date or a truth value."""
-        spelt = [
-            each for each in (text, text.removesuffix(".0"), f"{text}.0") if each in self._codes
-        ][:1]
+        spellings = text, text.removesuffix(".0"), f"{text}.0"
+        spelt = [each for each in spellings if each in self._codes][:1]
         if is_text and _is_numeral(text, self._form):
             return spelt
         if spelt and (is_text or self._form != "text"):

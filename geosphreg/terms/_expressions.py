@@ -109,20 +109,15 @@ class Arithmetic:
     def __init__(self, node: ast.expr, learns: bool = False, as_in_r: bool = True) -> None:
         self._node, self._states = node, dict[str, dict[str, Any]]()
         self._transforms, self._as_in_r = _LEARNING if learns else {}, as_in_r
-        is_call = isinstance(node, ast.Call) and function_of(node) == "I"
+        compares = any(isinstance(each, ast.Compare) for each in ast.iter_child_nodes(node))
         #: Whether it is ``I(a > b)``, which R takes for a factor.
-        self.is_logical = (
-            as_in_r
-            and is_call
-            and any(isinstance(each, ast.Compare) for each in ast.iter_child_nodes(node))
-        )
+        self.is_logical = as_in_r and compares and function_of(node) == "I"
 
     @property
     def width(self) -> int:
         """The number of its columns."""
-        if not isinstance(call := self._node, ast.Call) or not _LEARNING.get(
-            name := str(function_of(call))
-        ):
+        call, name = self._node, str(function_of(self._node))
+        if not isinstance(call, ast.Call) or not _LEARNING.get(name):
             return 1
         options = _options(call, name)
         return options.get("df") or options.get("degree", 3 if name == "bs" else 1)

@@ -61,7 +61,7 @@ def wide_table(levels):
 def complaints():
     header("Clean tables", "Tried", "Warned of or refused")
     for name, make in KINDS.items():
-        found = [complaint(*make(np.random.default_rng([1, k]))) for k in range(TABLES)]
+        found = [complaint(*make(np.random.default_rng([2, k]))) for k in range(TABLES)]
         row(name.capitalize(), f"{TABLES:,}", f"{np.mean(list(map(bool, found))):.2%}")
     real = [complaint(*each) for each in real_tables(reference.SHARED / "data")]
     row("Real ones, in several forms", len(real), sum(map(bool, real)))

@@ -39,6 +39,12 @@ def test_levels_that_differ_in_case_are_different(term):
         assert len(np.unique(model.design()["xm" if "re" in term else "xe"], axis=0)) == 3
 
 
+@pytest.mark.parametrize("levels", [["2E1", "20E0"], ["2031-05", "2031-05-01"], ["7", "007"]])
+def test_labels_that_only_look_like_one_value_stay_apart(levels):
+    with pytest.warns(DataWarning, match="kept apart"):
+        assert sorted(codes(F("bearing(a) ~ re(g)", table_of(levels)), levels)) == [0, 1]
+
+
 def test_a_condition_keeps_only_its_own_spelling(tmp_path):
     table_of(["AA", "Aa", "aa", "Bb"]).to_csv(path := tmp_path / "genes.csv", index=False)
     with pytest.warns(DataWarning, match="only 'Aa' itself matches"):

@@ -295,6 +295,14 @@ def test_new_rows_keep_the_marks_and_the_range_of_the_fitted_ones(tmp_path):
     gsr.plotting.curve(fit, against="wind")
 
 
+def test_a_heading_with_another_unit_is_warned_of(tmp_path):
+    table = pd.DataFrame({"a": SOUTH, "depth [m]": NOISE[:60]})
+    fit = reloaded(F("bearing(a - depth) ~ depth", table, family="vmf").fit(n_starts=1), tmp_path)
+    assert_allclose(fit.predict(pd.DataFrame({"depth": NOISE[:60]})), fit.predict())
+    with pytest.warns(DataWarning, match="its unit is 'ft', but it was fitted in 'm'"):
+        fit.predict(pd.DataFrame({"depth [ft]": [1]}))
+
+
 def test_times_with_a_zone_and_without_are_not_mixed_silently():
     times = pd.date_range("2031-05-01", periods=60, freq="h", tz="Europe/Paris")
     table = pd.DataFrame({"a": SOUTH, "t": times})

@@ -8,7 +8,6 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg.tables import _cells, _columns
-from geosphreg.tables._angle_units import UNITS
 from geosphreg.tables._files import _numbers, _totals
 from geosphreg.tables._files._delimited import Delimited, Form
 from geosphreg.tables._files._layout import Layout, listed
@@ -69,7 +68,7 @@ class Table:
         if lines := _totals.subtotals(frame):
             warn(f"{listed(lines)} read as data; if subtotals, leave them out with where (--where)")
         if self._layout.units:
-            frame.attrs[UNITS] = self._layout.units
+            frame.attrs[_columns.UNITS] = self._layout.units
         record(frame, self._names, marks)
         return frame
 
