@@ -106,7 +106,7 @@ def test_a_plane_dips_on_past_the_vertical():
 def test_every_kind_of_direction_as_response_and_as_covariate(kind):
     names = KINDS[kind].components or list("abcdef"[: KINDS[kind].width or 3])
     own, other = (gsr.Direction(kind, [f"{side}_{name}" for name in names]) for side in "uv")
-    units = "hours" if kind == "hours" else "degrees"
+    units, period = "hours" if kind == "hours" else "degrees", 365 if kind == "yearday" else None
     rng, p, x = np.random.default_rng(1), len(axis_names(own)), np.linspace(-1, 1, 120)
     vectors = geometry.from_vector(
         2 + np.outer(x, np.arange(p) / p) + rng.normal(0, 0.1, (2, 120, p))
@@ -114,7 +114,7 @@ def test_every_kind_of_direction_as_response_and_as_covariate(kind):
     frame = pd.DataFrame({"x": x, "t": 40 + 9 * x + rng.normal(size=120)})
     for direction, values in zip((own, other), vectors, strict=True):
         frame = frame.assign(
-            **write_direction(gsr.Direction(kind, direction.columns, units), values)
+            **write_direction(gsr.Direction(kind, direction.columns, units, period=period), values)
         )
     fit = quick_fit(frame, own, euclidean="x", units=units)
     observed = write_direction(fit._estimate.design.response, fit.model.y)
