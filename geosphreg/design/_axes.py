@@ -12,12 +12,13 @@ def axes_advice(design: Design) -> str | None:
     response = design.response
     if response is None or response.kind not in ("angle", "bearing") or response.period:
         return None
-    angles = np.degrees(np.arctan2(design.y[:, 1], design.y[:, 0])).round(9)
-    start = next((k for k in (0, -90) if fills((angles - k) % 360, 180)), None)
+    cosines, sines = design.y.T
+    start = next((k for k, side in ((0, sines), (-90, cosines)) if side.min() > -1e-11), None)
     if start is None or design.group != DIRECTIONS:
         return None
-    near_ends = np.abs((angles - start) % 360 - 90) > 67.5
-    if near_ends.sum() < max(3, len(angles) / 12):  # too few to move the mean
+    angles = (np.degrees(np.arctan2(sines, cosines)).round(9) - start) % 360
+    near_ends = np.abs(angles - 90) > 67.5  # a few would not move the mean
+    if not fills(angles, 180) or near_ends.sum() < max(3, len(angles) / 12):
         return None
     return (
         f"the angles of {response.columns[0]} fill {start}° to {start + 180}° and none lies "

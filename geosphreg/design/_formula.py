@@ -74,10 +74,8 @@ class Formula:
                 f"the kinds are {', '.join(KINDS)}"
             )
         self.text, self.response, self.has_intercept = text, response, self._mean.has_intercept
-        self._as_in_r, self._cyclic = (
-            as_in_r,
-            [k for each in nodes.values() for k in _degrees(each)],
-        )
+        self._as_in_r = as_in_r
+        self._cyclic = [name for node in nodes.values() for name in _degrees(node)]
         self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
         read = {k: v for side in sides for term in side.terms for k, v in term.items()}
         found = [variable for node in read.values() for variable in _variables(node, units)]

@@ -9,10 +9,10 @@ from scipy.special import chdtri
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
+from geosphreg.design._preparation import evaluated
 from geosphreg.tables import _columns
-from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, axis_names, is_rotation
-from geosphreg.terms._expressions import Arithmetic, columns_in, function_of, tree
+from geosphreg.terms._expressions import columns_in, function_of, tree
 
 _FORMS = "a column of κ, 'a95(column)' or 'sd(column)'"
 
@@ -47,9 +47,7 @@ class Precision(NamedTuple):
 
     def numbers(self, frame: Any, advice: str = "", drop: bool = False) -> tuple[Array, Array]:
         """Its arithmetic (n,), and which rows lack a cell for it, if those are to `drop`."""
-        cells = {c: Covariate(c).values(frame, advice, drop)[:, 0] for c in self.columns}
-        values = Arithmetic(tree(self.arithmetic))(cells.__getitem__) * np.ones(len(frame))
-        return values, np.isnan([np.zeros(len(frame)), *cells.values()]).sum(axis=0) > 0
+        return evaluated(tree(self.arithmetic), frame, advice, drop)
 
     def read(self, frame: Any, response: Direction, advice: str = "", drop: bool = False) -> Array:
         """Each row's κ (n,) on the sphere of the `response`; NaN for a row to `drop`."""

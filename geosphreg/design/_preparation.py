@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosphreg._errors import DataWarning
+from geosphreg._typing import Array
 from geosphreg.tables import _columns
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._marks import is_measured, recorded, with_gaps
@@ -48,10 +49,15 @@ class Preparation(NamedTuple):
             names = columns_in(node)
             # New rows may lack the response, and those of a figure are already derived.
             if text not in frame.columns and names and all(_columns.has(frame, k) for k in names):
-                cells = {name: Covariate(name).values(frame, "", True)[:, 0] for name in names}
-                values = Arithmetic(node)(cells.__getitem__)
-                has_gap = np.isnan(list(cells.values())).any(axis=0)
+                values, has_gap = evaluated(node, frame, "", True)
                 frame = frame.assign(**{text: np.where(has_gap, np.nan, values)})
                 own = [_columns.find(frame, name).name for name in names]
                 frame.attrs[_columns.SOURCES] = {**frame.attrs.get(_columns.SOURCES, {}), text: own}
         return frame
+
+
+def evaluated(node: ast.expr, frame: Any, advice: str, allow_missing: bool) -> tuple[Array, Array]:
+    """Some arithmetic (n,) on the columns of a table, and which rows lack a cell for it."""
+    cells = {k: Covariate(k).values(frame, advice, allow_missing)[:, 0] for k in columns_in(node)}
+    values = Arithmetic(node)(cells.__getitem__) * np.ones(len(frame))
+    return values, np.isnan([np.zeros(len(frame)), *cells.values()]).sum(axis=0) > 0

@@ -26,8 +26,12 @@ class Axis(NamedTuple):
     start: float = 0.0
 
     @property
+    def is_time_of_year(self) -> bool:
+        return (self.units, self.turn) == ("days", 365)
+
+    @property
     def label(self) -> str:
-        units = "time of year" if (self.units, self.turn) == ("days", 365) else self.units
+        units = "time of year" if self.is_time_of_year else self.units
         return f"{self.name} ({units})" if units else self.name
 
     def near(self, values: Array, reference: Array | float) -> Array:

@@ -79,7 +79,7 @@ def mark(ax: Axes, side: str, axis: Axis) -> None:
     elif axis.is_date:
         own.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
         own.set_major_formatter(dates.ConciseDateFormatter(locator))
-    elif (axis.units, axis.turn) == ("days", 365):
+    elif axis.is_time_of_year:
         own.set_major_locator(Months(3.6))
         own.set_major_formatter(lambda value, _: in_the_year(value).removeprefix("1 "))
     elif turn := axis.turn:

@@ -148,9 +148,10 @@ def _is_speed(column: Any, angles: Array, rows: Array, others: Array) -> bool:
     """Whether it is 0 in most `rows` and in few `others`, and is no copy of the `angles`."""
     if not _columns.has_numbers(column) or not others.any():
         return False
+    if (_columns.as_numbers(column[rows]) == 0).mean() < 0.7:
+        return False
     sizes = _columns.as_numbers(column)
-    is_zero = sizes == 0
-    if is_zero[rows].mean() < 0.7 or is_zero[others].mean() > 0.03 or (sizes < 0).any():
+    if (sizes[others] == 0).mean() > 0.03 or (sizes < 0).any():
         return False
     pairs = np.array([sizes, angles])[:, others & np.isfinite(sizes)]
     return len(np.unique(pairs[0])) > 3 and np.ptp(pairs[1]) > 0 and np.corrcoef(pairs)[0, 1] < 0.99

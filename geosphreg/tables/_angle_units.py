@@ -92,7 +92,8 @@ def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, lis
     for angles in read:
         if not angles.forms.any():
             _check_heading(direction, angles.column)
-            _check_period(direction, angles.values)
+    if len(read) == 1 and not read[0].forms.any():
+        _check_period(direction, read[0].values)
     # Radians that are added to each other may reach twice as far.
     reach = 2 * np.pi * (1 + any(_columns.sources_of(angles.column) for angles in read)) + 0.01
     if not is_marked and not any((np.abs(angles.values) > reach).any() for angles in read):
@@ -118,7 +119,7 @@ def _check_heading(direction: Direction, column: Any) -> None:
 
 def _check_period(direction: Direction, values: Array) -> None:
     values = values[np.isfinite(values) & ~np.isin(values, list(SENTINELS))]
-    if len(direction.columns) > 1 or len(values) < 2 or (values % 1).any():
+    if len(values) < 2 or (values.round() != values).any():
         return
     for period, what in _OTHER_PERIODS.items():
         if not fills(values, period):

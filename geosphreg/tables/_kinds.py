@@ -74,7 +74,7 @@ def _to_objects(q: Array) -> Array:
     return np.fromiter(rotations.as_scipy(q), object)[:, None]
 
 
-NORTH_EAST_DOWN = _NED = ("north", "east", "down")
+NORTH_EAST_DOWN = ("north", "east", "down")
 _XYZ, _CIRCLE = tuple("xyz"), ("cos", "sin")
 _SOURCE, QUATERNION = ("m1", "m2", "m3", "m4", "m5"), ("qw", "qx", "qy", "qz")
 KINDS = {
@@ -93,12 +93,16 @@ KINDS = {
     "latlon": Kind(coordinates.from_latlon, coordinates.to_latlon, _XYZ, (_LATITUDE, _LONGITUDE)),
     "radec": Kind(coordinates.from_radec, coordinates.to_radec, _XYZ, (_TURN, _LATITUDE)),
     "polar": Kind(coordinates.from_polar, coordinates.to_polar, _XYZ, (_TILT, _TURN)),
-    "decinc": Kind(coordinates.from_decinc, coordinates.to_decinc, _NED, (_DECLINATION, _TILT)),
-    "trendplunge": Kind(
-        coordinates.from_trendplunge, coordinates.to_trendplunge, _NED, (_BEARING, _TILT)
+    "decinc": Kind(
+        coordinates.from_decinc, coordinates.to_decinc, NORTH_EAST_DOWN, (_DECLINATION, _TILT)
     ),
-    "strikedip": Kind(coordinates.from_strikedip, coordinates.to_strikedip, _NED, (_BEARING, _DIP)),
-    "dipdir": Kind(_from_dipdir, _to_dipdir, _NED, (_BEARING, _TILT)),
+    "trendplunge": Kind(
+        coordinates.from_trendplunge, coordinates.to_trendplunge, NORTH_EAST_DOWN, (_BEARING, _TILT)
+    ),
+    "strikedip": Kind(
+        coordinates.from_strikedip, coordinates.to_strikedip, NORTH_EAST_DOWN, (_BEARING, _DIP)
+    ),
+    "dipdir": Kind(_from_dipdir, _to_dipdir, NORTH_EAST_DOWN, (_BEARING, _TILT)),
     "mechanism": Kind(
         tensors.from_mechanism, tensors.to_mechanism, _SOURCE, (_BEARING, _TILT, _TURN)
     ),

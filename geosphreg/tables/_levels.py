@@ -73,7 +73,7 @@ def _form(column: Any, texts: Iterable[str]) -> str:
 
 
 def _has_text(column: Any) -> bool:
-    return column.dtype.kind == "O" and any(isinstance(each, str) for each in column.tolist())
+    return column.dtype.kind == "O" and any(isinstance(each, str) for each in column)
 
 
 def _is_numeral(text: str, form: str) -> bool:

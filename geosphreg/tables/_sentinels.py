@@ -10,30 +10,11 @@ from geosphreg.tables import _columns
 from geosphreg.tables._marks import is_measured
 
 _NINES = [float("9" * i + "." + "9" * j) for i in range(1, 10) for j in range(4)]
-#: Runs of one digit, and the fill values of well logs, 16-bit loggers and gridded data.
-SENTINELS = frozenset(
-    [mark for mark in _NINES if mark > 10]
-    + [-mark for mark in _NINES]
-    + [
-        7777,
-        8888,
-        77777,
-        88888,
-        -7777,
-        -8888,
-        -999.25,
-        -32768,
-        -32767,
-        32767,
-        1e20,
-        1e30,
-        -1e30,
-        1e35,
-        -1e34,
-        9.96921e36,
-    ]
-    + [9.969209968386869e36]
-)
+_RUNS = [7777, 8888, 77777, 88888, -7777, -8888]
+#: Of well logs, 16-bit loggers and gridded data. The last two are netCDF's, short and in full.
+_FILLS = [-999.25, -32768, -32767, 32767, 1e20, 1e30, -1e30, 1e35, -1e34]
+_FILLS += [9.96921e36, 9.969209968386869e36]
+SENTINELS = frozenset([*(k for k in _NINES if k > 10), *(-k for k in _NINES), *_RUNS, *_FILLS])
 
 
 def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -> int | None:

@@ -16,11 +16,11 @@ def doubt_systems(direction: Direction, frame: Any, values: Array) -> None:
     """A MagIC table may give each direction twice: as it was found, and with its beds level."""
     if KINDS[direction.kind].axes not in (tuple("xyz"), NORTH_EAST_DOWN):
         return
-    rows = np.isfinite(values).all(axis=1)
     prefix = _cells.key(direction.columns[0]).partition("_")[0]
     names = [name for name in frame.columns if _cells.key(name).endswith("tilt_correction")]
     for name in [each for each in names if _cells.key(each).startswith(prefix)] or names[:1]:
-        systems = [*filter(None, _columns.distinct(_columns.find(frame, name)[rows])[1])]
+        codes = _columns.find(frame, name)[np.isfinite(values).all(axis=1)]
+        systems = [*filter(None, _columns.distinct(codes)[1])]
         if len(systems) > 1:
             message = (
                 f"{as_text(direction)}: the rows are in different coordinate systems, as {name} is "

@@ -274,7 +274,7 @@ HEURISTICS = {
         "a code is past a dense edge": (_RANGES, " * (nearest.min() < 5)", "", _READINGS),
         "outliers of unwrapped angles": (_RANGES, "is_code &= counts > 1", "pass", _READINGS),
         "a narrow peak is no heap": (_RANGES, "if beside > max(", "if 0 > max(", _READINGS),
-        "calms by their speed": (_RANGES, "rows].mean() < 0.7", "rows].mean() < 7", _READINGS),
+        "calms by their speed": (_RANGES, "0).mean() < 0.7", "0).mean() < 7", _READINGS),
         "axes need rows at their ends": (
             "design/_axes.py",
             "sum() < max(",

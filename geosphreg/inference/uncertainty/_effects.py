@@ -9,6 +9,7 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
+from geosphreg.design._coding import Coding
 from geosphreg.design._weights import quartiles
 from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.geometry._frames import main_plane
@@ -74,10 +75,7 @@ def contrasts_of(
     for variable in (each for each in (variables or coding.of_mean) if each.role != "group"):
         source, name, own = variable.source, variable.name, values[variable]
         if isinstance(source, Direction):
-            parts = [part for term in coding.terms for part in term.parts]
-            written = next(part.text for part in parts if variable in part.variables)
-            plain = f"{source.kind}({', '.join(source.columns)})"
-            name = name if not coding.formula else written if source.period else plain
+            name = _as_written(variable, source, coding) if coding.formula else name
             are_rotations = is_rotation(source) or (
                 not coding.formula and design.has_rotation_covariate
             )
@@ -93,6 +91,14 @@ def contrasts_of(
             pairs = _of_levels(source.levels)
         for suffix, text, low, high in pairs:
             yield Contrast(name + suffix, name, text, low, high, partial(setter, variable))
+
+
+def _as_written(variable: Variable, source: Direction, coding: Coding) -> str:
+    """A direction's name in a formula. Its options are shown only if it has a period."""
+    if not source.period:
+        return f"{source.kind}({', '.join(source.columns)})"
+    parts = (part for term in coding.terms for part in term.parts)
+    return next(part.text for part in parts if variable in part.variables)
 
 
 def _of_levels(levels: tuple[str, ...]) -> list[_Pair]:
