@@ -104,8 +104,9 @@ def _predict(args: Namespace) -> int:
         raise gsr.InputError(
             f"{args.model}: the fit was made from arrays, so it names no columns to read"
         )
-    labels = labels_of(coding)
-    source, table = _tables.read(args, coding.covariate_columns, labels)
+    labels, needed = labels_of(coding), coding.covariate_columns
+    args.na = [*args.na, *(f"{k}=" for k in needed if coding.preparation.marks.get(k) == [])]
+    source, table = _tables.read(args, needed, labels)
     if (horizon := args.horizon and _duration(args.horizon)) is None:
         predicted = fit.predict(table, coordinates=True)
     elif isinstance(fit, gsr.Fit):

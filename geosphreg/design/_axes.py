@@ -5,6 +5,7 @@ import numpy as np
 from geosphreg.design._design import Design
 from geosphreg.geometry._groups import DIRECTIONS
 from geosphreg.tables._angle_ranges import fills
+from geosphreg.tables._direction import how_to_state
 
 
 def axes_advice(design: Design) -> str | None:
@@ -24,5 +25,5 @@ def axes_advice(design: Design) -> str | None:
         f"the angles of {response.columns[0]} fill {start}° to {start + 180}° and none lies "
         "outside, so they may be axes, such as those of a stress, whose mean this model would "
         "misplace. If so, use symmetry='axial' (--symmetry axial); if not, state the whole turn as "
-        f"their period, as in {response.kind}[period=360]:{response.columns[0]}"
+        f"their period, as in {how_to_state(response, 360)}"
     )

@@ -16,7 +16,7 @@ from geosphreg.tables import _columns
 from geosphreg.tables._columns import column_names, place
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._dates import dates_in
-from geosphreg.tables._direction import Direction, as_direction, axis_names
+from geosphreg.tables._direction import Direction, as_direction, as_text, axis_names
 from geosphreg.tables._encodings import read_direction
 from geosphreg.tables._sentinels import refuse_sentinels
 from geosphreg.tables._variables import Values, Variable, split
@@ -248,7 +248,10 @@ def read_coded(
     values = {each: each.read(frame, DROP_ADVICE, drop) for each in variables}
     kept = ~np.isnan(np.column_stack([*values.values(), *arrays.values()])).any(axis=1)
     if not kept.any():
-        raise InputError("frame: every row has a missing value, so no rows are left to fit")
+        named = {as_text(response): arrays["y"]} | {k.name: v for k, v in values.items()}
+        gaps = {name: np.isnan(each).any(axis=1).sum() for name, each in named.items()}
+        counts = "".join(f"; {name} is missing in {count}" for name, count in gaps.items() if count)
+        raise InputError(f"frame: every row has a missing value, so none is left to fit{counts}")
     complete = frame if kept.all() else frame[kept]
     if complete is not frame:  # a level that occurs in dropped rows alone gets no indicator
         values = {each: each.read(complete) for each in (v.among(complete) for v in variables)}
@@ -257,7 +260,9 @@ def read_coded(
         check_columns(len(coding.columns[block]), f"{block}: the covariates need")
     coding.precision = known
     read = coding.table_columns + (known.columns if known else [])
-    coding.preparation = coding.preparation.learnt(frame, read)
+    directions = [response, *(k.source for k in variables if isinstance(k.source, Direction))]
+    clocks = [each.columns[0] for each in directions if each.kind == "hours"]
+    coding.preparation = coding.preparation.learnt(frame, read, clocks)
     table = np.hstack([np.empty((len(complete), 0)), *values.values()])
     with placed_in(complete):
         blocks = coding.blocks(split(coding.variables, table), with_cor=True)

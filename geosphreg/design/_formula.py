@@ -15,7 +15,9 @@ from geosphreg.design._coding import Coding
 from geosphreg.design._preparation import Preparation
 from geosphreg.design._spellings import refuse_foreign
 from geosphreg.design._syntax import Side, sides_of
+from geosphreg.tables import _columns
 from geosphreg.tables._angle_ranges import check_ingredient
+from geosphreg.tables._angle_units import doubt_period
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction, as_direction, as_text
 from geosphreg.tables._kinds import KINDS
@@ -75,7 +77,7 @@ class Formula:
             )
         self.text, self.response, self.has_intercept = text, response, self._mean.has_intercept
         self._as_in_r = as_in_r
-        self._cyclic = [name for node in nodes.values() for name in _degrees(node)]
+        self._cyclic = [pair for node in nodes.values() for pair in _cycles(node)]
         self.preparation = Preparation(dict(pair for k in nodes.values() for pair in _derived(k)))
         read = {k: v for side in sides for term in side.terms for k, v in term.items()}
         found = [variable for node in read.values() for variable in _variables(node, units)]
@@ -87,8 +89,11 @@ class Formula:
 
     def prepared(self, frame: Any) -> Any:
         """The table to fit. Angles that are read by arithmetic or a smooth may have codes too."""
-        for name in self.preparation.sources([*self.preparation.derived, *self._cyclic]):
+        degrees = [name for name, period in self._cyclic if period == 360]
+        for name in self.preparation.sources([*self.preparation.derived, *degrees]):
             check_ingredient(frame, name)
+        for name, period in self._cyclic:
+            doubt_period(_columns.find(frame, name), period)
         return self.preparation(frame)
 
     def columns_read(self) -> tuple[list[str], list[str]]:
@@ -204,11 +209,11 @@ def _derived(node: ast.expr) -> Iterator[tuple[str, ast.expr]]:
                 yield ast.unparse(each), each
 
 
-def _degrees(node: ast.expr) -> list[str]:
-    """The column of a smooth that has a period of 360."""
+def _cycles(node: ast.expr) -> list[tuple[str, float]]:
+    """The column and the period of a cyclic smooth."""
     match node:
         case ast.Call(ast.Name("s"), [first], options) if name := column_of(first):
-            return [name] * any(ast.unparse(each) == "period=360" for each in options)
+            return [(name, constant(k.value, "period")) for k in options if k.arg == "period"]
     return []
 
 

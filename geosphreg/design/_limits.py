@@ -97,7 +97,7 @@ def _check_rank(name: str, x: Array, names: tuple[str, ...], with_ones: bool) ->
         j = dependent[0]
         shares = np.abs(np.linalg.solve(upper[:j, :j], upper[:j, j]))
         others = ", ".join(repr(names[k]) for k in np.flatnonzero(shares > 1e-6))
-        advice = "the directions lie in a subspace; use coordinates in that"
+        advice = "the directions lie in a subspace; use coordinates in that, or if few, a factor"
         raise InputError(
             f"{name}: column {names[j]!r} is collinear with {others}; "
             + (advice if name == "xs" else "leave one out")

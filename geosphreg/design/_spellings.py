@@ -16,6 +16,8 @@ _FUNCTIONS = {
     "ordered": "write C({first})", "relevel": "make {first} a categorical with that level first",
     "interaction": "write C(a):C(b)", "Error": "write re(group)",
     "cbind": "write vector({arguments})", "ar1": "write cor(t, by=group)",
+    "pmax": "write maximum({arguments})", "pmin": "write minimum({arguments})",
+    "ifelse": "multiply by comparisons, which are 0 or 1, as in I(a * (x > 0) + b * (x <= 0))",
 }  # fmt: skip
 #: mgcv's bases. Any other is a plain smooth.
 _BASES = {
@@ -34,6 +36,8 @@ def refuse_misleading(text: str) -> None:
             "formula: levels cannot be compared; write the factor itself, or add a column that "
             "holds the comparison"
         )
+    if re.search(r"&|!(?!=)", text):
+        raise InputError("formula: for a & b write I(a * b), and for !a the opposite comparison")
     while "%" in text:
         if re.search(r"(?:\*|(?<!%)/)\s*-?[^-+,<>=()%]*%/?%", text):
             raise InputError(
@@ -74,6 +78,8 @@ def refuse_foreign(node: ast.expr) -> None:
         advice = _FUNCTIONS.get(str(name))
         if name == "s" and bases:
             advice = "write " + _BASES.get(str(column_of(bases[0])), "s({arguments})")
+        if name == "log" and len(call.args) + len(call.keywords) == 2:
+            advice = "write I(log({first}) / log(base))"
         if advice:
             given = list(map(ast.unparse, call.args))
             advice = advice.format(first=given[0], last=given[-1], arguments=", ".join(given))

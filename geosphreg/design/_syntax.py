@@ -67,6 +67,7 @@ def sides_of(text: str, as_in_r: bool) -> tuple[list[Side], list[Side]]:
         if "||" in plain.replace(" ", ""):
             raise InputError("formula: for no terms between two bars, write | 1 |") from None
         cause = restored(str(error).partition("\n")[0]) or "It is too deeply nested."
+        cause = "A number is no term; write I(x / 2)." if "when scaling terms" in cause else cause
         raise InputError(f"formula: {cause:.300} In {text!r:.200}") from None
     halves = getattr(parsed, "lhs", ()), getattr(parsed, "rhs", ())
     left, right = (list(map(side, k if isinstance(k, tuple) else [k])) for k in halves)

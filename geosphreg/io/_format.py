@@ -87,6 +87,7 @@ def fit_to_plain(fit: Any) -> dict[str, Any]:
         "inexact": design.coding.inexact,
         "na_values": dict(design.coding.preparation.marks),
         "units": dict(design.coding.preparation.units),
+        "offsets": dict(design.coding.preparation.offsets),
         "cor": [asdict(each.source) for each in term.variables] if term else [],
         **{name: _with_gaps(getattr(design, name)) for name in ("dates", "places")},
         "data": {name: encoded(block) for name, block in blocks.items() if block is not None},
@@ -219,7 +220,7 @@ def _coded_table(plain: dict[str, Any], names: Names) -> CodedTable:
     coding.inexact = tuple(map(str, plain.get("inexact", ())))
     marks = {str(k): list(map(str, v)) for k, v in plain.get("na_values", {}).items()}
     coding.preparation = coding.preparation._replace(
-        marks=marks, units=dict(plain.get("units", {}))
+        marks=marks, units=dict(plain.get("units", {})), offsets=dict(plain.get("offsets", {}))
     )
     dates, places = (_gaps_restored(plain.get(name, {})) for name in ("dates", "places"))
     return CodedTable(coding, names, arrays, table, dates, places)

@@ -52,7 +52,8 @@ def thinned(n: int, limit: int = 2000) -> Array:
 def note_thinning(ax: Axes, shown: int, n: int) -> None:
     if shown < n:
         text = f"{shown:,} of {n:,} rows"
-        ax.text(0.01, 0.01, text, transform=ax.transAxes, size="x-small", color=GREY)
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 1}
+        ax.text(0.015, 0.02, text, transform=ax.transAxes, size="x-small", color=GREY, bbox=backing)
 
 
 def disc(ax: Axes, radius: float = 1.0, margin: float = 0.05) -> None:

@@ -38,7 +38,7 @@ class Spaced(ticker.MaxNLocator):
         usual = 3 if axis.axis_name == "x" else 2  # what matplotlib itself allows for a label
         count = int(np.clip(axis.get_tick_space() * usual / self._room, 2, 9))
         least, turn = abs(vmax - vmin) / count, self._turn
-        if turn and turn % 2 == 0 and least > turn / (2 if turn in (24, 180, 360) else 16):
+        if turn and turn % 2 == 0 and least > turn / (4 if turn in (24, 180, 360) else 16):
             shares = (turn / k for k in (12, 8, 6, 4, 3, 2) if turn % k == 0)
             step = next((each for each in shares if each >= least), turn * np.ceil(least / turn))
             return ticker.MultipleLocator(step).tick_values(vmin, vmax)

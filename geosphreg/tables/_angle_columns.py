@@ -51,8 +51,10 @@ def read_angles(
 
 
 def _read(direction: Direction, column: Any, role: Role) -> Angles:
+    order = direction.order or "ymd"
+
     def day(text: str) -> Angle | None:
-        days = _dates.days(text, direction.order or "ymd")
+        days = _dates.days(text, order)
         return _angle_cells.number(text) if days is None else Angle(days, Form.DATE)
 
     is_yearday, gaps = direction.kind == "yearday", np.full(len(column), np.nan)
@@ -61,7 +63,9 @@ def _read(direction: Direction, column: Any, role: Role) -> Angles:
     elif _columns.has_numbers(column) and direction.order != "digits":
         angles = Angles(column, _columns.as_numbers(column), np.zeros(len(gaps)), gaps)
     else:
-        parsed = _columns.parsed(column, day if is_yearday else role.read, role.expected)
+        if is_yearday:
+            role = role._replace(read=day, expected=f"a number or {_dates.ORDERS[order]}")
+        parsed = _columns.parsed(column, role.read, role.expected)
         angles = Angles(column, *parsed.T)
     if (dates := angles.has(Form.DATE)).any():
         period = column_turns(direction)[0]

@@ -1,17 +1,18 @@
 """The units of a direction's angles. They are stated or plain from the cells, and never guessed."""
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from geosphreg._errors import InputError
+from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _cells, _columns, _dates
 from geosphreg.tables._angle_cells import Form
 from geosphreg.tables._angle_ranges import fills
-from geosphreg.tables._direction import Direction, as_text, column_units
+from geosphreg.tables._direction import Direction, as_text, column_units, how_to_state
 from geosphreg.tables._kinds import KINDS, Role
 from geosphreg.tables._sentinels import SENTINELS
 
@@ -20,6 +21,7 @@ _OTHER_PERIODS = {
     12: "months", 16: "compass points", 24: "hours", 36: "tens of degrees", 400: "grads",
     3600: "tenths of a degree", 6400: "mils",
 }  # fmt: skip
+_OF_THE_YEAR = {12: "months", 31: "days of the month", 53: "weeks"}
 #: What a file may call a unit other than the degree; and that unit's name, or its period. A unit of
 #: time may also be the whole of a column's name.
 _OF_TIME = {r"days?|doy|[yj]day|julian.?day|day.?of.?year": 365, "months?": 12, "hours?|hrs?": 24}
@@ -66,8 +68,20 @@ def with_dates(direction: Direction, column: Any) -> Direction:
             )
     elif order is None and direction.period is None:
         _check_heading(direction, column)
+        if _columns.has_numbers(column):
+            _check_period(direction, column, _columns.as_numbers(column))
     units = direction.units or ("days" if 365 <= period <= 366 else None)
     return replace(direction, kind="yearday", units=units, order=order, period=period)
+
+
+def doubt_period(column: Any, period: float) -> None:
+    """Dates count in days, though a smooth's `period` may be meant in months, weeks or hours."""
+    if period in (12, 24, 52, 168) and not _columns.has_numbers(column) and _dates.order_of(column):
+        message = (
+            f"column {column.name!r}: dates count in days, so its period is {period:g} days. "
+            "For the time of day or of year, write s(hours(t)) or s(yearday(t))"
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, list[Angles]]:
@@ -93,14 +107,14 @@ def with_units(direction: Direction, read: list[Angles]) -> tuple[Direction, lis
         if not angles.forms.any():
             _check_heading(direction, angles.column)
     if len(read) == 1 and not read[0].forms.any():
-        _check_period(direction, read[0].values)
+        _check_period(direction, read[0].column, read[0].values)
     # Radians that are added to each other may reach twice as far.
     reach = 2 * np.pi * (1 + any(_columns.sources_of(angles.column) for angles in read)) + 0.01
     if not is_marked and not any((np.abs(angles.values) > reach).any() for angles in read):
         raise InputError(
             f"{as_text(direction)}: every angle is within {reach // np.pi:.0f}π, so they could be "
             "degrees or radians; say which with units (--units on the command line), or as "
-            f"{direction.kind}[degrees]:"
+            f"{how_to_state(direction, 'degrees', 'radians')}"
         )
     return replace(direction, units="degrees"), read
 
@@ -117,11 +131,13 @@ def _check_heading(direction: Direction, column: Any) -> None:
             _refuse(direction, sign, other)
 
 
-def _check_period(direction: Direction, values: Array) -> None:
+def _check_period(direction: Direction, column: Any, values: Array) -> None:
+    if (values > 720).any():
+        _refuse_clock_digits(column, values, 10)
     values = values[np.isfinite(values) & ~np.isin(values, list(SENTINELS))]
     if len(values) < 2 or (values.round() != values).any():
         return
-    for period, what in _OTHER_PERIODS.items():
+    for period, what in (_OF_THE_YEAR if direction.kind == "yearday" else _OTHER_PERIODS).items():
         if not fills(values, period):
             continue
         # Past a turn they could also be a series that was unwrapped, but that never jumps back.
@@ -132,32 +148,35 @@ def _check_period(direction: Direction, values: Array) -> None:
 
 def _refuse(direction: Direction, sign: str, other: Any) -> NoReturn:
     """The angles may be in some `other` unit, which is a name or a period."""
-    both, columns = (other, _USUAL.get(direction.kind, "degrees")), ",".join(direction.columns)
-    options = [f'units="{k}"' if isinstance(k, str) else f"period={k}" for k in both]
-    texts = [
-        f"{direction.kind}[{k if isinstance(k, str) else f'period={k}'}]:{columns}" for k in both
-    ]
+    usual = _USUAL.get(direction.kind)
+    default = f"period={usual}" if usual else "degrees"
     raise InputError(
-        f"{as_text(direction)}: the units are ambiguous, since the default is {options[1]}, but "
-        f"{sign}. Say {' or '.join(texts)}; in a formula, give it {' or '.join(options)}"
+        f"{as_text(direction)}: the units are ambiguous, since the default is {default}, but "
+        f"{sign}. Say {how_to_state(direction, other, usual or 'degrees')}"
     )
+
+
+def _refuse_clock_digits(column: Any, values: Array, least: int) -> None:
+    """Refuse times such as 1430, if they show at `least` so many different minutes."""
+    is_late = (values >= 100) & ~np.isin(values, list(SENTINELS))
+    minutes = np.unique(values[is_late] % 100)
+    if len(minutes) >= least and minutes[-1] < 60 and values[is_late].max() <= 2400:
+        raise InputError(
+            f"{_columns.cell(column, int(is_late.argmax()))}, which looks like hours and minutes. "
+            "For times such as 1430, write hours(t // 100 + (t % 100) / 60) in a formula"
+        )
 
 
 def _in_hours(direction: Direction, times: Angles) -> Direction:
     is_plain = not times.has(Form.SIXTIETHS, Form.HOURS).any()
     if is_plain and not (direction.units or direction.period):
         _check_heading(direction, times.column)
-        if (late := (times.values >= 100) & (times.values % 100 < 60)).any() and not (
-            times.values > 2400
-        ).any():
-            raise InputError(
-                f"{times.example(late)}, which is no number of hours. For times such as 1430, "
-                "write hours(t // 100 + (t % 100) / 60) in a formula"
-            )
+        _refuse_clock_digits(times.column, times.values, 1)
     if direction.units is None and is_plain and not (np.abs(times.values) > 1).any():
         raise InputError(
             f"{as_text(direction)}: no time is above 1, so they could be fractions of a day, as "
-            "spreadsheets store them. Multiply them by 24, or say hours[hours]: if they are hours"
+            "spreadsheets store them. Multiply them by 24; or if they are hours, say "
+            f"{how_to_state(direction, 'hours')}"
         )
     return replace(direction, units="hours")
 
@@ -168,7 +187,7 @@ def _right_ascension(direction: Direction, ra: Angles) -> tuple[Direction, Angle
     if direction.units is None and plain.any() and not (np.abs(ra.values[plain]) > 24).any():
         raise InputError(
             f"{as_text(direction)}: no right ascension is above 24, so they could be hours, "
-            "degrees or radians; say which, as in radec[hours]: or radec[degrees]:"
+            f"degrees or radians; say which, as in {how_to_state(direction, 'hours', 'degrees')}"
         )
     late = sixtieths & (ra.values > 24)
     reading = direction.sixtieths or ("degrees" if late.any() else "hours")
@@ -195,5 +214,5 @@ def _refuse_hours(direction: Direction, angles: Angles, role: Role) -> None:
     if could_be and direction.units is None and not angles.has(Form.DEGREES, Form.COMPASS).any():
         raise InputError(
             f"{angles.example(sixtieths)}, which is ambiguous: it could be hours or degrees. "
-            f"Say {instead} for hours, or {direction.kind}[degrees]: for degrees"
+            f"Say {instead} for hours; or for degrees, {how_to_state(direction, 'degrees')}"
         )

@@ -54,7 +54,7 @@ def place(rows: Any, row: int) -> str:
 def cell(column: Any, row: int) -> str:
     """The start of a message about one cell: where it is, and what it holds."""
     value = column.iloc[row]
-    shown = f"{value:.16g}" if has_numbers(column) else repr(_cells.tidy(value)[:40])
+    shown = str(value).removesuffix(".0") if has_numbers(column) else repr(_cells.tidy(value)[:40])
     return f"column {column.name!r}: {place(column, row)} holds {shown}"
 
 

@@ -87,6 +87,7 @@ class Covariate:
         column = _columns.find(frame, self.column)
         if self.levels is not None:
             values = self._matcher.codes(column, allow_new)
+            advice += _levels.how_to_keep_na(column) if advice and self.form == "text" else ""
         elif self.dates:
             values = _dates.as_days(column, self.dates)
             if self.zoned is not None and _dates.is_zoned(column) == (not self.zoned):

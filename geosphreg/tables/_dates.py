@@ -14,7 +14,7 @@ from geosphreg.tables import _angle_cells, _cells, _columns
 
 #: How a column writes its dates. Under each, a date that begins with its year can be read too.
 ORDERS = {
-    "ymd": "a date",
+    "ymd": "a date such as 2031-05-01",
     "dmy": "a date, day first",
     "mdy": "a date, month first",
     "digits": "a date such as 20310501",
@@ -126,9 +126,20 @@ def order_of(column: Any) -> str | None:
 
 def is_zoned(column: Any) -> bool | None:
     """Whether its first times state a zone. None if that is UTC, which is assumed in any case."""
-    texts = _texts(column.dropna().iloc[:100])
-    zones = [match[1] for text in texts if (match := _ZONE.search(text.casefold()))]
-    return any(zone.strip("+-0:zutcgm") for zone in zones) or (None if zones else False)
+    zones = offsets_in(column.iloc[np.flatnonzero(column.notna())[:100]])
+    return None if zones == {"+00:00"} else bool(zones)
+
+
+def offsets_in(column: Any) -> set[str]:
+    """The offsets from UTC that its times state, each written as -05:00 is."""
+    if getattr(column.dtype, "tz", None):  # one time stands for each offset
+        shifts = column.dt.tz_localize(None) - column.dt.tz_convert(None)
+        column = column[~shifts.duplicated()]
+    elif _columns.has_numbers(column):
+        return set()
+    zones = {match[1] for text in _texts(column) if (match := _ZONE.search(text.casefold()))}
+    digits = (zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "+0000" for zone in zones)
+    return {f"{each[:3]}:{each[3:]}" for each in digits}
 
 
 def _texts(column: Any) -> list[str]:

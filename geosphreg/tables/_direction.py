@@ -141,6 +141,14 @@ def as_text(direction: Direction) -> str:
     return f"{direction.kind}{period}:{','.join(direction.columns)}"
 
 
+def how_to_state(direction: Direction, *readings: str | float) -> str:
+    """How to give it each of these units or periods, as text and in a formula."""
+    options = [f'units="{k}"' if isinstance(k, str) else f"period={k}" for k in readings]
+    kind, columns = direction.kind, ",".join(direction.columns)
+    texts = [f"{kind}[{k if isinstance(k, str) else f'period={k}'}]:{columns}" for k in readings]
+    return f"{' or '.join(texts)}; in a formula, give it {' or '.join(options)}"
+
+
 def axis_names(direction: Direction) -> tuple[str, ...]:
     return KINDS[direction.kind].axes or tuple(direction.columns)
 

@@ -18,7 +18,7 @@ from geosphreg.tables._direction import Direction, as_text, column_turns
 from geosphreg.tables._kinds import KINDS
 from geosphreg.tables._rotation_columns import check_rotation
 from geosphreg.tables._sentinels import refuse_sentinels
-from geosphreg.tables._systems import doubt_systems
+from geosphreg.tables._systems import doubt_order, doubt_systems
 from geosphreg.tables._tensor_columns import check_tensor
 
 
@@ -46,6 +46,7 @@ def read_direction(
     if is_new and kind.components and not kind.is_rotation:
         check_tensor(direction, columns[0], values)
     if is_new:
+        doubt_order(direction)
         doubt_systems(direction, frame, values)
     try:
         factor, options = _conversion(direction)

@@ -15,6 +15,7 @@ import numpy as np
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array
 from geosphreg.tables import _cells, _columns, _dates
+from geosphreg.tables._marks import is_measured
 
 #: How fitted cells gave their levels: as numbers, as text, or as dates in some order. Fits that
 #: were saved up to version 10 ignored case and a final stop, and still do.
@@ -24,11 +25,12 @@ _NUMERAL = re.compile(rf"{_cells.NUMBER.pattern}|\d{{4}}-\d\d", re.IGNORECASE)
 
 
 def counts_of(column: Any) -> Counter[str]:
-    """How often each text occurs. Only a category may be called by a missing mark, such as NA."""
+    """How often each text occurs. NA is a level only of a category, or a column with no marks."""
     codes, texts = _columns.distinct(column)
+    is_category, has_no_marks = column.dtype.name == "category", is_measured(column)
     counts: Counter[str] = Counter()
     for text, count in zip(texts, np.bincount(codes[codes >= 0]).tolist(), strict=False):
-        if column.dtype.name == "category" or not _cells.is_missing(text):
+        if is_category or (has_no_marks and text) or not _cells.is_missing(text):
             counts[text] += count
     return counts
 
@@ -54,14 +56,19 @@ def levels_of(column: Any, most: int) -> tuple[tuple[str, ...], str]:
             texts = [each[0] for each in firsts.values()]
             _doubt_spellings(column, {text: values[text] for text in texts})
     levels = tuple(dict.fromkeys(texts))
-    check_count(column.name, levels, most)
+    has_gaps = form == "text" and counts.total() < len(column)
+    check_count(column.name, levels, most, how_to_keep_na(column) * (has_gaps and len(levels) < 2))
     return levels, form
 
 
-def check_count(name: str, levels: Sequence[str], most: int) -> None:
+def how_to_keep_na(column: Any) -> str:
+    return f"; if NA or None is a level, {_columns.declare(column, None)}"
+
+
+def check_count(name: str, levels: Sequence[str], most: int, advice: str = "") -> None:
     if not 2 <= len(levels) <= most:
         cause = "is constant" if len(levels) < 2 else f"has {len(levels)} different texts"
-        raise InputError(f"column {name!r} {cause}; expected 2 to {most} levels")
+        raise InputError(f"column {name!r} {cause}; expected 2 to {most} levels{advice}")
 
 
 def _form(column: Any, texts: Iterable[str]) -> str:
@@ -113,7 +120,10 @@ def _grouped(
 
 
 def _doubt_spellings(column: Any, values: dict[str, Hashable]) -> None:
-    groups = _grouped(values, lambda t: [_folded(t) if values[t] == t else values[t]]).values()
+    def meaning(text: str) -> list[Hashable]:  # a code such as 0E8 is no number
+        return [_folded(text) if values[text] == text or "e" in text.casefold() else values[text]]
+
+    groups = _grouped(values, meaning).values()
     if alike := [" and ".join(map(repr, each[:5])) for each in groups if len(each) > 1]:
         message = (
             f"column {column.name!r}: levels that differ only in case or spelling are kept apart: "

@@ -36,7 +36,8 @@ class Marks(NamedTuple):
     def among(self, texts: Sequence[str]) -> Array:
         """Which of the tidy `texts` mark a missing value, by declaration or by custom."""
         marks, numbers = self.texts, _numbers(self.texts)
-        found = [t in marks or (len(t) < 8 and t.casefold() in _cells.MISSING) for t in texts]
+        usual = {""} if self.measured else _cells.MISSING
+        found = [t in marks or (len(t) < 8 and t.casefold() in usual) for t in texts]
         return np.array(found) | (
             [_cells.number(t) in numbers for t in texts] if numbers else False
         )
@@ -105,7 +106,7 @@ def record(frame: Any, names: Sequence[Any], marks: Sequence[Marks]) -> None:
 
 
 def is_measured(column: Any) -> bool:
-    """Whether it was declared to have no marks, so that each of its numbers is a measurement."""
+    """Whether it was declared to have no marks, so that its 99s are numbers and its NA a level."""
     names = _columns.sources_of(column) or [column.name]
     return any(column.attrs.get(_DECLARED, {}).get(str(name)) == [] for name in names)
 

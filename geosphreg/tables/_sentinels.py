@@ -27,10 +27,11 @@ def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -
     # Most columns are cleared by a look at their extremes and their commonest values.
     common, counts = np.unique(values[:: len(values) // 1000 + 1], return_counts=True)
     likely = [np.fmin.reduce(values), np.fmax.reduce(values), *common[counts.argsort()[-2:]]]
-    if SENTINELS.isdisjoint(likely):
+    lone = _lone_negative(values, likely[0])
+    if SENTINELS.isdisjoint(likely) and not lone:
         return None
     found, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    is_mark = np.isin(found, list(SENTINELS))
+    is_mark = np.isin(found, [*SENTINELS, *lone])
     others, commonest = found[~is_mark], counts[~is_mark].max(initial=0)
     for mark, count in zip(found[is_mark], counts[is_mark], strict=True):
         fills = count >= max(5, 0.3 * counts.sum(), 5 * commonest)
@@ -38,6 +39,15 @@ def suspect(values: Array, plausible: tuple[float, float] = (np.inf, -np.inf)) -
         if fills or (not is_plausible and _stands_apart(mark, count, others)):
             return int(np.argmax(values == mark))
     return None
+
+
+def _lone_negative(values: Array, least: float) -> list[float]:
+    """The `least`, if it recurs far below many values of which none is negative, as -9900 does."""
+    is_low = -np.inf < least < -360  # above that, it may be the longitude of a site
+    if not is_low or not 1 < (values == least).sum() == (values < 0).sum():
+        return []
+    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    return [least] if len(steps) > 8 and steps[0] > 10 * np.median(steps) else []
 
 
 def _stands_apart(mark: float, count: int, others: Array) -> bool:

@@ -270,6 +270,18 @@ HEURISTICS = {
         "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
         "no rough smooth beside cor": (_PROCESSES, "del self._orders[ORDERS[0]]", "pass", _AXES),
         "outliers from a smooth": (_TUNER, "if spec.mixing.robust:  #", "if False:  #", _ROTATIONS),
+        "a header names its columns": (
+            "tables/_files/_layout.py",
+            "(unnamed[i],",
+            "(0,",
+            _READINGS,
+        ),
+        "a lone negative code": (
+            "tables/_sentinels.py",
+            "least < -360",
+            "least < -1e99",
+            _READINGS,
+        ),
         "a code is a heap": (_RANGES, " and not is_heap", "", _READINGS),
         "a code is past a dense edge": (_RANGES, " * (nearest.min() < 5)", "", _READINGS),
         "outliers of unwrapped angles": (_RANGES, "is_code &= counts > 1", "pass", _READINGS),

@@ -1,6 +1,7 @@
 """A level is a value, in any type and from any library; and a row's meaning is its own."""
 
 import datetime as dt
+import json
 import warnings
 from decimal import Decimal
 from pathlib import Path
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
 from geosphreg import DataWarning, InputError
+from geosphreg.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::geosphreg.DataWarning")
 F = gsr.SphericalRegression.from_formula
@@ -39,10 +41,34 @@ def test_levels_that_differ_in_case_are_different(term):
         assert len(np.unique(model.design()["xm" if "re" in term else "xe"], axis=0)) == 3
 
 
-@pytest.mark.parametrize("levels", [["2E1", "20E0"], ["2031-05", "2031-05-01"], ["7", "007"]])
+@pytest.mark.parametrize("levels", [["1.1", "1.10"], ["2031-05", "2031-05-01"], ["7", "007"]])
 def test_labels_that_only_look_like_one_value_stay_apart(levels):
     with pytest.warns(DataWarning, match="kept apart"):
         assert sorted(codes(F("bearing(a) ~ re(g)", table_of(levels)), levels)) == [0, 1]
+
+
+def test_codes_that_could_be_one_number_draw_no_warning():
+    levels = ["0E0", "0E8", "JFK"]
+    with warnings.catch_warnings(action="error"):
+        assert sorted(codes(F("bearing(a) ~ re(g)", table_of(levels)), levels)) == [0, 1, 2]
+
+
+def test_na_and_none_are_levels_of_a_column_that_has_no_marks(tmp_path, capsys):
+    levels, path, saved = ["High", "NA", "None"], tmp_path / "t.csv", str(tmp_path / "fit.json")
+    (table := table_of(levels)).to_csv(path, index=False)
+    for each in (table, table_of([*levels, "Low"])):
+        with pytest.raises(gsr.InputError, match=r"None is a level, say na_values=\{'g': \[\]\}"):
+            F("bearing(a) ~ g", each)
+    model = F("bearing(a) ~ g", table, na_values={"g": []})
+    assert len(np.unique(model.design()["xe"], axis=0)) == 3
+    read = F("bearing(a) ~ g", gsr.read_table(path, na_values={"g": []}))
+    assert (read.design()["xe"] == model.design()["xe"]).all()
+    assert (
+        main(["fit", str(path), "--formula", "bearing(a) ~ g", "--na", "g=", "--save", saved]) == 0
+    )
+    capsys.readouterr()
+    assert main(["predict", saved, str(path), "--json"]) == 0
+    assert len(set(json.loads(capsys.readouterr().out)["predicted_a"])) == 3
 
 
 def test_a_condition_keeps_only_its_own_spelling(tmp_path):

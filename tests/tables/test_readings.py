@@ -100,6 +100,22 @@ def test_a_boxed_header_is_found_with_no_columns_to_look_for(tmp_path):
     assert (len(table), table.columns[-1]) == (24, "ZZZF")
 
 
+def test_the_header_of_a_sparse_table_is_not_taken_from_its_rows(tmp_path):
+    rows = [
+        "site,place,note,dec,inc,k,age",
+        "A,X,ok,,,,",
+        "B,X,ok,,,,old",
+        "C,,,10,40,,",
+        "D,,,9,4,8,",
+    ]
+    (path := tmp_path / "sparse.csv").write_text("\n".join(rows))
+    table = gsr.read_table(path)
+    assert (list(table), list(table["site"])) == (rows[0].split(","), list("ABCD"))
+    path.write_text("\n".join([*rows[:2], "B,X,ok,a,b,c,d,e", "E,X,ok,a,b,c,d", *rows[3:]]))
+    with pytest.raises(InputError, match="line 3 has 8 cells"):
+        gsr.read_table(path)
+
+
 def bearings(values, response="bearing(a)", **options):
     return F(f"{response} ~ 1", pd.DataFrame({"a": values}), **options)
 
@@ -311,6 +327,68 @@ def test_times_with_a_zone_and_without_are_not_mixed_silently():
         assert_allclose(model.design(table.assign(t=same))["xe"], model.design()["xe"], atol=1e-9)
     with pytest.warns(DataWarning, match="only the fitted times state a time zone"):
         model.design(table.assign(t=times.tz_localize(None)))
+
+
+@pytest.mark.parametrize("form", [lambda times: times, lambda times: times.astype(str)])
+def test_a_time_of_day_by_another_clock_is_warned_of(form, tmp_path):
+    times = pd.date_range("2031-03-29", periods=60, freq="h", tz="Europe/Paris")  # clocks change
+    table = pd.DataFrame({"a": SOUTH, "t": form(times)})
+    model = F("bearing(a) ~ hours(t)", table, family="vmf", link="projected")
+    fit = reloaded(model.fit(), tmp_path)
+    for same in (times, times.astype(str), times.tz_localize(None), times.hour):
+        assert_allclose(fit.predict(table.assign(t=same)), fit.predict())
+    for other in (times.tz_convert("UTC"), times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ")):
+        with pytest.warns(
+            DataWarning, match=r"UTC\+00:00, but was fitted in UTC\+01:00 or UTC\+02"
+        ):
+            fit.predict(table.assign(t=other))
+
+
+@pytest.mark.parametrize("code", [-9900, -900, -9998.5])
+def test_any_lone_negative_value_far_below_the_others_is_a_code(code):
+    table = pd.DataFrame({"a": SOUTH, "x": [code] * 20 + list(range(0, 400, 10))})
+    with pytest.raises(InputError, match=f"holds {code}, which looks like a mark"):
+        F("bearing(a) ~ x", table)
+    grid, longitudes = np.arange(60) % 15 * 500 - 500, [-120] * 20 + list(range(40))
+    for x in (grid, longitudes):
+        assert F("bearing(a) ~ x", table.assign(x=x)).y.shape == (60, 2)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("latlon(SiteLon, SiteLat) ~ 1", "are the columns swapped"),
+        ("bearing(a) ~ s(t, period=24)", "its period is 24 days"),
+    ],
+)
+def test_a_formula_that_its_columns_belie_is_warned_of(formula, message):
+    times = pd.date_range("2031-05-01", periods=60, freq="h")
+    places = {"SiteLat": 50 + NOISE[:60], "SiteLon": 10 + NOISE[20:]}
+    with pytest.warns(DataWarning, match=message):
+        F(formula, pd.DataFrame({"a": SOUTH, "t": times, **places}))
+
+
+@pytest.mark.parametrize(
+    ("response", "values", "message"),
+    [
+        ("yearday(a)", range(1, 32), "as days of the month would"),
+        ("bearing(a)", [k // 60 * 100 + k % 60 for k in range(300, 1400, 7)], "hours and minutes"),
+        ("hours(a)", range(600, 2400, 100), "hours and minutes"),
+        (
+            "bearing(a)",
+            np.linspace(0, 3, 20),
+            'in a formula, give it units="degrees" or units="rad',
+        ),
+    ],
+)
+def test_a_refusal_of_units_has_a_remedy_for_a_formula(response, values, message):
+    with pytest.raises(InputError, match=message):
+        bearings(values, response)
+
+
+def test_a_table_with_no_whole_row_has_its_gaps_counted():
+    with pytest.raises(InputError, match="none is left to fit; x is missing in 60"):
+        F("bearing(a) ~ x", pd.DataFrame({"a": SOUTH, "x": np.nan}), missing="drop")
 
 
 def test_under_one_clean_table_in_a_hundred_draws_a_complaint():

@@ -106,7 +106,7 @@ class Layout:
         return below
 
     def _header(self, rows: Sequence[Row], wanted: Collection[str]) -> int:
-        """The row with the wanted names; failing that, the fullest one above the first numbers."""
+        """The row with the wanted names; or else one above the first numbers that names them."""
         data = [i for i, (*_, c) in enumerate(rows) if _rows.is_data(c) and not _is_remark(c)]
         first = data[0] if data else None
         counts, sizes = matches(rows, wanted), [filled(row.cells) for row in (*rows, rows[-1])]
@@ -122,12 +122,14 @@ class Layout:
             return next(i for i in named if rows[i].cells == rows[best].cells)
         above = range(1 if first is None else first)
         boxed = [i for i in above if rows[i].cells[-1] == "|"][-1:]  # the names close such a box
-        best = min(boxed or above, key=lambda i: abs(sizes[i] - sizes[len(above)]), default=0)
+        unnamed = [0] * len(above) if self._delimiter == " " else _unnamed(rows, len(above))
+        misfits = [(unnamed[i], abs(sizes[i] - sizes[len(above)])) for i in above]
+        best = min(boxed or above, key=misfits.__getitem__, default=0)
         if not above or (any(counts) and _rows.is_hashed(rows[best].cells)):
             raise InputError(
                 f"{self.path}: line {rows[len(above)].line} holds numbers; the table needs a "
-                "header with names, or header=False (--no-header) to number its columns from 1. "
-                "If the header is further down, give read_table the columns that you need"
+                "header with names. If that is further down, give read_table the columns that you "
+                "need; if it has none, header=False (--no-header) numbers its columns from 1"
             )
         return best
 
@@ -183,10 +185,13 @@ class Layout:
         return bool(self._delimiter) and self._delimiter in (cell[:1], cell[-1:])
 
     def wrong_width(self, line: int, count: int, is_quoted: bool = False) -> InputError:
-        return InputError(
-            f"{self.path}: line {line} has {count} cells, but the header has {len(self.names)}"
-            + "; is a quotation mark on it a ditto mark, or astray?" * is_quoted
-        )
+        others = "the header has" if self.repeats else "most rows have"
+        message = f"{self.path}: line {line} has {count} cells, but {others} {len(self.names)}"
+        if is_quoted:
+            message += "; is a quotation mark on it a ditto mark, or astray?"
+        elif line == self.start and self.repeats:
+            message += f"; if line {self.repeats[0].line} is none, say header=False (--no-header)"
+        return InputError(message)
 
     def report_hashed(self) -> None:
         """Say what became of the rows that could be comments or data."""
@@ -214,6 +219,17 @@ class Layout:
         rows = [i for i, cells in enumerate(self._sample) if cells[column : column + 1] == [text]]
         later = self._sample[rows[0] + 1 :] if rows else []
         return any(_rows.count_numeric(cells) and not _rows.total_label(cells) for cells in later)
+
+
+def _unnamed(rows: Sequence[Row], count: int) -> list[int]:
+    """For each of the first rows, how many columns in use below it have a gap or a number in it.
+
+    That tells a header from the rows of a sparse table. The first column needs no name.
+    """
+    width = usual_width(rows)[0]
+    cells = [{j: k for j, k in enumerate(row.cells[:width]) if j and k != ""} for row in rows]
+    named = ({j for j, k in each.items() if not _cells.NUMBER.fullmatch(str(k))} for each in cells)
+    return [len(set[int]().union(*cells[i:]) - next(named)) for i in range(count)]
 
 
 def _could_be_names(row: Row, position: int, first_data: int | None) -> bool:

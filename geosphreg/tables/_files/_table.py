@@ -164,6 +164,6 @@ def _parsed(
             forms[j] = Form.LABELS if 3 * len(distinct) < len(first) else Form.TEXTS
         elif j not in texts | body.padded and notation.of_column(cells) <= {decimal}:
             forms[j] = Form.NUMBERS
-    missing = {j: [*_MISSING, *each.words] for j, each in enumerate(marks)}
-    are_alike = len({each.words for each in marks}) == 1
+    missing = {j: [""] if k.measured else [*_MISSING, *k.words] for j, k in enumerate(marks)}
+    are_alike = len({(each.measured, each.words) for each in marks}) == 1
     return body.parsed(forms, missing[0] if are_alike else missing, decimal)
