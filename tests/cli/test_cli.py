@@ -163,6 +163,7 @@ def test_help_has_examples(run, command):
     assert "examples:" in run(*command, "--help")[1]
 
 
+@pytest.mark.slow
 def test_a_series_is_forecast_from_the_command_line(run):
     frame = long_series(120).round(3)
     frame["t"] = pd.Timestamp("2031-05-01") + pd.to_timedelta(frame["t"], "h")

@@ -104,6 +104,7 @@ def test_a_series_agrees_with_a_state_space_model():
 
 
 @pytest.mark.parametrize(("options", "tolerance"), [(", neighbours=79", 0.01), ("", 0.5)])
+@pytest.mark.slow
 def test_a_map_agrees_with_a_dense_cholesky_factor(options, tolerance):
     loglik, *others = exact_map(np.random.default_rng(0), 80, options).values()
     assert abs(loglik) < tolerance

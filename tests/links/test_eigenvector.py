@@ -94,6 +94,7 @@ def test_a_turning_axis_is_fitted_as_its_doubled_angles_are():
 
 
 @pytest.mark.parametrize("name", ["turning_quaternion", "swinging_quaternion"])
+@pytest.mark.slow
 def test_four_columns_of_axes_keep_their_meaning_and_point_to_quaternions(name):
     fit = fitted("xyz(qw, qx, qy, qz) ~ s(t)", pd.read_csv(CASES / f"{name}.csv"))
     assert np.degrees(fit.residuals("geodesic")).mean() < 0.5

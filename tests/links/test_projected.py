@@ -157,6 +157,7 @@ def test_a_reversal_of_wide_groups_is_a_change_of_direction():
         )
 
 
+@pytest.mark.slow
 def test_a_term_that_scales_a_turning_mean_is_sent_after_the_bar():
     rng = np.random.default_rng(0)
     x, z = rng.uniform(0, 1, (2, 300))

@@ -140,6 +140,7 @@ def test_concentration_with_covariates():
     assert_allclose(fit.residuals("standardised").reshape(2, -1).std(axis=1), 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_link_and_families_of_ones_own():
     rng = np.random.default_rng(0)
     link = gsr.FittedLink(custom.Linear(), (3, 0, 2), {"W": [[0.5, 0.1], [-0.2, 0.4]]})

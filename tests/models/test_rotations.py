@@ -128,6 +128,7 @@ def test_errors_are_found_in_their_own_frame(held):
         pytest.param("t", {"link": "eigenvector", "family": "kent"}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_densities_integrate_to_one_and_the_kernel_has_their_derivatives(terms, options):
     """Gauss's rule in the middle Euler angle, and the trapezium's in the others, on SO(3)."""
     fit = fitted(terms, sample(40, 40, sizes=(14, 18, 25))[0], **options)

@@ -391,6 +391,7 @@ def test_a_table_with_no_whole_row_has_its_gaps_counted():
         F("bearing(a) ~ x", pd.DataFrame({"a": SOUTH, "x": np.nan}), missing="drop")
 
 
+@pytest.mark.slow
 def test_under_one_clean_table_in_a_hundred_draws_a_complaint():
     rng = np.random.default_rng(0)
     assert np.mean([bool(complaint(*make(rng))) for make in [*KINDS.values()] * 100]) < 0.01

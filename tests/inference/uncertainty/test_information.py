@@ -16,6 +16,7 @@ def large_fit(family, n=6000, shape=(3, 3, 1), **options):
 
 
 @pytest.mark.parametrize("family", ["svmf", "kent", "esag"])
+@pytest.mark.slow
 def test_information_is_block_diagonal(family):
     """Judged by the scores of simulated data, which assume nothing of the structure."""
     fit = large_fit(family, 20_000, (3, 0, 2), base="mean")
@@ -70,6 +71,7 @@ def test_what_is_not_identified_gets_no_number():
     assert gsr.confidence_region(fit).contains(fit.predict()).all()  # the means are identified
 
 
+@pytest.mark.slow
 def test_confidence_regions_cover():
     sample, hits = gsr.datasets.simulate(200, 3, 3, 0, family="vmf"), []
     for seed in range(100):
