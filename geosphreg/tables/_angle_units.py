@@ -133,7 +133,9 @@ def _check_heading(direction: Direction, column: Any) -> None:
 
 def _check_period(direction: Direction, column: Any, values: Array) -> None:
     if (values > 720).any():
-        _refuse_clock_digits(column, values, 10)
+        minutes = np.unique(values[rows := _could_be_clock(values)] % 100)
+        if len(minutes) >= 10 and minutes[-1] < 60:
+            _refuse_clock(column, rows)
     values = values[np.isfinite(values) & ~np.isin(values, list(SENTINELS))]
     if len(values) < 2 or (values.round() != values).any():
         return
@@ -156,22 +158,25 @@ def _refuse(direction: Direction, sign: str, other: Any) -> NoReturn:
     )
 
 
-def _refuse_clock_digits(column: Any, values: Array, least: int) -> None:
-    """Refuse times such as 1430, if they show at `least` so many different minutes."""
-    is_late = (values >= 100) & ~np.isin(values, list(SENTINELS))
-    minutes = np.unique(values[is_late] % 100)
-    if len(minutes) >= least and minutes[-1] < 60 and values[is_late].max() <= 2400:
-        raise InputError(
-            f"{_columns.cell(column, int(is_late.argmax()))}, which looks like hours and minutes. "
-            "For times such as 1430, write hours(t // 100 + (t % 100) / 60) in a formula"
-        )
+def _could_be_clock(values: Array) -> Array:
+    """The rows that have as many digits as the time 1430; none, if any is past 2400."""
+    rows = (values >= 100) & ~np.isin(values, list(SENTINELS))
+    return rows & ~(values[rows] > 2400).any()
+
+
+def _refuse_clock(column: Any, rows: Array) -> NoReturn:
+    raise InputError(
+        f"{_columns.cell(column, int(rows.argmax()))}, which looks like hours and minutes. "
+        "For times such as 1430, write hours(t // 100 + (t % 100) / 60) in a formula"
+    )
 
 
 def _in_hours(direction: Direction, times: Angles) -> Direction:
     is_plain = not times.has(Form.SIXTIETHS, Form.HOURS).any()
     if is_plain and not (direction.units or direction.period):
         _check_heading(direction, times.column)
-        _refuse_clock_digits(times.column, times.values, 1)
+        if (rows := _could_be_clock(times.values) & (times.values % 100 < 60)).any():
+            _refuse_clock(times.column, rows)
     if direction.units is None and is_plain and not (np.abs(times.values) > 1).any():
         raise InputError(
             f"{as_text(direction)}: no time is above 1, so they could be fractions of a day, as "

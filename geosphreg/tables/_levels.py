@@ -120,8 +120,9 @@ def _grouped(
 
 
 def _doubt_spellings(column: Any, values: dict[str, Hashable]) -> None:
-    def meaning(text: str) -> list[Hashable]:  # a code such as 0E8 is no number
-        return [_folded(text) if values[text] == text or "e" in text.casefold() else values[text]]
+    def meaning(text: str) -> list[Hashable]:
+        is_code = "e" in text.casefold() and _cells.NUMBER.fullmatch(text.casefold())  # as 0E8 is
+        return [_folded(text) if is_code or values[text] == text else values[text]]
 
     groups = _grouped(values, meaning).values()
     if alike := [" and ".join(map(repr, each[:5])) for each in groups if len(each) > 1]:

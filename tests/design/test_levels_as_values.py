@@ -47,6 +47,12 @@ def test_labels_that_only_look_like_one_value_stay_apart(levels):
         assert sorted(codes(F("bearing(a) ~ re(g)", table_of(levels)), levels)) == [0, 1]
 
 
+@pytest.mark.parametrize("alike", [["true", "1"], ["1 Feb 2031", "2031-02-01"]])
+def test_one_value_in_two_spellings_among_free_text_is_warned_of(alike):
+    with pytest.warns(DataWarning, match="kept apart"):
+        F("bearing(a) ~ re(g)", table_of([*alike, "x"]))
+
+
 def test_codes_that_could_be_one_number_draw_no_warning():
     levels = ["0E0", "0E8", "JFK"]
     with warnings.catch_warnings(action="error"):

@@ -374,6 +374,7 @@ def test_a_formula_that_its_columns_belie_is_warned_of(formula, message):
         ("yearday(a)", range(1, 32), "as days of the month would"),
         ("bearing(a)", [k // 60 * 100 + k % 60 for k in range(300, 1400, 7)], "hours and minutes"),
         ("hours(a)", range(600, 2400, 100), "hours and minutes"),
+        ("hours(a)", [*range(600, 2400, 100), 1275], "hours and minutes"),
         (
             "bearing(a)",
             np.linspace(0, 3, 20),
