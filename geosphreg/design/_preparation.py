@@ -41,11 +41,12 @@ class Preparation(NamedTuple):
         return self._replace(marks=recorded(frame, names), units=units, offsets=offsets)
 
     def _changes(self, frame: Any) -> Iterator[str]:
-        for name in (each for each in {**self.units, **self.offsets} if _columns.has(frame, each)):
-            unit = _columns.unit_of(column := _columns.find(frame, name))
-            if unit not in ("", fitted := self.units.get(name, unit)):
+        for name in (each for each in self.units if _columns.has(frame, each)):
+            fitted, unit = self.units[name], _columns.unit_of(_columns.find(frame, name))
+            if unit not in ("", fitted):
                 yield f"column {name!r}: its unit is {unit!r}, but it was fitted in {fitted!r}"
-            if name in self.offsets and (new := offsets_in(column) - set(self.offsets[name])):
+        for name in (each for each in self.offsets if _columns.has(frame, each)):
+            if new := offsets_in(_columns.find(frame, name)) - set(self.offsets[name]):
                 zones = " or ".join(f"UTC{each}" for each in self.offsets[name]) or "no stated zone"
                 yield (
                     f"column {name!r}: it has times in UTC{min(new)}, but was fitted in {zones}. A "

@@ -59,11 +59,11 @@ class Months(Spaced):
 
 
 def tick_steps(least: float, turn: float | None) -> list[float]:
-    """The leading digits of the steps that may part ticks, which are at `least` so far apart."""
+    """The leading digits of steps of at `least` this size, which is up to a quarter `turn`."""
     if turn in (180, 360) and least > 10:
-        return [1, 1.5, 2, 3, 4.5, 6, 9, 10] if least <= 90 else [1, 1.2, 1.8, 10]
+        return [1, 1.5, 2, 3, 4.5, 6, 9, 10]
     if turn == 24 and least > 1:
-        return [1, 2, 3, 6, 10] if least <= 6 else [1, 1.2, 8, 10]
+        return [1, 2, 3, 6, 10]
     return [1, 2, 5, 10]
 
 

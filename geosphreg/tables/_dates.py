@@ -135,7 +135,7 @@ def offsets_in(column: Any) -> set[str]:
     if getattr(column.dtype, "tz", None):  # one time stands for each offset
         shifts = column.dt.tz_localize(None) - column.dt.tz_convert(None)
         column = column[~shifts.duplicated()]
-    elif _columns.has_numbers(column):
+    elif isinstance(column.dtype, np.dtypes.DateTime64DType) or _columns.has_numbers(column):
         return set()
     zones = {match[1] for text in _texts(column) if (match := _ZONE.search(text.casefold()))}
     digits = (zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "+0000" for zone in zones)

@@ -226,10 +226,14 @@ def _unnamed(rows: Sequence[Row], count: int) -> list[int]:
 
     That tells a header from the rows of a sparse table. The first column needs no name.
     """
-    width = usual_width(rows)[0]
-    cells = [{j: k for j, k in enumerate(row.cells[:width]) if j and k != ""} for row in rows]
-    named = ({j for j, k in each.items() if not _cells.NUMBER.fullmatch(str(k))} for each in cells)
-    return [len(set[int]().union(*cells[i:]) - next(named)) for i in range(count)]
+    width, used, counts = usual_width(rows)[0], set[int](), []
+    for i, row in reversed(list(enumerate(rows))):
+        cells = {j: cell for j, cell in enumerate(row.cells[:width]) if j and cell != ""}
+        used.update(cells)
+        if i < count:
+            named = {j for j, cell in cells.items() if not _cells.NUMBER.fullmatch(str(cell))}
+            counts.append(len(used - named))
+    return counts[::-1]
 
 
 def _could_be_names(row: Row, position: int, first_data: int | None) -> bool:
