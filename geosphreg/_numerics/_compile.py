@@ -27,33 +27,38 @@ check_arguments = False
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It is cached on disk, and releases the GIL.
+    """A compiled function that Python or another kernel calls. It releases the GIL.
 
     The caller answers for the type and the layout of every array, and makes those that take the
     results. Having numba check the former, or return the latter, would cost as much as the work.
     """
-    return cast(_Function, Compiled(function, cached=True, nogil=True))
+    return cast(_Function, Compiled(function, nogil=True))
 
 
 def stage(function: _Function) -> _Function:
     """A part of a kernel. It counts no references, so it may not allocate or return arrays."""
-    return cast(_Function, Compiled(function, cached=False, no_cpython_wrapper=True, _nrt=False))
+    return cast(_Function, _Stage(function, no_cpython_wrapper=True, _nrt=False))
+
+
+def optional(function: _Function) -> _Function:
+    """A stage that many fits never reach. It is compiled apart, when one does."""
+    return cast(_Function, Compiled(function, no_cpython_wrapper=True, _nrt=False))
 
 
 def allocator(function: _Function) -> _Function:
     """A part of a kernel that returns arrays."""
-    return cast(_Function, Compiled(function, cached=False, no_cpython_wrapper=True))
+    return cast(_Function, _Stage(function, no_cpython_wrapper=True))
 
 
 class Compiled:
-    """A function that is compiled, or read from the cache, on first use."""
+    """A function that is compiled, or read from the cache on disk, on first use."""
 
     #: How many have been, in this process.
     n_loaded = 0
 
-    def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
-        self._function, self._cached, self._options = function, cached, options
+        self._function, self._options = function, _OPTIONS | options
         _cache.FUNCTIONS.append(function)
 
     # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
@@ -65,38 +70,56 @@ class Compiled:
             return self.dispatcher
         return self.dispatcher.get_overload(self.dispatcher.signatures[0])
 
-    @property
+    @cached_property
+    def signature(self) -> Any:
+        *arguments, result = map(_numba_type, self._function.__annotations__.values())
+        return result(*arguments)
+
+    @cached_property
     def _numba_type_(self) -> Any:
         """How numba sees this object when another compiled function calls it."""
-        import numba
+        from geosphreg._numerics._linking import call_kernel, callable_type
 
-        _cache.announce()
-        return numba.typeof(self.dispatcher)
+        return callable_type(self, call_kernel)
 
     @cached_property
     def dispatcher(self) -> Any:
         import numba
 
+        from geosphreg._numerics._linking import KernelCompiler
+
         Compiled.n_loaded += 1
-        dispatcher = numba.njit(self._function, **_OPTIONS, **self._options)
+        dispatcher = numba.njit(self._function, pipeline_class=KernelCompiler, **self._options)
         if dispatcher is self._function:  # NUMBA_DISABLE_JIT, for debugging
             return dispatcher
-        kinds = self._function.__annotations__
         with _settings():
-            if self._cached and _cache.folder():
+            if _cache.folder():
                 dispatcher.enable_caching()
-            signature = tuple(_numba_type(kinds[k]) for k in kinds if k != "return")
             try:
                 try:
-                    dispatcher.compile(signature)
+                    dispatcher.compile(self.signature)
                 except (EOFError, UnpicklingError):  # a file of the cache is cut short or empty
                     dispatcher.recompile()  # which forgets the cache
-                    dispatcher.compile(signature)
+                    dispatcher.compile(self.signature)
             except OSError:  # a full disk loses the cache, but not what was compiled
                 if not dispatcher.signatures:
                     raise
         dispatcher.disable_compile()
         return dispatcher
+
+
+class _Stage(Compiled):
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from geosphreg._numerics._linking import call_stage, callable_type
+
+        return callable_type(self, call_stage)
+
+    @cached_property
+    def lowered(self) -> Any:
+        from geosphreg._numerics._linking import lowered
+
+        return lowered(self._function, self.signature, self._options)
 
 
 @contextmanager
@@ -121,6 +144,7 @@ def _settings() -> Iterator[None]:
 
 
 def _numba_type(annotation: Any) -> Any:
+    import numba
     from numba import types
 
     from geosphreg._numerics._lanes_llvm import BLOCK, LANES
@@ -131,7 +155,11 @@ def _numba_type(annotation: Any) -> Any:
             return {"lanes": LANES, "block": BLOCK}[entries]
         dimensions, readonly = layout
         return types.Array(getattr(types, entries), dimensions, "C", readonly=readonly)
+    if get_origin(annotation) is tuple:
+        return types.Tuple([*map(_numba_type, get_args(annotation))])
+    if annotation is None:
+        return types.none
     if issubclass(annotation, tuple):
         fields = [_numba_type(kind) for kind in annotation.__annotations__.values()]
         return types.BaseTuple.from_types(fields, annotation)
-    return {int: types.int64, float: types.float64, complex: types.complex128}[annotation]
+    return numba.typeof(annotation())

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional, stage
 from geosphreg._typing import Vector
 
 _STEP = 0.08
@@ -42,7 +42,7 @@ def _reciprocal(z: complex) -> complex:
     return complex(z.real * scale, -z.imag * scale)
 
 
-@stage
+@optional
 def log_kent(arguments: Vector, results: Vector) -> None:
     """log c - κ, with its gradient and Hessian in the `arguments`: log κ, and then λ / κ.
 

@@ -2,7 +2,7 @@
 
 import math
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional, stage
 from geosphreg._numerics._kent_integral import log_kent
 from geosphreg._numerics._operations import (
     ANGLE,
@@ -22,7 +22,7 @@ from geosphreg._numerics._student_integral import log_student
 from geosphreg._typing import Vector
 
 
-@stage
+@optional
 def special(operation: int, order: float, arguments: Vector, results: Vector) -> None:
     """Write the value, the gradient and the Hessian. An `ANGLE` has a value alone."""
     if operation == LOG_KENT:
@@ -62,7 +62,7 @@ def _of_one(operation: int, order: float, x: float) -> tuple[float, float, float
     )
 
 
-@stage
+@optional
 def _log_gamma(x: float) -> tuple[float, float, float]:
     """For a positive x. Its derivatives are Stirling's series, after a recurrence up to 20."""
     if not x > 0:
@@ -101,7 +101,7 @@ def _log_bessel(kappa: float, p: float) -> tuple[float, float, float]:
     return value + area - kappa, 2 * mean - kappa, 4 * variance - kappa
 
 
-@stage
+@optional
 def _log_moment(alpha: float, k: int) -> tuple[float, float, float]:
     """log M_k(α) and two derivatives, by the recurrence of `geosphreg.families._esag`."""
     log_normal, total = -(alpha**2) / 2 - math.log(2 * math.pi) / 2, 0.0

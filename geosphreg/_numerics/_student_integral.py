@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional
 from geosphreg._typing import Vector
 
 _U = np.arange(-38, 39) / 10
@@ -16,7 +16,7 @@ _U = np.arange(-38, 39) / 10
 TANGENTS, WIDTHS = np.exp(np.sinh(_U)), np.cosh(_U) / 10
 
 
-@stage
+@optional
 def log_student(d: float, arguments: Vector, results: Vector) -> None:
     """Its logarithm, with the gradient and Hessian in the `arguments`: the rate and the power."""
     rate, power = arguments[0], arguments[1]

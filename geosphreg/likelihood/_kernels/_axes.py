@@ -9,7 +9,7 @@ reflected in the normal n = μ + γ01. The slots of the axes are γ01 and Au, wh
 
 from typing import NamedTuple
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional, stage
 from geosphreg._numerics._lanes import Block, Lanes, constant
 from geosphreg._numerics._rows import inner
 from geosphreg._typing import ConstVector, Table
@@ -122,7 +122,7 @@ def add_transported_curvature(
         d[cells[a, a]] += by_gap
 
 
-@stage
+@optional
 def add_barrier(slots: Slots, n: Block, sigma: Lanes, weight: Lanes, d: Block, order: int) -> None:
     """Add the derivatives of `weight` · tan²(θ / 2) = `weight` · (2σ - 1), θ from γ01 to μ."""
     p, slope = slots.p, -2 * weight * sigma * sigma

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional
 from geosphreg._typing import Matrix, Table
 from geosphreg.likelihood._kernels._slots import Slots
 
@@ -19,7 +19,7 @@ class LevelSums(NamedTuple):
     multipliers: Matrix
 
 
-@stage
+@optional
 def write_rows(slots: Slots, derivatives: Matrix, first: int, used: int, by_row: Matrix) -> None:
     p, smooth = slots.link - slots.smooth, slots.smooth
     for i in range(used):
@@ -31,7 +31,7 @@ def write_rows(slots: Slots, derivatives: Matrix, first: int, used: int, by_row:
                 ]
 
 
-@stage
+@optional
 def add_across(
     slots: Slots, features: Matrix, derivatives: Matrix, first: int, used: int, sums: LevelSums
 ) -> None:

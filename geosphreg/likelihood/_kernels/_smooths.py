@@ -1,17 +1,17 @@
 """The p slots of the smooth terms, which the Möbius link adds to t."""
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional
 from geosphreg._numerics._lanes import Block
 from geosphreg.likelihood._kernels._slots import Slots
 
 
-@stage
+@optional
 def add(slots: Slots, values: Block, target: int) -> None:
     for a in range(slots.p):
         values[target + a] += values[slots.smooth + a]
 
 
-@stage
+@optional
 def share(slots: Slots, d: Block, source: int, order: int) -> None:
     """Two runs of slots that are added have the same derivatives."""
     p, cells, target, count = slots.p, slots.cells, slots.smooth, len(slots.runs)

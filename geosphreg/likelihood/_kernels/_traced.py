@@ -5,7 +5,7 @@ Each is a `RowProgram` whose variables are a run of slots.
 
 from typing import NamedTuple
 
-from geosphreg._numerics._compile import stage
+from geosphreg._numerics._compile import optional, stage
 from geosphreg._numerics._lanes import Block, Lanes, columns, constant
 from geosphreg._numerics._row_programs import RowProgram, run
 from geosphreg._numerics._rows import copy
@@ -49,7 +49,7 @@ def mean(program: RowProgram, slots: Slots, work: Block, values: Block) -> None:
         values[slots.log_kappa] += work[program.outputs[slots.p]]
 
 
-@stage
+@optional
 def differentiate_link(
     own: Stage, slots: Slots, room: Matrix, spare: Vector, d: Block, order: int
 ) -> None:

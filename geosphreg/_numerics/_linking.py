@@ -1,0 +1,121 @@
+"""How compiled functions call one another, so that each is turned into machine code only once.
+
+numba alone would optimise a function, and generate its code, again for each caller up the chain.
+Here a stage stays as LLVM's source until the kernel that holds it is finished. A kernel is called
+by its address, which is asked for when the call is first reached. So a fit compiles only what it
+runs.
+"""
+
+import ctypes
+import sys
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils, codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import lower_builtin
+
+from geosphreg._numerics._cache import announce
+
+_ADDRESS = cgutils.voidptr_t
+_LOOK_UP = "geosphreg_address"
+_failures: list[BaseException] = []
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """It is optimised as a whole, and once."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _StageLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class KernelCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: None, *others: Any) -> None:
+        announce()
+        library = _KernelLibrary(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
+
+
+def lowered(function: Any, signature: Any, options: dict[str, Any]) -> Any:
+    """A stage, as numba's result of a compilation that stops short of machine code."""
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"nopython": True})
+    flags.no_compile, library = True, _StageLibrary(target.codegen(), "stage")
+    kinds = signature.args, signature.return_type
+    return compiler.compile_extra(typing, target, function, *kinds, flags, {}, library)
+
+
+def callable_type(compiled: Any, emit: Any) -> Any:
+    """numba's type for a function that is known by its signature, and is called by `emit`."""
+
+    class Template(AbstractTemplate):
+        key = compiled
+
+        def generic(self, given: Any, _: Any) -> Any:
+            return self.context.resolve_overload(compiled, [compiled.signature], given, {})
+
+    lower_builtin(compiled, *compiled.signature.args)(lambda *call: emit(compiled, *call))
+    return types.Function(Template)
+
+
+def call_stage(stage: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    context.add_linking_libs([stage.lowered.library])
+    return context.call_internal(builder, stage.lowered.fndesc, signature, arguments)
+
+
+def call_kernel(kernel: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    module, convention = builder.module, context.call_conv
+    slot = cgutils.add_global_variable(module, _ADDRESS, module.get_unique_name("address"))
+    slot.initializer, slot.linkage = _ADDRESS(None), "internal"
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
+        name = context.insert_const_string(module, f"{kernel.__module__}:{kernel.__name__}")
+        kind = ir.FunctionType(_ADDRESS, [_ADDRESS])
+        found = builder.call(cgutils.get_or_insert_function(module, kind, _LOOK_UP), [name])
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+            convention.return_user_exc(builder, _Failure)
+        builder.store(found, slot)
+    kind = convention.get_function_type(signature.return_type, signature.args)
+    callee = builder.bitcast(builder.load(slot), kind.as_pointer())
+    callee.args = [ir.Constant(each, ir.Undefined) for each in kind.args]
+    status, result = convention.call_function(
+        builder, callee, signature.return_type, signature.args, arguments
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
+class _Failure(BaseException):
+    """Raising it raises what stopped a compilation, such as Ctrl-C."""
+
+    def __new__(cls) -> Any:
+        return _failures.pop()
+
+
+@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)
+def _address(name: bytes) -> int | None:
+    try:
+        module, function = name.decode().split(":")
+        (result,) = getattr(sys.modules[module], function).dispatcher.overloads.values()
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    except BaseException as failure:  # nothing may be raised through compiled code
+        _failures.append(failure)
+        return None
+
+
+binding.add_symbol(_LOOK_UP, ctypes.cast(_address, ctypes.c_void_p).value)
