@@ -146,6 +146,11 @@ class Data:
         return standard_frame(self.xs, self.weights)
 
     @cached_property
+    def xs_spread(self) -> float:
+        """The root mean square distance of xs from its mean."""
+        return float(np.sqrt(self.xs[:, :1000].var(axis=1).sum()))
+
+    @cached_property
     def xe_frame(self) -> Array:
         """Principal axes of the Euclidean design."""
         return principal_axes(self.xe, self.weights)

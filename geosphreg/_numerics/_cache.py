@@ -50,7 +50,7 @@ def _digest() -> str:
     files = {function.__code__.co_filename for function in FUNCTIONS}
     files |= {
         str(Path(__file__).with_name(name))
-        for name in ("_compile.py", "_lanes.py", "_lanes_llvm.py", "_linking.py")
+        for name in ("_compile.py", "_lanes.py", "_lanes_llvm.py", "_linking.py", "_lowering.py")
     }
     digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
     for function in FUNCTIONS:

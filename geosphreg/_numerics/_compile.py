@@ -20,7 +20,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
-    "no_rewrites": True,
+    "_nrt": False,
 }
 #: The tests turn this on, so that a kernel refuses arrays of the wrong kind.
 check_arguments = False
@@ -36,18 +36,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def stage(function: _Function) -> _Function:
-    """A part of a kernel. It counts no references, so it may not allocate or return arrays."""
-    return cast(_Function, _Stage(function, no_cpython_wrapper=True, _nrt=False))
+    """A part of a kernel."""
+    return cast(_Function, _Stage(function, no_cpython_wrapper=True))
 
 
 def optional(function: _Function) -> _Function:
     """A stage that many fits never reach. It is compiled apart, when one does."""
-    return cast(_Function, Compiled(function, no_cpython_wrapper=True, _nrt=False))
-
-
-def allocator(function: _Function) -> _Function:
-    """A part of a kernel that returns arrays."""
-    return cast(_Function, _Stage(function, no_cpython_wrapper=True))
+    return cast(_Function, Compiled(function, no_cpython_wrapper=True))
 
 
 class Compiled:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, sqrt
+from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, new_vector, sqrt
 from geosphreg._numerics._row_programs import RowProgram, padded, run
-from geosphreg._numerics._rows import copy, inner, new_rows
+from geosphreg._numerics._rows import copy, inner
 from geosphreg._typing import Array, Matrix, Table, Vector
 
 
@@ -60,11 +60,12 @@ def _krige(
 ) -> None:  # fmt: skip
     size, q, count = len(index), len(points), len(cells)
     work, sites = new_rows(program.size, WIDTH), new_rows(size * (q + 1), WIDTH)
-    matrices, spare = new_rows(count * size * size, WIDTH), np.empty(16)
+    matrices, spare = new_rows(count * size * size, WIDTH), new_vector(16)
     factor, vectors = new_rows(size * size, WIDTH), new_rows(count * size, WIDTH)
     K, L, z = columns(matrices, 0), columns(factor, 0), columns(vectors, 0)
     columns(work, 0)[0] = 1.0
-    sites[:] = np.nan
+    for j in range(len(sites)):
+        columns(sites, 0)[j] = np.nan
     for a in range(len(parameters)):
         columns(work, 0)[1 + a] = parameters[a]
     run(program, 0, program.stops[0], work, spare)
@@ -76,8 +77,6 @@ def _krige(
         _factorise(K, size, L)
         for c in range(count):
             _differentiate(K, L, size, cells, c, z, columns(found, first)[c * size :])
-    # A view does not keep its matrix alive.
-    spare[0] = matrices[0, 0] + factor[0, 0] + vectors[0, 0]
 
 
 @stage

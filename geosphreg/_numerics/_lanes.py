@@ -22,8 +22,22 @@ Lanes: TypeAlias = Annotated[Array, "lanes"]
 Block: TypeAlias = Annotated[Array, "block"]
 
 
+def new_vector(size: int) -> Array:
+    """Room that begins on a line of the cache, and lasts until the function that asks returns."""
+    return np.empty(size)
+
+
+def new_matrix(count: int, width: int) -> Array:
+    return np.empty((count, width))
+
+
+def new_rows(count: int, width: int) -> Array:
+    """A matrix that is widened to whole `Lanes`."""
+    return np.empty((count, width + -width % WIDTH))
+
+
 def columns(matrix: Array, first: int) -> Block:
-    """A view of `WIDTH` columns. It does not keep `matrix` alive: a later use of that must."""
+    """A view of `WIDTH` columns."""
     return matrix[:, first : first + WIDTH]
 
 

@@ -18,6 +18,7 @@ from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
 from geosphreg._numerics._cache import announce
+from geosphreg._numerics._lowering import Compiler
 
 _ADDRESS = cgutils.voidptr_t
 _LOOK_UP = "geosphreg_address"
@@ -43,7 +44,7 @@ class _StageLibrary(_KernelLibrary):
         self._finalized = True
 
 
-class KernelCompiler(compiler.Compiler):
+class KernelCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, _: None, *others: Any) -> None:
         announce()
         library = _KernelLibrary(target.codegen(), "kernel")
@@ -57,7 +58,7 @@ def lowered(function: Any, signature: Any, options: dict[str, Any]) -> Any:
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"nopython": True})
     flags.no_compile, library = True, _StageLibrary(target.codegen(), "stage")
     kinds = signature.args, signature.return_type
-    return compiler.compile_extra(typing, target, function, *kinds, flags, {}, library)
+    return compiler.compile_extra(typing, target, function, *kinds, flags, {}, library, Compiler)
 
 
 def callable_type(compiled: Any, emit: Any) -> Any:

@@ -7,12 +7,12 @@ import numpy as np
 
 from geosphreg._numerics import _programs
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, total
+from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, new_vector, total
 from geosphreg._numerics._memo import remembered
 from geosphreg._numerics._programs import Program
-from geosphreg._numerics._rows import copy, new_rows, pad, trim
+from geosphreg._numerics._rows import copy, pad, trim
 from geosphreg._numerics._tracing import trace
-from geosphreg._typing import Array, Boxed, ConstVector, Indices, Matrix, Vector
+from geosphreg._typing import Array, Boxed, ConstVector, Matrix, Vector
 
 VectorFunction: TypeAlias = Callable[[Boxed], Boxed]
 _NOTHING = np.empty((0, 0))
@@ -39,7 +39,7 @@ class Expansion:
 
     def __init__(self, program: Program, x: Array) -> None:
         self._program, self._values = program, np.empty(program.nodes)
-        _evaluate(program, x, self._values)
+        evaluate(program, x, self._values)
         self.value = self._values[program.nodes - program.outputs :]
 
     def slopes(self, directions: Array) -> Array:
@@ -50,17 +50,17 @@ class Expansion:
 
     def gradient(self, outer: Array) -> Array:
         """The gradient of f∘φ, given the gradient `outer` of f."""
-        return self.second_order(np.empty((self._program.inputs, 0)), outer, _NOTHING)[0]
+        return self.second_order(_NOTHING, outer, _NOTHING)[0]
 
     def second_order(self, directions: Array, outer: Array, hessian: Array) -> tuple[Array, Array]:
         """That gradient, and the Hessian of f∘φ times each direction, given that of f."""
         adjoints, products = np.empty(self._program.nodes), np.empty(directions.shape)
-        _chain(self._program, self._values, outer, hessian, directions, adjoints, products)
-        return adjoints[1 : 1 + len(products)], products
+        chain(self._program, self._values, outer, hessian, directions, adjoints, products)
+        return adjoints[1 : 1 + self._program.inputs], products
 
 
 @kernel
-def _evaluate(program: Program, x: ConstVector, values: Vector) -> None:
+def evaluate(program: Program, x: ConstVector, values: Vector) -> None:
     for k in range(program.inputs):
         values[1 + k] = x[k]
     _programs.evaluate(program, values)
@@ -76,18 +76,18 @@ def _slopes(program: Program, values: Vector, directions: Matrix, slopes: Matrix
 
 
 @kernel
-def _chain(
+def chain(
     program: Program, values: Vector, outer: ConstVector, hessian: Matrix, directions: Matrix,
     adjoints: Vector, products: Matrix,
 ) -> None:  # fmt: skip
     """Forward over reverse: each node's adjoint, and the inputs' rates along each direction."""
-    outputs, moving = program.nodes - program.outputs, np.empty(program.outputs, np.int64)
+    outputs, moving = program.nodes - program.outputs, new_vector(program.outputs)
     rows, wide = new_rows(2 * program.nodes, WIDTH), new_rows(program.inputs, directions.shape[1])
     for k in range(program.outputs):
         adjoints[outputs + k] = outer[k]
     _programs.pull_back(program, values, adjoints)
     pad(directions, wide)
-    for first in range(0, directions.shape[1], WIDTH):
+    for first in range(0, directions.shape[1] if len(directions) else 0, WIDTH):
         tangents, rates = columns(rows, 0), columns(rows, 0)[program.nodes :]
         copy(columns(wide, first), tangents[1:], program.inputs)
         _programs.push_forward(program, values, tangents)
@@ -98,7 +98,7 @@ def _chain(
 
 
 @stage
-def _multiply(matrix: Matrix, vectors: Block, moving: Indices, result: Block) -> None:
+def _multiply(matrix: Matrix, vectors: Block, moving: Vector, result: Block) -> None:
     """Zero rows of `vectors` are passed over. Four sums at once keep the processor busy."""
     count, last = 0, len(matrix) - 1
     for i in range(len(matrix)):
@@ -108,7 +108,7 @@ def _multiply(matrix: Matrix, vectors: Block, moving: Indices, result: Block) ->
         j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
         a, b, c, d = constant(0.0), constant(0.0), constant(0.0), constant(0.0)
         for k in range(count):
-            i = moving[k]
+            i = int(moving[k])
             a += matrix[j, i] * vectors[i]
             b += matrix[j1, i] * vectors[i]
             c += matrix[j2, i] * vectors[i]

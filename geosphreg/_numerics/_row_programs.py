@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, columns, constant, exp, if_positive, log, sqrt
+from geosphreg._numerics._lanes import (
+    WIDTH,
+    columns,
+    constant,
+    exp,
+    if_positive,
+    log,
+    new_rows,
+    new_vector,
+    sqrt,
+)
 from geosphreg._numerics._operations import (
     EXP,
     GATE,
@@ -21,7 +31,7 @@ from geosphreg._numerics._operations import (
     STEP,
     SUM,
 )
-from geosphreg._numerics._rows import copy, new_rows
+from geosphreg._numerics._rows import copy
 from geosphreg._numerics._second_order import derivatives
 from geosphreg._numerics._special import special
 from geosphreg._numerics._tape import Assembler, Tape
@@ -123,7 +133,7 @@ def results(
 def _run_on_columns(
     program: RowProgram, stop: int, inputs: Matrix, wanted: Indices, found: Matrix
 ) -> None:
-    work, spare = new_rows(program.size, WIDTH), np.empty((len(inputs) + 3) ** 2)
+    work, spare = new_rows(program.size, WIDTH), new_vector((len(inputs) + 3) * (len(inputs) + 3))
     columns(work, 0)[0] = 1.0
     for first in range(0, inputs.shape[1], WIDTH):
         copy(columns(inputs, first), columns(work, 0)[1:], len(inputs))

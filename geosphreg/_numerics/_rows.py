@@ -1,19 +1,29 @@
-"""Compiled stages that allocate, copy and multiply rows of `Lanes`."""
+"""Compiled stages that copy and multiply rows of `Lanes`."""
 
-import numpy as np
-
-from geosphreg._numerics._compile import allocator, stage
+from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant
-from geosphreg._typing import Matrix
+from geosphreg._typing import ConstVector, Matrix, Vector
 
 
-@allocator
-def new_rows(count: int, width: int) -> Matrix:
-    """An uninitialised matrix, widened to whole `Lanes`, whose rows begin on cache lines."""
-    width += -width % WIDTH
-    memory = np.empty(count * width + 8)
-    skip = -(np.int64(memory.ctypes.data) // 8) % 8
-    return memory[skip : skip + count * width].reshape((count, width))
+@stage
+def dot(a: ConstVector, b: ConstVector) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@stage
+def add(target: Vector, multiple: float, source: ConstVector) -> None:
+    for i in range(len(target)):
+        target[i] += multiple * source[i]
+
+
+@stage
+def zero(matrix: Matrix) -> None:
+    for j in range(len(matrix)):
+        for i in range(matrix.shape[1]):
+            matrix[j, i] = 0.0
 
 
 @stage

@@ -45,8 +45,9 @@ class Space:
                 constants.append(constant)
             self.size += n * k
             self.dim += factor.dim
-        self._table = np.array(rows, np.int64).reshape(-1, 6)
-        self._constants = np.array(constants, float)
+        #: The other factors, as the kernels see them.
+        self.table = np.array(rows, np.int64).reshape(-1, 6)
+        self.constants = np.array(constants, float)
 
     @cached_property
     def _curved(self) -> Array:
@@ -75,8 +76,8 @@ class Space:
 
     def basis(self, x: Array) -> Array:
         """Columns (size, dim) that span the tangent space at `x`."""
-        basis = np.zeros((self.size, self.dim))
-        kernels.basis(self._table, self._constants, x, basis)
+        basis = np.empty((self.size, self.dim))
+        kernels.basis(self.table, self.constants, x, basis)
         for factor, entries, at in self.foreign:
             basis[entries, at] = factor.basis(x[entries])
         return basis
@@ -84,7 +85,7 @@ class Space:
     def retract(self, x: Array, basis: Array, step: Array) -> Array:
         """The point reached from `x` along the tangent vector `step`, to second order."""
         moved = x.copy()
-        kernels.retract(self._table, self._constants, basis, step, moved)
+        kernels.retract(self.table, self.constants, basis, step, moved)
         for factor, entries, at in self.foreign:
             moved[entries] = factor.retract(x[entries], basis[entries, at] @ step[at])
         return moved
@@ -108,8 +109,8 @@ class Space:
         self, x: Array, basis: Array, gradient: Array, products: Array
     ) -> tuple[Array, Array]:
         """The Riemannian gradient and Hessian, from the Euclidean ones; `products` is H basis."""
-        slopes, hessian = np.zeros(self.dim), np.zeros((self.dim, self.dim))
-        kernels.in_coordinates(self._table, x, basis, gradient, products, slopes, hessian)
+        slopes, hessian = np.empty(self.dim), np.empty((self.dim, self.dim))
+        kernels.in_coordinates(self.table, x, basis, gradient, products, slopes, hessian)
         for factor, entries, at in self.foreign:
             own = basis[entries, at]
             slopes[at], hessian[at] = own.T @ gradient[entries], own.T @ products[entries]
@@ -118,7 +119,7 @@ class Space:
 
     def ran_away(self, x: Array) -> bool:
         """Whether an entry is so far towards zero or infinity that a solver should stop."""
-        return kernels.ran_away(self._table, self._constants, x)
+        return kernels.ran_away(self.table, self.constants, x)
 
     def on_boundary(self, x: Array, flat: bool = True) -> list[str]:
         """The blocks of a stationary point that have an entry at zero or infinity."""

@@ -2,14 +2,14 @@
 
 `factors` has a row for each factor: its kind, its rows and columns, its first entry in a point,
 its first coordinate in a tangent vector, and its dimension. A sphere is a Stiefel manifold with one
-column, and SO(p) one with p. Results are added to zeros, or to a copy of the point.
+column, and SO(p) one with p.
 """
 
 import math
 
-import numpy as np
-
 from geosphreg._numerics._compile import kernel, stage
+from geosphreg._numerics._lanes import new_rows
+from geosphreg._numerics._rows import zero
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 from geosphreg.geometry._factors import FLAT, ORTHONORMAL, POSITIVE, SCALES
 
@@ -60,7 +60,8 @@ def _turn(column: int, towards: int, k: int) -> tuple[int, float]:
 @kernel
 def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> None:
     """A Stiefel factor has a basis vector for each plane in which its completed frame can turn."""
-    frame = np.empty((_tallest(factors), _tallest(factors)))
+    frame = new_rows(_tallest(factors), _tallest(factors))
+    zero(result)
     for f in range(len(factors)):
         kind, n, k, entry, at, _ = factors[f]
         if kind != ORTHONORMAL:
@@ -107,7 +108,7 @@ def _polar(point: Vector, n: int, k: int, scratch: Matrix) -> None:
                 for b in range(k):
                     total += gram[a, b] * row[b]
                 point[i * k + a] = scale * (3 * row[a] - scale * scale * total) / 2
-        low = scale * low * (3 - (scale * low) ** 2) / 2
+        low = scale * low * (3 - scale * low * scale * low) / 2
         if not error > 1e-8:
             break
 
@@ -116,7 +117,8 @@ def _polar(point: Vector, n: int, k: int, scratch: Matrix) -> None:
 def retract(
     factors: Table, constants: Vector, basis: Matrix, step: ConstVector, moved: Vector
 ) -> None:
-    scratch = np.empty((_tallest(factors) + 1, _tallest(factors)))
+    """Move a copy of the point along `step`."""
+    scratch = new_rows(_tallest(factors) + 1, _tallest(factors))
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
         point, own, unit = moved[entry : entry + n * k], step[at : at + dim], constants[f]
@@ -141,8 +143,14 @@ def in_coordinates(
     factors: Table, x: ConstVector, basis: Matrix, gradient: ConstVector, products: Matrix,
     slopes: Vector, hessian: Matrix,
 ) -> None:  # fmt: skip
-    """The Riemannian gradient and Hessian: the Euclidean ones on the basis, and the curvature."""
-    normal = np.empty((_tallest(factors), _tallest(factors)))
+    """The Riemannian gradient and Hessian: the Euclidean ones on the basis, and the curvature.
+
+    Without any `products` the Hessian is left as it is.
+    """
+    zero(hessian[: len(hessian) * (len(products) > 0)])
+    for c in range(len(slopes)):
+        slopes[c] = 0.0
+    normal = new_rows(_tallest(factors), _tallest(factors))
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
         for j in range(entry, entry + n * k):
@@ -150,8 +158,10 @@ def in_coordinates(
                 weight = basis[j, c]
                 if weight != 0:  # most are zero
                     slopes[c] += weight * gradient[j]
-                    for i in range(len(slopes)):
+                    for i in range(len(slopes) if len(products) else 0):
                         hessian[c, i] += weight * products[j, i]
+        if not len(products):
+            continue
         if kind == ORTHONORMAL:
             _add_stiefel_curvature(x[entry:], gradient[entry:], n, k, normal, hessian, at)
         elif kind != FLAT:

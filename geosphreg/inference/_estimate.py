@@ -284,12 +284,12 @@ class SphericalEstimate(Estimate):
             return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data).best
         if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
             return refit(self._fitter.with_response(data.y), self.params)
-        return refit(LocalFitter(spec, data, self.route), self.params)
+        return refit(LocalFitter(spec, data, self.route.unwatched()), self.params)
 
     @cached_property
     def _fitter(self) -> LocalFitter:
         """What refits to new responses have in common."""
-        fitter = LocalFitter(self.spec, self.design.data, self.route)
+        fitter = LocalFitter(self.spec, self.design.data, self.route.unwatched())
         fitter.expect(self.params)
         return fitter
 

@@ -119,9 +119,16 @@ class CompiledLikelihood:
         ]
         return {"link": link, "smooth": smooth}
 
-    def rs1(self, coefficients: Array) -> Array | None:
-        """The pole of the spherical term, if it is among the coefficients."""
-        return None if self._layout.rs1 is None else coefficients[self._layout.rs1]
+    @property
+    def rs1(self) -> Array:
+        """The places of the pole of the spherical term, if it is among the coefficients."""
+        return self._layout.rs1
+
+    @property
+    def whole(self) -> tuple[Plan, Rows, LevelSums] | None:
+        """The arguments with which one call of the kernel gives all of it, if one does."""
+        is_one = self._n <= self._rows_per_task and not self._spec.dependence
+        return (self._plan, self._rows, _NO_SUMS) if is_one else None
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:
         """The cost, and its derivatives up to `order`, at `packed` coefficients."""
@@ -151,13 +158,11 @@ class CompiledLikelihood:
         self, rows: Rows, sums: LevelSums, coefficients: Array, order: int, start: int
     ) -> Evaluation:
         size, stop = len(coefficients), min(start + self._rows_per_task, self._n)
-        gradient = np.zeros(size) if order else _NO_GRADIENT
-        hessian = np.zeros((size, size)) if order == 2 else _NOTHING
+        gradient = np.empty(size) if order else _NO_GRADIENT
+        hessian = np.empty((size, size)) if order == 2 else _NOTHING
         cost, least = accumulate(
             self._plan, rows, start, stop, coefficients, gradient, hessian, sums
         )
-        if not start:
-            cost, gradient[-1:] = cost + coefficients[-1], 1
         return Evaluation(cost, least, gradient, hessian)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from geosphreg._numerics._memo import remembered
 from geosphreg._numerics._row_programs import NO_PROGRAM
+from geosphreg._typing import Array
 from geosphreg.likelihood._kernels._slots import Slots, cells_for
 from geosphreg.likelihood._kernels._traced import Stage
 from geosphreg.likelihood._rows import (
@@ -43,8 +44,8 @@ class Layout(NamedTuple):
     traced_link: TracedLink | None
     #: The slots that have coefficients, in the order of those.
     order: list[Slot]
-    #: Its place among the coefficients.
-    rs1: slice | None
+    #: Its places among the coefficients, if it has any.
+    rs1: Array
 
 
 def layout_of(spec: Specification, widths: Widths) -> Layout:
@@ -90,5 +91,5 @@ def layout_of(spec: Specification, widths: Widths) -> Layout:
         stage(errors),
         link,
         [slot for slot in order if features[slot.features][1]],
-        None if rs1 is None else slice(rs1, rs1 + widths.xs),
+        np.arange(0 if rs1 is None else widths.xs) + (rs1 or 0),
     )

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, columns
+from geosphreg._numerics._lanes import WIDTH, columns, new_rows, new_vector
 from geosphreg._numerics._row_programs import RowProgram, run
-from geosphreg._numerics._rows import new_rows
 from geosphreg._typing import Array, Indices, Matrix, Table, Vector
 from geosphreg.geometry._groups import DIRECTIONS
 from geosphreg.likelihood._conditioning import Conditional, pull_program
@@ -50,8 +49,8 @@ def _in_turn(
 
     Past the first `redrawn` rows it stops at a short sum, and gives the count and that square.
     """
-    p, spare = y.shape[1], np.empty(16)
-    work, other, centre = new_rows(pull.size, WIDTH), new_rows(plain.size, WIDTH), np.empty(p)
+    p, spare = y.shape[1], new_vector(16)
+    work, other, centre = new_rows(pull.size, WIDTH), new_rows(plain.size, WIDTH), new_vector(p)
     for k in range(2 + 3 * p):
         columns(work, 0)[k] = columns(other, 0)[k] = 1.0
     for k in range(len(mixture)):

@@ -24,6 +24,7 @@ from geosphreg.search._routes import Route
 from geosphreg.search._standard_position import StandardPosition
 from geosphreg.search._starts import Proposals
 from geosphreg.search._subsamples import refit
+from geosphreg.solvers._control import Pace
 from geosphreg.solvers._status import Status
 
 #: A search of at least this many starts also fits submodels, and warns if it ends unsure.
@@ -39,7 +40,9 @@ _SURVEY = 48
 #: A climb is kept up if it may end among this many leaders.
 _LEADERS = 4
 #: Progress is measured over this many iterations, and is expected to last so many times as long.
-_WINDOW, _HORIZON = 6, 10
+_WINDOW, _HORIZON = 6, 10.0
+#: A climb of more iterations than this is not given up.
+_LONGEST = 4000
 
 
 class Effort(NamedTuple):
@@ -125,7 +128,7 @@ class Multistart:
 
     @cached_property
     def fitter(self) -> LocalFitter:
-        return LocalFitter(self.spec, self.data, self._route)
+        return LocalFitter(self.spec, self.data, self._route.unwatched())
 
     @cached_property
     def _repeats(self) -> float:
@@ -200,18 +203,9 @@ class Multistart:
 
 def _paced_fit(fitter: LocalFitter, target: float, start: Parameters) -> tuple[LocalFit, bool]:
     """A local fit, with half the usual iterations at most; and whether it was given up."""
-    route, heights, is_hopeless = fitter.route, dict[int, float](), False
-    window = _WINDOW * route.minimiser.stride
-
-    def give_up(iteration: int, cost: float) -> bool:
-        nonlocal is_hopeless
-        height = heights[iteration] = -fitter.scale * cost
-        if (
-            earlier := next((i for i in reversed(heights) if i <= iteration - window), None)
-        ) is not None:
-            is_hopeless = height + _HORIZON * abs(height - heights[earlier]) < target
-        return is_hopeless
-
-    allowance = route.max_iterations or route.limit // 2
-    fit = fitter.fit(start, replace(route.control(), max_iterations=allowance, give_up=give_up))
-    return fit, is_hopeless and fit.status is Status.ITERATION_LIMIT
+    route, control = fitter.route, fitter.route.control()
+    control.max_iterations = route.max_iterations or route.limit // 2
+    costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
+    control.pace = Pace(-target / fitter.scale, _WINDOW * route.minimiser.stride, _HORIZON, costs)
+    fit = fitter.fit(start, control)
+    return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

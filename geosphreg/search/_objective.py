@@ -122,19 +122,19 @@ class CompiledObjective(ModelObjective):
 
     def __init__(self, chart: Chart, data: Data, likelihood: CompiledLikelihood) -> None:
         super().__init__(chart, data)
-        self._likelihood, self._evaluate, prior = likelihood, likelihood.evaluate, chart.spec.prior
+        self.likelihood, self._evaluate, prior = likelihood, likelihood.evaluate, chart.spec.prior
         key = likelihood.key, chart.key, prior.key
-        self._program = program_for(key, self._coefficients, self.space.size, prior.numbers)
+        self.program = program_for(key, self._coefficients, self.space.size, prior.numbers)
         self._x: Array | None = None
 
     def _coefficients(self, x: Boxed, numbers: Boxed) -> Boxed:
         prior = self.chart.spec.prior.with_numbers(numbers)
-        return self._likelihood.coefficients(self.chart.ambient(x), prior)
+        return self.likelihood.coefficients(self.chart.ambient(x), prior)
 
     def _at(self, x: Array, order: int) -> Evaluation:
         """A solver asks about one point several times in a row."""
         if x is not self._x:
-            self._x, self._map, self._order = x, Expansion(self._program, x), -1
+            self._x, self._map, self._order = x, Expansion(self.program, x), -1
         if order > self._order:
             self._found, self._order = self._evaluate(self._map.value, order), order
         return self._found
@@ -158,8 +158,14 @@ class CompiledObjective(ModelObjective):
 
     def _rs1(self, x: Array) -> Array | None:
         self._at(x, 0)
-        rs1 = self._likelihood.rs1(self._map.value)
-        return super()._rs1(x) if rs1 is None else rs1
+        return self._map.value[places] if len(places := self.likelihood.rs1) else super()._rs1(x)
+
+    def singular_gaps(self) -> tuple[Array, float, float]:
+        """The places of rs1, and the gaps within which `singularity` may find one; see `Limits`."""
+        places, pole = self.likelihood.rs1, 0.0
+        if self.chart.spec.link._has_frame and len(self.data.xs):
+            pole = self._pole.too_near**2 if len(places) else math.inf
+        return places, self._too_near**2, pole
 
 
 class ProfiledObjective(CompiledObjective):
@@ -179,13 +185,13 @@ class ProfiledObjective(CompiledObjective):
         return cast(CoefficientPrior, ridge_of(spec.prior)).colouring(at, spec.link, spec.family)
 
     def effects(self, x: Array) -> Array:
-        v = self.profile.effects(Expansion(self._program, packed(x)).value)
+        v = self.profile.effects(Expansion(self.program, packed(x)).value)
         return self._colouring(self.chart.ambient(x)) @ v.T
 
     def effect_slopes(self, x: Array, directions: Array) -> Array:
         """The slopes (levels p, m) of the standardised effects, at the best point `x`."""
         slopes = cast(Array, self.profile.anchor.slopes)
-        return slopes @ Expansion(self._program, x).slopes(directions)
+        return slopes @ Expansion(self.program, x).slopes(directions)
 
 
 class TextbookObjective(ModelObjective):

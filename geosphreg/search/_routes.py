@@ -3,7 +3,7 @@
 import math
 import pickle
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeAlias
 from uuid import uuid4
@@ -19,6 +19,7 @@ from geosphreg.parameterisations._base import SCALES
 from geosphreg.parameterisations._charts import Atlas, ProductManifold
 from geosphreg.parameterisations._mapped import Mapped
 from geosphreg.parameterisations._omega import Omega
+from geosphreg.search._climb import CompiledTrustRegion
 from geosphreg.search._steps import Observer
 from geosphreg.solvers._arc import CubicRegularisation
 from geosphreg.solvers._base import Monitored, Solver
@@ -189,6 +190,13 @@ class Route:
     @property
     def limit(self) -> int:
         return self.max_iterations or self.minimiser.max_iterations
+
+    def unwatched(self) -> "Route":
+        """The same steps for many fits: by the compiled loop, if that can take them."""
+        is_usual = self.pair[1] == TrustRegion.name and type(self.atlas) is ProductManifold
+        if not is_usual or self.textbook or self.observer or self.max_time < math.inf:
+            return self
+        return replace(self, minimiser=CompiledTrustRegion())
 
     def control(self) -> Control:
         return Control(self.limit, time.perf_counter() + self.max_time, self.tolerance)

@@ -19,9 +19,9 @@ class SingularPole:
 
     def __init__(self, data: Data) -> None:
         self._data = data
-        self._spread = np.sqrt(data.xs[:, :1000].var(axis=1).sum())
+        self._spread = data.xs_spread
         # Among many rows, some lie near -rs1 by chance alone.
-        self._too_near = 1e-3 * self._spread * min(1, 30 / data.n) ** (1 / (len(data.xs) - 1))
+        self.too_near = 1e-3 * self._spread * min(1, 30 / data.n) ** (1 / (len(data.xs) - 1))
 
     def holds_a_row(self, rs1: Array, mean: Callable[[Data], Array], stuck: bool) -> bool:
         """Whether a row is all but on -rs1, with a mean that would jump if it crossed over.
@@ -30,11 +30,11 @@ class SingularPole:
         """
         if stuck:
             return self._nearest(rs1)[1] < 1e-2 * self._spread
-        return self._magnifies(rs1, mean, self._too_near, 150)
+        return self._magnifies(rs1, mean, self.too_near, 150)
 
     def is_near_a_row(self, rs1: Array, mean: Callable[[Data], Array]) -> bool:
         """Whether an optimum, though it is no spike, is of that kind."""
-        return self._magnifies(rs1, mean, 30 * self._too_near, 5)
+        return self._magnifies(rs1, mean, 30 * self.too_near, 5)
 
     def _nearest(self, rs1: Array) -> tuple[int, float]:
         cosines = rs1 @ self._data.xs

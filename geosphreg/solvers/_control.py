@@ -1,20 +1,48 @@
 """The limits of one local fit, and what carries it out."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosphreg._typing import Array
+from geosphreg._numerics._compile import kernel
+from geosphreg._typing import Array, Vector
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Objective
 from geosphreg.solvers._status import Status, Work
 
 #: A point is stationary when Newton's method expects to gain less log-likelihood than this.
 TOLERANCE = 1e-9
+
+
+class Pace(NamedTuple):
+    """A fit is given up unless it is on course for a cost of `target`.
+
+    Its progress over a `window` of iterations is expected to last `horizon` times as long.
+    """
+
+    target: float
+    window: int
+    horizon: float
+    #: The cost after each iteration at which it was asked, and else NaN.
+    costs: Vector
+
+
+_ANY_PACE = Pace(np.inf, 0, 0.0, np.empty(0))
+
+
+@kernel
+def is_hopeless(pace: Pace, iteration: int, cost: float) -> bool:
+    if iteration < len(pace.costs):
+        pace.costs[iteration] = cost
+        for earlier in range(iteration - pace.window, -1, -1):
+            if not math.isnan(pace.costs[earlier]):
+                return cost - pace.horizon * abs(cost - pace.costs[earlier]) > pace.target
+    return False
 
 
 @dataclass
@@ -28,8 +56,9 @@ class Control:
     #: Is given the iterate, the flat point before it, and what the solver says of the step.
     callback: Callable[[Iterate, Array, dict[str, Any]], None] | None = None
     work: Work = field(default_factory=Work)
-    #: Is told the iterations so far and the cost, and may end the fit as a limit would.
-    give_up: Callable[[int, float], bool] | None = None
+    #: It may end the fit as a limit would.
+    pace: Pace = _ANY_PACE
+    gave_up: bool = False
 
     def step(self, point: Iterate, previous: Array, details: dict[str, Any]) -> None:
         self.work.iterations += 1
@@ -48,8 +77,10 @@ class Control:
 
     def is_spent(self, cost: float) -> bool:
         """Whether a fit that has got down to `cost` may take no further step."""
-        hopeless = self.give_up is not None and self.give_up(self.work.iterations, cost)
-        return hopeless or self.remaining <= 0 or time.perf_counter() > self.deadline
+        self.gave_up = self.pace.target < np.inf and is_hopeless(
+            self.pace, self.work.iterations, cost
+        )
+        return self.gave_up or self.remaining <= 0 or time.perf_counter() > self.deadline
 
 
 class Minimiser(ABC):

@@ -7,31 +7,17 @@ from pymanopt.optimizers import TrustRegions
 from scipy.linalg import blas, lapack
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, columns
-from geosphreg._numerics._rows import new_rows, pad
+from geosphreg._numerics._lanes import WIDTH, columns, new_rows, new_vector
+from geosphreg._numerics._rows import add, dot, pad
 from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
 LEAST_SHIFT = 2.0
 #: From this many parameters, LAPACK's factorisation is the quicker.
-_LARGE = 512
-_NEGATIVE_CURVATURE, _EXCEEDED = TrustRegions.NEGATIVE_CURVATURE, TrustRegions.EXCEEDED_TR
+LARGE = 512
+NEGATIVE_CURVATURE, EXCEEDED = TrustRegions.NEGATIVE_CURVATURE, TrustRegions.EXCEEDED_TR
 _LINEAR, _SUPERLINEAR = TrustRegions.REACHED_TARGET_LINEAR, TrustRegions.REACHED_TARGET_SUPERLINEAR
 _MAX_INNER, _MODEL_INCREASED = TrustRegions.MAX_INNER_ITER, TrustRegions.MODEL_INCREASED
-
-
-@stage
-def _dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@stage
-def _add(target: Vector, multiple: float, source: Vector) -> None:
-    for i in range(len(target)):
-        target[i] += multiple * source[i]
 
 
 @stage
@@ -62,9 +48,9 @@ def _solve(upper: Matrix, vector: Vector, result: Vector) -> None:
         result[j] = vector[j]
     for j in range(len(vector)):
         result[j] *= upper[j, j]
-        _add(result[j + 1 :], -result[j], upper[j, j + 1 :])
+        add(result[j + 1 :], -result[j], upper[j, j + 1 :])
     for j in range(len(vector) - 1, -1, -1):
-        result[j] = (result[j] - _dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
+        result[j] = (result[j] - dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
 
 
 @kernel
@@ -75,7 +61,7 @@ def solve(upper: Matrix, vector: Vector) -> None:
 
 def decrement(hessian: Array, shift: float, gradient: Array) -> float:
     """gᵀ(H + shift I)⁻¹g / 2; or -1 if that matrix is not positive definite."""
-    if len(hessian) < _LARGE:
+    if len(hessian) < LARGE:
         return _decrement(hessian, shift, gradient)
     return _by_lapack(hessian, shift, gradient)[0]
 
@@ -92,17 +78,13 @@ def _by_lapack(hessian: Array, shift: float, gradient: Array) -> tuple[float, Ar
 
 @kernel
 def _decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
-    rows, solved = new_rows(2 * len(hessian), len(hessian)), np.empty(len(gradient))
+    rows, solved = new_rows(2 * len(hessian), len(hessian)), new_vector(len(gradient))
     wide, upper = rows[: len(hessian)], rows[len(hessian) :]
     pad(hessian, wide)
     if not _cholesky(wide, shift, upper):
         return -1.0
     _solve(upper, gradient, solved)
-    return _dot(gradient, solved) / 2
-
-
-def room_for_factor(dim: int) -> Array:
-    return np.empty((dim, dim + -dim % WIDTH))
+    return dot(gradient, solved) / 2
 
 
 def precondition(
@@ -114,8 +96,8 @@ def precondition(
     slowly. If that is too little, trials bracket the most negative eigenvalue, and the shift is
     1.5 to 3 times its size. A Hessian that is not finite is set to zero.
     """
-    if len(hessian) < _LARGE or not math.isfinite(size := float(np.linalg.norm(hessian))):
-        return _precondition(hessian, gradient, previous, upper)
+    if len(hessian) < LARGE or not math.isfinite(size := float(np.linalg.norm(hessian))):
+        return factorise(hessian, gradient, previous, upper)
     shift = max(LEAST_SHIFT, previous / 4)
     if (found := _by_lapack(hessian, shift, gradient))[0] == -1:
         while decrement(hessian, 4 * shift, gradient) == -1:
@@ -128,12 +110,13 @@ def precondition(
 
 
 @kernel
-def _precondition(
+def factorise(
     hessian: Matrix, gradient: Vector, previous: float, upper: Matrix
 ) -> tuple[float, float, float]:
-    wide, solved, size = new_rows(len(hessian), len(hessian)), np.empty(len(gradient)), 0.0
+    """`precondition`, without LAPACK."""
+    wide, solved, size = new_rows(len(hessian), len(hessian)), new_vector(len(gradient)), 0.0
     for j in range(len(hessian)):
-        size += _dot(hessian[j], hessian[j])
+        size += dot(hessian[j], hessian[j])
     for j in range(0 if size < math.inf else len(hessian)):
         for k in range(len(hessian)):
             hessian[j, k] = size = 0.0
@@ -145,7 +128,7 @@ def _precondition(
         shift *= 3 if _cholesky(wide, 2 * shift, upper) else 6
         _cholesky(wide, shift, upper)
     _solve(upper, gradient, solved)
-    return shift, _dot(gradient, solved) / 2, math.sqrt(size)
+    return shift, dot(gradient, solved) / 2, math.sqrt(size)
 
 
 @kernel
@@ -158,39 +141,41 @@ def truncated_cg(
     It fills in the step and H times it. As pymanopt's, it returns the last iteration's number and
     why that was the last.
     """
-    work = np.empty((4, len(gradient)))
-    residual, solved, direction, H_direction = work[0], work[1], work[2], work[3]
+    residual, solved = new_vector(len(gradient)), new_vector(len(gradient))
+    direction, H_direction = new_vector(len(gradient)), new_vector(len(gradient))
     for i in range(len(gradient)):
         step[i], H_step[i], residual[i], direction[i] = 0.0, 0.0, gradient[i], 0.0
-    first = math.sqrt(_dot(gradient, gradient))
+    first = math.sqrt(dot(gradient, gradient))
     # Inner products in the preconditioner's norm: step with step, step with direction, and so on.
     step_step = step_direction = direction_direction = length = product = 0.0
     for iteration in range(most):
         _solve(upper, residual, solved)
-        previous, product = product, _dot(solved, residual)
+        previous, product = product, dot(solved, residual)
         share = product / previous if iteration else 0.0
         step_direction = share * (step_direction + length * direction_direction)
-        direction_direction = product + share**2 * direction_direction
+        direction_direction = product + share * share * direction_direction
         for i in range(len(gradient)):
             direction[i] = share * direction[i] - solved[i]
         for i in range(len(gradient)):
-            H_direction[i] = _dot(hessian[i], direction)
-        curvature = _dot(direction, H_direction)
+            H_direction[i] = dot(hessian[i], direction)
+        curvature = dot(direction, H_direction)
         length = product / curvature
         reach = step_step + length * (2 * step_direction + length * direction_direction)
-        at_edge = curvature <= 0 or reach >= radius**2
+        at_edge = curvature <= 0 or reach >= radius * radius
         if at_edge:
-            room = step_direction**2 + direction_direction * (radius**2 - step_step)
+            room = step_direction * step_direction + direction_direction * (
+                radius * radius - step_step
+            )
             length = (math.sqrt(room) - step_direction) / direction_direction
-        elif not length * (_dot(residual, direction) + length * curvature / 2) < 0:
+        elif not length * (dot(residual, direction) + length * curvature / 2) < 0:
             return iteration, _MODEL_INCREASED
-        _add(step, length, direction)
-        _add(H_step, length, H_direction)
+        add(step, length, direction)
+        add(H_step, length, H_direction)
         if at_edge:
-            return iteration, _NEGATIVE_CURVATURE if curvature <= 0 else _EXCEEDED
-        _add(residual, length, H_direction)
+            return iteration, NEGATIVE_CURVATURE if curvature <= 0 else EXCEEDED
+        add(residual, length, H_direction)
         step_step = reach
-        if math.sqrt(_dot(residual, residual)) <= first * min(first**theta, kappa):
+        if math.sqrt(dot(residual, residual)) <= first * min(first**theta, kappa):
             return iteration, _LINEAR if kappa < first**theta else _SUPERLINEAR
     return most - 1, _MAX_INNER
 
@@ -202,15 +187,15 @@ def two_loops(steps: Matrix, changes: Matrix, count: int, vector: Vector) -> Non
     Of `count` steps so far, with the changes of the gradient along them, the rows hold the latest
     in turn.
     """
-    memory, shares = len(steps), np.empty(len(steps))
+    memory, shares = len(steps), new_vector(len(steps))
     oldest, newest = max(0, count - memory), (count - 1) % memory
     for k in range(count - 1, oldest - 1, -1):
         j = k % memory
-        shares[j] = _dot(steps[j], vector) / _dot(steps[j], changes[j])
-        _add(vector, -shares[j], changes[j])
-    scale = _dot(steps[newest], changes[newest]) / _dot(changes[newest], changes[newest])
+        shares[j] = dot(steps[j], vector) / dot(steps[j], changes[j])
+        add(vector, -shares[j], changes[j])
+    scale = dot(steps[newest], changes[newest]) / dot(changes[newest], changes[newest])
     for i in range(len(vector)):
         vector[i] *= scale
     for k in range(oldest, count):
         j = k % memory
-        _add(vector, shares[j] - _dot(changes[j], vector) / _dot(steps[j], changes[j]), steps[j])
+        add(vector, shares[j] - dot(changes[j], vector) / dot(steps[j], changes[j]), steps[j])

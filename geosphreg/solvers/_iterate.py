@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from geosphreg._numerics._lanes import new_rows
 from geosphreg._numerics._linalg import eigh, packed
 from geosphreg._typing import Array
 from geosphreg.solvers import _dense
@@ -15,6 +16,8 @@ from geosphreg.solvers._status import Status, Work
 _Value = TypeVar("_Value")
 #: With less curvature than this in some direction, the cost is flat there.
 _FLAT = 1e-3
+#: A singularity shows in the norm of the Hessian long before it is reached.
+STEEP = 1e6
 
 
 class _once(Generic[_Value]):
@@ -91,7 +94,7 @@ class Iterate:
 
     @_once
     def preconditioner(self) -> Preconditioner:
-        factor = _dense.room_for_factor(len(self.hessian))
+        factor = new_rows(*self.hessian.shape)
         found = _dense.precondition(self.hessian, self.gradient, self._last_shift, factor)
         return Preconditioner(factor, *found)
 
@@ -146,8 +149,7 @@ class Iterate:
             return Status.BOUNDARY if at_edge else Status.REGULAR
         if space.ran_away(self.x):
             return Status.BOUNDARY
-        # A singularity shows in the curvature long before it is reached.
-        return self.objective.singularity(self.x) if size > 1e6 else None
+        return self.objective.singularity(self.x) if size > STEEP else None
 
     def last_verdict(self, tolerance: float) -> Status:
         """The status of a fit that can get no further."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from pymanopt.optimizers import TrustRegions
 
+from geosphreg._numerics._compile import kernel
 from geosphreg._typing import Array
 from geosphreg.solvers._base import Monitor, Solver
 from geosphreg.solvers._dense import LEAST_SHIFT, truncated_cg
@@ -12,7 +13,12 @@ from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._views import Coordinates
 
 #: A fit that takes this many iterations is probably in a valley.
-_SLOW = 30
+SLOW = 30
+#: With a decrement below this, the last Hessian is as good as a new one.
+LAST_STEP = 1e-4
+#: The radii are in the norm of the preconditioner, under which a few `INNER` iterations do.
+FIRST_RADIUS, MOST_RADIUS, INNER = 3.0, 1e4, 4
+_EPSILON = 2.0**-52
 INNER_STOPS = {
     TrustRegions.NEGATIVE_CURVATURE: "negative curvature",
     TrustRegions.EXCEEDED_TR: "edge of the region",
@@ -23,13 +29,14 @@ INNER_STOPS = {
 }
 
 
+@kernel
 def gain_ratio(before: float, after: float, promised: float) -> float:
     """ρ: how far the cost fell, as a share of the fall that a model of it `promised`.
 
     Both are padded as in pymanopt, so that ρ is near one where rounding error swamps them.
     """
-    padding = 1e3 * 2.0**-52 * max(1, abs(before))
-    return float((before - after + padding) / (promised + padding))
+    padding = 1e3 * _EPSILON * max(1.0, abs(before))
+    return (before - after + padding) / (promised + padding)
 
 
 class Trials:
@@ -43,12 +50,11 @@ class Trials:
         point = self.current
         _, shift, decrement, _ = point.preconditioner
         retried, self.trial = self.trial is not point, point.moved(step, shift)
-        # One step from the optimum, the last Hessian is as good as a new one.
-        self._borrows = not point.borrowed and shift == LEAST_SHIFT and decrement < 1e-4
+        self._borrows = not point.borrowed and shift == LEAST_SHIFT and decrement < LAST_STEP
         # A second try, or a step on convex ground, is seldom rejected.
         if (retried or shift == LEAST_SHIFT) and not self._borrows:
             point.objective.anticipate(self.trial.x)
-        if point.work.iterations >= _SLOW and self.trial.cost > point.cost + 1e-6:
+        if point.work.iterations >= SLOW and self.trial.cost > point.cost + 1e-6:
             self._correct(point)
         return self.trial
 
@@ -83,7 +89,7 @@ class TrustRegion(Solver):
     def run(self, point: Iterate, monitor: Monitor) -> None:
         problem = _Tuned(point)
         _Driver(problem, monitor).run(
-            problem, initial_point=point, Delta0=3.0, Delta_bar=1e4, maxinner=4
+            problem, initial_point=point, Delta0=FIRST_RADIUS, Delta_bar=MOST_RADIUS, maxinner=INNER
         )
 
 
@@ -122,7 +128,7 @@ class _Driver(TrustRegions):
         theta: float, kappa: float, least: int, most: int,
     ) -> tuple[Array, Array, int, int]:  # fmt: skip
         factor, step, H_step = point.preconditioner.factor, gradient.copy(), gradient.copy()
-        if point.work.iterations >= _SLOW and point.preconditioner.shift == LEAST_SHIFT:
+        if point.work.iterations >= SLOW and point.preconditioner.shift == LEAST_SHIFT:
             most *= 10  # each flat direction that the shift damps takes an iteration of its own
         ended = truncated_cg(
             point.hessian, factor, gradient, radius, theta, kappa, most, step, H_step

@@ -52,7 +52,7 @@ def test_a_large_hessian_is_factorised_as_a_small_one_is(lowest, monkeypatch):
     rng = np.random.default_rng(0)
     hessian, gradient, found = symmetric(rng, 21, lowest), rng.normal(size=21), []
     for large in (22, 21):
-        monkeypatch.setattr(_dense, "_LARGE", large)
+        monkeypatch.setattr(_dense, "LARGE", large)
         factor, solved = _dense.room_for_factor(21), gradient.copy()
         numbers = _dense.precondition(hessian, gradient, 0.0, factor)
         _dense.solve(factor, solved)

@@ -4,11 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosphreg._numerics._compile import allocator, kernel, stage
-from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant, largest, total
+from geosphreg._numerics._compile import kernel, stage
+from geosphreg._numerics._lanes import (
+    WIDTH,
+    Block,
+    Lanes,
+    columns,
+    constant,
+    largest,
+    new_rows,
+    new_vector,
+    total,
+)
 from geosphreg._numerics._programs import clear
 from geosphreg._numerics._row_programs import run
-from geosphreg._numerics._rows import new_rows
+from geosphreg._numerics._rows import zero
 from geosphreg._typing import ConstMatrix, ConstVector, Matrix, Vector
 from geosphreg.likelihood._kernels import _axes, _levels, _mobius, _smooths, _traced
 from geosphreg.likelihood._kernels._slots import Slots, add_gradient, add_hessian, predict
@@ -65,8 +75,20 @@ def accumulate(
 
     Its derivatives go to `gradient`, `hessian` and `sums`, unless those are empty.
     """
-    slots, width, room = plan.slots, min(stop - start, _BATCH), _new_room(plan)
-    count = len(slots.runs)
+    slots, width, count = plan.slots, min(stop - start, _BATCH), len(plan.slots.runs)
+    room = _Room(
+        new_rows(count, WIDTH),
+        new_rows(11 * slots.p, WIDTH),
+        new_rows(plan.link.program.size, WIDTH),
+        new_rows(plan.errors.program.size, WIDTH),
+        new_vector((slots.p + 3) * (slots.p + 3)),
+    )
+    _prepare(plan, room)
+    zero(hessian)
+    # The last coefficient is the prior's cost.
+    prior = len(coefficients) - 1
+    for j in range(len(gradient)):
+        gradient[j] = 1.0 * (j == prior and start == 0)
     order = 2 if len(hessian) + len(sums.by_row) else 1 if len(gradient) else 0
     # The features are 1, the covariates, and p more for the axes. Then come any known variance,
     # y and the weight.
@@ -92,7 +114,7 @@ def accumulate(
     for j in range(len(hessian)):
         for k in range(j):
             hessian[k, j] = hessian[j, k]
-    return cost, 2 / sigma if sigma else np.inf
+    return cost if start else cost + coefficients[prior], 2 / sigma if sigma else np.inf
 
 
 @stage
@@ -145,7 +167,8 @@ def _observe(
     if plan.has_transport:
         _axes.chain(slots, program.cells, work, weight, errors, d, order)
         if order == 2:
-            by_gap, by_spread = work[program.cells[-1, 0]], work[program.cells[-1, 1]]
+            slopes = program.cells[len(program.cells) - 1]
+            by_gap, by_spread = work[slopes[0]], work[slopes[1]]
             _axes.add_transported_curvature(
                 slots, coefficients, values, errors.scratch, sigma, rho, weight * by_gap,
                 weight * by_spread, d,
@@ -161,20 +184,12 @@ def _observe(
     return cost, sigma
 
 
-@allocator
-def _new_room(plan: Plan) -> _Room:
+@stage
+def _prepare(plan: Plan, room: _Room) -> None:
     p, (program, sources) = plan.slots.p, plan.errors
-    room = _Room(
-        values=new_rows(len(plan.slots.runs), WIDTH),
-        axes=new_rows(11 * p, WIDTH),
-        link=new_rows(plan.link.program.size, WIDTH),
-        errors=new_rows(program.size, WIDTH),
-        spare=np.empty((p + 3) ** 2),
-    )
     clear(columns(room.axes, 0), p, 3 * p)  # the gap depends on the mean alone
     columns(room.link, 0)[0] = columns(room.errors, 0)[0] = 1.0
     columns(room.errors, 0)[len(program.cells) + len(sources)] = plan.barrier
-    return room
 
 
 @stage
