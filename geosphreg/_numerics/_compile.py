@@ -119,21 +119,18 @@ class _Stage(Compiled):
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    """Our cache folder, and what shortens the compilation; all undone afterwards.
-
-    Kernels vectorise themselves, so they are no slower at LLVM's first level of optimisation.
-    """
+    """Our cache folder, and no collection of garbage; both undone afterwards."""
     from numba import config
     from numba.core.compiler_lock import global_compiler_lock
 
     with global_compiler_lock:
-        folder, level, collecting = config.CACHE_DIR, config.OPT, gc.isenabled()
-        config.CACHE_DIR, config.OPT = _cache.folder() or folder, type(level)(min(level, 1))
+        folder, collecting = config.CACHE_DIR, gc.isenabled()
+        config.CACHE_DIR = _cache.folder() or folder
         gc.disable()
         try:
             yield
         finally:
-            config.CACHE_DIR, config.OPT = folder, level
+            config.CACHE_DIR = folder
             if collecting:
                 gc.enable()
 

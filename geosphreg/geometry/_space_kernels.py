@@ -8,8 +8,8 @@ column, and SO(p) one with p.
 import math
 
 from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import new_rows
-from geosphreg._numerics._rows import zero
+from geosphreg._numerics._lanes import WIDTH, columns, constant, new_rows
+from geosphreg._numerics._rows import copy, dot, zero
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 from geosphreg.geometry._factors import FLAT, ORTHONORMAL, POSITIVE, SCALES
 
@@ -80,34 +80,38 @@ def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> 
 
 
 @stage
-def _polar(point: Vector, n: int, k: int, scratch: Matrix) -> None:
+def _polar(X: Matrix, k: int, gram: Matrix, cube: Matrix) -> None:
     """Replace X by its polar factor, by the iteration X (3 I - XᵀX) / 2 of Newton and Schulz.
 
     X is a point plus a tangent vector, so its singular values are at least one. Each sweep first
-    scales X so that both ends of their range come equally close to one.
+    scales X so that both ends of their range come equally close to one. Beyond its k columns X has
+    zeros.
     """
-    gram, row, low = scratch[:k], scratch[k], 1.0
+    low = 1.0
     for _ in range(100):
         error = 0.0
         for a in range(k):
+            for first in range(0, k, WIDTH):
+                entries = constant(0.0)
+                for i in range(len(X)):
+                    entries += X[i, a] * columns(X, first)[i]
+                columns(gram, first)[a] = entries
             excess = 0.0
             for b in range(k):
-                total = 0.0
-                for i in range(n):
-                    total += point[i * k + a] * point[i * k + b]
-                gram[a, b] = total
-                excess += abs(total - (a == b))
+                excess += abs(gram[a, b] - (a == b))
             error = max(error, excess)
         high = math.sqrt(1 + error) if low == 1 else 1.0
         scale = math.sqrt(3 / (high * high + high * low + low * low)) if error > 1e-8 else 1.0
-        for i in range(n):
-            for a in range(k):
-                row[a] = point[i * k + a]
-            for a in range(k):
-                total = 0.0
+        for first in range(0, k, WIDTH):
+            for i in range(len(X)):
+                entries = constant(0.0)
                 for b in range(k):
-                    total += gram[a, b] * row[b]
-                point[i * k + a] = scale * (3 * row[a] - scale * scale * total) / 2
+                    entries += X[i, b] * columns(gram, first)[b]
+                columns(cube, first)[i] = (
+                    scale / 2 * (3 * columns(X, first)[i] - scale * scale * entries)
+                )
+        for first in range(0, k, WIDTH):
+            copy(columns(cube, first), columns(X, first), len(X))
         low = scale * low * (3 - scale * low * scale * low) / 2
         if not error > 1e-8:
             break
@@ -118,24 +122,33 @@ def retract(
     factors: Table, constants: Vector, basis: Matrix, step: ConstVector, moved: Vector
 ) -> None:
     """Move a copy of the point along `step`."""
-    scratch = new_rows(_tallest(factors) + 1, _tallest(factors))
+    tallest = _tallest(factors)
+    X, gram, cube = (
+        new_rows(tallest, tallest),
+        new_rows(tallest, tallest),
+        new_rows(tallest, tallest),
+    )
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
-        point, own, unit = moved[entry : entry + n * k], step[at : at + dim], constants[f]
-        for j in range(len(point)):
+        for j in range(0 if kind == ORTHONORMAL else n):
+            x, change, unit = moved[entry + j], step[at + j], constants[f]
             if kind == POSITIVE:
-                point[j] *= math.exp(min(own[j], 50.0))
+                moved[entry + j] = x * math.exp(min(change, 50.0))
             elif kind == SCALES:
-                point[j] = unit * math.sinh(math.asinh(point[j] / unit) + own[j])
-            elif kind == FLAT:
-                point[j] += own[j]
+                moved[entry + j] = unit * math.sinh(math.asinh(x / unit) + change)
             else:
-                total, directions = 0.0, basis[entry + j, at:]
-                for c in range(len(own)):
-                    total += directions[c] * own[c]
-                point[j] += total
+                moved[entry + j] = x + change
         if kind == ORTHONORMAL:
-            _polar(point, n, k, scratch)
+            for i in range(n):
+                for first in range(0, k, WIDTH):
+                    columns(X, first)[i] = 0.0
+                for a in range(k):
+                    j = entry + i * k + a
+                    X[i, a] = moved[j] + dot(step[at : at + dim], basis[j, at:])
+            _polar(X[:n], k, gram, cube)
+            for i in range(n):
+                for a in range(k):
+                    moved[entry + i * k + a] = X[i, a]
 
 
 @kernel
@@ -201,10 +214,10 @@ def _add_stiefel_curvature(
 @kernel
 def ran_away(factors: Table, constants: Vector, x: ConstVector) -> bool:
     for f in range(len(factors)):
-        kind, constant = factors[f, 0], constants[f]
+        kind, limit = factors[f, 0], constants[f]
         for j in range(factors[f, 3], factors[f, 3] + factors[f, 1]):
-            if kind == POSITIVE and (x[j] * constant < 1 or x[j] > constant):
+            if kind == POSITIVE and (x[j] * limit < 1 or x[j] > limit):
                 return True
-            if kind == SCALES and abs(x[j]) > 1e5 * constant:
+            if kind == SCALES and abs(x[j]) > 1e5 * limit:
                 return True
     return False
