@@ -10,7 +10,7 @@ from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, new_vector, total
 from geosphreg._numerics._memo import remembered
 from geosphreg._numerics._programs import Program
-from geosphreg._numerics._rows import copy, pad, trim
+from geosphreg._numerics._rows import load, store, zero
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, ConstVector, Matrix, Vector
 
@@ -68,11 +68,12 @@ def evaluate(program: Program, x: ConstVector, values: Vector) -> None:
 
 @kernel
 def _slopes(program: Program, values: Vector, directions: Matrix, slopes: Matrix) -> None:
-    tangents = new_rows(program.nodes, slopes.shape[1])
-    pad(directions, tangents[1:])
-    for first in range(0, tangents.shape[1], WIDTH):
-        _programs.push_forward(program, values, columns(tangents, first))
-    trim(tangents[program.nodes - program.outputs :], slopes)
+    tangents = new_rows(program.nodes, WIDTH)
+    zero(tangents)
+    for first in range(0, directions.shape[1], WIDTH):
+        load(directions, first, tangents[1:])
+        _programs.push_forward(program, values, columns(tangents, 0))
+        store(tangents[program.nodes - program.outputs :], slopes, first)
 
 
 @kernel
@@ -82,19 +83,20 @@ def chain(
 ) -> None:  # fmt: skip
     """Forward over reverse: each node's adjoint, and the inputs' rates along each direction."""
     outputs, moving = program.nodes - program.outputs, new_vector(program.outputs)
-    rows, wide = new_rows(2 * program.nodes, WIDTH), new_rows(program.inputs, directions.shape[1])
     for k in range(program.outputs):
         adjoints[outputs + k] = outer[k]
     _programs.pull_back(program, values, adjoints)
-    pad(directions, wide)
-    for first in range(0, directions.shape[1] if len(directions) else 0, WIDTH):
-        tangents, rates = columns(rows, 0), columns(rows, 0)[program.nodes :]
-        copy(columns(wide, first), tangents[1:], program.inputs)
+    if not len(directions):
+        return
+    forward, backward = new_rows(program.nodes, WIDTH), new_rows(program.nodes, WIDTH)
+    tangents, rates = columns(forward, 0), columns(backward, 0)
+    zero(forward)
+    for first in range(0, directions.shape[1], WIDTH):
+        load(directions, first, forward[1:])
         _programs.push_forward(program, values, tangents)
         _multiply(hessian, tangents[outputs:], moving, rates[outputs:])
         _programs.pull_back_rates(program, values, tangents, adjoints, rates)
-        copy(rates[1:], columns(wide, first), program.inputs)
-    trim(wide, products)
+        store(backward[1:], products, first)
 
 
 @stage

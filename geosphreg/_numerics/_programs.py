@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._numerics._compile import stage
-from geosphreg._numerics._lanes import Block
+from geosphreg._numerics._lanes import Block, constant
 from geosphreg._numerics._operations import (
     EXP,
     GATE,
@@ -41,6 +41,11 @@ class Program(NamedTuple):
 def clear(rows: Block, start: int, stop: int) -> None:
     for j in range(start, stop):
         rows[j] = 0.0
+
+
+@stage
+def _instruction(code: Table, k: int) -> tuple[int, int, int, int]:
+    return code[k, 0], code[k, 1], code[k, 2], code[k, 3]
 
 
 @stage
@@ -77,7 +82,7 @@ def evaluate(program: Program, values: Vector) -> None:
     """Every node's value, from those of the inputs."""
     values[0], total = 1.0, 0.0
     for k in range(len(program.code)):
-        operation, target, left, right = program.code[k]
+        operation, target, left, right = _instruction(program.code, k)
         if operation <= SUM:
             total += program.constants[k] * values[left] * values[right]
             if operation == SUM:
@@ -90,14 +95,15 @@ def evaluate(program: Program, values: Vector) -> None:
 
 @stage
 def push_forward(program: Program, values: Vector, tangents: Block) -> None:
-    """Every node's rate of change, from those of the inputs."""
-    tangents[0] = 0.0
-    clear(tangents, 1 + program.inputs, program.nodes)
+    """Every node's rate of change, from those of the inputs. A constant's is left as it is."""
+    total = constant(0.0)
     for k in range(len(program.code)):
-        operation, target, left, right = program.code[k]
+        operation, target, left, right = _instruction(program.code, k)
         if operation <= SUM:
-            change = tangents[left] * values[right] + values[left] * tangents[right]
-            tangents[target] += program.constants[k] * change
+            total = total + program.constants[k] * values[right] * tangents[left]
+            total = total + program.constants[k] * values[left] * tangents[right]
+            if operation == SUM:
+                tangents[target], total = total, constant(0.0)
         elif operation < HOLD:
             slope = _slopes(operation, values[left], values[right], values[target])[0]
             if slope:
@@ -110,7 +116,7 @@ def pull_back(program: Program, values: Vector, adjoints: Vector) -> None:
     for j in range(program.nodes - program.outputs):
         adjoints[j] = 0.0
     for k in range(len(program.code) - 1, -1, -1):
-        operation, target, left, right = program.code[k]
+        operation, target, left, right = _instruction(program.code, k)
         if operation <= SUM:
             adjoint = program.constants[k] * adjoints[target]
             adjoints[left] += adjoint * values[right]
@@ -127,12 +133,13 @@ def pull_back_rates(
     """The rate of change of every adjoint along the tangents, from those of the outputs."""
     clear(rates, 0, program.nodes - program.outputs)
     for k in range(len(program.code) - 1, -1, -1):
-        operation, target, left, right = program.code[k]
+        operation, target, left, right = _instruction(program.code, k)
         if operation <= SUM:
             adjoint = program.constants[k] * adjoints[target]
             rate = program.constants[k] * rates[target]
             rates[left] += rate * values[right] + adjoint * tangents[right]
-            rates[right] += rate * values[left] + adjoint * tangents[left]
+            if right:
+                rates[right] += rate * values[left] + adjoint * tangents[left]
         elif operation < HOLD:
             slope, bend = _slopes(operation, values[left], values[right], values[target])
             rates[left] += slope * rates[target] + bend * adjoints[target] * tangents[left]

@@ -41,23 +41,22 @@ def inner(a: Block, b: Block, length: int) -> Lanes:
 
 
 @stage
-def pad(source: Matrix, target: Matrix) -> None:
-    """Copy `source` into rows that have been widened, with zeros in their spare columns."""
-    for j in range(len(source)):
-        if target.shape[1]:
-            columns(target, target.shape[1] - WIDTH)[j] = 0.0
-    trim(source, target[: len(source)])
+def load(matrix: Matrix, first: int, block: Matrix) -> None:
+    """Copy the columns from `first` to one `block` of lanes. Any spare lanes are zero."""
+    width = matrix.shape[1] - first
+    for j in range(len(matrix)):
+        columns(block, 0)[j] = columns(matrix, first)[j] if width >= WIDTH else constant(0.0)
+    for i in range(width if width < WIDTH else 0):
+        for j in range(len(matrix)):
+            block[j, i] = matrix[j, first + i]
 
 
 @stage
-def trim(source: Matrix, target: Matrix) -> None:
-    """Copy as many columns as both have, to each row of `target`."""
-    width = min(source.shape[1], target.shape[1])
-    if width < WIDTH:
-        for j in range(len(target)):
-            for i in range(width):
-                target[j, i] = source[j, i]
-        return
-    for i in range(0, width, WIDTH):
-        first = min(i, width - WIDTH)  # the last lanes overlap those before
-        copy(columns(source, first), columns(target, first), len(target))
+def store(block: Matrix, matrix: Matrix, first: int) -> None:
+    """Copy as many lanes as there is room for."""
+    width = matrix.shape[1] - first
+    for j in range(len(matrix) if width >= WIDTH else 0):
+        columns(matrix, first)[j] = columns(block, 0)[j]
+    for i in range(width if width < WIDTH else 0):
+        for j in range(len(matrix)):
+            matrix[j, first + i] = block[j, i]

@@ -182,7 +182,7 @@ def _corrected(
     if not 1.5 * _dense.factorise(aside.hessian, gradient, 40 * shift, factor)[1] > rise:
         return math.nan
     add(gradient, -2.0, gradient)
-    _dense.solve(factor, gradient)
+    _dense.solve(factor, gradient, gradient)
     return _moved(problem, aside, gradient, x, values)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from pymanopt.optimizers import TrustRegions
 from scipy.linalg import blas, lapack
 
-from geosphreg._numerics._compile import kernel, stage
-from geosphreg._numerics._lanes import WIDTH, columns, new_rows, new_vector
-from geosphreg._numerics._rows import add, dot, pad
+from geosphreg._numerics._compile import kernel
+from geosphreg._numerics._lanes import WIDTH, columns, constant, new_rows, new_vector
+from geosphreg._numerics._rows import add, dot, zero
 from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
@@ -20,18 +20,23 @@ _LINEAR, _SUPERLINEAR = TrustRegions.REACHED_TARGET_LINEAR, TrustRegions.REACHED
 _MAX_INNER, _MODEL_INCREASED = TrustRegions.MAX_INNER_ITER, TrustRegions.MODEL_INCREASED
 
 
-@stage
+@kernel
 def _cholesky(matrix: Matrix, shift: float, upper: Matrix) -> bool:
     """U with UᵀU = matrix + shift I, if there is one. Its diagonal is stored as reciprocals.
 
-    Both have been widened to whole lanes. What is left below the diagonal means nothing.
+    It has been widened to whole lanes. What is left below the diagonal means nothing.
     """
     for j in range(len(matrix)):
+        columns(upper, upper.shape[1] - WIDTH)[j] = 0.0
+        for i in range(j - j % WIDTH, len(matrix)):
+            upper[j, i] = matrix[j, i]
         reciprocal = 0.0
-        for first in range(j - j % WIDTH, matrix.shape[1], WIDTH):
-            above, row = columns(upper, first), columns(matrix, first)[j] + 0.0
-            for k in range(j):
-                row -= upper[k, j] * above[k]
+        for first in range(j - j % WIDTH, len(matrix), WIDTH):
+            above = columns(upper, first)
+            row, other = above[j] + 0.0, constant(0.0)
+            for k in range(0, j - 1, 2):  # two sums keep the processor busy
+                row, other = row - upper[k, j] * above[k], other - upper[k + 1, j] * above[k + 1]
+            row = row + other - upper[j - 1, j] * above[j - 1] if j % 2 else row + other
             if first <= j:
                 above[j] = row
                 if not upper[j, j] + shift > 0:
@@ -42,21 +47,22 @@ def _cholesky(matrix: Matrix, shift: float, upper: Matrix) -> bool:
     return True
 
 
-@stage
-def _solve(upper: Matrix, vector: Vector, result: Vector) -> None:
-    for j in range(len(vector)):
-        result[j] = vector[j]
-    for j in range(len(vector)):
-        result[j] *= upper[j, j]
-        add(result[j + 1 :], -result[j], upper[j, j + 1 :])
-    for j in range(len(vector) - 1, -1, -1):
-        result[j] = (result[j] - dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
-
-
 @kernel
-def solve(upper: Matrix, vector: Vector) -> None:
-    """Replace `vector` by (UᵀU)⁻¹ times it."""
-    _solve(upper, vector, vector)
+def solve(upper: Matrix, vector: Vector, result: Vector) -> float:
+    """Write (UᵀU)⁻¹ times the `vector` to the `result`, and return the product of the two."""
+    size, total = len(vector), 0.0
+    room = new_rows(1, size)
+    columns(room, room.shape[1] - WIDTH)[0] = 0.0
+    for j in range(size):
+        room[0, j] = vector[j]
+    for j in range(size):
+        result[j] = room[0, j] * upper[j, j]
+        total += result[j] * result[j]
+        for first in range(j - j % WIDTH, size, WIDTH):
+            columns(room, first)[0] = columns(room, first)[0] - result[j] * columns(upper, first)[j]
+    for j in range(size - 1, -1, -1):
+        result[j] = (result[j] - dot(result[j + 1 :], upper[j, j + 1 :])) * upper[j, j]
+    return total
 
 
 def decrement(hessian: Array, shift: float, gradient: Array) -> float:
@@ -78,13 +84,10 @@ def _by_lapack(hessian: Array, shift: float, gradient: Array) -> tuple[float, Ar
 
 @kernel
 def _decrement(hessian: Matrix, shift: float, gradient: Vector) -> float:
-    rows, solved = new_rows(2 * len(hessian), len(hessian)), new_vector(len(gradient))
-    wide, upper = rows[: len(hessian)], rows[len(hessian) :]
-    pad(hessian, wide)
-    if not _cholesky(wide, shift, upper):
+    upper = new_rows(len(hessian), len(hessian))
+    if not _cholesky(hessian, shift, upper):
         return -1.0
-    _solve(upper, gradient, solved)
-    return dot(gradient, solved) / 2
+    return solve(upper, gradient, new_vector(len(gradient))) / 2
 
 
 def precondition(
@@ -114,21 +117,19 @@ def factorise(
     hessian: Matrix, gradient: Vector, previous: float, upper: Matrix
 ) -> tuple[float, float, float]:
     """`precondition`, without LAPACK."""
-    wide, solved, size = new_rows(len(hessian), len(hessian)), new_vector(len(gradient)), 0.0
+    size = 0.0
     for j in range(len(hessian)):
         size += dot(hessian[j], hessian[j])
-    for j in range(0 if size < math.inf else len(hessian)):
-        for k in range(len(hessian)):
-            hessian[j, k] = size = 0.0
-    pad(hessian, wide)
+    if not size < math.inf:
+        size = 0.0
+        zero(hessian)
     shift = max(LEAST_SHIFT, previous / 4)
-    if not _cholesky(wide, shift, upper):
-        while not _cholesky(wide, 4 * shift, upper):
+    if not _cholesky(hessian, shift, upper):
+        while not _cholesky(hessian, 4 * shift, upper):
             shift *= 4
-        shift *= 3 if _cholesky(wide, 2 * shift, upper) else 6
-        _cholesky(wide, shift, upper)
-    _solve(upper, gradient, solved)
-    return shift, dot(gradient, solved) / 2, math.sqrt(size)
+        shift *= 3 if _cholesky(hessian, 2 * shift, upper) else 6
+        _cholesky(hessian, shift, upper)
+    return shift, solve(upper, gradient, new_vector(len(gradient))) / 2, math.sqrt(size)
 
 
 @kernel
@@ -149,8 +150,7 @@ def truncated_cg(
     # Inner products in the preconditioner's norm: step with step, step with direction, and so on.
     step_step = step_direction = direction_direction = length = product = 0.0
     for iteration in range(most):
-        _solve(upper, residual, solved)
-        previous, product = product, dot(solved, residual)
+        previous, product = product, solve(upper, residual, solved)
         share = product / previous if iteration else 0.0
         step_direction = share * (step_direction + length * direction_direction)
         direction_direction = product + share * share * direction_direction

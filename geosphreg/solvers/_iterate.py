@@ -134,7 +134,7 @@ class Iterate:
     def newton_step(self, gradient: Array) -> Array:
         """Newton's step under the shifted Hessian of the preconditioner."""
         step = -gradient
-        _dense.solve(self.preconditioner.factor, step)
+        _dense.solve(self.preconditioner.factor, step, step)
         return step
 
     def verdict(self, tolerance: float) -> Status | None:

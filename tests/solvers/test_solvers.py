@@ -55,7 +55,7 @@ def test_a_large_hessian_is_factorised_as_a_small_one_is(lowest, monkeypatch):
         monkeypatch.setattr(_dense, "LARGE", large)
         factor, solved = _dense.room_for_factor(21), gradient.copy()
         numbers = _dense.precondition(hessian, gradient, 0.0, factor)
-        _dense.solve(factor, solved)
+        _dense.solve(factor, solved, solved)
         found.append([*numbers, *solved, _dense.decrement(hessian, 2.0, gradient)])
     assert found[1] == pytest.approx(found[0])
 
