@@ -1,18 +1,21 @@
-"""Work in parallel, with results in order: many small fits by joblib, many rows by threads."""
+"""Work in parallel, with results in order: Python code by joblib, compiled code by threads."""
 
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 from numbers import Integral
+from threading import Semaphore
 from typing import Any, Self, TypeVar
 
 from geosphreg._errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_TURN: ContextVar[Semaphore | None] = ContextVar("turn", default=None)
 
 
 @cache
@@ -64,11 +67,38 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
             waiting.clear()  # after an error or Ctrl-C, the others stop too
 
     with ThreadPoolExecutor(helpers) as threads:  # no thread outlives the call, so a fork is safe
-        shifts = [threads.submit(work) for _ in range(helpers)]
+        shifts = [threads.submit(copy_context().run, work) for _ in range(helpers)]
         work()
         for shift in shifts:
             shift.result()
     return [results[index] for index in range(len(items))]
+
+
+def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """The threads take turns, and overlap only where they are `out_of_turn`.
+
+    So no Python code, a user's least of all, needs to be safe for threads.
+    """
+    turn, size = Semaphore(), 16 * thread_count()
+
+    def in_turn(item: _Item) -> _Result:
+        with turn:
+            _TURN.set(turn)
+            return function(item)
+
+    for first in range(0, len(items), size):
+        yield from copy_context().run(in_threads, in_turn, items[first : first + size])
+
+
+def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Call a `kernel`, and let another thread of `Pool.map` go on meanwhile."""
+    if (turn := _TURN.get()) is None:
+        return kernel(*arguments)
+    turn.release()
+    try:
+        return kernel(*arguments)
+    finally:
+        turn.acquire()
 
 
 def _next(waiting: deque[int]) -> int | None:
@@ -139,11 +169,17 @@ class Pool:
         function: Callable[[_Item], _Result],
         items: Sequence[_Item],
         size: Callable[[_Result], int] = lambda _: 1,
+        compiled: bool = False,
     ) -> Iterator[_Result]:
-        """``function(item)`` for each item, in order, as they finish. Each is `size` fits."""
+        """``function(item)`` for each item, in order, as they finish. Each is `size` fits.
+
+        Without workers, threads share the items if most of their work is `compiled`.
+        """
         results: Iterable[_Result] = map(function, items)
         if self._n_jobs != 1 and len(items) > 1:
             results = _in_workers(function, items, self._n_jobs)
+        elif compiled and thread_count() > 1:
+            results = _in_turns(function, items)
         for result in results:
             if self._bar is not None:
                 self._bar.update(size(result))

@@ -26,7 +26,7 @@ from geosphreg.likelihood._reporting import estimates
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.links._base import mean_at
-from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._local import LocalFit, LocalFitter, Placed
 from geosphreg.search._objective import on_manifold
 from geosphreg.search._routes import Route, route_for
 from geosphreg.search._search import Search
@@ -283,15 +283,15 @@ class SphericalEstimate(Estimate):
         if n_starts is not None:
             return Search(spec, self.route, seed, Pool(), n_starts, [self.params]).run(data).best
         if spec is self.spec and data.xe is own.xe and data.weights is own.weights:
-            return refit(self._fitter.with_response(data.y), self.params)
+            fitter, start = self._prepared
+            return refit(fitter.with_response(data.y), start)
         return refit(LocalFitter(spec, data, self.route.unwatched()), self.params)
 
     @cached_property
-    def _fitter(self) -> LocalFitter:
+    def _prepared(self) -> tuple[LocalFitter, Placed]:
         """What refits to new responses have in common."""
         fitter = LocalFitter(self.spec, self.design.data, self.route.unwatched())
-        fitter.expect(self.params)
-        return fitter
+        return fitter, fitter.placed(self.params)
 
     def simulate(self, rng: np.random.Generator) -> Array:
         """A new response for each of the rows, whose levels get new effects."""

@@ -24,7 +24,7 @@ _FRESH = (64, -64, 4, 24, -8, 1, -32, 16)
 #: Hops, as candidates and how far b01 and rs1 may move. None lets a pole go anywhere.
 _HOPS = (
     (48, 0.0, None), (2, 0.0, None), (16, 0.1, None), (16, None, 0.1),
-    (4, 0.2, 0.2), (1, 0.5, 0.5), (8, 1.0, 1.0),
+    (1, 0.5, 0.5), (8, 1.0, 1.0),
 )  # fmt: skip
 
 

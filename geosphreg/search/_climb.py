@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from geosphreg._numerics._lanes import new_rows
+from geosphreg._numerics._parallel import out_of_turn
 from geosphreg._typing import Array
 from geosphreg.search._climb_kernel import Limits, Point, Problem, State, climb
 from geosphreg.search._objective import CompiledObjective
@@ -49,7 +50,7 @@ def _run(
     )
     state = State(work.iterations, 0, math.inf, FIRST_RADIUS, False, math.nan, 0.0, 0.0, 0.0)
     while True:
-        state = climb(problem, limits, here, state)
+        state = out_of_turn(climb, problem, limits, here, state)
         work.iterations, end = state.iterations, Iterate(objective, here.x.copy(), work)
         end.cost, end.basis, end.gradient, end.hessian = state.cost, *here[1:4]
         end.preconditioner = Preconditioner(here.factor, *state[-3:])

@@ -1,8 +1,10 @@
 """One local fit, by any route, from parameters to parameters."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.parameterisations._charts import Atlas, Chart, ProductManifold
+from geosphreg.search._climb import CompiledTrustRegion
 from geosphreg.search._objective import (
     ModelObjective,
     TextbookObjective,
@@ -25,6 +28,9 @@ from geosphreg.search._routes import Route
 from geosphreg.solvers._control import TOLERANCE, Control
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._status import CONVERGED, Status, Work
+
+#: The gain that a trial climb may leave.
+_TRIAL = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +97,14 @@ def _no_further_scatter(chart: Chart, x: Array) -> bool:
     return chart.space.on_boundary(x) == ["kappa"] and chart.space.unpack(x)["kappa"][0] > 1
 
 
+class Placed(NamedTuple):
+    """A start as the point `x` of a `chart`. Any random effects set out from those of `params`."""
+
+    chart: Chart
+    x: Array
+    params: Parameters
+
+
 class LocalFitter:
     """Local fits of one model to one set of rows, which are prepared once.
 
@@ -111,18 +125,28 @@ class LocalFitter:
             self._colouring = np.linalg.inv(self._whitening)
         self.data = data
         self._compiled = compiled_for(spec, data) if has_kernel(spec) else None
-        self._charted: dict[Parameters, tuple[Chart, Array]] = {}
 
-    def expect(self, start: Parameters) -> None:
-        """Prepare a start from which many fits will be made, to one response or another."""
-        self._charted[start] = self._chart(self.conditioned(start))
+    @property
+    def is_compiled(self) -> bool:
+        """Whether its fits should run in the compiled loop."""
+        is_whole = self._compiled is not None and self._compiled.whole is not None
+        return is_whole and isinstance(self.route.minimiser, CompiledTrustRegion)
+
+    def placed(self, start: Parameters) -> Placed:
+        """`start` on the route's chart, for this response or another."""
+        return Placed(*self._chart(self.conditioned(start)), start)
 
     def with_response(self, y: Array) -> "LocalFitter":
         """A fitter for another response (p, n), which shares the work on the covariates."""
-        other = LocalFitter.__new__(LocalFitter)
-        data = self.data.with_response(y)
-        compiled = self._compiled and compiled_for(self.spec, data)
-        vars(other).update(vars(self), data=data, _compiled=compiled)
+        other = copy(self)
+        other.data = self.data.with_response(y)
+        other._compiled = self._compiled and compiled_for(self.spec, other.data)
+        return other
+
+    def for_trials(self) -> "LocalFitter":
+        """A fitter for a search's many climbs, which need only tell one optimum from another."""
+        other = copy(self)
+        other.route = replace(self.route.unwatched(), tolerance=max(self.route.tolerance, _TRIAL))
         return other
 
     def conditioned(self, params: Parameters) -> Parameters:
@@ -137,11 +161,11 @@ class LocalFitter:
         return self._objective(chart, params), x
 
     def fit(
-        self, start: Parameters, control: Control | None = None, sample: int | None = None
+        self, given: Parameters | Placed, control: Control | None = None, sample: int | None = None
     ) -> LocalFit:
-        """Fit from `start`, which suits the model. Autograd may take Hessians on `sample` rows."""
+        """Fit from a start that suits the model. Autograd may take Hessians on `sample` rows."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-            chart, x = self._charted.get(start) or self._chart(self.conditioned(start))
+            chart, x, start = given if isinstance(given, Placed) else self.placed(given)
             control = control or self.route.control()
             if observer := self.route.observer:
                 first, control.callback = Iterate(self._objective(chart, start), x), observer

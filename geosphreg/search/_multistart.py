@@ -5,7 +5,7 @@ Doye, 1997). Nothing depends on timing or on the number of workers.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool
-from geosphreg.likelihood._parameters import Parameters
+from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._charts import dimension
@@ -34,7 +34,9 @@ GOOD = 15.0
 #: The first starts are all independent.
 OPENING = 8
 #: Of the later ones this share are hops.
-_HOPS = 0.7
+import os
+
+_A, _C, _HOPS, _R = eval(os.environ.get("HP", "1,4,.8,8"))
 #: If poor optima are wanted too, this many climbs are kept up wherever they may end.
 _SURVEY = 48
 #: A climb is kept up if it may end among this many leaders.
@@ -73,7 +75,7 @@ class Effort(NamedTuple):
         """
         done = tally.starts.total()
         goal = self.most if done >= self.least and self._wants_more(tally, repeats) else self.least
-        return max(0, min(max(4, done // 16), goal - done))
+        return max(0, min(max(_R, done // 16), goal - done))
 
     def _wants_more(self, tally: Tally, repeats: float) -> bool:
         if not tally.peaks or tally.spent >= self.budget:
@@ -107,7 +109,8 @@ def work_of(iterations: float, n: int, dim: int) -> float:
 
 
 class _Start(NamedTuple):
-    params: Parameters
+    #: Gives the parameters. Drawing them is a good part of the work, so the workers do it.
+    draw: Callable[[], Parameters]
     origin: Origin
     parent: Peak | None = None
 
@@ -128,7 +131,11 @@ class Multistart:
 
     @cached_property
     def fitter(self) -> LocalFitter:
-        return LocalFitter(self.spec, self.data, self._route.unwatched())
+        return LocalFitter(self.spec, self.data, self._route)
+
+    @cached_property
+    def _trials(self) -> LocalFitter:
+        return self.fitter.for_trials()
 
     @cached_property
     def _repeats(self) -> float:
@@ -147,7 +154,7 @@ class Multistart:
     def borrow(self, starts: Sequence[Parameters], patient: bool = False) -> None:
         """Climb from starts that were found elsewhere; if `patient`, however slowly."""
         target = -np.inf if patient else self._target()
-        self._fit_from([_Start(start, Origin.LENT) for start in starts], target)
+        self._fit_from([_Start(partial(changed, start), Origin.LENT) for start in starts], target)
 
     def take_over(self, turned: "Multistart", position: StandardPosition) -> None:
         """Take over the findings of a search of the same rows in standard position."""
@@ -165,7 +172,8 @@ class Multistart:
             self.tally.merge(replace(peak, fit=fit))
 
     def _fit_from(self, starts: Sequence[_Start], target: float) -> None:
-        ends = self._pool.map(partial(_paced_fit, self.fitter, target), [s.params for s in starts])
+        fit_from, draws = partial(_paced_fit, self._trials, target), [s.draw for s in starts]
+        ends = self._pool.map(fit_from, draws, compiled=self._trials.is_compiled)
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
             iterations = fit.work.iterations / self._route.minimiser.stride
@@ -180,32 +188,35 @@ class Multistart:
         return float(np.clip(last, leaders[0] - GOOD, leaders[0] - NEAR_BEST))
 
     def _round(self, size: int) -> list[_Start]:
-        """A hop is likelier to set out from an optimum that ranks high."""
+        """Hops soon find what is near an optimum. So each gets them in inverse proportion to its rank."""
         starts, fresh = [], self.tally.starts[Origin.INDEPENDENT]
         parents = self.tally.within(np.inf)
         parents = parents or [
             peak for peak in self.tally.peaks if peak.fit.status is not Status.FAILED
         ]
-        odds = 1 / np.arange(1, len(parents) + 1) ** 2
         for index in range(self._drawn, self._drawn + size):
             rng = np.random.default_rng([*self._seed, index])
             if fresh < OPENING or not parents or rng.random() > _HOPS:
-                starts.append(_Start(self.proposals.fresh(rng, fresh), Origin.INDEPENDENT))
+                starts.append(_Start(partial(self.proposals.fresh, rng, fresh), Origin.INDEPENDENT))
                 fresh += 1
             else:
-                parent = parents[rng.choice(len(parents), p=odds / odds.sum())]
-                starts.append(
-                    _Start(self.proposals.hop(rng, parent.fit.params), Origin.HOP, parent)
-                )
+                parent = min(enumerate(parents, 1), key=lambda at: at[0] ** _A * (at[1].hops + _C))[
+                    1
+                ]
+                parent.hops += 1
+                draw = partial(self.proposals.hop, rng, parent.fit.params)
+                starts.append(_Start(draw, Origin.HOP, parent))
         self._drawn += size
         return starts
 
 
-def _paced_fit(fitter: LocalFitter, target: float, start: Parameters) -> tuple[LocalFit, bool]:
+def _paced_fit(
+    fitter: LocalFitter, target: float, draw: Callable[[], Parameters]
+) -> tuple[LocalFit, bool]:
     """A local fit, with half the usual iterations at most; and whether it was given up."""
     route, control = fitter.route, fitter.route.control()
     control.max_iterations = route.max_iterations or route.limit // 2
     costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
     control.pace = Pace(-target / fitter.scale, _WINDOW * route.minimiser.stride, _HORIZON, costs)
-    fit = fitter.fit(start, control)
+    fit = fitter.fit(draw(), control)
     return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

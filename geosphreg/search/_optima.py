@@ -76,6 +76,8 @@ class Peak:
     independent: int = 0
     #: All but the hops that set out from here.
     arrivals: int = 1
+    #: How many those are, wherever they ended.
+    hops: int = 0
 
     def absorb(self, other: "Peak") -> None:
         self.count += other.count

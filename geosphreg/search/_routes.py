@@ -198,6 +198,20 @@ class Route:
             return self
         return replace(self, minimiser=CompiledTrustRegion())
 
+    def for_starts(self) -> "Route":
+        """The route for simpler models, whose fits only give starts. All routes share those."""
+        if self.textbook:
+            return self
+        usual = (
+            DEFAULT_PAIR,
+            DEFAULT_PAIR,
+            ProductManifold(),
+            Monitored(TrustRegion()),
+            False,
+            False,
+        )
+        return Route(*usual, self.max_iterations, self.max_time, self.observer, self.tolerance)
+
     def control(self) -> Control:
         return Control(self.limit, time.perf_counter() + self.max_time, self.tolerance)
 

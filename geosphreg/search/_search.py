@@ -42,7 +42,7 @@ from geosphreg.search._subsamples import (
     nested_samples,
     refit,
 )
-from geosphreg.solvers._status import Status
+from geosphreg.solvers._status import CONVERGED, Status
 
 
 @dataclass
@@ -75,6 +75,7 @@ class Search:
         if main is not first and self.spec.prior.is_flat:
             self._keep_warm(main)
         self._finish(main)
+        self._polish(main)
         return main.tally
 
     def first_start(self, data: Data) -> Parameters:
@@ -88,7 +89,8 @@ class Search:
 
     def _begin(self, spec: Specification, data: Data) -> Multistart:
         seed = [self.seed, len(self._stages)]
-        self._stages.append(Multistart(spec, data, self.route, seed, self.pool))
+        route = self.route if spec is self.spec else self.route.for_starts()
+        self._stages.append(Multistart(spec, data, route, seed, self.pool))
         return self._stages[-1]
 
     def _explored(self, data: Data) -> Multistart:
@@ -185,6 +187,15 @@ class Search:
             tally.merge(replace(peak, fit=(fit := refit(fitter, peak.fit.params))))
             if fit.status is Status.ITERATION_LIMIT:
                 return
+
+    def _polish(self, main: Multistart) -> None:
+        """The route's own solver takes the last steps from where a trial climb stopped."""
+        peak, rough = main.tally.peaks[0], main.tally.best
+        if rough.status in CONVERGED and rough.tolerance > self.route.tolerance:
+            fit = main.fitter.fit(rough.params)
+            if fit.status in CONVERGED:
+                fit.work.iterations += rough.work.iterations
+                peak.fit = fit
 
     @contextmanager
     def _until_interrupted(self) -> Iterator[None]:

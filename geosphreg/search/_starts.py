@@ -55,12 +55,14 @@ def moment_start(
     link: Link,
     base: Array | None = None,
     correlated: Correlated | None = None,
+    mean: Array | None = None,
 ) -> Parameters:
     """The paper's moment estimates: axes and scales from the residuals, rotated to the base.
 
-    `base` is used only if the model leaves it free; its default is the sample mean.
+    `base` is used only if the model leaves it free; its default is the sample mean. The link's
+    `mean` may be given.
     """
-    mean, shares = mean_at(link, data), {}
+    mean, shares = mean_at(link, data) if mean is None else mean, {}
     correlated = (correlated or spec.dependence.at()) if spec.dependence else None
     if correlated:
         round_ = VonMisesFisher(1 / correlated.model.variance, len(data.y))
@@ -250,7 +252,8 @@ class Proposals:
         mean = mean_at(link, data)
         sampler = DirectionSampler(mean.T, data.y_frame)
         bases = either(rng, 0.35, sampler.scattered(rng, size), -sampler.among(rng, size, 0.1, 2))
-        return moment_start(spec, data, link, likeliest_base(self._rows(link), mean, bases))
+        base = likeliest_base(self._rows(link), mean, bases)
+        return moment_start(spec, data, link, base, mean=mean)
 
 
 def independent_start(

@@ -12,7 +12,7 @@ from geosphreg._typing import Array
 from geosphreg.likelihood._parameters import Parameters, logpdf_at
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._local import LocalFit, LocalFitter, Placed
 from geosphreg.search._optima import Peak, Tally
 from geosphreg.solvers._status import CONVERGED, Status
 
@@ -102,7 +102,7 @@ def contenders(tally: Tally, sample: Data, ranking: Data) -> list[Peak]:
     return [peaks[i] for i in chosen]
 
 
-def refit(fitter: LocalFitter, start: Parameters) -> LocalFit:
+def refit(fitter: LocalFitter, start: Parameters | Placed) -> LocalFit:
     """One local fit. With many rows and no kernel, a sample gives its Hessian while that works."""
     spec, n, route = fitter.spec, fitter.data.n, fitter.route
     rows = max(n // 16, 100 * dimension(spec)) if n > 4000 and not has_kernel(spec) else n

@@ -126,7 +126,9 @@ def run_replicates(
         try:
             with Pool(n_jobs, progress, label, len(pending)) as pool:
                 groups = [pending[i : i + together] for i in range(0, len(pending), together)]
-                for records in pool.map(partial(_guarded, steps), groups, size=len):
+                for records in pool.map(
+                    partial(_guarded, steps), groups, len, compiled=together > 1
+                ):
                     for record in records:
                         done.add(record)
         except KeyboardInterrupt:
