@@ -4,6 +4,8 @@ An index is never negative, so an entry's address is one sum. No references are 
 that a function makes lives until that function returns, and so cannot be its result.
 """
 
+import operator
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -37,20 +39,28 @@ class _Lower(lowering.Lower):
             at = builder.add(builder.mul(row, width), column)
         return builder.gep(fields.get(builder, value, "data"), [at], inbounds=True)
 
+    def _applied(self, function: Any, signature: Any, *variables: Any) -> Any:
+        """An operator whose `signature` is known, and so is not sought again."""
+        kind = self.context.typing_context.resolve_value_type(function)
+        values = [*map(self._cast_var, variables, signature.args)]
+        return self.context.get_function(kind, signature)(self.builder, values)
+
+    def lower_binop(self, result: Any, expr: Any, function: Any) -> Any:
+        signature = self.fndesc.calltypes[expr]
+        value = self._applied(function, signature, expr.lhs, expr.rhs)
+        return self.context.cast(self.builder, value, signature.return_type, result)
+
     def lower_getitem(self, result: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
         if (entry := self._entry(array, index)) is None:
-            return super().lower_getitem(result, expr, array, index, signature)
-        return self.context.cast(
-            self.builder, self.builder.load(entry), signature.return_type, result
-        )
+            value = self._applied(operator.getitem, signature, array, index)
+        else:
+            value = self.builder.load(entry)
+        return self.context.cast(self.builder, value, signature.return_type, result)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
         if (entry := self._entry(array, index)) is None:
-            return super().lower_setitem(array, index, value, signature)
-        kinds = self.typeof(value.name), self.typeof(array.name).dtype
-        return self.builder.store(
-            self.context.cast(self.builder, self.loadvar(value.name), *kinds), entry
-        )
+            return self._applied(operator.setitem, signature, array, index, value)
+        return self.builder.store(self._cast_var(value, self.typeof(array.name).dtype), entry)
 
     def post_lower(self) -> None:
         for block in self.function.blocks:
@@ -66,8 +76,30 @@ class _Lowering(typed_passes.BaseNativeLowering):
     _name, lowering_class = "geosphreg_lowering", _Lower
 
 
+class _Typing:
+    """A typing context that resolves a call once, where numba tries every template each time."""
+
+    def __init__(self, context: Any) -> None:
+        self._context, self._known = context, dict[Any, Any]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, named: Any) -> Any:
+        key = function, tuple(given), tuple(dict(named).items())
+        if key not in self._known:
+            self._known[key] = self._context.resolve_function_type(function, given, named)
+        return self._known[key]
+
+
+_remembering = cache(_Typing)
+
+
 class Compiler(compiler.CompilerBase):
     """It has none of the passes for closures, literals and exceptions."""
+
+    def __init__(self, typing: Any, *others: Any) -> None:
+        super().__init__(_remembering(typing), *others)
 
     def define_pipelines(self) -> list[Any]:
         passes = compiler_machinery.PassManager("geosphreg")
