@@ -27,7 +27,7 @@ def announce() -> None:
     with suppress(OSError):
         if current_process().name != "MainProcess" and (place := folder()):
             Path(place, "announced").touch(exist_ok=False)
-        print("geosphreg: compiling its kernels, once; about half a minute", file=sys.stderr)
+        print("geosphreg: compiling its kernels, once; about ten seconds", file=sys.stderr)
 
 
 @cache

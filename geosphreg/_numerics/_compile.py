@@ -54,7 +54,8 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
         self._function, self._options = function, _OPTIONS | options
-        _cache.FUNCTIONS.append(function)
+        if function.__module__.startswith("geosphreg."):
+            _cache.FUNCTIONS.append(function)
 
     # Python looks this up on the class and calls what it gives, so no frame of ours is in the way.
     __call__ = property(attrgetter("_entry"))
@@ -76,6 +77,12 @@ class Compiled:
         from geosphreg._numerics._linking import call_kernel, callable_type
 
         return callable_type(self, call_kernel)
+
+    @cached_property
+    def address(self) -> int:
+        """Where other kernels find its machine code."""
+        (result,) = self.dispatcher.overloads.values()
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
     @cached_property
     def dispatcher(self) -> Any:

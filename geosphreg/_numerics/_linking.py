@@ -6,11 +6,9 @@ by its address, which is asked for when the call is first reached. So a fit comp
 runs.
 """
 
-import ctypes
-import sys
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba import types
 from numba.core import cgutils, codegen, compiler
 from numba.core.registry import cpu_target
@@ -21,8 +19,6 @@ from geosphreg._numerics._cache import announce
 from geosphreg._numerics._lowering import Compiler
 
 _ADDRESS = cgutils.voidptr_t
-_LOOK_UP = "geosphreg_address"
-_failures: list[BaseException] = []
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -87,15 +83,10 @@ def call_kernel(kernel: Any, context: Any, builder: Any, signature: Any, argumen
     slot = cgutils.add_global_variable(module, _ADDRESS, module.get_unique_name("address"))
     slot.initializer, slot.linkage = _ADDRESS(None), "internal"
     with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
-        name = context.insert_const_string(module, f"{kernel.__module__}:{kernel.__name__}")
-        kind = ir.FunctionType(_ADDRESS, [_ADDRESS])
-        found = builder.call(cgutils.get_or_insert_function(module, kind, _LOOK_UP), [name])
-        with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
-            convention.return_user_exc(builder, _Failure)
-        builder.store(found, slot)
+        builder.store(_asked_of_python(kernel, context, builder), slot)
     kind = convention.get_function_type(signature.return_type, signature.args)
     callee = builder.bitcast(builder.load(slot), kind.as_pointer())
-    callee.args = [ir.Constant(each, ir.Undefined) for each in kind.args]
+    callee.args = [each(None) for each in kind.args]  # numba reads their types there
     status, result = convention.call_function(
         builder, callee, signature.return_type, signature.args, arguments
     )
@@ -104,22 +95,17 @@ def call_kernel(kernel: Any, context: Any, builder: Any, signature: Any, argumen
     return result
 
 
-class _Failure(BaseException):
-    """Raising it raises what stopped a compilation, such as Ctrl-C."""
-
-    def __new__(cls) -> Any:
-        return _failures.pop()
-
-
-@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)
-def _address(name: bytes) -> int | None:
-    try:
-        module, function = name.decode().split(":")
-        (result,) = getattr(sys.modules[module], function).dispatcher.overloads.values()
-        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-    except BaseException as failure:  # nothing may be raised through compiled code
-        _failures.append(failure)
-        return None
-
-
-binding.add_symbol(_LOOK_UP, ctypes.cast(_address, ctypes.c_void_p).value)
+def _asked_of_python(kernel: Any, context: Any, builder: Any) -> Any:
+    """Code for ``kernel.address``. It passes on what stops a compilation, such as Ctrl-C."""
+    python = context.get_python_api(builder)
+    lock = python.gil_ensure()
+    found = python.import_module(context.insert_const_string(builder.module, kernel.__module__))
+    for name in (kernel.__name__, "address"):  # the module keeps each of them alive
+        python.decref(found)
+        found = python.object_getattr_string(found, name)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+        python.gil_release(lock)
+        context.call_conv.return_exc(builder)
+    address = python.long_as_voidptr(found)
+    python.gil_release(lock)
+    return address

@@ -40,8 +40,10 @@ class _Lower(lowering.Lower):
         return builder.gep(fields.get(builder, value, "data"), [at], inbounds=True)
 
     def _applied(self, function: Any, signature: Any, *variables: Any) -> Any:
-        """An operator whose `signature` is known, and so is not sought again."""
-        kind = self.context.typing_context.resolve_value_type(function)
+        """An operator, through the typing context that remembers."""
+        typing = _remembering(self.context.typing_context)
+        kind = typing.resolve_value_type(function)
+        signature = typing.resolve_function_type(kind, signature.args, {})
         values = [*map(self._cast_var, variables, signature.args)]
         return self.context.get_function(kind, signature)(self.builder, values)
 

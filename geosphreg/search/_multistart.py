@@ -31,12 +31,14 @@ from geosphreg.solvers._status import Status
 THOROUGH = 30
 #: An optimum this close to the best, in log-likelihood, is a sign that there are more to find.
 GOOD = 15.0
+#: The least number of starts in a round, which threads or workers share.
+_ROUND = 8
 #: The first starts are all independent.
 OPENING = 8
 #: Of the later ones this share are hops.
-import os
-
-_A, _C, _HOPS, _R = eval(os.environ.get("HP", "1,4,.8,8"))
+_HOPS = 0.8
+#: An optimum that has had no hops is reckoned to have had this many.
+_FIRST_HOPS = 4
 #: If poor optima are wanted too, this many climbs are kept up wherever they may end.
 _SURVEY = 48
 #: A climb is kept up if it may end among this many leaders.
@@ -75,7 +77,7 @@ class Effort(NamedTuple):
         """
         done = tally.starts.total()
         goal = self.most if done >= self.least and self._wants_more(tally, repeats) else self.least
-        return max(0, min(max(_R, done // 16), goal - done))
+        return max(0, min(max(_ROUND, done // 16), goal - done))
 
     def _wants_more(self, tally: Tally, repeats: float) -> bool:
         if not tally.peaks or tally.spent >= self.budget:
@@ -84,9 +86,10 @@ class Effort(NamedTuple):
         return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
 
 
-DEFAULT = Effort(32, 1500, budget=18_000, patience=4)
-#: With a spherical covariate. An optimum that has -rs1 among its rows has a very small basin.
-SPHERICAL = DEFAULT._replace(patience=24)
+DEFAULT = Effort(32, 2000, budget=50_000, patience=2)
+#: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
+#: goes round between two of them, has a very small basin.
+RUGGED = DEFAULT._replace(patience=24)
 #: Under a penalty, which leaves few optima.
 PENALISED = Effort(16, 200, budget=2500, patience=4)
 #: For the von Mises-Fisher fits that come before those of another family.
@@ -188,7 +191,7 @@ class Multistart:
         return float(np.clip(last, leaders[0] - GOOD, leaders[0] - NEAR_BEST))
 
     def _round(self, size: int) -> list[_Start]:
-        """Hops soon find what is near an optimum. So each gets them in inverse proportion to its rank."""
+        """Hops soon find what is near an optimum, so each gets them in proportion to 1 / rank."""
         starts, fresh = [], self.tally.starts[Origin.INDEPENDENT]
         parents = self.tally.within(np.inf)
         parents = parents or [
@@ -200,9 +203,8 @@ class Multistart:
                 starts.append(_Start(partial(self.proposals.fresh, rng, fresh), Origin.INDEPENDENT))
                 fresh += 1
             else:
-                parent = min(enumerate(parents, 1), key=lambda at: at[0] ** _A * (at[1].hops + _C))[
-                    1
-                ]
+                shares = [k * (peak.hops + _FIRST_HOPS) for k, peak in enumerate(parents, 1)]
+                parent = parents[shares.index(min(shares))]
                 parent.hops += 1
                 draw = partial(self.proposals.hop, rng, parent.fit.params)
                 starts.append(_Start(draw, Origin.HOP, parent))

@@ -23,7 +23,7 @@ from geosphreg.search._multistart import (
     OPENING,
     PENALISED,
     PRELIMINARY,
-    SPHERICAL,
+    RUGGED,
     SUBMODEL,
     THOROUGH,
     Effort,
@@ -140,9 +140,8 @@ class Search:
             count = AGREEMENT
         if count is not None and count <= OPENING:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
-        usual = (
-            PENALISED if self.spec.is_penalised else SPHERICAL if self.spec.shape.qs else DEFAULT
-        )
+        p, qs, _ = self.spec.shape
+        usual = PENALISED if self.spec.is_penalised else RUGGED if qs or p == 2 else DEFAULT
         effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, SUBMODEL)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)

@@ -6,11 +6,12 @@ import pty
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import autograd
 import autograd.numpy as anp
-import numba
 import numpy as np
 import pytest
 from autograd.scipy import special
@@ -20,9 +21,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
 from geosphreg._data import Data
+from geosphreg._numerics._compile import kernel, optional
+from geosphreg._numerics._lanes import new_vector
 from geosphreg._numerics._maps import Expansion
-from geosphreg._numerics._parallel import in_threads
-from geosphreg._numerics._row_programs import row_program, run
+from geosphreg._numerics._parallel import Pool, in_threads, out_of_turn
+from geosphreg._numerics._row_programs import results, row_program
 from geosphreg._numerics._symbols import symbols
 from geosphreg._numerics._tape import Tape
 from geosphreg._numerics._tracing import trace
@@ -35,9 +38,6 @@ import numpy as np
 from geosphreg.solvers._dense import _decrement as decrement
 print(decrement(np.eye(2), 0.0, np.ones(2)), len(decrement.dispatcher.stats.cache_hits))
 """
-
-
-run_all = numba.njit(lambda program, work, spare: run(program, 0, len(program.code), work, spare))
 
 
 def tangle(x):
@@ -105,13 +105,12 @@ def test_a_program_for_rows_has_the_derivatives_of_the_traced_map(rng):
     inputs = tape.inputs(3)
     output = (special_functions(symbols(tape, inputs)) @ outer).node()
     program = row_program(tape, [output], inputs, [], inputs[2:])
-    work, x = np.ones((program.size, 16)), rng.uniform(-2, 2, (3, 16))
-    work[1:4] = x = np.vstack([x[:2], np.full(16, x[2, 0])])
-    run_all(program, work, np.empty(20))
+    x = np.vstack([rng.uniform(-2, 2, (2, 16)), np.full(16, rng.uniform(-2, 2))])
+    values, cells = results(program, [x], 2, program.outputs, program.cells)
     expansion = Expansion(trace(special_functions, 3), x[:, 7].copy())
     gradient, hessian = expansion.second_order(np.eye(3), outer, np.zeros((len(outer),) * 2))
-    assert work[program.outputs[0], 7] == pytest.approx(expansion.value @ outer)
-    assert_allclose(work[program.cells, 7], [*hessian, gradient], rtol=1e-9, atol=1e-9)
+    assert values[0, 7] == pytest.approx(expansion.value @ outer)
+    assert_allclose(cells[..., 7], [*hessian, gradient], rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -178,8 +177,8 @@ def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path)
     assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 1"
     # A stage in another file than the kernel's own changes.
     lanes = read_only / "_numerics/_rows.py"
-    lanes.write_text(lanes.read_text().replace("= source[j, i]", "= 2 * source[j, i]"))
-    assert float(finish(launch(SOLVE, tmp_path, **home)).split()[0]) == pytest.approx(0.5)
+    lanes.write_text(lanes.read_text().replace("+= a[i] * b[i]", "+= 2 * a[i] * b[i]"))
+    assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 0"
 
 
 @pytest.mark.slow
@@ -210,6 +209,45 @@ def test_a_terminal_is_told_of_a_compilation_and_only_then(tmp_path):
     [line] = os.read(screen, 1000).decode().splitlines()
     os.close(screen), os.close(terminal)
     assert "compiling" in line
+
+
+@optional
+def _broken(x: float) -> float:
+    return x.no_such_thing
+
+
+@optional
+def _huge(x: float) -> float:
+    return len(new_vector(int(x)))
+
+
+@kernel
+def _branching(x: float) -> float:
+    return x if x < 1 else _broken(x) if x < 2 else _huge(x)
+
+
+def test_a_kernel_compiles_what_it_reaches_and_passes_on_any_failure():
+    assert _branching(0.5) == 0.5 and "dispatcher" not in vars(_huge)
+    with pytest.raises(Exception, match="no_such_thing"):
+        _branching(1.5)
+    assert _branching(3.0) == 3
+    with pytest.raises(MemoryError):
+        _branching(1e17)
+
+
+def test_threads_that_take_turns_overlap_only_out_of_turn(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    inside, both = [], threading.Barrier(2, timeout=60)
+
+    def item(k):
+        for _ in range(2):
+            inside.append(k)
+            time.sleep(0.001)
+            assert inside.pop() == k and not inside
+            out_of_turn(both.wait)
+        return k
+
+    assert list(Pool().map(item, range(8), compiled=True)) == list(range(8))
 
 
 def test_numbas_settings_are_left_as_they_were(fit):

@@ -103,9 +103,7 @@ def test_times_are_cpu_times(vmf_fit):
     assert result.runs["seconds"].item() < 0.1
 
 
-def test_a_run_in_which_a_kernel_was_compiled_is_made_again(vmf_fit, monkeypatch):
-    monkeypatch.setattr("geosphreg._numerics._cache.FUNCTIONS", [])  # it names the cache's folder
-
+def test_a_run_in_which_a_kernel_was_compiled_is_made_again(vmf_fit):
     @kernel
     def late(x: float) -> float:
         return x
