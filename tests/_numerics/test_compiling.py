@@ -29,6 +29,7 @@ from geosphreg._numerics._row_programs import results, row_program
 from geosphreg._numerics._symbols import symbols
 from geosphreg._numerics._tape import Tape
 from geosphreg._numerics._tracing import trace
+from geosphreg._typing import Vector
 from geosphreg.search._subsamples import nested_samples
 from tests.draws import generators
 
@@ -217,8 +218,13 @@ def _broken(x: float) -> float:
 
 
 @optional
+def _size(vector: Vector) -> float:
+    return len(vector)
+
+
+@optional
 def _huge(x: float) -> float:
-    return len(new_vector(int(x)))
+    return _size(new_vector(int(x)))
 
 
 @kernel

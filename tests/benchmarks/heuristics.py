@@ -15,10 +15,11 @@ _RANGES, _READINGS = "tables/_angle_ranges.py", "tables/test_readings.py"
 
 HEURISTICS = {
     "search": {
-        "hops": (_MULTISTART, "_HOPS = 0.7", "_HOPS = 0"),
+        "hops": (_MULTISTART, "_HOPS = 0.8", "_HOPS = 0"),
+        "hops from lesser optima": (_MULTISTART, "k * (peak.hops + _FIRST_HOPS)", "k"),
         "more starts for each good optimum": (_MULTISTART, "self.patience * (", "0 * ("),
-        "more still with xs": (_MULTISTART, "patience=24", "patience=4"),
-        "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10", "_HORIZON = 6000, 10"),
+        "more still with xs, or on the circle": (_MULTISTART, "patience=24", "patience=2"),
+        "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10.0", "_HORIZON = 6000, 10.0"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
         "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),

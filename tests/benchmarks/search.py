@@ -1,6 +1,6 @@
 """The default search against a very long one: ``python -m tests.benchmarks.search [first count]``.
 
-The search was tuned on the problems numbered below 3,000, so it is judged on later ones.
+The search was tuned on the problems numbered below 5,000, so it is judged on later ones.
 """
 
 import sys
@@ -63,17 +63,30 @@ def tabulate(name, runs):
     row(name, len(runs), *map(sum, counts), duration(runs["seconds"].median()))
 
 
-def main(first=3000, count=140):
+def main(first=5000, count=140):
     begin()
     runs = pd.DataFrame(Parallel(-1)(map(delayed(judged), range(first, first + count))))
     header("Mean", "Problems", "Within 0.5", "Short by over 5", "Unconverged", "Median time")
     for kind in KINDS:
         tabulate(kind, runs[runs["kind"] == kind])
     tabulate("**All**", runs)
-    header("The search was", "Problems", "Within 0.5", "Mean `chance_of_new`", "Share that was new")
+    header(
+        "The search was",
+        "Problems",
+        "Within 0.5",
+        "Short by over 2",
+        "Mean `chance_of_new`",
+        "Share that was new",
+    )
     for sure, part in runs.groupby("sure", sort=False):
         shares = (f"{part[name].mean():.1%}" for name in ("foretold", "new"))
-        row("sure" if sure else "unsure", len(part), sum(part["gap"] <= 0.5), *shares)
+        row(
+            "sure" if sure else "unsure",
+            len(part),
+            sum(part["gap"] <= 0.5),
+            sum(part["gap"] > 2),
+            *shares,
+        )
     gaps = np.concatenate(Parallel(-1)(map(delayed(shortfalls), range(first, first + count // 2))))
     header("Submodels", "Above their whole model", "By at most")
     row(len(gaps), sum(gaps > 1e-3), f"{gaps.max(initial=0):.2f}")

@@ -14,6 +14,7 @@ import numpy as np
 import geosphreg as gsr
 from tests import custom, reference
 from tests.benchmarks.report import begin, duration, header, row, timed
+from tests.problems import problem
 
 CAP = 40  # seconds for one baseline fit
 
@@ -129,6 +130,32 @@ def searches():
         )
 
 
+def on_threads(count, work):
+    os.environ["NUMBA_NUM_THREADS"] = str(count)
+    return timed(work)[0]
+
+
+def cores():
+    ridge, quakes = reference.midatlantic(), reference.earthquakes()
+    rugged = gsr.SphericalRegression(**problem(3002)[1])
+    header("Work", "One core", "Two cores", "Gain")
+    for name, work in {
+        "Default search, mid-Atlantic": ridge.fit,
+        "Default search, earthquakes": quakes.fit,
+        "Default search, a bone of the hands": rugged.fit,
+        "Default search, 1,000 simulated rows": simulated(1000).fit,
+        "200 replicates, earthquakes": partial(gsr.bootstrap, quake_fit(), 200),
+    }.items():
+        one, two = np.median([[on_threads(k, work) for k in (1, 2)] for _ in range(7)], axis=0)
+        row(name, duration(one), duration(two), f"{one / two:.2f}x")
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+
+
+def simulated(n):
+    sample = gsr.datasets.simulate(n, 3, 3, 2)
+    return gsr.SphericalRegression(sample.y, sample.xs, sample.xe)
+
+
 def large_fit(n):
     """Runs in a process of its own, whose peak memory includes the data and the interpreter."""
     fit = ridge_fit()
@@ -218,6 +245,7 @@ def processes():
 
 if __name__ == "__main__":
     begin()
-    for part in (refits, own, searches, sizes, inference, processes):
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    for part in (refits, own, searches, cores, sizes, inference, processes):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
