@@ -10,7 +10,7 @@ from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, Block, columns, constant, new_rows, new_vector, total
 from geosphreg._numerics._memo import remembered
 from geosphreg._numerics._programs import Program
-from geosphreg._numerics._rows import load, store, zero
+from geosphreg._numerics._rows import assign, load, store, zero
 from geosphreg._numerics._tracing import trace
 from geosphreg._typing import Array, Boxed, ConstVector, Matrix, Vector
 
@@ -61,8 +61,7 @@ class Expansion:
 
 @kernel
 def evaluate(program: Program, x: ConstVector, values: Vector) -> None:
-    for k in range(program.inputs):
-        values[1 + k] = x[k]
+    assign(x[: program.inputs], values[1:])
     _programs.evaluate(program, values)
 
 
@@ -83,8 +82,7 @@ def chain(
 ) -> None:  # fmt: skip
     """Forward over reverse: each node's adjoint, and the inputs' rates along each direction."""
     outputs, moving = program.nodes - program.outputs, new_vector(program.outputs)
-    for k in range(program.outputs):
-        adjoints[outputs + k] = outer[k]
+    assign(outer[: program.outputs], adjoints[outputs:])
     _programs.pull_back(program, values, adjoints)
     if not len(directions):
         return

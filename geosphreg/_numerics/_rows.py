@@ -1,4 +1,4 @@
-"""Compiled stages that copy and multiply rows of `Lanes`."""
+"""Compiled stages that copy and multiply vectors, and rows of `Lanes`."""
 
 from geosphreg._numerics._compile import stage
 from geosphreg._numerics._lanes import WIDTH, Block, Lanes, columns, constant
@@ -17,6 +17,12 @@ def dot(a: ConstVector, b: ConstVector) -> float:
 def add(target: Vector, multiple: float, source: ConstVector) -> None:
     for i in range(len(target)):
         target[i] += multiple * source[i]
+
+
+@stage
+def assign(source: ConstVector, target: Vector) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @stage

@@ -127,7 +127,9 @@ class CompiledLikelihood:
     @property
     def whole(self) -> tuple[Plan, Rows, LevelSums] | None:
         """The arguments with which one call of the kernel gives all of it, if one does."""
-        is_one = self._n <= self._rows_per_task and not self._spec.dependence
+        is_one = self._n <= self._rows_per_task and not (
+            self._spec.dependence or self._basis.levels
+        )
         return (self._plan, self._rows, _NO_SUMS) if is_one else None
 
     def evaluate(self, coefficients: Array, order: int) -> Evaluation:

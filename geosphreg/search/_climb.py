@@ -1,6 +1,7 @@
 """The trust region without Python between its steps, for the many fits that nobody watches."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -26,10 +27,11 @@ class CompiledTrustRegion(Monitored):
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         space = objective.space
-        is_small = type(objective) is CompiledObjective and not space.foreign and space.dim < LARGE
-        if not (is_small and (parts := objective.likelihood.whole)):
+        whole = isinstance(objective, CompiledObjective) and objective.likelihood.whole
+        if not whole or space.foreign or space.dim >= LARGE:
             return super().minimise(objective, x, control)
-        problem = Problem(*parts, objective.program, space.table, space.constants)
+        objective = cast(CompiledObjective, objective)
+        problem = Problem(*whole, objective.program, space.table, space.constants)
         limits = Limits(
             control.max_iterations, TrustRegion.patience, control.tolerance, control.pace,
             *objective.singular_gaps(),

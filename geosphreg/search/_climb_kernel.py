@@ -11,7 +11,7 @@ from geosphreg._numerics import _maps
 from geosphreg._numerics._compile import kernel, optional, stage
 from geosphreg._numerics._lanes import new_matrix, new_rows, new_vector
 from geosphreg._numerics._programs import Program
-from geosphreg._numerics._rows import add, dot
+from geosphreg._numerics._rows import add, assign, dot
 from geosphreg._typing import ConstMatrix, Indices, Matrix, Table, Vector
 from geosphreg.geometry import _space_kernels as geometry
 from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
@@ -21,6 +21,9 @@ from geosphreg.solvers._control import Pace, is_hopeless
 from geosphreg.solvers._dense import EXCEEDED, LEAST_SHIFT, NEGATIVE_CURVATURE
 from geosphreg.solvers._iterate import STEEP
 from geosphreg.solvers._trust_region import INNER, LAST_STEP, MOST_RADIUS, SLOW, gain_ratio
+
+#: Python gets a turn after so many iterations, in which it can heed Ctrl-C.
+_STINT = 40
 
 
 class Problem(NamedTuple):
@@ -83,7 +86,8 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> State:
     iterations, idle, lowest, radius, borrowed, cost, shift, decrement, size = state
     dim, program = len(here.gradient), problem.program
     step, H_step, trial = new_vector(dim), new_vector(dim), new_vector(len(here.x))
-    values, is_new, is_spent = new_vector(program.nodes), math.isnan(cost), False
+    values, is_new, pauses = new_vector(program.nodes), math.isnan(cost), False
+    last = min(limits.iterations, iterations + _STINT)
     while True:
         if is_new:
             cost, least = _differentiate(problem, here, values, borrowed)
@@ -91,14 +95,14 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> State:
                 here.hessian, here.gradient, shift, here.factor
             )
             lowest, coefficients = min(lowest, cost), values[program.nodes - program.outputs :]
-            is_spent = (
-                is_spent
+            pauses = (
+                pauses
                 or not math.isfinite(cost + decrement)
                 or decrement < limits.tolerance + 1e-14 * abs(cost)
                 or geometry.ran_away(problem.factors, problem.constants, here.x)
                 or (size > STEEP and _is_near(limits, least, coefficients, problem.rows.xs))
             )
-        if is_spent or iterations >= limits.iterations or idle >= limits.patience:
+        if pauses or iterations >= last or idle >= limits.patience:
             return State(iterations, idle, lowest, radius, borrowed, cost, shift, decrement, size)
 
         is_slow, is_convex = iterations >= SLOW, shift == LEAST_SHIFT
@@ -121,16 +125,10 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> State:
             radius = min(2 * radius, MOST_RADIUS)
         is_new = rho > 0.1
         if is_new:
-            _copy(trial, here.x)
+            assign(trial, here.x)
             cost, borrowed = after, borrows
         iterations, idle = iterations + 1, 0 if cost < lowest else idle + 1
-        is_spent = is_hopeless(limits.pace, iterations, cost)
-
-
-@stage
-def _copy(source: Vector, target: Vector) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
+        pauses = is_hopeless(limits.pace, iterations, cost)
 
 
 @stage
@@ -150,7 +148,7 @@ def _evaluate(
 @optional
 def _moved(problem: Problem, start: Point, step: Vector, end: Vector, values: Vector) -> float:
     """Write the `end` of the `step`, and return its cost."""
-    _copy(start.x, end)
+    assign(start.x, end)
     geometry.retract(problem.factors, problem.constants, start.basis, step, end)
     return _evaluate(problem, end, values, new_vector(0), new_matrix(0, 0))[0]
 

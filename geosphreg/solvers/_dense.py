@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from geosphreg._numerics._compile import kernel
 from geosphreg._numerics._lanes import WIDTH, columns, constant, new_rows, new_vector
-from geosphreg._numerics._rows import add, dot, zero
+from geosphreg._numerics._rows import add, assign, dot, zero
 from geosphreg._typing import Array, Matrix, Vector
 
 #: The least shift. A direction with less curvature than this is damped in the preconditioner.
@@ -53,8 +53,7 @@ def solve(upper: Matrix, vector: Vector, result: Vector) -> float:
     size, total = len(vector), 0.0
     room = new_rows(1, size)
     columns(room, room.shape[1] - WIDTH)[0] = 0.0
-    for j in range(size):
-        room[0, j] = vector[j]
+    assign(vector, room[0])
     for j in range(size):
         result[j] = room[0, j] * upper[j, j]
         total += result[j] * result[j]
