@@ -50,6 +50,10 @@ class OmegaChart(LinkChart):
         parts += [point[name] - block for name, block in Omega.items()]
         return anp.concatenate([anp.ravel(part) for part in parts]) if parts else 0 * x[:1]
 
+    def recentred(self, x: Array) -> Array:
+        point = self.space.unpack(x)
+        return self.space.pack(point | _projected(point))
+
     def equations(self, x: Boxed, near: Array) -> Boxed:
         """The commutator is skew, and lies across b01."""
         point, frame = self.space.unpack(x), complete(self.space.unpack(near)["b01"])

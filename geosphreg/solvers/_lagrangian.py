@@ -15,7 +15,7 @@ from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._status import CONVERGED, Status
 
 #: The first weight of the penalty on the constraints, and that on the gauge, per unit of scale.
-PENALTY, _GAUGE = 5.0, 30.0
+_PENALTY, _GAUGE = 5.0, 30.0
 #: The constraints are driven below this.
 FEASIBLE = 1e-9
 
@@ -33,32 +33,30 @@ class Lagrangian(Objective):
         self._readable, program, self.equalities, self._rank, self.scale = constraints
         self.residuals = partial(Expansion, program)
         self.multipliers, self.penalty = np.zeros(self.equalities), 0.0
+        self.gauge = _GAUGE * self.scale
 
     def constraint(self, x: Array) -> Array:
         return self.residuals(x).value[: self.equalities]
 
-    def constraint_slopes(self, x: Array, directions: Array) -> Array:
-        """The derivative of C along each column of `directions`."""
-        return self.residuals(x).slopes(packed(directions))[: self.equalities]
+    def independent(self, slopes: Array) -> tuple[Array, Array, Array]:
+        """The SVD of C's part of the residuals' `slopes`, transposed and cut to its rank.
 
-    def independent(self, point: Iterate) -> tuple[Array, Array, Array]:
-        """The SVD of the slopes of C, cut to the independent constraints.
-
-        There can be fewer than `Constraints.rank` at special points.
+        That can be less than `Constraints.rank` at special points.
         """
-        slopes = self.constraint_slopes(point.x, point.basis)
-        left, sizes, right = np.linalg.svd(slopes.T, full_matrices=False)
-        rank = min(self._rank, np.sum(sizes > 1e-4 * sizes[0] + 1e-9))
+        if not self.equalities:
+            return slopes[:0].T, np.empty(0), np.empty((0, 0))
+        left, sizes, right = np.linalg.svd(slopes[: self.equalities].T, full_matrices=False)
+        rank = min(self._rank, np.count_nonzero(sizes > 1e-4 * sizes[0] + 1e-9))
         return left[:, :rank], sizes[:rank], right[:rank]
 
     def best_multipliers(self, point: Iterate) -> Array:
         """The Λ that comes closest to making the plain cost at `point` stationary."""
-        left, sizes, right = self.independent(point)
+        left, sizes, right = self.independent(self.residuals(point.x).slopes(point.basis))
         return -point.gradient @ left / sizes @ right
 
     def _weights(self, count: int) -> tuple[Array, Array]:
         """The linear and the quadratic weight of each residual."""
-        linear, quadratic = np.zeros(count), np.full(count, _GAUGE * self.scale)
+        linear, quadratic = np.zeros(count), np.full(count, self.gauge)
         linear[: self.equalities], quadratic[: self.equalities] = self.multipliers, self.penalty
         return linear, quadratic
 
@@ -85,7 +83,7 @@ class Lagrangian(Objective):
         if (plain := self.plain.quickest()) is self.plain:
             return self
         quick = Lagrangian(plain)
-        quick.multipliers, quick.penalty = self.multipliers, self.penalty
+        quick.multipliers, quick.penalty, quick.gauge = self.multipliers, self.penalty, self.gauge
         return quick
 
 
@@ -100,7 +98,7 @@ class Multipliers(Minimiser):
         if not augmented.equalities:
             return self._inner.minimise(augmented, x, control)
         end = Iterate(objective, x, control.work)
-        augmented.penalty = PENALTY * augmented.scale
+        augmented.penalty = _PENALTY * augmented.scale
         if np.isfinite(end.gradient).all():  # at an optimum these multipliers keep us there
             augmented.multipliers = augmented.best_multipliers(end)
             augmented.penalty = max(augmented.penalty, 10 * np.abs(augmented.multipliers).max())
