@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -90,8 +90,8 @@ def finite(name: str, array: Array, advice: str = "") -> Array:
     return array
 
 
-def unit_rows(name: str, array: Array, order: Literal["K", "F"] = "K") -> Array:
-    """Rows renormalised to unit length, in NumPy's memory `order`. Rows with NaN pass through."""
+def unit_rows(name: str, array: Array) -> Array:
+    """Rows renormalised to unit length. Rows with NaN pass through."""
     width = array.shape[1]
     if width < 2:
         raise InputError(
@@ -100,7 +100,10 @@ def unit_rows(name: str, array: Array, order: Literal["K", "F"] = "K") -> Array:
         )
     with np.errstate(over="ignore"):
         lengths = np.sqrt(np.einsum("ij,ij->i", array, array))
+    # Rows that are already of unit length keep their bits, so that this is idempotent.
     error = np.abs(lengths - 1)
+    if not (is_off := error > 1e-14).any():
+        return array
     bad = np.flatnonzero(error > max(0.02, 1.01 * _ROUNDING * np.sqrt(width)))
     if bad.size and lengths[bad[0]] == 0:
         raise RowError(name, int(bad[0]), "is a zero vector, which has no direction")
@@ -112,8 +115,7 @@ def unit_rows(name: str, array: Array, order: Literal["K", "F"] = "K") -> Array:
             f"({bad.size} such rows). Convert angles in degrees or radians with "
             "geosphreg.geometry.from_latlon and its siblings, or normalise the rows",
         )
-    # Rows that are already of unit length keep their bits, so that this is idempotent.
-    return np.divide(array, np.where(error > 1e-14, lengths, 1.0)[:, None], order=order)
+    return array / np.where(is_off, lengths, 1.0)[:, None]
 
 
 def directions(name: str, values: Any, width: int | None = None) -> Array:

@@ -1,7 +1,7 @@
 """Checking the arrays that a model is given, and what their rows are called."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,21 +53,20 @@ def checked_rows(
     given["xs"] = covariate_rows(given["xs"])
     given["cor"] = None if cor is None else times(cor)[0]
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
-    tables = {name: table for name, table in tables.items() if table.shape[1] or name == "y"}
+    # Work on columns is several times quicker in this order, and `Data` needs no copy.
+    tables = {k: np.asfortranarray(each) for k, each in tables.items() if each.shape[1] or k == "y"}
     if groups is not None:
         tables["groups"] = group_codes(groups)[:, None]
     n = _common_length(tables)
     index = common_index({name: original[name] for name in tables})
     kept = np.ones(n, bool)
     for name, table in tables.items():
-        gaps = np.isnan(table)
-        if gaps.any():
-            kept &= ~gaps.any(axis=1)
-        _checks.finite(
-            name, np.where(gaps, 0, table) if drop else table, DROP_ADVICE * bool(gaps.any())
-        )
+        if not np.isfinite(table).all():
+            kept &= ~(gaps := np.isnan(table)).any(axis=1)
+            advice = DROP_ADVICE * bool(gaps.any())
+            _checks.finite(name, np.where(gaps, 0, table) if drop else table, advice)
         if name in ("y", "xs"):
-            tables[name] = _checks.unit_rows(name, table, "F")  # so that `Data` needs no copy
+            tables[name] = _checks.unit_rows(name, table)
     tables["weights"] = _weights(tables.get("weights", np.ones((n, 1))))
     if precision is not None:
         tables["precision"] = checked_precision(tables["precision"])
@@ -103,6 +102,12 @@ def checked_rows(
         "dropped": dropped,
         "dropped_lines": lines,
     }
+
+
+def side_by_side(blocks: Sequence[Array]) -> Array:
+    """`numpy.column_stack`, but with each column in one piece, which is far quicker."""
+    rows = [np.atleast_2d(block.T) for block in blocks]
+    return np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(blocks[0])))).T
 
 
 def covariate_rows(xs: Any) -> Any:

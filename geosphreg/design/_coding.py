@@ -9,7 +9,7 @@ import numpy as np
 
 from geosphreg._errors import InputError, RowError
 from geosphreg._typing import Array
-from geosphreg.design._arrays import DROP_ADVICE, Names, check_columns, group_codes
+from geosphreg.design._arrays import DROP_ADVICE, Names, check_columns, group_codes, side_by_side
 from geosphreg.design._precision import Precision
 from geosphreg.design._preparation import Preparation
 from geosphreg.tables import _columns
@@ -161,7 +161,7 @@ def _blocks(terms: Sequence[Term], values: Values) -> dict[str, Array]:
             if not (is_finite := np.isfinite(column)).all():
                 raise RowError(f"formula: {name}", int(is_finite.argmin()), "has no finite value")
             found.setdefault(term.block, []).append(column)
-    return {block: np.column_stack(columns) for block, columns in found.items()}
+    return {block: side_by_side(columns) for block, columns in found.items()}
 
 
 @contextmanager
@@ -186,6 +186,8 @@ class CodedTable(NamedTuple):
     #: Likewise, any columns of dates and of places, whether the model reads them or not.
     dates: Mapping[str, Array] = {}
     places: Mapping[str, Array] = {}
+    #: Likewise, the block that smooth terms read, if it has been built.
+    xm: Array | None = None
 
 
 def read_columns(
@@ -244,9 +246,8 @@ def read_coded(
     for name in required:
         cells = Covariate.learn(frame, name).values(frame, DROP_ADVICE, drop)
         arrays["y"] = np.where(np.isnan(cells).any(axis=1, keepdims=True), np.nan, arrays["y"])
-    variables = [each.learnt(frame, DROP_ADVICE, drop) for each in wanted]
-    values = {each: each.read(frame, DROP_ADVICE, drop) for each in variables}
-    kept = ~np.isnan(np.column_stack([*values.values(), *arrays.values()])).any(axis=1)
+    values = dict(each.learnt(frame, DROP_ADVICE, drop) for each in wanted)
+    kept = ~np.isnan(side_by_side([*values.values(), *arrays.values()])).any(axis=1)
     if not kept.any():
         named = {as_text(response): arrays["y"]} | {k.name: v for k, v in values.items()}
         gaps = {name: np.isnan(each).any(axis=1).sum() for name, each in named.items()}
@@ -254,26 +255,34 @@ def read_coded(
         raise InputError(f"frame: every row has a missing value, so none is left to fit{counts}")
     complete = frame if kept.all() else frame[kept]
     if complete is not frame:  # a level that occurs in dropped rows alone gets no indicator
-        values = {each: each.read(complete) for each in (v.among(complete) for v in variables)}
+        values = dict(each.among(own[kept]) for each, own in values.items())
     coding = make_coding(response, values)
     for block in ("xe", "xk"):
         check_columns(len(coding.columns[block]), f"{block}: the covariates need")
     coding.precision = known
     read = coding.table_columns + (known.columns if known else [])
-    directions = [response, *(k.source for k in variables if isinstance(k.source, Direction))]
+    directions = [response, *(k.source for k in values if isinstance(k.source, Direction))]
     clocks = [each.columns[0] for each in directions if each.kind == "hours"]
     coding.preparation = coding.preparation.learnt(frame, read, clocks)
-    table = np.hstack([np.empty((len(complete), 0)), *values.values()])
+    table = side_by_side([np.empty((len(complete), 0)), *values.values()])
     with placed_in(complete):
         blocks = coding.blocks(split(coding.variables, table), with_cor=True)
-    for name in blocks.keys() - {"xm"}:
-        arrays[name] = np.full((len(kept), blocks[name].shape[1]), np.nan)
-        arrays[name][kept] = blocks[name]
-    arrays["y"] = pd.DataFrame(np.where(kept[:, None], arrays["y"], np.nan), frame.index)
+    xm = blocks.pop("xm", None)
+    arrays |= {name: _with_gaps(block, kept) for name, block in blocks.items()}
+    arrays["y"][~kept] = np.nan
+    arrays["y"] = pd.DataFrame(arrays["y"], frame.index, copy=False)
     names = Names(axis_names(response), *(coding.columns[block] for block in BLOCKS[:3]))
-    if coding.correlation:
-        return CodedTable(coding, names, arrays, table)
-    return CodedTable(coding, names, arrays, table, dates_in(complete), _places(complete, response))
+    orderings = () if coding.correlation else (dates_in(complete), _places(complete, response))
+    return CodedTable(coding, names, arrays, table, *orderings)._replace(xm=xm)
+
+
+def _with_gaps(block: Array, kept: Array) -> Array:
+    """The `block` of the `kept` rows, with NaN in the others."""
+    if len(block) == len(kept):
+        return block
+    whole = np.full((len(kept), block.shape[1]), np.nan)
+    whole[kept] = block
+    return whole
 
 
 def _places(frame: Any, response: Direction) -> dict[str, Array]:

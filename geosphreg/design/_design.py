@@ -13,7 +13,14 @@ from geosphreg import _checks
 from geosphreg._data import Data, with_precision
 from geosphreg._errors import DataWarning, InputError
 from geosphreg._typing import Array, Covariates
-from geosphreg.design._arrays import Names, checked_rows, common_index, covariate_rows, times
+from geosphreg.design._arrays import (
+    Names,
+    checked_rows,
+    common_index,
+    covariate_rows,
+    side_by_side,
+    times,
+)
 from geosphreg.design._coding import BLOCKS, CodedTable, Coding
 from geosphreg.design._extent import Extent
 from geosphreg.geometry._groups import DIRECTIONS, Group
@@ -57,7 +64,7 @@ class Scaling(NamedTuple):
 
     def __call__(self, x: Array) -> Array:
         x = (x - self.centre) / self.scale
-        return x if self.mixing is None else x @ self.mixing.T
+        return x if self.mixing is None else (self.mixing @ x.T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +126,9 @@ class Design:
         places = () if table or cor is None else times(cor)[1]
         coding = table.coding if table else Coding.of_arrays(rows["names"], places)
         if table and coding.formula:
-            xm = coding.blocks(split(coding.variables, table.variables)).get("xm")
+            xm = table.xm
+            if xm is None and coding.columns["xm"]:  # a saved fit has only the variables
+                xm = coding.blocks(split(coding.variables, table.variables))["xm"]
             rows |= {"variables": table.variables, "xm": xm}
         rows |= {"dates": table.dates, "places": table.places} if table else {}
         flags = {"intercept": intercept, "standardize": standardize}
@@ -166,7 +175,7 @@ class Design:
         for name in given.keys() & self.scalings.keys():
             given[name] = self.scalings[name](given[name])
         if "xe" in given and self.intercept:
-            given["xe"] = np.vstack([given["xe"].T, np.ones(n)]).T
+            given["xe"] = side_by_side([given["xe"], np.ones(n)])
         if "cor" in given:
             given["sites"] = cast(Correlation, self.coding.correlation).sites(given.pop("cor"))
         return Data.from_rows(n, **given)

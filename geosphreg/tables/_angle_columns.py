@@ -60,6 +60,8 @@ def _read(direction: Direction, column: Any, role: Role) -> Angles:
     is_yearday, gaps = direction.kind == "yearday", np.full(len(column), np.nan)
     if is_yearday and column.dtype.kind == "M":
         angles = Angles(column, _dates.as_days(column, "ymd"), np.full(len(gaps), Form.DATE), gaps)
+    elif direction.kind == "hours" and column.dtype.name.startswith(("datetime64", "timestamp")):
+        angles = Angles(column, _dates.as_hours(column), np.full(len(gaps), Form.HOURS), gaps)
     elif _columns.has_numbers(column) and direction.order != "digits":
         angles = Angles(column, _columns.as_numbers(column), np.zeros(len(gaps)), gaps)
     else:

@@ -2,11 +2,10 @@
 
 import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError
@@ -41,10 +40,10 @@ class Covariate:
             raise InputError(f"column {name!r} has type {column.dtype}; convert it to real numbers")
         if order := _dates.order_of(column):
             return cls(str(name), dates=order, zoned=_dates.is_zoned(column))
-        if _columns.has_numbers(column) or _means_numbers(column):
+        counts = Counter[str]() if _columns.has_numbers(column) else _levels.counts_of(column)
+        if _columns.has_numbers(column) or _means_numbers(column, counts):
             refuse_sentinels(column, _columns.as_numbers(column))
             return cls(str(name))
-        counts = _levels.counts_of(column)
         if not _DITTOS.isdisjoint(counts):
             expected = "a level but a ditto mark; write the value out"
             _columns.parsed(column, lambda text: None if text in _DITTOS else 0, expected)
@@ -68,12 +67,11 @@ class Covariate:
         levels = plain["levels"] and tuple(map(str, plain["levels"]))
         return cls(plain["column"], levels, dates, form, plain.get("zoned"))
 
-    def among(self, frame: Any) -> "Covariate":
-        """The covariate with only the levels that occur in `frame`."""
-        if self.levels is None:
-            return self
-        levels = tuple(self.levels[int(k)] for k in np.unique(self.values(frame, "", False)))
-        _levels.check_count(self.column, levels, len(self.levels))
+    def among(self, codes: Array) -> "Covariate":
+        """The covariate with only the levels that have these `codes`."""
+        known = self.levels or ()
+        levels = tuple(known[int(code)] for code in codes)
+        _levels.check_count(self.column, levels, len(known))
         return replace(self, levels=levels)
 
     @cached_property
@@ -104,11 +102,10 @@ class Covariate:
         return values
 
 
-def _means_numbers(column: Any) -> bool:
+def _means_numbers(column: Any, counts: Counter[str]) -> bool:
     """Whether text is meant as numbers, among which a slip or a mark must not become a level."""
     if column.dtype.name == "category":
         return False
-    counts = _levels.counts_of(column)
     digits = sum(n for text, n in counts.items() if text.lstrip("+-.($€£")[:1].isdigit())
     words = [text for text in counts if _cells.number(text) is None]
     numbers = len(counts) - len(words)

@@ -168,6 +168,12 @@ def as_days(column: Any, order: str) -> Array:
     return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
 
+def as_hours(column: Any) -> Array:
+    """The time of day of typed timestamps, by their own clock; NaN for missing cells."""
+    moments = column.dt.tz_localize(None).to_numpy("datetime64[us]", na_value=np.datetime64("NaT"))
+    return (moments - moments.astype("datetime64[D]")) / np.timedelta64(1, "h")
+
+
 def days_of_the_year(days: Array, period: float) -> Array:
     """From 1 at the start of a year, to `period` + 1 at the end of it, whatever its length."""
     years = as_moments(days).astype("datetime64[Y]")

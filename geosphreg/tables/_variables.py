@@ -27,19 +27,21 @@ class Variable:
     role: str
     source: Covariate | Direction
 
-    def learnt(self, frame: Any, advice: str, allow_missing: bool) -> "Variable":
-        """The variable with what `frame` settles: its levels, the order of dates, or its units."""
+    def learnt(self, frame: Any, advice: str, allow_missing: bool) -> tuple["Variable", Array]:
+        """The variable with the levels, dates or units that `frame` settles; and its values."""
         if isinstance(self.source, Direction):
-            found = read_direction(self.source, frame, advice, allow_missing, is_new=True)
-            return replace(self, source=found[1])
+            vectors, source = read_direction(self.source, frame, advice, allow_missing, is_new=True)
+            return replace(self, source=source), _as_covariate(source, vectors)
         learn = Covariate.learn if self.role == "column" else Covariate.labels
-        return replace(self, source=learn(frame, self.source.column))
+        variable = replace(self, source=learn(frame, self.source.column))
+        return variable, variable.read(frame, advice, allow_missing)
 
-    def among(self, frame: Any) -> "Variable":
-        """The variable with only the levels that occur in `frame`."""
-        if isinstance(self.source, Direction):
-            return self
-        return replace(self, source=self.source.among(frame))
+    def among(self, values: Array) -> tuple["Variable", Array]:
+        """The variable with only the levels that occur in `values`; and those in its own codes."""
+        if isinstance(self.source, Direction) or self.source.levels is None:
+            return self, values
+        present, codes = np.unique(values[:, 0], return_inverse=True)
+        return replace(self, source=self.source.among(present)), 1.0 * codes[:, None]
 
     @property
     def levels(self) -> tuple[str, ...] | None:
@@ -59,7 +61,7 @@ class Variable:
         """Its values (n, width)."""
         if isinstance(self.source, Direction):
             vectors = read_direction(self.source, frame, advice, allow_missing)[0]
-            return as_covariate(vectors) if is_rotation(self.source) else vectors
+            return _as_covariate(self.source, vectors)
         return self.source.values(frame, advice, allow_missing, self.role == "group")
 
     @classmethod
@@ -68,6 +70,10 @@ class Variable:
         given, is_direction = plain["source"], plain["role"] == "direction"
         source = Direction(**given) if is_direction else Covariate.from_plain(given)
         return cls(str(plain["name"]), plain["role"], source)
+
+
+def _as_covariate(direction: Direction, vectors: Array) -> Array:
+    return as_covariate(vectors) if is_rotation(direction) else vectors
 
 
 def split(variables: Sequence[Variable], table: Array) -> Values:

@@ -251,3 +251,20 @@ def test_frames_of_other_libraries_are_matched_by_name(library):
     y = pd.DataFrame(expected.y, index=range(40, 0, -1))
     model = SphericalRegression(y, xe=library(TABLE[["age", "lat"]]))
     assert_array_equal(model.design(xe=library(TABLE[["lat", "age"]]))["xe"], model.design()["xe"])
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+@pytest.mark.parametrize("in_arrow", [False, True])
+def test_typed_timestamps_give_the_time_on_their_own_clock(zone, in_arrow):
+    texts = ["2021-03-14 01:30:00.0", "2021-03-14 17:45:04.5", "1960-01-01 23:59:24.0", None]
+    times = pd.Series(pd.to_datetime(texts)).dt.tz_localize(zone)
+    times = times.astype(pd.ArrowDtype(pa.timestamp("us", zone))) if in_arrow else times
+    y = read_direction(gsr.Direction("hours", ["t"]), times.to_frame("t"), "", True, True)[0]
+    assert_allclose(geo.to_hours(y[:3]), [1.5, 17.75125, 23.99])
+    assert np.isnan(y[3]).all()
+
+
+def test_typed_dates_have_no_time_of_day():
+    days = pd.Series([dt.date(2021, 3, 14)], dtype="date32[pyarrow]", name="t")
+    with pytest.raises(InputError, match="not a time of day"):
+        read_direction(gsr.Direction("hours", ["t"]), days.to_frame(), "", True, True)
