@@ -12,8 +12,12 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
 from geosphreg._numerics._linalg import column_numbers, svd, triangle
+from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import principal_axes, standard_frame
+
+#: On this many rows NumPy's work outweighs Python's, which threads cannot share.
+_BLOCK = 2**15
 
 
 class Shape(NamedTuple):
@@ -109,21 +113,31 @@ class Data:
         return known[key]
 
     def take(self, rows: Any) -> "Data":
-        return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
+        if isinstance(rows, slice):
+            return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
+        numbers = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else rows
+        each = in_threads if len(numbers) > _BLOCK else map
+        return Data(*each(lambda block: block.take(numbers, -1), self._blocks))
+
+    def view(self, rows: slice) -> "Data":
+        return self._mapped(itemgetter((..., rows)))
 
     def joined(self, other: "Data") -> "Data":
         """Its rows, and then those of `other`."""
-        return Data(*(np.hstack([getattr(d, f.name) for d in (self, other)]) for f in fields(self)))
+        return Data(*map(np.hstack, zip(self._blocks, other._blocks, strict=True)))
+
+    @property
+    def _blocks(self) -> list[Array]:
+        return [getattr(self, name) for name in _FIELDS]
 
     def _mapped(self, cut: Callable[[Array], Array]) -> "Data":
-        blocks = self.y, self.xs, self.xe, self.xk, self.weights, self.xm, self.known
-        return Data(*map(cut, (*blocks, self.sites, self.unexplained)))
+        return Data(*map(cut, self._blocks))
 
     def blocks(self, size: int) -> list["Data"]:
         """Consecutive views of at most `size` observations, unless they depend on each other."""
         if self.n <= size or len(self.sites):
             return [self]
-        return [self._mapped(itemgetter((..., slice(i, i + size)))) for i in range(0, self.n, size)]
+        return [self.view(slice(i, i + size)) for i in range(0, self.n, size)]
 
     @cached_property
     def places(self) -> Array:
@@ -162,6 +176,14 @@ class Data:
         left, sizes, _ = svd(triangle(self.xe.T).T)
         regular = len(sizes) == len(self.xe) and sizes[-1] > 1e-14 * sizes[0]
         return (left / sizes) @ left.T * np.sqrt(self.n) if regular else None
+
+
+_FIELDS = [field.name for field in fields(Data)]
+
+
+def summed(function: Callable[[slice], Any], n: int) -> Any:
+    """The sum of `function` over blocks of `n` rows, in threads, whose number changes no bit."""
+    return sum(in_threads(function, [slice(i, i + _BLOCK) for i in range(0, n, _BLOCK)]))
 
 
 def with_precision(data: Data, precision: Any) -> Data:

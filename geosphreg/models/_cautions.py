@@ -295,7 +295,7 @@ def mixture_advice(fit: SphericalEstimate) -> str | None:
     must beat the fit's own likelihood by a wide margin, and its errors must be clearly tighter.
     """
     mixing = fit.spec.mixing
-    if fit.status is Status.FAILED or all(mixing[:2]) or axes_advice(fit.design):
+    if fit.status is Status.FAILED or all(mixing[:2]):
         return None
     data = fit.innovations
     data = data if data.n <= _ROWS else data.take(slice(0, None, 1 + data.n // _ROWS))
@@ -308,6 +308,8 @@ def mixture_advice(fit: SphericalEstimate) -> str | None:
         # The far residuals of a fit that was cut short may only be its own fault.
         is_cut_short = fit.status is Status.ITERATION_LIMIT
         if gap < _SPOILT and (is_cut_short or sized.max() < _far(len(data.y)) * np.median(sized)):
+            return None
+        if axes_advice(fit.design):
             return None
         found = [_mixture(cosines, data.weights, len(data.y))]
         least = 0.5 / data.weights.sum()  # half a row

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geosphreg._data import summed
 from geosphreg._typing import Array
 from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.geometry._sphere import arcs
@@ -125,14 +126,16 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
             f"{name.capitalize()}: {getattr(errors, name):.1%} of the rows"
             for name in fit.spec.mixing.blocks
         ]
-    group, totals = fit.design.group, np.zeros(4)
+    group = fit.design.group
     centre = group.centre(data.y.T, data.weights) if group else data.y_frame[:, 0]
-    for block in data.without_sites().blocks(8192):
-        about_centre = group.nearest(block.y.T, centre) - centre
-        for j, chords in enumerate((block.y.T - fit.mean(block), about_centre)):
-            totals[j] += group.scale * np.degrees(arcs(chords) @ block.weights)
-            totals[j + 2] += np.einsum("ij,ij->i", chords, chords) @ block.weights
-    error, spread, left, whole = totals / data.weights.sum()
+
+    def totals(rows: slice) -> Array:
+        block = data.view(rows).without_sites()
+        both = block.y.T - fit.mean(block), group.nearest(block.y.T, centre) - centre
+        angles = [group.scale * np.degrees(arcs(chords) @ block.weights) for chords in both]
+        return np.array(angles + [np.einsum("ij,ij->i", c, c) @ block.weights for c in both])
+
+    error, spread, left, whole = summed(totals, data.n) / data.weights.sum()
     what = "rotation" if group.is_rotation else "direction"
     text = _in_coordinates(conventional(response, group, centre), response, fit.design.names.y)
     return [

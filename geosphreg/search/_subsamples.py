@@ -39,19 +39,24 @@ def nested_samples(data: Data, first: int) -> Iterator[Data]:
         return
     large = data.n > _LARGE  # all of such a sample is left in its own order, which saves a copy
     order = _random_order(data, sizes[-1] if large and sizes else data.n)
-    yield from (data.take(order[:size]) for size in sizes)
-    yield data if large else data.take(order)
+    shuffled = data.take(order)
+    yield from (shuffled.take(slice(size)) for size in sizes)
+    yield data if large else shuffled
 
 
 def _random_order(data: Data, count: int) -> Array:
     """The first `count` rows of a shuffle. Rare rows go first, so that no level is missed."""
-    is_rare, ranked = _is_rare(data), _ranked(data)
-    shuffle = np.random.default_rng(0).permutation(data.n)
+    each = in_threads if data.n > _LARGE else map
+    ranked, is_rare, shuffle = each(lambda find: find(data), [_ranked, _is_rare, _shuffle])
     if not is_rare.any():
         return ranked[shuffle[:count]]
     order = ranked[shuffle]
     rare = np.flatnonzero(is_rare[order])[: SUBSAMPLE // 8]
     return np.append(order[rare], np.delete(order, rare))[:count]
+
+
+def _shuffle(data: Data) -> Array:
+    return np.random.default_rng(0).permutation(data.n)
 
 
 def _ranked(data: Data) -> Array:
@@ -62,13 +67,12 @@ def _ranked(data: Data) -> Array:
         return np.lexsort(
             [*data.known, data.weights, *data.xk, *data.xe, *spherical, keys.round(10)]
         )
-    # Integers whose last bits are their row can be sorted in place: by halves, and then merged.
+    # Integers whose last bits are their row can be sorted in place.
     bits = data.n.bit_length()
     keys = ((keys - keys.min()) * (2.0 ** (62 - bits) / (np.ptp(keys) or 1))).astype(np.int64)
     keys <<= bits
     keys |= np.arange(data.n)
-    in_threads(np.ndarray.sort, np.array_split(keys, 2))
-    keys.sort(kind="stable")
+    keys.sort()
     return keys & (2**bits - 1)
 
 

@@ -328,3 +328,18 @@ def test_a_problem_takes_its_point_as_plain_lists():
     problem = gsr.SphericalRegression(sample.y, sample.xs, sample.xe).problem(sample.params)
     point = [block.tolist() for block in problem.initial_point]
     assert problem.parameters(point).errors.kappa == sample.params.errors.kappa
+
+
+def test_the_summary_of_many_rows_counts_them_all_in_any_number_of_threads(monkeypatch):
+    sample = gsr.datasets.simulate(70_000, 3, 0, 1, family="vmf")
+    model = gsr.SphericalRegression(sample.y, xe=sample.xe, family="vmf")
+    found = []
+    for count in "13":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", count)
+        fit = model.fit(n_starts=2)
+        found.append((fit.loglik, fit.effects()["degrees"].iloc[0], str(fit.summary())))
+    assert found[0] == found[1]
+    ends = fit.predict(xe=np.quantile(sample.xe, [0.25, 0.75])[:, None])
+    assert found[0][1] == pytest.approx(np.degrees(np.arccos(ends[0] @ ends[1])))
+    error = np.degrees(np.arccos(np.vecdot(fit.predict(), sample.y))).mean()
+    assert f"Typical error: {error:.3g} degrees" in found[0][2]

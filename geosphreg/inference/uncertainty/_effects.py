@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from geosphreg._data import Data
+from geosphreg._data import Data, summed
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
 from geosphreg.design._coding import Coding
@@ -164,10 +164,8 @@ def effects_of(
     weights, group = fit.design.data.weights, fit.design.group
     n, effects = len(weights), []
     few = thinned(n)
-    blocks = [slice(i, i + 8192) for i in range(0, n, 8192)]
     for contrast in contrasts_of(fit):
-        pairs = ((_means(fit, contrast, rows, response), weights[rows]) for rows in blocks)
-        total = sum(arcs(high - low) @ own for (low, high), own in pairs)
+        total = summed(partial(_total_angle, fit, contrast), n)
         degrees = float(group.scale * np.degrees(total / weights.sum()))
         angle, ends = angle_interval(contrast.ends(few), uncertainty, weights[few], level)
         ends = ends * degrees / angle if angle > 1e-12 else group.scale * np.degrees(ends)
@@ -175,6 +173,11 @@ def effects_of(
         changes, axes = changes_of(fit, contrast, response), _axes_of(fit, contrast)
         effects.append(Effect(contrast, degrees, lower, upper, changes, axes))
     return effects
+
+
+def _total_angle(fit: SphericalEstimate, contrast: Contrast, rows: slice) -> float:
+    low, high = map(fit.mean, contrast.ends(rows))
+    return arcs(fit.design.group.nearest(high, low) - low) @ fit.design.data.weights[rows]
 
 
 def _axes_of(fit: SphericalEstimate, contrast: Contrast) -> dict[str, Array]:
