@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from geosphreg import _libraries  # noqa: F401
 
 # isort: split
-from geosphreg import datasets, families, geometry, inference, links, parameterisations, solvers
+from geosphreg import families, geometry, inference, links, parameterisations, solvers
 from geosphreg._errors import (
     ConvergenceWarning,
     DataWarning,
@@ -49,7 +49,7 @@ from geosphreg.solvers._status import Status
 from geosphreg.tables._direction import Direction
 
 if TYPE_CHECKING:
-    from geosphreg import plotting, preliminary
+    from geosphreg import datasets, plotting, preliminary
     from geosphreg.circular import CircularFit, fit_circular
     from geosphreg.comparison import (
         Check,
@@ -192,6 +192,7 @@ __getattr__ = on_first_use(
             "likelihood_path",
         ),
         "competitors": ("PaineFit", "PaineRegression"),
+        "datasets": (),
         "estimator": ("SphericalRegressor",),
         "inference": inference.__all__,
         "io": ("load", "read_table", "save", "write_table"),
