@@ -87,15 +87,18 @@ class _Round:
         return self._selection.dot(self._slopes_at(v)[self._size :])
 
     def _goes_on(self, v: Array) -> bool:
-        """Count a step. The round ends if the chart drifts, or if a line search gave up uphill."""
-        control, previous = self._control, self._last
+        """Count a step. The round ends if the cost stands still or jumps up, or the chart drifts.
+
+        SLSQP itself would go on polishing the norms, on which the cost does not depend.
+        """
+        control, previous, rise = self._control, self._last, self._value - self._lowest
+        is_still = abs(rise) < 0.1 * control.tolerance + 1e-14 * abs(self._lowest)
         # Restoring a constraint may rightly raise the cost.
-        allowed = 1 + 0.1 * abs(self._lowest) * bool(self._objective.equalities)
-        if is_kept := self._value <= self._lowest + allowed:
+        if is_kept := rise <= 1 + 0.1 * abs(self._lowest) * bool(self._objective.equalities):
             self._last, self._lowest = self._x, min(self._lowest, self._value)
         control.step(Iterate(self._objective, self._last, control.work), previous, {})
         has_time = self._n_steps < _ROUND and control.remaining > 0
-        return is_kept and has_time and self._chart.drift(v) <= _DRIFT
+        return is_kept and has_time and not is_still and self._chart.drift(v) <= _DRIFT
 
     def run(self) -> Array:
         from scipy.optimize import minimize
