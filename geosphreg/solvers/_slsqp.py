@@ -12,7 +12,7 @@ from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import FEASIBLE, Lagrangian
 from geosphreg.solvers._objective import Constraints, Objective
-from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMap
+from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMaps
 from geosphreg.solvers._status import SINGULAR, Status
 
 #: Iterations between two re-centrings, at most.
@@ -45,7 +45,7 @@ class _Round:
     ) -> None:
         self._objective, self._chart, self._control = objective, chart, control
         self._last, self._lowest = chart.centre.x, chart.centre.cost
-        self._size, norms = len(self._last), chart.n_norms
+        norms = chart.n_norms
         self._selection = np.eye(norms + len(selection), norms + selection.shape[1])
         self._selection[norms:, norms:] = selection
         self._key, self._n_steps = b"", 0
@@ -53,15 +53,8 @@ class _Round:
     def _move_to(self, v: Array) -> None:
         """SciPy asks about each point up to four times in a row."""
         if (key := v.tobytes()) != self._key:
-            self._key, self._expansion = key, self._chart.at(v)
-            self._x = self._expansion.value[: self._size]
-            self._slopes: Array | None = None
-
-    def _slopes_at(self, v: Array) -> Array:
-        self._move_to(v)
-        if self._slopes is None:
-            self._slopes = self._expansion.slopes(self._chart.directions(v))
-        return self._slopes
+            self._key, (self._point, self._conditions) = key, self._chart.at(v)
+            self._x = self._point.value
 
     def cost(self, v: Array) -> float:
         self._move_to(v)
@@ -76,15 +69,17 @@ class _Round:
             raise StopIteration
         self._n_steps += 1
         self._control.work.gradients += 1
-        slopes = self._slopes_at(v)
-        return self._objective.plain.gradient(self._x).dot(slopes[: self._size])
+        self._move_to(v)
+        outer = self._objective.plain.gradient(self._x)
+        return self._point.gradient(outer).dot(self._chart.directions(v))
 
     def constraints(self, v: Array) -> Array:
         self._move_to(v)
-        return self._selection.dot(self._expansion.value[self._size :])
+        return self._selection.dot(self._conditions.value)
 
     def constraint_jacobian(self, v: Array) -> Array:
-        return self._selection.dot(self._slopes_at(v)[self._size :])
+        self._move_to(v)
+        return self._selection.dot(self._conditions.slopes(self._chart.directions(v)))
 
     def _goes_on(self, v: Array) -> bool:
         """Count a step. The round ends if the cost stands still or jumps up, or the chart drifts.
@@ -127,7 +122,7 @@ class SLSQP(Minimiser):
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         lagrangian, best, idle = Lagrangian(objective), math.inf, 0
         lagrangian.gauge, count = 0.0, lagrangian.equalities
-        ambient = AmbientMap(objective.space, cast(Constraints, objective.constraints))
+        ambient = AmbientMaps(objective.space, cast(Constraints, objective.constraints))
         while True:
             centre = plain = Iterate(objective, x, control.work)
             objective.anticipate(plain.x)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._programs import Program
 from geosphreg._typing import Array, Boxed
 from geosphreg.geometry._factors import Factor, Positive, Sphere, Stiefel
 from geosphreg.geometry._space import Space
@@ -12,10 +13,10 @@ from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Constraints
 
 
-class AmbientMap:
-    """A traced map from an ambient step, about any centre, to all that SLSQP needs there.
+class AmbientMaps:
+    """Two traced maps of an ambient step from any centre: to the point, and to its conditions.
 
-    Its values are the point, each unit vector's squared norm less one, and the equalities.
+    Those are each unit vector's squared norm less one, and then the equalities.
     """
 
     def __init__(self, space: Space, constraints: Constraints) -> None:
@@ -31,27 +32,38 @@ class AmbientMap:
         )
         factors = tuple((type(factor), factor.shape) for factor in space.factors.values())
         code, constants = constraints.program[:2]
-        key = AmbientMap, factors, code.tobytes(), constants.tobytes(), constraints.equalities
-        #: Gives the program for a centre.
-        self.about = partial(program_for, key, self._values, space.size)
+        self._key = (
+            AmbientMaps,
+            factors,
+            code.tobytes(),
+            constants.tobytes(),
+            constraints.equalities,
+        )
 
-    def _values(self, step: Boxed, centre: Boxed) -> Boxed:
-        space, constraints = self.space, self._constraints
+    def programs(self, centre: Array) -> list[Program]:
+        maps, size = (self._point, self._conditions), self.space.size
+        return [program_for((each.__name__, self._key), each, size, centre) for each in maps]
+
+    def _point(self, step: Boxed, centre: Boxed) -> Boxed:
+        space = self.space
         blocks = space.factors.values(), space.unpack(centre).values(), space.unpack(step).values()
-        x = np.concatenate([block.ravel() for block in map(_moved, *blocks)])
-        norms = (centre + step) ** 2 @ self.spheres - 1
-        return [*x, *norms, *constraints.residuals(x)[: constraints.equalities]]
+        return np.concatenate([block.ravel() for block in map(_moved, *blocks)])
+
+    def _conditions(self, step: Boxed, centre: Boxed) -> Boxed:
+        count, residuals = self._constraints.equalities, self._constraints.residuals
+        equalities = residuals(self._point(step, centre))[:count] if count else ()
+        return [*((centre + step) ** 2 @ self.spheres - 1), *equalities]
 
 
 class AmbientChart:
-    """That map about `centre`, in coordinates v: one for each of the `tangents`, then the radii.
+    """Those maps about `centre`, in coordinates v: one for each of the `tangents`, then the radii.
 
     One of pymanopt's own manifolds has the coordinates of its retraction, whose slopes are taken
     by differences.
     """
 
-    def __init__(self, ambient: AmbientMap, centre: Iterate, tangents: Array) -> None:
-        self._program, self.centre = ambient.about(centre.x), centre
+    def __init__(self, ambient: AmbientMaps, centre: Iterate, tangents: Array) -> None:
+        self._programs, self.centre = ambient.programs(centre.x), centre
         self._foreign = ambient.space.foreign
         radii = ambient.spheres * centre.x[:, None]
         self._steps = np.concatenate([centre.basis @ tangents, radii], axis=1)
@@ -59,14 +71,15 @@ class AmbientChart:
         self._tangents = tangents @ np.eye(tangents.shape[1], self.dim)
         self._turns = self._tangents[ambient.turning]
 
-    def at(self, v: Array) -> Expansion:
+    def at(self, v: Array) -> tuple[Expansion, Expansion]:
+        """The point and its conditions."""
         step, x = self._steps.dot(v), self.centre.x
         for factor, entries, _ in self._foreign:
             step[entries] = factor.retract(x[entries], step[entries]) - x[entries]
-        return Expansion(self._program, step)
+        return Expansion(self._programs[0], step), Expansion(self._programs[1], step)
 
     def directions(self, v: Array) -> Array:
-        """The slopes in v of the map's argument."""
+        """The slopes in v of the maps' argument."""
         directions = self._steps.copy() if self._foreign else self._steps
         for factor, entries, coordinates in self._foreign:
             moved, own = partial(factor.retract, self.centre.x[entries]), self._steps[entries] @ v

@@ -12,7 +12,7 @@ from geosphreg.geometry._factors import Euclidean, Fixed, Positive, Sphere, Stie
 from geosphreg.geometry._space import Space
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Constraints
-from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMap
+from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMaps
 
 
 def residuals(x):
@@ -22,7 +22,7 @@ def residuals(x):
 def chart_of(rng, **factors):
     space = Space(factors)
     x = space.pack({name: factor._random(rng) for name, factor in factors.items()})
-    ambient = AmbientMap(space, Constraints(residuals, trace(residuals, space.size), 1, 1, 1.0))
+    ambient = AmbientMaps(space, Constraints(residuals, trace(residuals, space.size), 1, 1, 1.0))
     centre = Iterate(SimpleNamespace(space=space), x)
     return AmbientChart(ambient, centre, np.eye(space.dim)), centre
 
@@ -35,7 +35,7 @@ def test_frames_move_by_the_cayley_transform(n, k):
     X, step = centre.x.reshape(n, k), (centre.basis @ v).reshape(n, k)
     half = (np.eye(n) - X @ X.T / 2) @ step @ X.T / 2
     expected = np.linalg.solve(np.eye(n) - half + half.T, X + (half - half.T) @ X)
-    assert_allclose(chart.at(v).value[: n * k], expected.ravel(), atol=1e-12)
+    assert_allclose(chart.at(v)[0].value, expected.ravel(), atol=1e-12)
 
 
 def test_values_and_slopes_on_a_product():
@@ -43,14 +43,15 @@ def test_values_and_slopes_on_a_product():
     factors = {"a": Sphere(3), "b": Stiefel(4, 2), "c": Fixed(2), "d": Euclidean(2, 2)}
     chart, centre = chart_of(rng, **factors, e=Positive(1))
     v = rng.normal(size=chart.dim) / 2
-    *x, norm, equality = chart.at(v).value
+    x, (norm, equality) = (each.value for each in chart.at(v))
     ambient = (1 + v[-1]) * centre.x[:3] + centre.basis[:3, :2] @ v[:2]
     assert_allclose(x[:3], ambient / np.linalg.norm(ambient))
     assert_allclose([norm, equality], [ambient @ ambient - 1, x[0] * x[-1]])
     assert_allclose(x[-1], centre.x[-1] * np.exp(v[-2]))
     steps = 1e-6 * np.eye(len(v))
-    differences = [(chart.at(v + h).value - chart.at(v - h).value) / 2e-6 for h in steps]
-    assert_allclose(chart.at(v).slopes(chart.directions(v)).T, differences, atol=1e-8)
+    for k, each in enumerate(chart.at(v)):
+        differences = [(chart.at(v + h)[k].value - chart.at(v - h)[k].value) / 2e-6 for h in steps]
+        assert_allclose(each.slopes(chart.directions(v)).T, differences, atol=1e-8)
 
 
 @pytest.mark.parametrize("limit", [1, 7, 16])
