@@ -247,7 +247,7 @@ def read_coded(
         cells = Covariate.learn(frame, name).values(frame, DROP_ADVICE, drop)
         arrays["y"] = np.where(np.isnan(cells).any(axis=1, keepdims=True), np.nan, arrays["y"])
     values = dict(each.learnt(frame, DROP_ADVICE, drop) for each in wanted)
-    kept = ~np.isnan(side_by_side([*values.values(), *arrays.values()])).any(axis=1)
+    kept: Any = ~np.isnan(side_by_side([*values.values(), *arrays.values()])).any(axis=1)
     if not kept.any():
         named = {as_text(response): arrays["y"]} | {k.name: v for k, v in values.items()}
         gaps = {name: np.isnan(each).any(axis=1).sum() for name, each in named.items()}

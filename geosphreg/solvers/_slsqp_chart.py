@@ -1,5 +1,6 @@
 """The coordinates in which SLSQP moves: ambient for unit vectors, and Cayley's for rotations."""
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -31,18 +32,12 @@ class AmbientMaps:
             [isinstance(f, Stiefel) for f in space.factors.values() for _ in range(f.dim)], bool
         )
         factors = tuple((type(factor), factor.shape) for factor in space.factors.values())
-        code, constants = constraints.program[:2]
-        self._key = (
-            AmbientMaps,
-            factors,
-            code.tobytes(),
-            constants.tobytes(),
-            constraints.equalities,
-        )
+        residuals = constraints.program.code.tobytes(), constraints.program.constants.tobytes()
+        self._key: Hashable = factors, residuals, constraints.equalities
 
     def programs(self, centre: Array) -> list[Program]:
         maps, size = (self._point, self._conditions), self.space.size
-        return [program_for((each.__name__, self._key), each, size, centre) for each in maps]
+        return [program_for((each.__qualname__, self._key), each, size, centre) for each in maps]
 
     def _point(self, step: Boxed, centre: Boxed) -> Boxed:
         space = self.space

@@ -175,7 +175,7 @@ def effects_of(
     return effects
 
 
-def _total_angle(fit: SphericalEstimate, contrast: Contrast, rows: slice) -> float:
+def _total_angle(fit: SphericalEstimate, contrast: Contrast, rows: slice) -> Array:
     low, high = map(fit.mean, contrast.ends(rows))
     return arcs(fit.design.group.nearest(high, low) - low) @ fit.design.data.weights[rows]
 
