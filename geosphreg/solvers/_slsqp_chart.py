@@ -1,7 +1,7 @@
 """The coordinates in which SLSQP moves: ambient for unit vectors, and Cayley's for rotations."""
 
-from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class AmbientMaps:
         )
         factors = tuple((type(factor), factor.shape) for factor in space.factors.values())
         residuals = constraints.program.code.tobytes(), constraints.program.constants.tobytes()
-        self._key: Hashable = factors, residuals, constraints.equalities
+        self._key: Any = factors, residuals, constraints.equalities
 
     def programs(self, centre: Array) -> list[Program]:
         maps, size = (self._point, self._conditions), self.space.size
