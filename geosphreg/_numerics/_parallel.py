@@ -79,7 +79,7 @@ def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> I
 
     So no Python code, a user's least of all, needs to be safe for threads.
     """
-    turn, size = Semaphore(), 16 * thread_count()
+    turn, size = Semaphore(), 8 * thread_count()
 
     def in_turn(item: _Item) -> _Result:
         with turn:

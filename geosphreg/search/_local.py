@@ -169,8 +169,8 @@ class LocalFitter:
             control = control or self.route.control()
             if observer := self.route.observer:
                 first, control.callback = Iterate(self._objective(chart, start), x), observer
-                observer.begin(first, control.work, self.scale)
-                control.show(first, x, {})
+                if observer.begin(first, control.work, self.scale):
+                    control.show(first, x, {})
             end = self._fit_from(chart, x, start, control, sample)
             return end or self._failed(start, control)
 

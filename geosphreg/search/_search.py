@@ -30,7 +30,7 @@ from geosphreg.search._multistart import (
     Multistart,
 )
 from geosphreg.search._optima import AGREEMENT, Origin, Tally
-from geosphreg.search._routes import Route
+from geosphreg.search._routes import DEFAULT_PAIR, Route
 from geosphreg.search._standard_position import StandardPosition, has_standard_position
 from geosphreg.search._starts import Proposals, isotropic
 from geosphreg.search._submodels import Submodels
@@ -142,6 +142,8 @@ class Search:
             return Effort.exactly(count), Effort.exactly((count + 1) // 2)
         p, qs, _ = self.spec.shape
         usual = PENALISED if self.spec.is_penalised else RUGGED if qs or p == 2 else DEFAULT
+        if self.route.names != DEFAULT_PAIR and not self.spec.is_penalised:
+            usual = usual._replace(budget=usual.budget / 3)  # it has no compiled loop
         effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, SUBMODEL)
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)
@@ -191,10 +193,8 @@ class Search:
         """The route's own solver takes the last steps from where a trial climb stopped."""
         peak, rough = main.tally.peaks[0], main.tally.best
         if rough.status in CONVERGED and rough.tolerance > self.route.tolerance:
-            fit = main.fitter.fit(rough.params)
-            if fit.status in CONVERGED:
-                fit.work.iterations += rough.work.iterations
-                peak.fit = fit
+            fit = main.fitter.fit(rough.params, replace(self.route.control(), work=rough.work))
+            peak.fit = fit if fit.status in CONVERGED else rough
 
     @contextmanager
     def _until_interrupted(self) -> Iterator[None]:

@@ -103,21 +103,30 @@ def steps_table(steps: Iterable[Step]) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=[*names, *more])
 
 
+@dataclass
+class _Run:
+    number: int
+    work: Work
+    seconds: float = 0.0
+
+
 class Observer:
     """Turns what solvers report into steps for `callback`."""
 
     def __init__(
         self, callback: Callable[[Step], object], clock: Callable[[], float] = time.perf_counter
     ) -> None:
-        self._callback, self._clock, self._run = callback, clock, -1
+        self._callback, self._clock, self._runs = callback, clock, dict[int, _Run]()
 
-    def begin(self, start: Iterate, work: Work, scale: float) -> None:
-        """A local fit, whose costs are `scale` times too small."""
+    def begin(self, start: Iterate, work: Work, scale: float) -> bool:
+        """A local fit, whose costs are `scale` times too small. Is it new, or taken up again?"""
         model = cast(ModelObjective, start.objective)
         _, qs, qe = model.data.shape
         self._model = f"{model.chart.spec.label}, n={model.data.n}, qs={qs}, qe={qe}"
-        self._run, self._work, self._scale = self._run + 1, work, scale
-        self._began = self._clock()
+        is_new = id(work) not in self._runs
+        self._run = self._runs.setdefault(id(work), _Run(len(self._runs), work))
+        self._scale, self._began = scale, self._clock() - self._run.seconds
+        return is_new
 
     @property
     def seconds(self) -> float:
@@ -134,7 +143,7 @@ class Observer:
             violation = float(np.abs(model.constraint(point.x)).max(initial=0))
             model = model.plain
         step = Step(
-            self._run, self._model, self._work.iterations, seconds,
+            self._run.number, self._model, self._run.work.iterations, seconds,
             scale * cast(ModelObjective, model).loglik(point.x), scale * self.last.cost,
             scale * float(np.linalg.norm(gradient)), objective.space.distance(previous, point.x),
             details, violation,
@@ -142,4 +151,4 @@ class Observer:
         try:
             self._callback(step)
         finally:
-            self._began = self._clock() - seconds
+            self._began, self._run.seconds = self._clock() - seconds, seconds

@@ -98,7 +98,7 @@ def test_a_callback_sees_the_whole_search_and_can_stop_a_fit(method, fit, sample
     trace = gsr.Trace()
     found = fit.model.fit(method, n_starts=3, callback=trace)
     ends = trace.table.groupby("run").last()
-    assert list(ends["model"].str.contains("svmf")) == [False] * 2 + [True] * 4  # and last steps
+    assert list(ends["model"].str.contains("svmf")) == [False, False, True, True, True]
     assert ends["loglik"].max() == pytest.approx(found.loglik, abs=1e-4)
 
     def impatient(step):

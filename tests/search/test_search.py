@@ -81,7 +81,7 @@ def test_an_easy_likelihood_gets_few_starts_and_a_rugged_one_many(shared):
     sample = gsr.datasets.simulate(300, 3, 3, 0, family="vmf")
     easy = SphericalRegression(sample.y, sample.xs, family="vmf").fit().search
     rugged = reference.earthquakes().fit().search
-    assert easy.independent + easy.hops < 40 < 80 < rugged.independent + rugged.hops
+    assert easy.independent + easy.hops < 40 < 50 < rugged.independent + rugged.hops
 
 
 def test_rivals_lie_further_apart_when_rows_share_their_covariates():

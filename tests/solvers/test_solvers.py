@@ -14,6 +14,7 @@ from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from scipy.linalg import polar
 from scipy.optimize import minimize
 
+from geosphreg._numerics._lanes import new_rows
 from geosphreg.geometry import Euclidean, Positive, Stiefel
 from geosphreg.geometry._space import Space
 from geosphreg.solvers import LBFGS, _dense
@@ -37,7 +38,7 @@ def test_the_shift_is_enough_and_no_more(rng, size, lowest, previous):
     hessian, gradient, factor = (
         symmetric(rng, size, lowest),
         rng.normal(size=size),
-        _dense.room_for_factor(size),
+        new_rows(size, size),
     )
     shift, decrement, norm = _dense.precondition(hessian, gradient, previous, factor)
     assert -lowest <= shift <= max(-3.001 * lowest, previous / 4, _dense.LEAST_SHIFT)
@@ -53,7 +54,7 @@ def test_a_large_hessian_is_factorised_as_a_small_one_is(lowest, monkeypatch):
     hessian, gradient, found = symmetric(rng, 21, lowest), rng.normal(size=21), []
     for large in (22, 21):
         monkeypatch.setattr(_dense, "LARGE", large)
-        factor, solved = _dense.room_for_factor(21), gradient.copy()
+        factor, solved = new_rows(21, 21), gradient.copy()
         numbers = _dense.precondition(hessian, gradient, 0.0, factor)
         _dense.solve(factor, solved, solved)
         found.append([*numbers, *solved, _dense.decrement(hessian, 2.0, gradient)])
@@ -65,7 +66,7 @@ def test_truncated_cg_is_pymanopts(rng, size, lowest, exponent):
     hessian, gradient, factor = (
         symmetric(rng, size, lowest),
         rng.normal(size=size),
-        _dense.room_for_factor(size),
+        new_rows(size, size),
     )
     shifted = hessian + _dense.precondition(hessian, gradient, 400.0, factor)[0] * np.eye(size)
     problem = SimpleNamespace(

@@ -118,9 +118,10 @@ def test_an_interrupted_search_returns_its_best(fit, monkeypatch):
         return original(*arguments, **options)
 
     monkeypatch.setattr(LocalFitter, "fit", climb)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     with pytest.warns(gsr.SearchWarning), pytest.warns(gsr.InterruptedWarning):
         assert fit.model.fit().n_params == 16
-    assert len(calls) <= 11
+    assert len(calls) <= 13  # the other thread's, a first start and its last steps
 
 
 def test_a_failed_replicate_is_kept_with_its_status(fit, monkeypatch):
