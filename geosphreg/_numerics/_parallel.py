@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import takewhile
 from numbers import Integral
 from threading import Semaphore
 from typing import Any, Self, TypeVar
@@ -79,15 +80,21 @@ def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> I
 
     So no Python code, a user's least of all, needs to be safe for threads.
     """
-    turn, size = Semaphore(), 8 * thread_count()
+    turn, size, results = Semaphore(), 8 * thread_count(), dict[int, _Result]()
 
-    def in_turn(item: _Item) -> _Result:
+    def in_turn(index: int) -> None:
         with turn:
             _TURN.set(turn)
-            return function(item)
+            results[index] = function(items[index])
 
     for first in range(0, len(items), size):
-        yield from copy_context().run(in_threads, in_turn, items[first : first + size])
+        indices = range(len(items))[first : first + size]
+        try:
+            copy_context().run(in_threads, in_turn, indices)
+        except BaseException:  # after Ctrl-C, what has finished is still of use
+            yield from map(results.pop, takewhile(results.__contains__, indices))
+            raise
+        yield from map(results.pop, indices)
 
 
 def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:

@@ -58,7 +58,7 @@ def test_so_it_does_for_other_models(sample, options):
 
 def test_it_meets_singularities_and_gives_up_where_pymanopt_does():
     model, seen = gsr.SphericalRegression(**problem(3006)[1]), set()
-    for target in (np.inf, -model.fit(n_starts=4).loglik):
+    for target in (np.inf, -model.fit(n_starts=16).loglik):
         for plain, compiled in both_ways(model, 40, 120, target):
             assert_the_same(plain, compiled)
             seen.add(plain.status)

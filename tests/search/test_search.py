@@ -77,11 +77,11 @@ def test_a_spherical_covariate_never_lowers_the_likelihood(shared):
     assert reference.search_problem("eifel-both-vmf")[0].fit().loglik > without
 
 
-def test_an_easy_likelihood_gets_few_starts_and_a_rugged_one_many(shared):
+def test_an_easy_likelihood_gets_few_starts_and_a_rugged_one_many():
     sample = gsr.datasets.simulate(300, 3, 3, 0, family="vmf")
     easy = SphericalRegression(sample.y, sample.xs, family="vmf").fit().search
-    rugged = reference.earthquakes().fit().search
-    assert easy.independent + easy.hops < 40 < 50 < rugged.independent + rugged.hops
+    rugged = SphericalRegression(**problem(3002)[1]).fit().search
+    assert easy.independent + easy.hops < 40 < 200 < rugged.independent + rugged.hops
 
 
 def test_rivals_lie_further_apart_when_rows_share_their_covariates():
