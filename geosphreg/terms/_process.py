@@ -12,7 +12,6 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from geosphreg import _checks
 from geosphreg._data import Data
@@ -21,6 +20,8 @@ from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.tables._variables import Values
 from geosphreg.terms._base import Part, Term
+from geosphreg.terms._triangular import inverse_root, times_lower
+from geosphreg.terms._pivots import random_pivots
 
 #: Added to the kernel among the knots, as a share of its diagonal.
 _JITTER = 1e-7
@@ -119,31 +120,23 @@ class Process(Term):
         return kernel._replace(order=self.order or kernel.order)
 
     def knots(self, kernel: "Kernel", sample: Data, most: int) -> Array:
-        """Points of the `sample`, each drawn by the variance that those before leave.
+        """Points of the `sample`, each drawn by the variance that those before leave."""
+        scaled = kernel.scaled(points := self.points(sample))
 
-        That is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber
-        (2025).
-        """
-        points = self.points(sample)
-        scaled, left = kernel.scaled(points), kernel.variances(points)
-        factor, chosen, enough = np.empty((most, len(points))), [], 1e-6 * left.sum()
-        for k, draw in enumerate(np.random.default_rng(0).random(most)):
-            cumulative = left.cumsum()
-            chosen.append(row := int(cumulative.searchsorted(draw * cumulative[-1])))
-            column = kernel.with_slopes(scaled[[row]], scaled)[0][0] - factor[:k, row] @ factor[:k]
-            factor[k] = column / np.sqrt(left[row] + 1e-300)
-            left = np.maximum(left - factor[k] ** 2, 0)
-            if left.sum() <= enough:
-                break
-        return points[chosen]
+        def entries(rows: Array, columns: Array | slice) -> Array:
+            return kernel.with_slopes(scaled[rows], scaled[columns])[0]
+
+        return points[random_pivots(entries, kernel.variances(points), most)]
 
     def functions(self, kernel: "Kernel", sample: Data, most: int) -> "Functions":
         """The principal components of its kernel at the knots, over the `sample`, largest first."""
         knots, shares = self.knots(kernel, sample, most), sample.weights / sample.weights.sum()
         W = inverse_cholesky(kernel(knots, knots))
-        features = W @ kernel(knots, self.points(sample))
-        centred = features - (means := features @ shares)[:, None]
-        axes = np.linalg.eigh(centred * shares @ centred.T)[1].T[::-1]
+        features = times_lower(kernel(knots, self.points(sample)).T, W, transposed=True)
+        means = shares @ features
+        features -= means
+        features *= np.sqrt(shares)[:, None]
+        axes = np.linalg.eigh(features.T @ features)[1].T[::-1]
         return Functions(kernel, knots, axes @ W, axes @ means, 1.0)
 
     def alternatives(self, data: Data) -> Array:
@@ -267,9 +260,7 @@ class Functions(NamedTuple):
 
 def inverse_cholesky(among: Array) -> Array:
     """The inverse of the Cholesky factor of a kernel's matrix."""
-    identity = np.eye(len(among))
-    factor = np.linalg.cholesky(among + (_JITTER * among.diagonal().max() + 1e-300) * identity)
-    return solve_triangular(factor, identity, lower=True, check_finite=False)
+    return inverse_root(among, _JITTER * among.diagonal().max() + 1e-300)
 
 
 def processes(terms: Iterable[Term]) -> list[Process]:

@@ -62,8 +62,9 @@ class Smooth(Process):
         return self.rank or share
 
     def correlation(self, u: Array, v: Array, order: float) -> tuple[Array, Array]:
-        squares = np.vecdot(u, u)[:, None] + np.vecdot(v, v) - 2 * u @ v.T
-        return matern(np.maximum(squares, 0, out=squares), order)
+        left = np.column_stack([-2 * u, np.vecdot(u, u), np.ones(len(u))])
+        squares = left @ np.column_stack([v, np.ones(len(v)), np.vecdot(v, v)]).T
+        return matern(np.abs(squares, out=squares), order)
 
     def alternatives(self, data: Data) -> Array:
         """Bases at three length scales fixed in advance, since a fitted one may suit the noise."""
@@ -102,13 +103,18 @@ def _bound(node: ast.expr, default: float) -> float:
 
 
 def matern(squares: Array, order: float) -> tuple[Array, Array]:
-    """The correlation at these squared distances, and its derivative in them."""
+    """The correlation at these squared distances, which are overwritten, and its slope in them."""
     if order == np.inf:
-        return (values := np.exp(-squares / 2)), -values / 2
-    distances = np.sqrt(2 * order * squares)
-    decay = np.exp(-distances)
+        values = np.exp(np.multiply(squares, -0.5, out=squares), out=squares)
+        return values, -0.5 * values
+    distances = np.sqrt(np.multiply(squares, 2 * order, out=squares), out=squares)
+    np.exp(decay := -distances, out=decay)
     if order == 0.5:
-        return decay, -decay / (2 * distances + 1e-5)
+        distances += 5e-6
+        distances *= -2
+        return decay, np.divide(decay, distances, out=distances)
     if order == 1.5:
-        return (1 + distances) * decay, -1.5 * decay
+        distances *= decay
+        distances += decay
+        return distances, np.multiply(decay, -1.5, out=decay)
     return (1 + distances + distances**2 / 3) * decay, -5 / 6 * (1 + distances) * decay

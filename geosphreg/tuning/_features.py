@@ -10,6 +10,7 @@ import numpy as np
 
 from geosphreg._typing import Array
 from geosphreg.terms._process import Functions, Kernel, inverse_cholesky
+from geosphreg.terms._triangular import times_lower
 
 #: The standard deviations of the priors on a log variance, and on a log length scale.
 _VARIANCE, _LENGTH = 2.5, 1.0
@@ -36,10 +37,6 @@ class FixedFeatures:
 
     def features(self, logs: Array) -> Array:
         return self.columns * np.exp(logs[0] / 2)
-
-    def gradient(self, features: Array, slopes: Array) -> Array:
-        """Carry these `slopes` in the `features` back to the last hyperparameters."""
-        return np.array([np.vdot(features, slopes) / 2])
 
 
 class KernelFeatures:
@@ -71,10 +68,11 @@ class KernelFeatures:
     def features(self, logs: Array) -> Array:
         kernel = self._kernel.stretched(np.exp(logs[1:]))
         self._x, self._u = kernel.scaled(self._points), kernel.scaled(self.knots)
-        across, self._across_slopes = kernel.with_slopes(self._x, self._u)
+        across, self._across_slopes = (each.T for each in kernel.with_slopes(self._u, self._x))
         among, self._among_slopes = kernel.with_slopes(self._u, self._u)
         self._whitening, self._factor = inverse_cholesky(among), np.exp(logs[0] / 2) * self._scale
-        features = self._factor * (across @ self._whitening.T)
+        across *= self._factor
+        features = times_lower(across, self._whitening, transposed=True)
         return features if self._filter is None else self._filter @ features
 
     def functions(self, logs: Array) -> Functions:
@@ -83,22 +81,43 @@ class KernelFeatures:
         W = inverse_cholesky(kernel(self.knots, self.knots))
         return Functions(kernel, self.knots, W, np.zeros(len(W)), 1.0).times(np.exp(logs[0]))
 
-    def gradient(self, features: Array, slopes: Array) -> Array:
-        products, firsts, W = features.T @ slopes, self._kernel.firsts, self._whitening
-        if not len(firsts):
-            return np.array([products.trace() / 2])
-        # The cost depends on K_xu K_uu⁻¹ K_ux alone, and each K on the squared distances.
-        slopes = slopes if self._filter is None else self._filter.T @ slopes
-        across = self._factor * (slopes @ W) * self._across_slopes
-        among = W.T @ products @ W * self._among_slopes / -2
-        columns = _by_column(across, self._x, self._u) + _by_column(among, self._u, self._u)
-        return np.append(products.trace() / 2, -2 * np.add.reduceat(columns, firsts))
+    def gradient(self, columns: Array, mixing: Array, products: Array) -> Array:
+        """That of a cost in the last log length scales.
+
+        Its slopes in the features are `columns` times `mixing`, and have these `products` with
+        them. It depends on K_xu K_uu⁻¹ K_ux alone, and each K on the squared distances.
+        """
+        W = self._whitening
+        across = self._unfiltered((times_lower(mixing, W).T @ columns.T).T)
+        across *= self._across_slopes
+        among = times_lower(times_lower(products, W).T, W) * self._among_slopes
+        own = _spread(across, self._x, self._u, np.ones((len(W), 1)))[..., 0] @ self._factor[:, 0]
+        shared = _spread(among, self._u, self._u, np.ones((len(W), 1))).sum(axis=(1, 2))
+        return np.add.reduceat(shared - 2 * own, self._kernel.firsts)
+
+    def tangents(self, features: Array, coefficients: Array, residuals: Array) -> Array:
+        """The slopes (lengths, n, k) of F Fᵀ in the last log length scales, times `residuals`.
+
+        The `coefficients` are Fᵀ times those.
+        """
+        W, x, u = self._whitening, self._x, self._u
+        weights, residuals = W.T @ coefficients, self._factor * self._unfiltered(residuals)
+        direct = self._factor * _spread(self._across_slopes, x, u, weights)
+        direct = direct if self._filter is None else np.array([self._filter @ k for k in direct])
+        at_knots = _spread(self._across_slopes.T, u, x, residuals)
+        at_knots -= _spread(self._among_slopes, u, u, weights)
+        through = np.tensordot(W @ at_knots, features, (1, 1)).mT
+        return -2 * np.add.reduceat(direct + through, self._kernel.firsts)
+
+    def _unfiltered(self, slopes: Array) -> Array:
+        return slopes if self._filter is None else self._filter.T @ slopes
 
 
-def _by_column(weights: Array, a: Array, b: Array) -> Array:
-    """Σ weights[i, j] (a[i] - b[j])², for each column of the points."""
-    squares = weights.sum(axis=1) @ a**2 + weights.sum(axis=0) @ b**2
-    return squares - 2 * np.sum(a * (weights @ b), axis=0)
+def _spread(matrix: Array, a: Array, b: Array, vectors: Array) -> Array:
+    """Σⱼ matrix[i, j] (a[i] - b[j])² vectors[j], as (columns of the points, i, k)."""
+    powers = np.column_stack([np.ones(len(b)), b, b**2]).T[:, :, None] * vectors
+    sums, q = np.tensordot(powers, matrix, (1, 1)).mT, b.shape[1]
+    return (a.T[:, :, None] * sums[0] - 2 * sums[1 : 1 + q]) * a.T[:, :, None] + sums[1 + q :]
 
 
 class LevelFeatures(NamedTuple):

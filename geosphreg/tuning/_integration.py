@@ -45,7 +45,8 @@ def _principal_axes(marginal: MarginalLikelihood, mode: Hyperparameters) -> Arra
     """Columns that are one standard deviation long, in the hyperparameters that may vary."""
     centre, free = np.concatenate([[], *mode.logs]), np.flatnonzero(np.ptp(marginal.bounds, axis=0))
     steps = np.eye(len(centre))[free]
-    slopes = [marginal.at(centre + 0.1 * step).gradient - mode.gradient for step in steps]
+    gradient = marginal.derivatives(centre)[0] if len(free) else 0
+    slopes = [marginal.derivatives(centre + 0.1 * step)[0] - gradient for step in steps]
     hessian = np.nan_to_num(np.reshape(slopes, steps.shape)[:, free] / 0.1)
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
     return steps.T @ axes / np.sqrt(np.maximum(curvatures, 0.1))

@@ -6,6 +6,7 @@ Those rests add up to γ, and the marginal likelihood is stationary at λ = γ /
 Wood and Fasiolo, 2017).
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import cast
@@ -27,6 +28,7 @@ from geosphreg.priors._correlation import Restriction
 from geosphreg.priors._errors import KappaSlopesPrior, ScatterTermsPrior
 from geosphreg.search._objective import ProfiledObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
+from geosphreg.terms._triangular import cholesky, inverse_root
 
 #: A direction with less curvature only turns what has shrunk away, and is no degree of freedom.
 _SHRUNK = 0.02
@@ -49,14 +51,8 @@ class Laplace:
         self.information = (
             (found + found.T) / 2 if np.isfinite(found).all() else np.zeros_like(found)
         )
-        values, vectors = np.linalg.eigh(self.information)
-        # What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
-        least = 1e-4 * data.weights.mean() if spec.prior.is_flat else 1e-7
-        is_curved = values >= least + 1e-13 * values[-1]
-        self.unidentified = vectors[:, ~is_curved & spec.prior.is_flat]
-        #: Columns whose products add up to H⁻¹, in the tangent coordinates.
-        self.root = vectors[:, is_curved] / np.sqrt(values[is_curved])
-        self._curvatures = values[is_curved]
+        #: The `root` has columns whose products add up to H⁻¹, in the tangent coordinates.
+        self.root, self._counted, self.unidentified = _inverted(self.information, spec, data)
 
     def _residuals(self, x: Boxed, prior: Prior) -> list[Boxed]:
         return prior.residuals(self.objective.chart.ambient(x), self._spec.link, self._spec.family)
@@ -108,11 +104,13 @@ class Laplace:
         slopes, of_levels = np.vstack(self._slopes), self._of_levels[0]
         return slopes.T @ slopes + of_levels.T @ of_levels
 
+    def _shares(self, products: Array) -> Array:
+        return np.linalg.eigvalsh(products[np.ix_(self._counted, self._counted)])
+
     @property
     def edf(self) -> float:
         """The effective degrees of freedom: the trace of H⁻¹ times the likelihood's own Hessian."""
-        counted = self._curvatures > _SHRUNK
-        shares = np.linalg.eigvalsh(self.shrinkage[np.ix_(counted, counted)]).clip(0, 1)
+        shares = self._shares(self.shrinkage).clip(0, 1)
         return float(np.sum(1 - shares) + np.sum(1 - self._of_levels[1]))
 
     @cached_property
@@ -158,8 +156,8 @@ class Laplace:
     @property
     def log_evidence(self) -> float:
         """The log marginal likelihood. What has no prior is given one as informative as a row."""
-        counted, objective = self._curvatures > _SHRUNK, self.objective
-        shares = np.linalg.svdvals(np.vstack(self._slopes)[:, counted]) ** 2
+        counted, objective, slopes = self._counted, self.objective, np.vstack(self._slopes)
+        shares = self._shares(slopes.T @ slopes)
         shares, n = shares[shares > 1e-10].clip(max=1), objective.data.weights.sum()
         occam = (np.log(shares).sum() - (counted.sum() - len(shares)) * np.log(n)) / 2
         if isinstance(objective, ProfiledObjective) and (factor := objective.profile.anchor.factor):
@@ -181,3 +179,19 @@ class Laplace:
                 each = replace(each, strength=max(strength, getattr(each, "floor", 0)))
             components.append(each)
         return replace(prior, components=tuple(components))
+
+
+def _inverted(information: Array, spec: Specification, data: Data) -> tuple[Array, Array, Array]:
+    """A root of the inverse; which of its columns have not shrunk; and the unknown directions.
+
+    What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
+    """
+    is_flat = spec.prior.is_flat
+    with suppress(np.linalg.LinAlgError):
+        if not is_flat:  # no eigenvalues are needed if all of them are large enough
+            cholesky(information, -_SHRUNK - 1e-13 * np.linalg.norm(information))
+            return inverse_root(information).T, np.ones(len(information), bool), information[:, :0]
+    values, vectors = np.linalg.eigh(information)
+    is_curved = values >= (1e-4 * data.weights.mean() if is_flat else 1e-7) + 1e-13 * values[-1]
+    root = vectors[:, is_curved] / np.sqrt(values[is_curved])
+    return root, values[is_curved] > _SHRUNK, vectors[:, ~is_curved & is_flat]

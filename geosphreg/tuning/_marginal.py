@@ -12,15 +12,19 @@ covariance V = I + Z Zᵀ.
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_triangular
 
+from geosphreg._numerics._linalg import positive_root
 from geosphreg._numerics._sparse import SparseCholesky
 from geosphreg._typing import Array
-from geosphreg.tuning._features import Features, LevelFeatures
+from geosphreg.terms._triangular import inverse_root, times_lower
+from geosphreg.tuning._features import Features, KernelFeatures, LevelFeatures
+from geosphreg.tuning._newton import minimum
 
 #: Σ is pulled towards a round covariance by this many observations for each dimension.
 _ROUND = 3
@@ -67,8 +71,6 @@ class Hyperparameters(NamedTuple):
 
     cost: float
     logs: list[Array]
-    #: Of the cost, in all the hyperparameters.
-    gradient: Array
     coefficients: list[Array]
     residuals: Array
     #: The effective degrees of freedom, for one coordinate of the response.
@@ -118,84 +120,28 @@ class MarginalLikelihood:
         other.means[self.firsts[block]] = other.bounds[:, self.firsts[block]] = log
         return other
 
-    def optimum(self, start: Sequence[Array] | None = None, steps: int = 40) -> Hyperparameters:
-        from scipy.optimize import minimize  # it takes long to import, and plain fits have no need
-
-        first = np.clip(np.concatenate([[], *start]) if start else self.means, *self.bounds)
-        best = origin = self.at(first)
-
-        def cost(logs: Array) -> tuple[float, Array]:
-            nonlocal best
-            found = origin if np.array_equal(logs, first) else self.at(logs)
-            best = found if found.cost < best.cost else best
-            # The solver's test of progress is relative, so the cost is kept at one size.
-            return found.cost - origin.cost - 1e4, found.gradient
-
-        if np.ptp(self.bounds, axis=0).any():
-            options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-6, "gtol": 0.02}
-            minimize(
-                cost, first, jac=True, method="L-BFGS-B", bounds=self.bounds.T, options=options
-            )
-        return best
+    def optimum(
+        self, start: Sequence[Array] | None = None, tolerance: float = 1e-3, bar: float = np.inf
+    ) -> Hyperparameters:
+        """By the average-information algorithm; see `minimum` for the last two arguments."""
+        first = np.concatenate([[], *start]) if start else self.means
+        return minimum(partial(_Point, self), first, self.bounds, tolerance, bar).found
 
     def at(self, hyperparameters: Array) -> Hyperparameters:
-        logs, d = np.split(hyperparameters.copy(), self._ends[1:])[:-1], self.rows.d
-        parts = [block.features(own) for block, own in zip(self._dense, logs, strict=False)]
-        columns = np.hstack([self.rows.free, *parts, self.rows.response])
-        m = columns.shape[1] - self.rows.response.shape[1]
-        factor, absorbed, left = self._without_levels(columns, logs[len(parts) :])
-        gram = columns[:, :m].T @ left
-        ridge = np.diag((np.arange(m) > 0) + 1e-13 * np.vecdot(columns.T[:m], columns.T[:m]))
-        lower = np.linalg.cholesky(gram[:, :m] + ridge)
-        root = solve_triangular(lower, np.eye(m), lower=True, check_finite=False).T
-        coefficients = root @ (root.T @ gram[:, m:])
-        residuals = left[:, m:] - left[:, :m] @ coefficients
-        effects = absorbed[:, m:] - absorbed[:, :m] @ coefficients
-        Q = (columns[:, m:] - columns[:, :m] @ coefficients).T @ residuals
-        Q = (Q + Q.T) / 2 + coefficients[1:].T @ coefficients[1:]
-        misfit, precision, covariance = self._misfit(Q)
+        return _Point(self, hyperparameters).found
 
-        slopes = d * left[:, :m] @ (root @ root.T) - residuals @ (precision @ coefficients.T)
-        ends = np.cumsum([1, *(part.shape[1] for part in parts)])
-        spans = list(map(slice, ends[:-1], ends[1:]))
-        gradients = [
-            block.gradient(part, slopes[:, span])
-            for block, part, span in zip(self._dense, parts, spans, strict=True)
-        ]
-        own = [coefficients[span] for span in spans]
-        edf = [float(np.sum(1 - np.vecdot(root[span], root[span]))) for span in spans]
-        complexity = d * float(
-            np.log(lower.diagonal()).sum() - np.log(np.linalg.norm(columns[:, 0]))
-        )
-        if factor is not None:
-            shares = 1 - factor.variances() - np.sum((absorbed[:, :m] @ root) ** 2, axis=1)
-            ends, complexity = np.cumsum(self._sizes)[:-1], complexity + d * factor.half_log_det
-            for v, share in zip(np.split(effects, ends), np.split(shares, ends), strict=True):
-                own, edf = [*own, v], [*edf, float(share.sum())]
-                gradients.append(np.array([d * edf[-1] - np.vdot(v @ precision, v)]) / 2)
+    def derivatives(self, hyperparameters: Array) -> tuple[Array, Array]:
+        """The gradient of the cost, and the average of the observed and expected informations."""
+        return _Point(self, hyperparameters).derivatives()
 
-        pull = self._precision @ (hyperparameters - self.means)
-        prior = float(pull @ (hyperparameters - self.means)) / 2
-        return Hyperparameters(
-            complexity + prior + misfit, logs, np.concatenate([[], *gradients]) + pull, own,
-            residuals, edf, complexity + prior, prior, covariance,
-            Conditional(coefficients, root, absorbed, factor),
-        )  # fmt: skip
-
-    def _without_levels(
-        self, columns: Array, logs: list[Array]
-    ) -> tuple[SparseCholesky | None, Array, Array]:
-        """I + ZᵀZ; the levels' effects on the `columns`; and what they leave, V⁻¹ `columns`."""
-        if not self._sizes:
-            return None, columns[:0], columns
-        roots, matrix = self._roots(logs), self._gram.copy()
+    def _factor(self, roots: Array) -> SparseCholesky:
+        """I + ZᵀZ, where the levels have these standard deviations."""
+        matrix = self._gram.copy()
         matrix.data *= roots[matrix.indices] * np.repeat(roots, np.diff(matrix.indptr))
-        factor = SparseCholesky(matrix + sparse.eye_array(len(roots), format="csr"), self._sizes)
-        absorbed = factor.solve(roots[:, None] * (self._across @ columns))
-        return factor, absorbed, columns - self._across.T @ (roots[:, None] * absorbed)
+        return SparseCholesky(matrix + sparse.eye_array(len(roots), format="csr"), self._sizes)
 
     def _roots(self, logs: list[Array]) -> Array:
-        return np.repeat(np.exp(np.concatenate(logs) / 2), self._sizes)
+        return np.repeat(np.exp(np.concatenate([[], *logs[len(self._dense) :]]) / 2), self._sizes)
 
     def leverages(self, found: Hyperparameters) -> Array:
         """The share (n,) that each row has in its own fitted value. The rows must be as given."""
@@ -203,7 +149,7 @@ class MarginalLikelihood:
         X = np.hstack([self.rows.free, *parts])
         if not self._sizes:
             return found.conditional.at(X, X[:, :0])[1]
-        roots = sparse.diags_array(self._roots(found.logs[len(parts) :]))
+        roots = sparse.diags_array(self._roots(found.logs))
         return found.conditional.at(X, (self._Z @ roots).tocsr())[1]
 
     def _misfit(self, Q: Array) -> tuple[float, Array, Array]:
@@ -216,3 +162,106 @@ class MarginalLikelihood:
             covariance = shrunk / (n + _ROUND * k)
             precision = n * inverse + _ROUND * inverse.trace() * np.eye(k)
         return n * d / (2 * k) * float(np.linalg.slogdet(covariance)[1]), precision, covariance
+
+
+class _Point:
+    """A `marginal` likelihood at some `hyperparameters`.
+
+    Its kernels keep only their last features, so only the last point has `derivatives`.
+    """
+
+    def __init__(self, marginal: MarginalLikelihood, hyperparameters: Array) -> None:
+        self._marginal, rows = marginal, marginal.rows
+        self._logs = logs = np.split(hyperparameters.copy(), marginal._ends[1:])[:-1]
+        parts = [block.features(own) for block, own in zip(marginal._dense, logs, strict=False)]
+        ends = np.cumsum([1, *(part.shape[1] for part in parts), *marginal._sizes])
+        #: Where each block is among the coefficients, of which the first `m` are dense.
+        self._spans, m = [slice(*each) for each in pairwise(ends)], ends[len(parts)]
+        columns = np.empty((len(rows.free), m + rows.response.shape[1]), order="F")
+        self._columns = np.concatenate([rows.free, *parts, rows.response], axis=1, out=columns)
+        self._roots = marginal._roots(logs)[:, None]
+        self._factor = factor = marginal._factor(self._roots[:, 0]) if marginal._sizes else None
+        absorbed, self._left = self._without_levels(columns)
+        gram = columns.T @ self._left
+        self._ridge = (np.arange(m) > 0) + 1e-13 * np.vecdot(columns.T[:m], columns.T[:m])
+        root = inverse_root(gram[:m, :m], self._ridge).T
+        dense = root @ (root.T @ gram[:m, m:])
+        self._conditional = Conditional(dense, root, absorbed, factor)
+        self._mixing = mixing = np.vstack([-dense, np.eye(dense.shape[1])])
+        self._coefficients = np.vstack([dense, absorbed @ mixing])
+        self._residuals = self._left @ mixing
+        Q = (self._residuals if factor is None else columns @ mixing).T @ self._residuals
+        misfit, self._precision, self._covariance = marginal._misfit(
+            (Q + Q.T) / 2 + dense[1:].T @ dense[1:]
+        )
+        self._pull = marginal._precision @ (hyperparameters - marginal.means)
+        self._prior = float(self._pull @ (hyperparameters - marginal.means)) / 2
+        half_log_det = -np.log(root.diagonal()).sum() - np.log(np.linalg.norm(rows.free))
+        half_log_det += factor.half_log_det if factor else 0
+        self._complexity = rows.d * float(half_log_det) + self._prior
+        self.cost = self._complexity + misfit
+
+    def _without_levels(self, columns: Array, offsets: Array | float = 0.0) -> tuple[Array, Array]:
+        """The levels' effects on the `columns`, shrunk towards `offsets`; and what they leave."""
+        if self._factor is None:
+            return columns[:0], columns
+        across = self._marginal._across
+        absorbed = self._factor.solve(self._roots * (across @ columns) + offsets)
+        return absorbed, columns - across.T @ (self._roots * absorbed)
+
+    @cached_property
+    def found(self) -> Hyperparameters:
+        _, root, absorbed, factor = self._conditional
+        variances = np.vecdot(root, root)
+        if factor is not None:
+            through = absorbed[:, : len(root)] @ root
+            variances = np.append(variances, factor.variances() + np.vecdot(through, through))
+        return Hyperparameters(
+            self.cost, self._logs, [self._coefficients[span] for span in self._spans],
+            self._residuals, [float(np.sum(1 - variances[span])) for span in self._spans],
+            self._complexity, self._prior, self._covariance, self._conditional,
+        )  # fmt: skip
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """The information is that of Gilmour, Thompson and Cullis (1995), with the hyperprior's.
+
+        It is made of the *tangents*: the slopes of the rows' covariance, times the residuals.
+        """
+        marginal, found, root = self._marginal, self.found, self._conditional.root
+        (n, k), d, m, count = found.residuals.shape, marginal.rows.d, len(root), len(self._pull)
+        gradient, tangents = np.zeros(count), np.zeros((count, n, k))
+        of_levels = np.zeros((count, len(self._coefficients), k))
+        for j, (block, span) in enumerate(zip(marginal.blocks, self._spans, strict=True)):
+            own, first = found.coefficients[j], marginal.firsts[j]
+            gradient[first] = (d * found.edf[j] - np.vdot(own @ self._precision, own)) / 2
+            if isinstance(block, LevelFeatures):
+                of_levels[first, span] = own
+                continue
+            tangents[first] = (features := self._columns[:, span]) @ own
+            if isinstance(block, KernelFeatures) and len(found.logs[j]) > 1:
+                lengths = slice(first + 1, first + len(found.logs[j]))
+                gradient[lengths] = block.gradient(self._left, *self._slopes(span))
+                tangents[lengths] = block.tangents(features, own, found.residuals)
+
+        U, T = np.hstack(list(tangents)), np.hstack(list(of_levels[:, m:]))
+        absorbed, left = self._without_levels(U, -T)
+        through = root.T @ (self._columns[:, :m].T @ left)
+        products = (U.T @ left + T.T @ (absorbed + T) - through.T @ through).reshape(
+            count, k, -1, k
+        )
+        information = np.einsum("iajb,ab->ij", products, self._precision)
+        # What only changes the size of Σ is no information, since that is estimated too.
+        sizes = np.tensordot(tangents, found.residuals @ self._precision)
+        sizes += np.tensordot(of_levels, self._coefficients @ self._precision)
+        information -= np.outer(sizes, sizes) / (d * marginal._count)
+        root = positive_root(information / 2)
+        return gradient + self._pull, root @ root.T + marginal._precision
+
+    def _slopes(self, span: slice) -> tuple[Array, Array]:
+        """What takes V⁻¹ columns to the cost's slopes in some features; and Fᵀ times those."""
+        root, d = self._conditional.root, self._marginal.rows.d
+        own = self._coefficients[span]
+        mixing = -self._mixing @ self._precision @ own.T
+        covariance = times_lower(root[span], root.T).T
+        mixing[: len(root)] += d * covariance
+        return mixing, d * np.eye(len(own)) - self._ridge[span, None] * mixing[span]

@@ -1,6 +1,7 @@
 """Learning Gaussian processes: their length scales on a sample, and their variances on all rows."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,6 +21,12 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
+#: Kernels of these orders fall to 0.8 at one distance, if their log length scales differ by these.
+_ORDER_LENGTHS = dict(zip(ORDERS, (0.76, 0.0, -0.34), strict=True))
+#: An order that is so far behind the best in its log posterior is of no interest.
+_BEHIND = 4.0
+#: Other knots would change the log marginal likelihood by far more than this.
+_TOLERANCE = 0.1
 
 
 class LengthScales(NamedTuple):
@@ -78,27 +85,41 @@ class ProcessTuner:
         )
 
     def each_order(self, model: Linearised, start: list[Array]) -> list[LengthScales]:
-        """The optimum for each order that the smooths may have."""
+        """The optimum for each order that the smooths may have, unless it is far behind.
+
+        The `start` is for the middle order, and its optimum is where the others set out from.
+        """
         kernels = self.models.kernels
-        if all(each.term.order or not each.term.n_lengths for each in kernels):
+        is_free = [bool(each.term.n_lengths and not each.term.order) for each in kernels]
+        if not any(is_free):
             return [self._improved(model, kernels, start)]
-        trials = (
-            self._improved(model, [k._replace(order=k.term.order or order) for k in kernels], start)
-            for order in self._orders
-        )
-        costs = self._orders.values()
-        return [each._replace(order_cost=c) for each, c in zip(trials, costs, strict=True)]
+        trials: list[LengthScales] = []
+        for order in sorted(self._orders, key=lambda order: abs(_ORDER_LENGTHS[order])):
+            own = [each._replace(order=each.term.order or order) for each in kernels]
+            logs = [each.copy() for each in (trials[0].found.logs if trials else start)]
+            for each in compress(logs[self.models.n_strengths(model) :], is_free):
+                each[1:] += _ORDER_LENGTHS[order]
+            bar = min((each.cost for each in trials), default=np.inf) + _BEHIND
+            trial = self._improved(model, own, logs, bar=bar - self._orders[order])
+            trials.append(trial._replace(order_cost=self._orders[order]))
+        return trials
 
     def _improved(
-        self, model: Linearised, kernels: list[Kernel], start: list[Array], most: float = np.inf
+        self,
+        model: Linearised,
+        kernels: list[Kernel],
+        start: list[Array],
+        most: float = np.inf,
+        bar: float = np.inf,
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, 20)
-        if any(each.order == np.inf for each in kernels):
+        found = marginal.optimum(start, _TOLERANCE, bar)
+        has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
+        if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
             if _n_knots(again) > 1.2 * _n_knots(marginal):
-                return self._improved(model, kernels, found.logs, most)
+                return self._improved(model, kernels, found.logs, most, bar)
         return LengthScales(model, kernels, marginal, found)
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
@@ -145,7 +166,7 @@ def _pruned(
     for k in sorted(kept[first:], key=found.edf.__getitem__):
         others = [j for j in kept if j != k]
         smaller = MarginalLikelihood(marginal.rows, [marginal.blocks[j] for j in others])
-        trial = smaller.optimum([found.logs[kept.index(j)] for j in others])
+        trial = smaller.optimum([found.logs[kept.index(j)] for j in others], bar=found.cost)
         if trial.cost < found.cost:
             found, kept = trial, others
     return found, kept

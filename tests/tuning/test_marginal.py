@@ -56,7 +56,7 @@ def test_the_gradient_of_the_marginal_likelihood(rng):
     rows = Rows(rng.normal(size=(30, k)), scale, 30, 2)
     marginal, at = MarginalLikelihood(rows, blocks), rng.normal(size=6) / 2
     costs = [[marginal.at(at + step * e).cost for e in np.eye(6)] for step in (1e-4, -1e-4)]
-    assert_allclose(marginal.at(at).gradient, np.subtract(*costs) / 2e-4, atol=2e-3)
+    assert_allclose(marginal.derivatives(at)[0], np.subtract(*costs) / 2e-4, atol=2e-3)
 
 
 def test_the_nodes_have_the_moments_of_the_posterior_by_quadrature():
