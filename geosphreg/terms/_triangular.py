@@ -11,16 +11,12 @@ _SMALL = 64
 
 def inverse_root(matrix: Array, shift: Array | float = 0.0) -> Array:
     """L⁻¹, where L is lower triangular and L Lᵀ is `matrix` with `shift` added to its diagonal."""
-    return _inverse(cholesky(matrix, shift))
-
-
-def cholesky(matrix: Array, shift: Array | float = 0.0) -> Array:
     shifted = matrix.copy()
     shifted.flat[:: len(matrix) + 1] += shift
     lower, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("Matrix is not positive definite")
-    return lower
+    return _inverse(lower)
 
 
 def times_lower(matrix: Array, lower: Array, transposed: bool = False) -> Array:

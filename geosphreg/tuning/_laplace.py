@@ -28,7 +28,7 @@ from geosphreg.priors._correlation import Restriction
 from geosphreg.priors._errors import KappaSlopesPrior, ScatterTermsPrior
 from geosphreg.search._objective import ProfiledObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.terms._triangular import cholesky, inverse_root
+from geosphreg.terms._triangular import inverse_root
 
 #: A direction with less curvature only turns what has shrunk away, and is no degree of freedom.
 _SHRUNK = 0.02
@@ -51,8 +51,16 @@ class Laplace:
         self.information = (
             (found + found.T) / 2 if np.isfinite(found).all() else np.zeros_like(found)
         )
-        #: The `root` has columns whose products add up to H⁻¹, in the tangent coordinates.
-        self.root, self._counted, self.unidentified = _inverted(self.information, spec, data)
+        is_smooth = np.zeros(len(found), bool)
+        is_smooth[self.objective.space.coordinates.get("smooth", slice(0))] = True
+        of_smooths, values, vectors = _conjugate_directions(self.information, is_smooth)
+        # What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
+        least = 1e-4 * data.weights.mean() if spec.prior.is_flat else 1e-7
+        is_curved = values >= least + 1e-13 * values[-1]
+        self.unidentified = vectors[:, ~is_curved & spec.prior.is_flat]
+        #: Columns whose products add up to H⁻¹, in the tangent coordinates.
+        self.root = np.hstack([of_smooths, vectors[:, is_curved] / np.sqrt(values[is_curved])])
+        self._counted = np.append(np.ones(of_smooths.shape[1], bool), values[is_curved] > _SHRUNK)
 
     def _residuals(self, x: Boxed, prior: Prior) -> list[Boxed]:
         return prior.residuals(self.objective.chart.ambient(x), self._spec.link, self._spec.family)
@@ -181,17 +189,18 @@ class Laplace:
         return replace(prior, components=tuple(components))
 
 
-def _inverted(information: Array, spec: Specification, data: Data) -> tuple[Array, Array, Array]:
-    """A root of the inverse; which of its columns have not shrunk; and the unknown directions.
+def _conjugate_directions(H: Array, is_held: Array) -> tuple[Array, Array, Array]:
+    """A root of the inverse of a block that the prior holds; and the eigenpairs of what is left.
 
-    What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
+    Those are Ritz's pairs among the directions that are conjugate to the block. Only they can be
+    nearly flat, and they are few.
     """
-    is_flat = spec.prior.is_flat
+    held, rest = np.flatnonzero(is_held), np.flatnonzero(~is_held)
     with suppress(np.linalg.LinAlgError):
-        if not is_flat:  # no eigenvalues are needed if all of them are large enough
-            cholesky(information, -_SHRUNK - 1e-13 * np.linalg.norm(information))
-            return inverse_root(information).T, np.ones(len(information), bool), information[:, :0]
-    values, vectors = np.linalg.eigh(information)
-    is_curved = values >= (1e-4 * data.weights.mean() if is_flat else 1e-7) + 1e-13 * values[-1]
-    root = vectors[:, is_curved] / np.sqrt(values[is_curved])
-    return root, values[is_curved] > _SHRUNK, vectors[:, ~is_curved & is_flat]
+        if len(held):
+            root, others = np.zeros((len(H), len(held))), np.zeros((len(H), len(rest)))
+            root[held], others[rest] = inverse_root(H[held][:, held]).T, np.eye(len(rest))
+            others = np.linalg.qr(others - root @ (root.T @ H[:, rest]))[0]
+            values, vectors = np.linalg.eigh(others.T @ H @ others)
+            return root, values, others @ vectors
+    return H[:, :0], *np.linalg.eigh(H)

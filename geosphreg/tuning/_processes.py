@@ -26,7 +26,7 @@ _ORDER_LENGTHS = dict(zip(ORDERS, (0.76, 0.0, -0.34), strict=True))
 #: An order that is so far behind the best in its log posterior is of no interest.
 _BEHIND = 4.0
 #: Other knots would change the log marginal likelihood by far more than this.
-_TOLERANCE = 0.1
+_TOLERANCE = 0.3
 
 
 class LengthScales(NamedTuple):
@@ -94,7 +94,7 @@ class ProcessTuner:
         if not any(is_free):
             return [self._improved(model, kernels, start)]
         trials: list[LengthScales] = []
-        for order in sorted(self._orders, key=lambda order: abs(_ORDER_LENGTHS[order])):
+        for order in sorted(self._orders, key=lambda order: order != ORDERS[1]):
             own = [each._replace(order=each.term.order or order) for each in kernels]
             logs = [each.copy() for each in (trials[0].found.logs if trials else start)]
             for each in compress(logs[self.models.n_strengths(model) :], is_free):

@@ -1,7 +1,8 @@
 """Tuning from start to end: the link's poles, then its smooths, then the other strengths."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -20,7 +21,7 @@ from geosphreg.links._projected import Projected
 from geosphreg.links._smooth import SmoothLink, parametric_part
 from geosphreg.priors._links import CoefficientPrior, PolePrior
 from geosphreg.search._lifts import lifted
-from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._local import LocalFit
 from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import central_link, moment_start, without_effects
@@ -43,6 +44,7 @@ from geosphreg.tuning._priors import SAMPLE, Priors, wideness
 from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
+from geosphreg.tuning._subspaces import fit_in_subspaces
 from geosphreg.tuning._variances import with_better_variances
 
 #: The starts of the search for a link.
@@ -66,6 +68,20 @@ class _Candidate(NamedTuple):
     selection_cost: float = 0.0
     #: For the link with central poles, its least-squares start.
     start: Parameters | None = None
+
+
+@dataclass
+class _Fitted:
+    """The `fit` of `spec` to `data`. The model that was `given` had its prior settled for that."""
+
+    given: _Model
+    spec: Specification
+    data: Data
+    fit: LocalFit
+
+    @cached_property
+    def laplace(self) -> Laplace:
+        return Laplace(self.spec, self.fit.params, self.data)
 
 
 def tuned(
@@ -101,7 +117,7 @@ def tuned(
         found = list(_with_other_links(priors, links, best))
         if not (found and wanders(best.params, priors.sample)):
             found.insert(0, _with_processes(priors, candidates, best))
-        spec, params = _with_best_strengths(*_likeliest(found, priors.sample), priors.sample)
+        spec, params = _with_best_strengths(_likeliest(found, priors.sample))
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
         ridge = replace(ridge, copies=float(data.weights.sum() / rows.weights.sum()))
@@ -143,15 +159,17 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     return None
 
 
-def _likeliest(found: list[_Model], data: Data) -> _Model:
+def _likeliest(found: list[_Model], data: Data) -> _Fitted:
     """That of the highest marginal likelihood, with its margin over the other."""
-    if len(found) == 1:
-        return found[0]
     fitted = [_whole_fit(spec, data, start) for spec, start in found]
-    evidence = [Laplace(spec, fit.params, data).log_evidence for spec, fit in fitted]
-    spec, fit = fitted[int(np.argmax(evidence))]
-    margin = float(min(np.ptp(evidence), 1e9)) if spec.choices else None
-    return replace(spec, margin=margin), fit.params
+    if len(found) == 1:
+        return fitted[0]
+    evidence = [each.laplace.log_evidence for each in fitted]
+    best = fitted[int(np.argmax(evidence))]
+    margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
+    best.spec = replace(best.spec, margin=margin)
+    best.given = best.spec, best.fit.params
+    return best
 
 
 def _local_fit(spec: Specification, data: Data, start: Parameters) -> LocalFit:
@@ -164,25 +182,23 @@ def _local_fit(spec: Specification, data: Data, start: Parameters) -> LocalFit:
         plain = _local_fit(replace(spec, family=plain.errors.family), rows, plain).params
         shape = {**start.errors.shape, **plain.errors.shape}
         start = changed(plain, errors=spec.family._build(plain.errors.kappa, shape, spec.shape.p))
-    return LocalFitter(spec, data, route_for(spec, max_iterations=100)).fit(start)
+    return fit_in_subspaces(spec, data, route_for(spec, max_iterations=100), start)
 
 
-def _whole_fit(
-    spec: Specification, data: Data, start: Parameters
-) -> tuple[Specification, LocalFit]:
+def _whole_fit(spec: Specification, data: Data, start: Parameters) -> _Fitted:
     """If -rs1 runs into a row beside a smooth, the prior holds rs1 where it set out from.
 
     The smooth can take over the term of xs, and a pole with no work to do drifts.
     """
-    fit = _local_fit(spec := restricted(spec, start, data), data, start)
+    given, fit = (spec, start), _local_fit(spec := restricted(spec, start, data), data, start)
     if fit.status is not Status.SINGULAR_POLE or not isinstance(start.link, SmoothLink):
-        return spec, fit
+        return _Fitted(given, spec, data, fit)
     components = (
         PolePrior(_HELD, start.link.rs1, _HELD) if isinstance(each, PolePrior) else each
         for each in spec.prior.components
     )
     spec = replace(spec, prior=replace(spec.prior, components=tuple(components)))
-    return spec, _local_fit(spec, data, start)
+    return _Fitted(given, spec, data, _local_fit(spec, data, start))
 
 
 def _searched(
@@ -263,7 +279,7 @@ def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candida
     is_rough = any(spec.mixing) or (is_rough and not spec.link._projection)
     if not (spec.kappa_processes or spec.dependence or (is_learnt and is_rough)):
         return _with_best_variances(priors, *whole)
-    params = _whole_fit(whole[0], priors.sample, whole[1])[1].params
+    params = _whole_fit(whole[0], priors.sample, whole[1]).fit.params
     if spec.dependence:
         params = changed(params, _correlated=settled(spec.dependence, params, priors.sample))
     params = with_kappa_processes(priors, params) if spec.kappa_processes else params
@@ -349,21 +365,20 @@ def _part_of(model: Linearised) -> Linearised:
     return model.take(slice(0, None, 1 + model.data.n // (2 * SAMPLE)))
 
 
-def _with_best_strengths(
-    spec: Specification, params: Parameters, data: Data
-) -> tuple[Specification, Parameters]:
+def _with_best_strengths(fitted: _Fitted) -> _Model:
     """The fit and the adjustable strengths, each in turn for the other, while the fit is sound."""
-    is_near, sound = stays_near(params, data), (spec, params)
-    for _ in range(_ROUNDS):
-        spec, fit = _whole_fit(spec, data, sound[1])
+    is_near, sound = stays_near(fitted.given[1], fitted.data), fitted.given
+    for left in reversed(range(_ROUNDS)):
+        spec, fit = fitted.spec, fitted.fit
         if spec.penalty != "auto":
             return spec, fit.params
         if fit.status not in CONVERGED or not is_near(fit.params):
             break
-        sound, prior = (spec, fit.params), Laplace(spec, fit.params, data).better_prior()
-        if np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0) and is_centred(*sound):
+        sound, prior = (spec, fit.params), fitted.laplace.better_prior()
+        is_same = np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0)
+        if not left or (is_same and is_centred(*sound)):
             break
-        spec = replace(spec, prior=prior)
+        fitted = _whole_fit(replace(spec, prior=prior), fitted.data, fit.params)
     return sound
 
 

@@ -1,0 +1,90 @@
+"""A local fit with many basis functions, by a sequence of fits that have few.
+
+A link and a smooth can do each other's work, which leaves a long, curved valley between them. It
+runs through the smooth's leading functions. The others are nearly independent, and held by their
+prior, so a few sums of them will do: those that the fit has, that it had, and that its gradient
+points to. That is the method of conjugate gradients, with each step found by Newton's method.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geosphreg._data import Data
+from geosphreg._typing import Array
+from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._specification import Specification
+from geosphreg.links._basis import Basis
+from geosphreg.links._smooth import Smoothed, SmoothLink, with_coefficients
+from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._objective import on_manifold
+from geosphreg.search._routes import Route
+from geosphreg.solvers._status import CONVERGED, Status
+
+#: The coefficients of the leading functions, among all the terms.
+_LEADING = 60
+_ROUNDS = 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Subspace(Basis):
+    """Some sums of the functions of a `whole` basis. With orthonormal `rows` the prior is the same."""
+
+    whole: Basis
+    rows: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    def features(self, data: Data) -> Array:
+        return self.rows @ self.whole.features(data)
+
+    def lifted(self, params: Parameters) -> Parameters:
+        return _in_basis(params, self.whole, self.rows)
+
+
+def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Parameters) -> LocalFit:
+    """The local fit from `start`. It is made in the whole basis if that is small, or if need be."""
+    basis = spec.link._basis
+    if basis is None or spec.width * basis.size < 3 * _LEADING:
+        return LocalFitter(spec, data, route).fit(start)
+    curvatures = 1 + 2 * basis.features(data) ** 2 @ data.weights
+    last = 0 * cast(SmoothLink, start.link).coefficients
+    for _ in range(_ROUNDS):
+        with np.errstate(all="ignore"):
+            objective, x = on_manifold(spec, start, data)
+            slopes, cost = (
+                objective.space.unpack(objective.gradient(x))["smooth"],
+                objective.cost(x),
+            )
+        own = cast(SmoothLink, start.link).coefficients
+        rows = _rows([own, own - last, slopes / curvatures], curvatures)
+        subspace = _Subspace(basis.terms, basis.levels, whole=basis, rows=rows)
+        few = replace(spec, link=Smoothed(spec.link._parametric, subspace))
+        fit = LocalFitter(few, data, route).fit(_in_basis(start, subspace, rows.T))
+        if fit.status not in (*CONVERGED, Status.SINGULAR_POLE):
+            break
+        start, last = subspace.lifted(fit.params), own
+        if fit.status is Status.SINGULAR_POLE or fit.loglik + cost < route.tolerance:
+            return replace(fit, report=partial(subspace.lifted, fit.params))
+    return LocalFitter(spec, data, route).fit(start)
+
+
+def _rows(directions: list[Array], curvatures: Array) -> Array:
+    """The functions that the rows say most about, and then sums of the rest along `directions`.
+
+    Where those do not span as many sums, a row is zero, so that every subspace has one size.
+    """
+    order, k = np.argsort(-curvatures), _LEADING // len(directions[0])
+    rests = [each[:, order[k:]] for each in np.nan_to_num(directions)]
+    _, sizes, axes = np.linalg.svd(np.vstack([k / (np.linalg.norm(k) or 1) for k in rests]), False)
+    return block_diag(np.eye(k), axes * (sizes > 1e-8)[:, None])[:, order.argsort()]
+
+
+def _in_basis(params: Parameters, basis: Basis, change: Array) -> Parameters:
+    C = cast(SmoothLink, params.link).coefficients @ change
+    return changed(params, link=with_coefficients(params.link, basis=basis, coefficients=C))
