@@ -13,9 +13,9 @@ from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
+from scipy import sparse
 
 from geosphreg._data import Data
-from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._typing import Array, Boxed
 from geosphreg.likelihood._parameters import Parameters
@@ -72,10 +72,16 @@ class Laplace:
             return self._residuals(self.point.x, self._spec.prior)
 
     @cached_property
+    def _directions(self) -> Array:
+        """The columns of `root` as changes in the point. The tangent basis is mostly zeros."""
+        rows, columns = np.nonzero((basis := self.point.basis) != 0)
+        return sparse.csr_array((basis[rows, columns], (rows, columns)), basis.shape) @ self.root
+
+    @cached_property
     def _slopes(self) -> list[Array]:
         """The slopes of each component's residuals, along the columns of `root`."""
         spec, prior, x = self._spec, self._spec.prior, self.point.x
-        directions = packed(self.point.basis @ self.root)
+        directions = self._directions
 
         def stacked(x: Boxed, numbers: Boxed = prior.numbers) -> Boxed:
             return anp.concatenate([x[:1], *self._residuals(x, prior.with_numbers(numbers))])
@@ -103,7 +109,7 @@ class Laplace:
         objective, size = self.objective, self._spec.width * self._spec.n_levels
         if not isinstance(objective, ProfiledObjective) or objective.profile.anchor.factor is None:
             return np.zeros((size, self.root.shape[1])), np.ones(size)
-        slopes = objective.effect_slopes(self.point.x, packed(self.point.basis @ self.root))
+        slopes = objective.effect_slopes(self.point.x, self._directions)
         return slopes, objective.profile.anchor.factor.variances()
 
     @cached_property

@@ -10,8 +10,6 @@ from geosphreg._typing import Array
 #: No step changes a hyperparameter by more than this. They are logarithms.
 _LONGEST = 2.0
 _STEPS = 40
-#: The whole descent is taken to gain at most so many times what its next step promises, and 1.
-_HOPE = 3.0
 
 
 class Point(Protocol):
@@ -38,7 +36,9 @@ def minimum(
     for _ in range(_STEPS):
         step = _step(gradient, hessian, bounds - x)
         promised = -gradient @ step / 2
-        if not promised > tolerance / 10 or point.cost - _HOPE * promised - 1 > bar:
+        # The more a step promises, the less it says of how far the descent will go.
+        hope = 1 + promised * (3 + promised)
+        if not promised > tolerance / 10 or point.cost - hope > bar:
             break
         damping = 0.1
         while np.abs(step).max() > radius:

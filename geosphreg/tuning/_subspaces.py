@@ -26,6 +26,8 @@ from geosphreg.solvers._status import CONVERGED, Status
 
 #: The coefficients of the leading functions, among all the terms.
 _LEADING = 60
+#: A basis must be so many times the size of its subspaces, or they would save nothing.
+_WORTH = 4
 _ROUNDS = 20
 
 
@@ -43,6 +45,9 @@ class _Subspace(Basis):
     def features(self, data: Data) -> Array:
         return self.rows @ self.whole.features(data)
 
+    def sums(self, coefficients: Array, data: Data) -> Array:
+        return self.whole.sums(coefficients @ self.rows, data)
+
     def lifted(self, params: Parameters) -> Parameters:
         return _in_basis(params, self.whole, self.rows)
 
@@ -50,8 +55,9 @@ class _Subspace(Basis):
 def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Parameters) -> LocalFit:
     """The local fit from `start`. It is made in the whole basis if that is small, or if need be."""
     basis = spec.link._basis
-    if basis is None or spec.width * basis.size < 3 * _LEADING:
+    if basis is None or basis.size < _WORTH * (_LEADING // spec.width + 3 * spec.width):
         return LocalFitter(spec, data, route).fit(start)
+    # About the diagonal of the Hessian, in units of that of the prior.
     curvatures = 1 + 2 * basis.features(data) ** 2 @ data.weights
     last = 0 * cast(SmoothLink, start.link).coefficients
     for _ in range(_ROUNDS):

@@ -362,7 +362,8 @@ def _projected_link(
 
 
 def _part_of(model: Linearised) -> Linearised:
-    return model.take(slice(0, None, 1 + model.data.n // (2 * SAMPLE)))
+    skipped = model.data.n // (2 * SAMPLE)
+    return model.take(slice(0, None, 1 + skipped)) if skipped else model
 
 
 def _with_best_strengths(fitted: _Fitted) -> _Model:
