@@ -10,6 +10,8 @@ from geosphreg._typing import Array
 #: No step changes a hyperparameter by more than this. They are logarithms.
 _LONGEST = 2.0
 _STEPS = 40
+#: So many of the last steps correct the Hessian. None leaves less than this share of a curvature.
+_MEMORY, _LEAST = 4, 0.2
 
 
 class Point(Protocol):
@@ -32,7 +34,7 @@ def minimum(
     point, radius = at(x := np.clip(x, *bounds)), _LONGEST
     if not np.ptp(bounds, axis=0).any():
         return point
-    gradient, hessian = point.derivatives()
+    (gradient, hessian), history = point.derivatives(), list[tuple[Array, Array]]()
     for _ in range(_STEPS):
         step = _step(gradient, hessian, bounds - x)
         promised = -gradient @ step / 2
@@ -53,7 +55,9 @@ def minimum(
             return trial
         point, x, last, radius = trial, x + step, gradient, min(2 * radius, _LONGEST)
         gradient, hessian = point.derivatives()
-        hessian = _corrected(hessian, step, gradient - last)
+        history.append((step, gradient - last))
+        for pair in history[-_MEMORY:]:
+            hessian = _corrected(hessian, *pair)
     return point
 
 
@@ -74,8 +78,8 @@ def _corrected(hessian: Array, step: Array, change: Array) -> Array:
     """By the update of BFGS, with Powell's damping, for the gradient's `change` over a `step`."""
     expected = hessian @ step
     usual, seen = step @ expected, step @ change
-    if seen < 0.3 * usual:
-        change = expected + 0.7 * usual / (usual - seen) * (change - expected)
+    if seen < _LEAST * usual:
+        change = expected + (1 - _LEAST) * usual / (usual - seen) * (change - expected)
     return (
         hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / usual
     )

@@ -1,7 +1,6 @@
 """Learning Gaussian processes: their length scales on a sample, and their variances on all rows."""
 
 from collections.abc import Callable, Sequence
-from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -21,10 +20,6 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
-#: Kernels of these orders fall to 0.8 at one distance, if their log length scales differ by these.
-_ORDER_LENGTHS = dict(zip(ORDERS, (0.76, 0.0, -0.34), strict=True))
-#: An order that is so far behind the best in its log posterior is of no interest.
-_BEHIND = 4.0
 #: Other knots would change the log marginal likelihood by far more than this.
 _TOLERANCE = 0.3
 
@@ -68,10 +63,14 @@ class ProcessTuner:
     """Learns the kernels and variances of these `terms`, together with the link's strengths."""
 
     def __init__(self, terms: Sequence[Process], priors: Priors) -> None:
-        self.models, self._orders = MixedModels(terms, priors), dict(_ORDER_COSTS)
+        self.models = MixedModels(terms, priors)
+        #: Whether the order of each kernel is to be chosen; and the orders, with their costs.
+        self._is_free = [bool(k.term.n_lengths and not k.term.order) for k in self.models.kernels]
+        usual = {ORDERS[1]: 0.0}
+        self._orders = usual | _ORDER_COSTS if any(self._is_free) else usual
         read = {each for term in terms if term.n_lengths for each in term.variables}
         if priors.spec.dependence and read & set(priors.spec.dependence.term.variables):
-            del self._orders[ORDERS[0]]  # it could not be told from the correlated errors
+            self._orders.pop(ORDERS[0], None)  # it could not be told from the correlated errors
 
     def rough(self, model: Linearised, start: LengthScales | None = None) -> LengthScales:
         """Learn the length scales with few knots."""
@@ -79,30 +78,31 @@ class ProcessTuner:
         return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS)
 
     def fine(self, rough: LengthScales) -> LengthScales:
-        """Learn them with all the knots, under the best order of kernel."""
-        return min(
-            self.each_order(rough.reweighted(), rough.found.logs), key=lambda each: each.cost
-        )
+        """Learn them with all the knots, under the best order of kernel.
+
+        The order 3/2, which `rough` has, comes first. The others set out from its optimum.
+        """
+        model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
+        for order in self._orders:
+            start = list(trials[0].found.logs if trials else logs)
+            for k in self.models.n_strengths(model) + np.flatnonzero(self._is_free):
+                start[k] = _alike(start[k], order)
+            bar = min((each.cost for each in trials), default=np.inf)
+            trials.append(self._of_order(order, model, start, bar))
+        return min(trials, key=lambda each: each.cost)
 
     def each_order(self, model: Linearised, start: list[Array]) -> list[LengthScales]:
-        """The optimum for each order that the smooths may have, unless it is far behind.
+        """The optimum for each order that the smooths may have."""
+        return [self._of_order(order, model, start) for order in self._orders]
 
-        The `start` is for the middle order, and its optimum is where the others set out from.
-        """
-        kernels = self.models.kernels
-        is_free = [bool(each.term.n_lengths and not each.term.order) for each in kernels]
-        if not any(is_free):
-            return [self._improved(model, kernels, start)]
-        trials: list[LengthScales] = []
-        for order in sorted(self._orders, key=lambda order: order != ORDERS[1]):
-            own = [each._replace(order=each.term.order or order) for each in kernels]
-            logs = [each.copy() for each in (trials[0].found.logs if trials else start)]
-            for each in compress(logs[self.models.n_strengths(model) :], is_free):
-                each[1:] += _ORDER_LENGTHS[order]
-            bar = min((each.cost for each in trials), default=np.inf) + _BEHIND
-            trial = self._improved(model, own, logs, bar=bar - self._orders[order])
-            trials.append(trial._replace(order_cost=self._orders[order]))
-        return trials
+    def _of_order(
+        self, order: float, model: Linearised, start: list[Array], bar: float = np.inf
+    ) -> LengthScales:
+        """It is left unfinished if it has no hope of a cost below `bar`."""
+        pairs = zip(self.models.kernels, self._is_free, strict=True)
+        kernels = [each._replace(order=order) if is_free else each for each, is_free in pairs]
+        cost = self._orders[order]
+        return self._improved(model, kernels, start, bar=bar - cost)._replace(order_cost=cost)
 
     def _improved(
         self,
@@ -152,6 +152,16 @@ class ProcessTuner:
             found.variance,
             complexity,
         )
+
+
+def _alike(logs: Array, order: float) -> Array:
+    """The hyperparameters of a kernel of that `order` which is like one of 3/2 with these `logs`.
+
+    Both fall to 0.8 at one distance. But the order 3/2 shows finer detail as its variance grows,
+    and a Gaussian kernel that is too long for that has an optimum of its own.
+    """
+    shifts = 0.76, 0.0, -0.34 - 0.2 * np.logaddexp(0, logs[0])
+    return np.append(logs[0], logs[1:] + shifts[ORDERS.index(order)])
 
 
 def _n_knots(marginal: MarginalLikelihood) -> int:

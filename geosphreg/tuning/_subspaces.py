@@ -33,7 +33,7 @@ _ROUNDS = 20
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Subspace(Basis):
-    """Some sums of the functions of a `whole` basis. With orthonormal `rows` the prior is the same."""
+    """Some sums of the functions of a `whole` basis. Orthonormal `rows` keep its prior."""
 
     whole: Basis
     rows: Array

@@ -59,6 +59,27 @@ def test_the_gradient_of_the_marginal_likelihood(rng):
     assert_allclose(marginal.derivatives(at)[0], np.subtract(*costs) / 2e-4, atol=2e-3)
 
 
+def test_the_average_information_is_that_of_the_dense_covariance():
+    rng = np.random.default_rng(0)
+    points = np.column_stack([np.zeros(30), np.ones(30), rng.normal(size=(30, 2))])
+    term, free, z = Smooth("s", ["u", "v"]), np.ones((30, 1)), rng.normal(size=(30, 1))
+    term.widths = [1, 1]
+    kernel, filter = Kernel(term, np.zeros(4), np.ones(4)), np.eye(30) - np.eye(30, k=-1) / 2
+    blocks = [KernelFeatures(kernel, points, points[:9], free, 30, filter), levels(rng, 30, 5)]
+
+    def covariance(logs):
+        F, Z = blocks[0].features(logs[:3]), blocks[1].columns
+        return np.eye(30) + F @ F.T + np.exp(logs[3]) * Z @ Z.T
+
+    marginal, at = MarginalLikelihood(Rows(z, free, 30, 1), blocks), rng.normal(size=4) / 2
+    P = np.linalg.inv(covariance(at) + 1e7)
+    U = np.hstack([(covariance(at + e) - covariance(at - e)) @ P @ z for e in 1e-4 * np.eye(4)])
+    U, Q = U / 2e-4, z.T @ P @ z
+    information = 29 / (2 * Q) * (U.T @ P @ U - (U.T @ P @ z) @ (z.T @ P @ U) / Q)
+    prior = np.diag([2.5**-2, 1, 1, 2.5**-2])
+    assert_allclose(marginal.derivatives(at)[1], information + prior, atol=1e-4)
+
+
 def test_the_nodes_have_the_moments_of_the_posterior_by_quadrature():
     rng = np.random.default_rng(0)
     block = levels(rng, 100, 20)
