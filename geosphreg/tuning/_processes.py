@@ -20,8 +20,8 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
-#: Other knots would change the log marginal likelihood by far more than this.
-_TOLERANCE = 0.3
+#: The log marginal likelihood that may be left, for each knot. Other knots would change it more.
+_TOLERANCE = 1e-3
 
 
 class LengthScales(NamedTuple):
@@ -114,7 +114,7 @@ class ProcessTuner:
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, _TOLERANCE, bar)
+        found = marginal.optimum(start, _TOLERANCE * (1 + _n_knots(marginal)), bar)
         has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
         if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)

@@ -145,7 +145,7 @@ HEURISTICS = {
         "the split test": ("inference/tests/_anova.py", "may_wind(fit, k)", "False", _GEODESIC),
         "adjusting strengths": (
             _TUNER,
-            "Laplace(spec, fit.params, data).better_prior()",
+            "fitted.laplace.better_prior()",
             "spec.prior",
             "priors",
         ),
@@ -268,7 +268,12 @@ HEURISTICS = {
         "more functions for rotations": ("models/_options.py", "= 1600", "= 600", _ROTATIONS),
         "more inner steps in a valley": ("solvers/_trust_region.py", "*= 10", "*= 1", _ROTATIONS),
         "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
-        "no rough smooth beside cor": (_PROCESSES, "del self._orders[ORDERS[0]]", "pass", _AXES),
+        "no rough smooth beside cor": (
+            _PROCESSES,
+            "self._orders.pop(ORDERS[0], None)",
+            "pass",
+            _AXES,
+        ),
         "outliers from a smooth": (_TUNER, "if spec.mixing.robust:  #", "if False:  #", _ROTATIONS),
         "a header names its columns": (
             "tables/_files/_layout.py",
