@@ -6,15 +6,16 @@ Those rests add up to γ, and the marginal likelihood is stationary at λ = γ /
 Wood and Fasiolo, 2017).
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
+from scipy import sparse
 
 from geosphreg._data import Data
-from geosphreg._numerics._linalg import packed
 from geosphreg._numerics._maps import Expansion, program_for
 from geosphreg._typing import Array, Boxed
 from geosphreg.likelihood._parameters import Parameters
@@ -27,6 +28,7 @@ from geosphreg.priors._correlation import Restriction
 from geosphreg.priors._errors import KappaSlopesPrior, ScatterTermsPrior
 from geosphreg.search._objective import ProfiledObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
+from geosphreg.terms._triangular import inverse_root
 
 #: A direction with less curvature only turns what has shrunk away, and is no degree of freedom.
 _SHRUNK = 0.02
@@ -49,14 +51,16 @@ class Laplace:
         self.information = (
             (found + found.T) / 2 if np.isfinite(found).all() else np.zeros_like(found)
         )
-        values, vectors = np.linalg.eigh(self.information)
+        is_smooth = np.zeros(len(found), bool)
+        is_smooth[self.objective.space.coordinates.get("smooth", slice(0))] = True
+        of_smooths, values, vectors = _conjugate_directions(self.information, is_smooth)
         # What a prior leaves flat has no effect, but what the likelihood leaves flat is unknown.
         least = 1e-4 * data.weights.mean() if spec.prior.is_flat else 1e-7
         is_curved = values >= least + 1e-13 * values[-1]
         self.unidentified = vectors[:, ~is_curved & spec.prior.is_flat]
         #: Columns whose products add up to H⁻¹, in the tangent coordinates.
-        self.root = vectors[:, is_curved] / np.sqrt(values[is_curved])
-        self._curvatures = values[is_curved]
+        self.root = np.hstack([of_smooths, vectors[:, is_curved] / np.sqrt(values[is_curved])])
+        self._counted = np.append(np.ones(of_smooths.shape[1], bool), values[is_curved] > _SHRUNK)
 
     def _residuals(self, x: Boxed, prior: Prior) -> list[Boxed]:
         return prior.residuals(self.objective.chart.ambient(x), self._spec.link, self._spec.family)
@@ -68,10 +72,16 @@ class Laplace:
             return self._residuals(self.point.x, self._spec.prior)
 
     @cached_property
+    def _directions(self) -> Array:
+        """The columns of `root` as changes in the point. The tangent basis is mostly zeros."""
+        rows, columns = np.nonzero((basis := self.point.basis) != 0)
+        return sparse.csr_array((basis[rows, columns], (rows, columns)), basis.shape) @ self.root
+
+    @cached_property
     def _slopes(self) -> list[Array]:
         """The slopes of each component's residuals, along the columns of `root`."""
         spec, prior, x = self._spec, self._spec.prior, self.point.x
-        directions = packed(self.point.basis @ self.root)
+        directions = self._directions
 
         def stacked(x: Boxed, numbers: Boxed = prior.numbers) -> Boxed:
             return anp.concatenate([x[:1], *self._residuals(x, prior.with_numbers(numbers))])
@@ -99,7 +109,7 @@ class Laplace:
         objective, size = self.objective, self._spec.width * self._spec.n_levels
         if not isinstance(objective, ProfiledObjective) or objective.profile.anchor.factor is None:
             return np.zeros((size, self.root.shape[1])), np.ones(size)
-        slopes = objective.effect_slopes(self.point.x, packed(self.point.basis @ self.root))
+        slopes = objective.effect_slopes(self.point.x, self._directions)
         return slopes, objective.profile.anchor.factor.variances()
 
     @cached_property
@@ -108,11 +118,13 @@ class Laplace:
         slopes, of_levels = np.vstack(self._slopes), self._of_levels[0]
         return slopes.T @ slopes + of_levels.T @ of_levels
 
+    def _shares(self, products: Array) -> Array:
+        return np.linalg.eigvalsh(products[np.ix_(self._counted, self._counted)])
+
     @property
     def edf(self) -> float:
         """The effective degrees of freedom: the trace of H⁻¹ times the likelihood's own Hessian."""
-        counted = self._curvatures > _SHRUNK
-        shares = np.linalg.eigvalsh(self.shrinkage[np.ix_(counted, counted)]).clip(0, 1)
+        shares = self._shares(self.shrinkage).clip(0, 1)
         return float(np.sum(1 - shares) + np.sum(1 - self._of_levels[1]))
 
     @cached_property
@@ -158,8 +170,8 @@ class Laplace:
     @property
     def log_evidence(self) -> float:
         """The log marginal likelihood. What has no prior is given one as informative as a row."""
-        counted, objective = self._curvatures > _SHRUNK, self.objective
-        shares = np.linalg.svdvals(np.vstack(self._slopes)[:, counted]) ** 2
+        counted, objective, slopes = self._counted, self.objective, np.vstack(self._slopes)
+        shares = self._shares(slopes.T @ slopes)
         shares, n = shares[shares > 1e-10].clip(max=1), objective.data.weights.sum()
         occam = (np.log(shares).sum() - (counted.sum() - len(shares)) * np.log(n)) / 2
         if isinstance(objective, ProfiledObjective) and (factor := objective.profile.anchor.factor):
@@ -181,3 +193,20 @@ class Laplace:
                 each = replace(each, strength=max(strength, getattr(each, "floor", 0)))
             components.append(each)
         return replace(prior, components=tuple(components))
+
+
+def _conjugate_directions(H: Array, is_held: Array) -> tuple[Array, Array, Array]:
+    """A root of the inverse of a block that the prior holds; and the eigenpairs of what is left.
+
+    Those are Ritz's pairs among the directions that are conjugate to the block. Only they can be
+    nearly flat, and they are few.
+    """
+    held, rest = np.flatnonzero(is_held), np.flatnonzero(~is_held)
+    with suppress(np.linalg.LinAlgError):
+        if len(held):
+            root, others = np.zeros((len(H), len(held))), np.zeros((len(H), len(rest)))
+            root[held], others[rest] = inverse_root(H[held][:, held]).T, np.eye(len(rest))
+            others = np.linalg.qr(others - root @ (root.T @ H[:, rest]))[0]
+            values, vectors = np.linalg.eigh(others.T @ H @ others)
+            return root, values, others @ vectors
+    return H[:, :0], *np.linalg.eigh(H)

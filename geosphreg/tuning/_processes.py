@@ -20,6 +20,8 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
+#: The log marginal likelihood that may be left, for each knot. Other knots would change it more.
+_TOLERANCE = 1e-3
 
 
 class LengthScales(NamedTuple):
@@ -61,10 +63,14 @@ class ProcessTuner:
     """Learns the kernels and variances of these `terms`, together with the link's strengths."""
 
     def __init__(self, terms: Sequence[Process], priors: Priors) -> None:
-        self.models, self._orders = MixedModels(terms, priors), dict(_ORDER_COSTS)
+        self.models = MixedModels(terms, priors)
+        #: Whether the order of each kernel is to be chosen; and the orders, with their costs.
+        self._is_free = [bool(k.term.n_lengths and not k.term.order) for k in self.models.kernels]
+        usual = {ORDERS[1]: 0.0}
+        self._orders = usual | _ORDER_COSTS if any(self._is_free) else usual
         read = {each for term in terms if term.n_lengths for each in term.variables}
         if priors.spec.dependence and read & set(priors.spec.dependence.term.variables):
-            del self._orders[ORDERS[0]]  # it could not be told from the correlated errors
+            self._orders.pop(ORDERS[0], None)  # it could not be told from the correlated errors
 
     def rough(self, model: Linearised, start: LengthScales | None = None) -> LengthScales:
         """Learn the length scales with few knots."""
@@ -72,33 +78,48 @@ class ProcessTuner:
         return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS)
 
     def fine(self, rough: LengthScales) -> LengthScales:
-        """Learn them with all the knots, under the best order of kernel."""
-        return min(
-            self.each_order(rough.reweighted(), rough.found.logs), key=lambda each: each.cost
-        )
+        """Learn them with all the knots, under the best order of kernel.
+
+        The order 3/2, which `rough` has, comes first. The others set out from its optimum.
+        """
+        model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
+        for order in self._orders:
+            start = list(trials[0].found.logs if trials else logs)
+            for k in self.models.n_strengths(model) + np.flatnonzero(self._is_free):
+                start[k] = _alike(start[k], order)
+            bar = min((each.cost for each in trials), default=np.inf)
+            trials.append(self._of_order(order, model, start, bar))
+        return min(trials, key=lambda each: each.cost)
 
     def each_order(self, model: Linearised, start: list[Array]) -> list[LengthScales]:
         """The optimum for each order that the smooths may have."""
-        kernels = self.models.kernels
-        if all(each.term.order or not each.term.n_lengths for each in kernels):
-            return [self._improved(model, kernels, start)]
-        trials = (
-            self._improved(model, [k._replace(order=k.term.order or order) for k in kernels], start)
-            for order in self._orders
-        )
-        costs = self._orders.values()
-        return [each._replace(order_cost=c) for each, c in zip(trials, costs, strict=True)]
+        return [self._of_order(order, model, start) for order in self._orders]
+
+    def _of_order(
+        self, order: float, model: Linearised, start: list[Array], bar: float = np.inf
+    ) -> LengthScales:
+        """It is left unfinished if it has no hope of a cost below `bar`."""
+        pairs = zip(self.models.kernels, self._is_free, strict=True)
+        kernels = [each._replace(order=order) if is_free else each for each, is_free in pairs]
+        cost = self._orders[order]
+        return self._improved(model, kernels, start, bar=bar - cost)._replace(order_cost=cost)
 
     def _improved(
-        self, model: Linearised, kernels: list[Kernel], start: list[Array], most: float = np.inf
+        self,
+        model: Linearised,
+        kernels: list[Kernel],
+        start: list[Array],
+        most: float = np.inf,
+        bar: float = np.inf,
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, 20)
-        if any(each.order == np.inf for each in kernels):
+        found = marginal.optimum(start, _TOLERANCE * (1 + _n_knots(marginal)), bar)
+        has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
+        if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
             if _n_knots(again) > 1.2 * _n_knots(marginal):
-                return self._improved(model, kernels, found.logs, most)
+                return self._improved(model, kernels, found.logs, most, bar)
         return LengthScales(model, kernels, marginal, found)
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
@@ -133,6 +154,16 @@ class ProcessTuner:
         )
 
 
+def _alike(logs: Array, order: float) -> Array:
+    """The hyperparameters of a kernel of that `order` which is like one of 3/2 with these `logs`.
+
+    Both fall to 0.8 at one distance. But the order 3/2 shows finer detail as its variance grows,
+    and a Gaussian kernel that is too long for that has an optimum of its own.
+    """
+    shifts = 0.76, 0.0, -0.34 - 0.2 * np.logaddexp(0, logs[0])
+    return np.append(logs[0], logs[1:] + shifts[ORDERS.index(order)])
+
+
 def _n_knots(marginal: MarginalLikelihood) -> int:
     return sum(len(each.knots) for each in marginal.blocks if isinstance(each, KernelFeatures))
 
@@ -145,7 +176,7 @@ def _pruned(
     for k in sorted(kept[first:], key=found.edf.__getitem__):
         others = [j for j in kept if j != k]
         smaller = MarginalLikelihood(marginal.rows, [marginal.blocks[j] for j in others])
-        trial = smaller.optimum([found.logs[kept.index(j)] for j in others])
+        trial = smaller.optimum([found.logs[kept.index(j)] for j in others], bar=found.cost)
         if trial.cost < found.cost:
             found, kept = trial, others
     return found, kept
