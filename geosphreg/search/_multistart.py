@@ -53,7 +53,8 @@ class Effort(NamedTuple):
     """How long a search goes on: between `least` and `most` starts.
 
     After `least`, the search stops once its best optimum is agreed on and it has made `patience`
-    further starts for each other good one; or else once it has spent its `budget`.
+    further starts for each other one that is as good, and fewer for each that is less so; or else
+    once it has spent its `budget`.
     """
 
     least: int
@@ -82,18 +83,20 @@ class Effort(NamedTuple):
     def _wants_more(self, tally: Tally, repeats: float) -> bool:
         if not tally.peaks or tally.spent >= self.budget:
             return False
-        due = self.least + self.patience * (len(tally.within(GOOD * repeats)) - 1)
+        reach = GOOD * repeats
+        heights = [peak.fit.loglik / reach for peak in tally.within(reach)]
+        due = self.least + self.patience * sum(1 - abs(heights[0] - each) for each in heights[1:])
         return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
 
 
-DEFAULT = Effort(32, 2000, budget=50_000, patience=2)
+DEFAULT = Effort(32, 2000, budget=50_000, patience=4)
 #: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
 #: goes round between two of them, has a very small basin.
-RUGGED = DEFAULT._replace(patience=24)
+RUGGED = DEFAULT._replace(patience=64)
 #: Under a penalty, which leaves few optima.
-PENALISED = Effort(16, 200, budget=2500, patience=4)
+PENALISED = Effort(16, 200, budget=2500, patience=6)
 #: For the von Mises-Fisher fits that come before those of another family.
-PRELIMINARY = Effort(12, 200, budget=1200, patience=4)
+PRELIMINARY = Effort(12, 200, budget=1200, patience=6)
 #: For each of the other submodels.
 SUBMODEL = Effort(4, 12, budget=250)
 #: For a larger sample, after the optima of a smaller one have been carried to it.

@@ -71,7 +71,7 @@ def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Param
         rows = _rows([own, own - last, slopes / curvatures], curvatures)
         subspace = _Subspace(basis.terms, basis.levels, whole=basis, rows=rows)
         few = replace(spec, link=Smoothed(spec.link._parametric, subspace))
-        fit = LocalFitter(few, data, route).fit(_in_basis(start, subspace, rows.T))
+        fit = LocalFitter(few, data, route.unwatched()).fit(_in_basis(start, subspace, rows.T))
         if fit.status not in (*CONVERGED, Status.SINGULAR_POLE):
             break
         start, last = subspace.lifted(fit.params), own

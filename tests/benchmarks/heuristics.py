@@ -17,8 +17,8 @@ HEURISTICS = {
     "search": {
         "hops": (_MULTISTART, "_HOPS = 0.8", "_HOPS = 0"),
         "hops from lesser optima": (_MULTISTART, "k * (peak.hops + _FIRST_HOPS)", "k"),
-        "more starts for each good optimum": (_MULTISTART, "self.patience * (", "0 * ("),
-        "more still with xs, or on the circle": (_MULTISTART, "patience=24", "patience=2"),
+        "more starts for each good optimum": (_MULTISTART, "self.patience * sum(", "0 * sum("),
+        "more still with xs, or on the circle": (_MULTISTART, "patience=64", "patience=4"),
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10.0", "_HORIZON = 6000, 10.0"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
