@@ -17,11 +17,11 @@ from geosphreg import _checks
 from geosphreg._data import Data
 from geosphreg._encoding import decoded, encoded
 from geosphreg._errors import InputError
+from geosphreg._numerics._pivots import random_pivots
+from geosphreg._numerics._triangular import inverse_root, times_lower
 from geosphreg._typing import Array
 from geosphreg.tables._variables import Values
 from geosphreg.terms._base import Part, Term
-from geosphreg.terms._pivots import random_pivots
-from geosphreg.terms._triangular import inverse_root, times_lower
 
 #: Added to the kernel among the knots, as a share of its diagonal.
 _JITTER = 1e-7

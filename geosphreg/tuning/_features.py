@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from geosphreg._numerics._triangular import times_lower
 from geosphreg._typing import Array
 from geosphreg.terms._process import Functions, Kernel, inverse_cholesky
-from geosphreg.terms._triangular import times_lower
 
 #: The standard deviations of the priors on a log variance, and on a log length scale.
 _VARIANCE, _LENGTH = 2.5, 1.0

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from geosphreg._data import Data
 from geosphreg._numerics._maps import Expansion, program_for
+from geosphreg._numerics._triangular import inverse_root
 from geosphreg._typing import Array, Boxed
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._rows import row_key
@@ -28,7 +29,6 @@ from geosphreg.priors._correlation import Restriction
 from geosphreg.priors._errors import KappaSlopesPrior, ScatterTermsPrior
 from geosphreg.search._objective import ProfiledObjective, on_manifold
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.terms._triangular import inverse_root
 
 #: A direction with less curvature only turns what has shrunk away, and is no degree of freedom.
 _SHRUNK = 0.02

@@ -21,8 +21,8 @@ from scipy import sparse
 
 from geosphreg._numerics._linalg import positive_root
 from geosphreg._numerics._sparse import SparseCholesky
+from geosphreg._numerics._triangular import inverse_root, times_lower
 from geosphreg._typing import Array
-from geosphreg.terms._triangular import inverse_root, times_lower
 from geosphreg.tuning._features import Features, KernelFeatures, LevelFeatures
 from geosphreg.tuning._newton import minimum
 
