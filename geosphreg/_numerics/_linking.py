@@ -99,13 +99,18 @@ def _asked_of_python(kernel: Any, context: Any, builder: Any) -> Any:
     """Code for ``kernel.address``. It passes on what stops a compilation, such as Ctrl-C."""
     python = context.get_python_api(builder)
     lock = python.gil_ensure()
-    found = python.import_module(context.insert_const_string(builder.module, kernel.__module__))
-    for name in (kernel.__name__, "address"):  # the module keeps each of them alive
-        python.decref(found)
-        found = python.object_getattr_string(found, name)
-    with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
-        python.gil_release(lock)
-        context.call_conv.return_exc(builder)
+
+    def checked(found: Any) -> Any:
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+            python.gil_release(lock)
+            context.call_conv.return_exc(builder)
+        python.decref(found)  # its owner keeps it alive
+        return found
+
+    name = context.insert_const_string(builder.module, kernel.__module__)
+    found = checked(python.import_module(name))
+    for attribute in (kernel.__name__, "address"):
+        found = checked(python.object_getattr_string(found, attribute))
     address = python.long_as_voidptr(found)
     python.gil_release(lock)
     return address

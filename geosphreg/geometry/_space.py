@@ -117,6 +117,14 @@ class Space:
             hessian[at, at] += factor.curvature(x[entries], own, gradient[entries])
         return slopes, hessian
 
+    def slopes(self, x: Array, basis: Array, gradient: Array) -> Array:
+        """The Riemannian gradient alone, with the bits that `in_coordinates` gives it."""
+        slopes, nothing = np.empty(self.dim), np.empty((0, 0))
+        kernels.in_coordinates(self.table, x, basis, gradient, nothing, slopes, nothing)
+        for _, entries, at in self.foreign:
+            slopes[at] = basis[entries, at].T @ gradient[entries]
+        return slopes
+
     def ran_away(self, x: Array) -> bool:
         """Whether an entry is so far towards zero or infinity that a solver should stop."""
         return kernels.ran_away(self.table, self.constants, x)

@@ -56,6 +56,8 @@ def trace(trace: Trace, ax: Panels = None, *, run: int | None = None) -> Array:
         panel.set(xlabel="iteration", ylabel=_LABELS.get(name, name.replace("_", " ")))
         panel.set_xlim(-0.5, steps["iteration"].max() + 0.5)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if count := max(step.run for step in trace.steps):
+        axes[0].set_title(f"Run {steps['run'].iloc[0]}, of those from 0 to {count}")
     for panel, name in zip(axes, names, strict=True):
         if name in (names[0], *special):
             key(panel)

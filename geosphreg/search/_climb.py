@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from geosphreg._numerics._compile import is_loaded
 from geosphreg._numerics._lanes import new_rows
 from geosphreg._numerics._parallel import out_of_turn
 from geosphreg._typing import Array
@@ -24,6 +25,11 @@ class CompiledTrustRegion(Monitored):
 
     def __init__(self) -> None:
         super().__init__(TrustRegion())
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the loop is compiled. Ctrl-C could not stop another thread from compiling it."""
+        return is_loaded(climb)
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         space = objective.space
@@ -52,7 +58,7 @@ def _run(
     )
     state = State(work.iterations, 0, math.inf, FIRST_RADIUS, False, math.nan, 0.0, 0.0, 0.0)
     while True:
-        state = out_of_turn(climb, problem, limits, here, state)
+        state = State(*out_of_turn(climb, problem, limits, here, state))
         work.iterations, end = state.iterations, Iterate(objective, here.x.copy(), work)
         end.cost, end.basis, end.gradient, end.hessian = state.cost, *here[1:4]
         end.preconditioner = Preconditioner(here.factor, *state[-3:])

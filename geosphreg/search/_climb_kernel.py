@@ -5,7 +5,7 @@ test holds the two loops to the same steps.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from geosphreg._numerics import _maps
 from geosphreg._numerics._compile import kernel, optional, stage
@@ -77,8 +77,12 @@ class State(NamedTuple):
     size: float
 
 
+#: Those of a `State`. numba would crash if Ctrl-C came while it made a named tuple of them.
+_Numbers: TypeAlias = tuple[int, int, float, float, bool, float, float, float, float]
+
+
 @kernel
-def climb(problem: Problem, limits: Limits, here: Point, state: State) -> State:
+def climb(problem: Problem, limits: Limits, here: Point, state: State) -> _Numbers:
     """Step from `here`, in place, until it meets a limit or may have converged.
 
     A climb begins with a `State` whose cost is NaN.
@@ -103,7 +107,7 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> State:
                 or (size > STEEP and _is_near(limits, least, coefficients, problem.rows.xs))
             )
         if pauses or iterations >= last or idle >= limits.patience:
-            return State(iterations, idle, lowest, radius, borrowed, cost, shift, decrement, size)
+            return iterations, idle, lowest, radius, borrowed, cost, shift, decrement, size
 
         is_slow, is_convex = iterations >= SLOW, shift == LEAST_SHIFT
         most = 10 * INNER if is_slow and is_convex else INNER

@@ -127,10 +127,10 @@ class LocalFitter:
         self._compiled = compiled_for(spec, data) if has_kernel(spec) else None
 
     @property
-    def is_compiled(self) -> bool:
-        """Whether its fits should run in the compiled loop."""
-        is_whole = self._compiled is not None and self._compiled.whole is not None
-        return is_whole and isinstance(self.route.minimiser, CompiledTrustRegion)
+    def suits_threads(self) -> bool:
+        """Whether its fits will spend their time in the compiled loop."""
+        minimiser, is_whole = self.route.minimiser, bool(self._compiled and self._compiled.whole)
+        return is_whole and isinstance(minimiser, CompiledTrustRegion) and minimiser.is_ready
 
     def placed(self, start: Parameters) -> Placed:
         """`start` on the route's chart, for this response or another."""

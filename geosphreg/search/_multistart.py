@@ -179,7 +179,7 @@ class Multistart:
 
     def _fit_from(self, starts: Sequence[_Start], target: float) -> None:
         fit_from, draws = partial(_paced_fit, self._trials, target), [s.draw for s in starts]
-        ends = self._pool.map(fit_from, draws, compiled=self._trials.is_compiled)
+        ends = self._pool.map(fit_from, draws, compiled=self._trials.suits_threads)
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
             iterations = fit.work.iterations / self._route.minimiser.stride

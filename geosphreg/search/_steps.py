@@ -36,7 +36,7 @@ class Step:
     cost : float
         What the solver minimises: minus `loglik`, with any terms for the constraints.
     gradient_norm : float
-        Of the cost, in the metric of the parameterisation.
+        Of the cost, in the metric of the parameterisation. Under SLSQP, it is along the constraints.
     step : float
         The distance from the last iterate, in that metric. It is 0 after a rejected step.
     details : dict
@@ -141,6 +141,9 @@ class Observer:
         violation = 0.0
         if isinstance(model, Lagrangian):
             violation = float(np.abs(model.constraint(point.x)).max(initial=0))
+            if not model.penalty:  # SLSQP does not tell its multipliers
+                normals = model.independent(model.residuals(point.x).slopes(self.last.basis))[0]
+                gradient = gradient - normals @ (gradient @ normals)
             model = model.plain
         step = Step(
             self._run.number, self._model, self._run.work.iterations, seconds,

@@ -68,7 +68,9 @@ class Iterate:
     def gradient(self) -> Array:
         """The gradient. An exact `hessian` brings it too, so ask for that first if it is needed."""
         self.work.gradients += 1
-        return self.objective.gradient(self.x).dot(self.basis)
+        return self.objective.space.slopes(
+            self.x, self.basis, packed(self.objective.gradient(self.x))
+        )
 
     @_once
     def hessian(self) -> Array:

@@ -12,6 +12,7 @@ from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._starts import independent_start
 from geosphreg.solvers._control import Pace
+from tests._numerics.test_compiling import finish, launch
 from tests.problems import problem
 
 
@@ -20,7 +21,7 @@ def both_ways(model, count, limit=None, target=np.inf):
     spec, data = model._spec, model._design.data
     route = route_for(spec, max_iterations=limit)
     fitters = [LocalFitter(spec, data, each) for each in (route, route.unwatched())]
-    assert [each.is_compiled for each in fitters] == [False, True]
+    assert isinstance(fitters[1].route.minimiser, _climb.CompiledTrustRegion)
     for index in range(count):
         start = independent_start(spec, data, np.random.default_rng(index), index)
         paces = (Pace(target, 6, 10.0, np.full(501, np.nan)) for _ in fitters)
@@ -29,7 +30,7 @@ def both_ways(model, count, limit=None, target=np.inf):
 
 def assert_the_same(plain, compiled):
     assert (compiled.status, compiled.work.iterations) == (plain.status, plain.work.iterations)
-    assert compiled.loglik == pytest.approx(plain.loglik, abs=1e-7)
+    assert compiled.loglik == plain.loglik
 
 
 @pytest.mark.parametrize("limit", [1, 7, 40, None])
@@ -59,7 +60,7 @@ def test_so_it_does_for_other_models(sample, options):
 def test_it_meets_singularities_and_gives_up_where_pymanopt_does():
     model, seen = gsr.SphericalRegression(**problem(3006)[1]), set()
     for target in (np.inf, -model.fit(n_starts=16).loglik):
-        for plain, compiled in both_ways(model, 40, 120, target):
+        for plain, compiled in both_ways(model, 40, None, target):
             assert_the_same(plain, compiled)
             seen.add(plain.status)
     assert seen >= {"regular", "singular_base", "singular_pole", "iteration_limit"}
@@ -75,6 +76,35 @@ def test_pymanopt_makes_a_plain_fit_and_the_last_steps_of_a_search(fit, sample, 
     found = fit.model.fit(n_starts=8)
     assert set(ran[1:-1]) == {"compiled"} and ran[-1] == "plain"
     assert found.loglik == pytest.approx(fit.loglik, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::geosphreg.SearchWarning")
+def test_a_callback_changes_nothing():
+    model = gsr.SphericalRegression(**problem(3002)[1])
+    fits = [model.fit(n_starts=100, callback=each) for each in (None, lambda step: None)]
+    assert fits[0].search == fits[1].search and fits[0].loglik == fits[1].loglik
+
+
+INTERRUPTED = """
+import signal
+import geosphreg as gsr
+sample = gsr.datasets.simulate(1000, 3, 3, 2)
+fit = gsr.SphericalRegression(sample.y, sample.xs, sample.xe).fit(n_starts=4)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for k in range(20):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.02 + k / 1000)
+        gsr.bootstrap(fit, 100_000)
+    except KeyboardInterrupt:
+        pass
+print(fit.model.fit(start=fit).converged)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("threads", "12")
+def test_ctrl_c_within_the_loop_does_no_harm(tmp_path, threads):
+    assert finish(launch(INTERRUPTED, tmp_path, NUMBA_NUM_THREADS=threads)) == "True"
 
 
 def test_threads_change_nothing(fit, monkeypatch):

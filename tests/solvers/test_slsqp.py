@@ -62,3 +62,8 @@ def test_every_step_is_counted_and_shown(limit):
     with pytest.warns(gsr.ConvergenceWarning):
         model.fit(method="omega", start=start, max_iterations=limit, callback=steps.append)
     assert [step.iteration for step in steps] == list(range(limit + 1))
+
+
+def test_its_trace_shows_a_gradient_that_vanishes(fit, sample):
+    fit.model.fit("omega", start=sample.params, callback=(trace := gsr.Trace()))
+    assert trace.steps[-1].gradient_norm < 0.01 < 1 < trace.steps[0].gradient_norm
