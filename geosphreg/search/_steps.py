@@ -36,7 +36,7 @@ class Step:
     cost : float
         What the solver minimises: minus `loglik`, with any terms for the constraints.
     gradient_norm : float
-        Of the cost, in the metric of the parameterisation. Under SLSQP, it is along the constraints.
+        Of the cost, in the metric of the parameterisation. For SLSQP, along the constraints.
     step : float
         The distance from the last iterate, in that metric. It is 0 after a rejected step.
     details : dict
