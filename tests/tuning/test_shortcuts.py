@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geosphreg as gsr
+from geosphreg._numerics import _pivots
 from geosphreg.likelihood._parameters import changed
 from geosphreg.links._smooth import with_coefficients
 from geosphreg.search._routes import route_for
-from geosphreg.terms import _pivots
 from geosphreg.tuning._newton import minimum
 from geosphreg.tuning._subspaces import fit_in_subspaces
 
