@@ -98,7 +98,10 @@ def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> I
 
 
 def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
-    """Call a `kernel`, and let another thread of `Pool.map` go on meanwhile."""
+    """Call a `kernel`, and let another thread of `Pool.map` go on meanwhile.
+
+    The caller may hold no lock that the other needs, such as that of a cached property.
+    """
     if (turn := _TURN.get()) is None:
         return kernel(*arguments)
     turn.release()

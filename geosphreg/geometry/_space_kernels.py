@@ -123,11 +123,8 @@ def retract(
 ) -> None:
     """Move a copy of the point along `step`."""
     tallest = _tallest(factors)
-    X, gram, cube = (
-        new_rows(tallest, tallest),
-        new_rows(tallest, tallest),
-        new_rows(tallest, tallest),
-    )
+    X, gram = new_rows(tallest, tallest), new_rows(tallest, tallest)
+    cube = new_rows(tallest, tallest)
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
         for j in range(0 if kind == ORTHONORMAL else n):

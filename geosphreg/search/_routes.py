@@ -202,15 +202,10 @@ class Route:
         """The route for simpler models, whose fits only give starts. All routes share those."""
         if self.textbook:
             return self
-        usual = (
-            DEFAULT_PAIR,
-            DEFAULT_PAIR,
-            ProductManifold(),
-            Monitored(TrustRegion()),
-            False,
-            False,
-        )
-        return Route(*usual, self.max_iterations, self.max_time, self.observer, self.tolerance)
+        return replace(
+            self, pair=DEFAULT_PAIR, names=DEFAULT_PAIR, atlas=ProductManifold(),
+            minimiser=Monitored(TrustRegion()), is_slow=False,
+        )  # fmt: skip
 
     def control(self) -> Control:
         return Control(self.limit, time.perf_counter() + self.max_time, self.tolerance)

@@ -52,7 +52,7 @@ def solve(upper: Matrix, vector: Vector, result: Vector) -> float:
     """Write (UᵀU)⁻¹ times the `vector` to the `result`, and return the product of the two."""
     size, total = len(vector), 0.0
     room = new_rows(1, size)
-    columns(room, room.shape[1] - WIDTH)[0] = 0.0
+    zero(room)
     assign(vector, room[0])
     for j in range(size):
         result[j] = room[0, j] * upper[j, j]
