@@ -45,10 +45,6 @@ def optional(function: _Function) -> _Function:
     return cast(_Function, Compiled(function, no_cpython_wrapper=True))
 
 
-def is_loaded(function: Callable[..., Any]) -> bool:
-    return "dispatcher" in vars(function)
-
-
 class Compiled:
     """A function that is compiled, or read from the cache on disk, on first use."""
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,7 +17,9 @@ from geosphreg._errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_TURN: ContextVar[Semaphore | None] = ContextVar("turn", default=None)
+_TURNS: ContextVar["_Turns | None"] = ContextVar("turns", default=None)
+#: Threads pay once this share of the work is compiled.
+_WORTH = 0.5
 
 
 @cache
@@ -75,26 +78,39 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     return [results[index] for index in range(len(items))]
 
 
-def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
-    """The threads take turns, and overlap only where they are `out_of_turn`.
+class _Turns:
+    """Threads that take turns, and overlap only where they are `out_of_turn`.
 
-    So no Python code, a user's least of all, needs to be safe for threads.
+    So no Python code, a user's least of all, needs to be safe for threads. Handing over takes time,
+    so one thread does all for as long as most of the work has been Python's.
     """
-    turn, size, results = Semaphore(), 8 * thread_count(), dict[int, _Result]()
 
-    def in_turn(index: int) -> None:
-        with turn:
-            _TURN.set(turn)
-            results[index] = function(items[index])
+    def __init__(self) -> None:
+        self.turn = Semaphore()
+        #: The CPU time of the items so far, and the part of it that was out of turn.
+        self.seconds = self.compiled = 0.0
 
-    for first in range(0, len(items), size):
-        indices = range(len(items))[first : first + size]
-        try:
-            copy_context().run(in_threads, in_turn, indices)
-        except BaseException:  # after Ctrl-C, what has finished is still of use
-            yield from map(results.pop, takewhile(results.__contains__, indices))
-            raise
-        yield from map(results.pop, indices)
+    def map(
+        self, function: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        results, first = dict[int, _Result](), 0
+
+        def in_turn(index: int) -> None:
+            with self.turn:
+                _TURNS.set(self)
+                began = time.thread_time()
+                results[index] = function(items[index])
+                self.seconds += time.thread_time() - began
+
+        while first < len(items):
+            size = 8 * thread_count() if self.compiled > _WORTH * self.seconds else 1
+            indices, first = range(len(items))[first : first + size], first + size
+            try:
+                copy_context().run(in_threads, in_turn, indices)
+            except BaseException:  # after Ctrl-C, what has finished is still of use
+                yield from map(results.pop, takewhile(results.__contains__, indices))
+                raise
+            yield from map(results.pop, indices)
 
 
 def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
@@ -102,13 +118,15 @@ def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
 
     The caller may hold no lock that the other needs, such as that of a cached property.
     """
-    if (turn := _TURN.get()) is None:
+    if (turns := _TURNS.get()) is None:
         return kernel(*arguments)
-    turn.release()
+    began = time.thread_time()
+    turns.turn.release()
     try:
         return kernel(*arguments)
     finally:
-        turn.acquire()
+        turns.turn.acquire()
+        turns.compiled += time.thread_time() - began
 
 
 def _next(waiting: deque[int]) -> int | None:
@@ -157,7 +175,7 @@ class Pool:
         if n_jobs is not None and not (whole and n_jobs):
             raise InputError(f"n_jobs: expected a number of workers, or -1 for all; got {n_jobs!r}")
         self._n_jobs, self._progress, self._label, self._total = n_jobs, progress, label, total
-        self._stack = ExitStack()
+        self._stack, self._turns = ExitStack(), _Turns()
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -183,13 +201,13 @@ class Pool:
     ) -> Iterator[_Result]:
         """``function(item)`` for each item, in order, as they finish. Each is `size` fits.
 
-        Without workers, threads share the items if most of their work is `compiled`.
+        Without workers, threads may share the items if some of their work is `compiled`.
         """
         results: Iterable[_Result] = map(function, items)
         if self._n_jobs != 1 and len(items) > 1:
             results = _in_workers(function, items, self._n_jobs)
         elif compiled and thread_count() > 1:
-            results = _in_turns(function, items)
+            results = self._turns.map(function, items)
         for result in results:
             if self._bar is not None:
                 self._bar.update(size(result))

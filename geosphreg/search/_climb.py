@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from geosphreg._numerics._compile import is_loaded
 from geosphreg._numerics._lanes import new_rows
 from geosphreg._numerics._parallel import out_of_turn
 from geosphreg._typing import Array
@@ -25,11 +24,6 @@ class CompiledTrustRegion(Monitored):
 
     def __init__(self) -> None:
         super().__init__(TrustRegion())
-
-    @property
-    def is_ready(self) -> bool:
-        """Whether the loop is compiled. Ctrl-C could not stop another thread from compiling it."""
-        return is_loaded(climb)
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         space = objective.space

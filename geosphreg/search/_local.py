@@ -128,9 +128,9 @@ class LocalFitter:
 
     @property
     def suits_threads(self) -> bool:
-        """Whether its fits will spend their time in the compiled loop."""
-        minimiser, is_whole = self.route.minimiser, bool(self._compiled and self._compiled.whole)
-        return is_whole and isinstance(minimiser, CompiledTrustRegion) and minimiser.is_ready
+        """Whether its fits will run in the compiled loop."""
+        is_whole = bool(self._compiled and self._compiled.whole)
+        return is_whole and isinstance(self.route.minimiser, CompiledTrustRegion)
 
     def placed(self, start: Parameters) -> Placed:
         """`start` on the route's chart, for this response or another."""
