@@ -178,8 +178,10 @@ def test_workers_fill_one_cache_outside_a_read_only_install(read_only, tmp_path)
     assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 1"
     # A stage in another file than the kernel's own changes.
     lanes = read_only / "_numerics/_rows.py"
-    lanes.write_text(lanes.read_text().replace("+= a[i] * b[i]", "+= 2 * a[i] * b[i]"))
-    assert finish(launch(SOLVE, tmp_path, **home)) == "1.0 0"
+    lanes.write_text(
+        lanes.read_text().replace("target[i] = source[i]", "target[i] = 2 * source[i]")
+    )
+    assert finish(launch(SOLVE, tmp_path, **home)) == "4.0 0"
 
 
 @pytest.mark.slow
