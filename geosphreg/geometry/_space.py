@@ -76,7 +76,7 @@ class Space:
 
     def basis(self, x: Array) -> Array:
         """Columns (size, dim) that span the tangent space at `x`."""
-        basis = np.empty((self.size, self.dim))
+        basis = np.zeros((self.size, self.dim))
         kernels.basis(self.table, self.constants, x, basis)
         for factor, entries, at in self.foreign:
             basis[entries, at] = factor.basis(x[entries])

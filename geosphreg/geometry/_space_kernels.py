@@ -9,7 +9,7 @@ import math
 
 from geosphreg._numerics._compile import kernel, stage
 from geosphreg._numerics._lanes import WIDTH, columns, constant, new_rows
-from geosphreg._numerics._rows import copy, dot, zero
+from geosphreg._numerics._rows import add, copy, dot, zero
 from geosphreg._typing import ConstVector, Matrix, Table, Vector
 from geosphreg.geometry._factors import FLAT, ORTHONORMAL, POSITIVE, SCALES
 
@@ -59,9 +59,11 @@ def _turn(column: int, towards: int, k: int) -> tuple[int, float]:
 
 @kernel
 def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> None:
-    """A Stiefel factor has a basis vector for each plane in which its completed frame can turn."""
+    """A Stiefel factor has a basis vector for each plane in which its completed frame can turn.
+
+    The `result` holds zeros, or an earlier basis.
+    """
     frame = new_rows(_tallest(factors), _tallest(factors))
-    zero(result)
     for f in range(len(factors)):
         kind, n, k, entry, at, _ = factors[f]
         if kind != ORTHONORMAL:
@@ -164,14 +166,13 @@ def in_coordinates(
     for f in range(len(factors)):
         kind, n, k, entry, at, dim = factors[f]
         for j in range(entry, entry + n * k):
-            for c in range(at, at + dim):
-                weight = basis[j, c]
-                if weight != 0:  # most are zero
-                    slopes[c] += weight * gradient[j]
-                    for i in range(len(slopes) if len(products) else 0):
-                        hessian[c, i] += weight * products[j, i]
+            add(slopes[at : at + dim], gradient[j], basis[j, at:])
         if not len(products):
             continue
+        for j in range(entry, entry + n * k):
+            for c in range(at, at + dim):
+                if basis[j, c] != 0:  # most are zero
+                    add(hessian[c], basis[j, c], products[j])
         if kind == ORTHONORMAL:
             _add_stiefel_curvature(x[entry:], gradient[entry:], n, k, normal, hessian, at)
         elif kind != FLAT:

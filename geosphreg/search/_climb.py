@@ -48,9 +48,9 @@ def _run(
 ) -> tuple[Iterate, Status]:
     dim, work = objective.space.dim, control.work
     here = Point(
-        x.copy(), np.empty((len(x), dim)), np.empty(dim), np.empty((dim, dim)), new_rows(dim, dim)
+        x.copy(), np.zeros((len(x), dim)), np.empty(dim), np.empty((dim, dim)), new_rows(dim, dim)
     )
-    state = State(work.iterations, 0, math.inf, FIRST_RADIUS, False, math.nan, 0.0, 0.0, 0.0)
+    state = State(work.iterations, 0, math.inf, FIRST_RADIUS, math.nan, 0.0, 0.0, 0.0)
     while True:
         state = State(*out_of_turn(climb, problem, limits, here, state))
         work.iterations, end = state.iterations, Iterate(objective, here.x.copy(), work)

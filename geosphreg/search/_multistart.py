@@ -222,6 +222,7 @@ def _paced_fit(
     route, control = fitter.route, fitter.route.control()
     control.max_iterations = route.max_iterations or route.limit // 2
     costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
-    control.pace = Pace(-target / fitter.scale, _WINDOW * route.minimiser.stride, _HORIZON, costs)
+    window = round(_WINDOW * route.minimiser.stride)
+    control.pace = Pace(-target / fitter.scale, window, _HORIZON, costs)
     fit = fitter.fit(draw(), control)
     return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

@@ -7,9 +7,10 @@ import numpy as np
 from geosphreg._numerics._compile import kernel
 from geosphreg._typing import Array, Vector
 from geosphreg.solvers._base import Monitor, Solver
+from geosphreg.solvers._corrector import corrected
 from geosphreg.solvers._dense import LEAST_SHIFT
 from geosphreg.solvers._iterate import Iterate
-from geosphreg.solvers._trust_region import Trials, gain_ratio
+from geosphreg.solvers._trust_region import gain_ratio
 
 #: About the length of the first step.
 _FIRST = 3.0
@@ -26,18 +27,18 @@ class CubicRegularisation(Solver):
     curved.
     """
 
-    name = "arc"
+    name, _is_corrected = "arc", True
 
     def run(self, point: Iterate, monitor: Monitor) -> None:
-        trials = Trials(point)
         sigma = max(math.hypot(*_diagonal_form(point)[1]), 1) / _FIRST**2
         while monitor.running:
             axes, slopes, curvatures = _diagonal_form(point)
             step = np.empty(len(slopes))
             promised = cubic_minimum(slopes, curvatures, sigma, step)
-            rho = gain_ratio(point.cost, trials.propose(axes @ step).cost, promised)
+            trial = corrected(point, axes @ step, monitor.tolerance)
+            rho = gain_ratio(point.cost, trial.cost, promised)
             if accepted := rho > _ENOUGH:
-                point = trials.accept()
+                point, _ = trial, trial.hessian  # the stopping test looks for that
             monitor.report(point, sigma=sigma, rho=rho, accepted=accepted)
             if not accepted:
                 sigma *= _RAISE

@@ -30,6 +30,11 @@ class Monitor:
         self.running = self._status is None
 
     @property
+    def tolerance(self) -> float:
+        """The gain that the fit may leave."""
+        return self._control.tolerance
+
+    @property
     def is_watched(self) -> bool:
         """Whether anyone reads the details of a report."""
         return self._control.callback is not None
@@ -106,6 +111,8 @@ class Solver:
     second_order: bool = True
     #: It has stalled after so many iterations without a lower cost.
     patience: int = 25
+    #: Whether quasi-Newton steps follow each of its own, so that it needs fewer.
+    _is_corrected = False
 
     def run(self, point: Iterate, monitor: Monitor) -> None:
         """Take steps from `point` for as long as ``monitor.running``, or until none helps.
@@ -132,8 +139,9 @@ class Monitored(Minimiser):
     """`solver`, run again whenever its chart is re-centred or it stops at a saddle."""
 
     def __init__(self, solver: Solver) -> None:
-        self._solver, self.stride = solver, 1 if solver.second_order else 4
-        self.max_iterations = self.stride * Minimiser.max_iterations
+        self._solver, steps = solver, 1 if solver.second_order else 4
+        self.stride = 0.5 if solver._is_corrected else steps
+        self.max_iterations = steps * Minimiser.max_iterations
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         point: Iterate | None = Iterate(objective, x, control.work)

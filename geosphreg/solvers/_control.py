@@ -39,6 +39,8 @@ _ANY_PACE = Pace(np.inf, 0, 0.0, np.empty(0))
 def is_hopeless(pace: Pace, iteration: int, cost: float) -> bool:
     if iteration < len(pace.costs):
         pace.costs[iteration] = cost
+        if iteration and cost == pace.costs[iteration - 1]:  # a rejected step shows nothing
+            return False
         for earlier in range(iteration - pace.window, -1, -1):
             if not math.isnan(pace.costs[earlier]):
                 return cost - pace.horizon * abs(cost - pace.costs[earlier]) > pace.target
@@ -89,7 +91,7 @@ class Minimiser(ABC):
     #: The default limit.
     max_iterations = 500
     #: About how many of its iterations gain as much as one of Newton's method.
-    stride = 1
+    stride: float = 1
 
     @abstractmethod
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:

@@ -180,21 +180,25 @@ def truncated_cg(
 
 
 @kernel
-def two_loops(steps: Matrix, changes: Matrix, count: int, vector: Vector) -> None:
+def two_loops(steps: Matrix, changes: Matrix, count: int, upper: Matrix, vector: Vector) -> None:
     """Multiply `vector` by the L-BFGS estimate of the inverse Hessian.
 
     Of `count` steps so far, with the changes of the gradient along them, the rows hold the latest
-    in turn.
+    in turn. It sets out from (UᵀU)⁻¹; or, if `upper` is empty, from a multiple of the identity.
     """
     memory, shares = len(steps), new_vector(len(steps))
-    oldest, newest = max(0, count - memory), (count - 1) % memory
+    oldest = max(0, count - memory)
     for k in range(count - 1, oldest - 1, -1):
         j = k % memory
         shares[j] = dot(steps[j], vector) / dot(steps[j], changes[j])
         add(vector, -shares[j], changes[j])
-    scale = dot(steps[newest], changes[newest]) / dot(changes[newest], changes[newest])
-    for i in range(len(vector)):
-        vector[i] *= scale
+    if len(upper):
+        solve(upper, vector, vector)
+    else:
+        j = (count - 1) % memory
+        scale = dot(steps[j], changes[j]) / dot(changes[j], changes[j])
+        for i in range(len(vector)):
+            vector[i] *= scale
     for k in range(oldest, count):
         j = k % memory
         add(vector, shares[j] - dot(changes[j], vector) / dot(steps[j], changes[j]), steps[j])

@@ -45,9 +45,6 @@ class Preconditioner(NamedTuple):
 class Iterate:
     """The point `x`. Tangent vectors are coordinates in the orthonormal columns of `basis`."""
 
-    #: Whether `hessian` is that of a point nearby.
-    borrowed = False
-
     def __init__(
         self, objective: Objective, x: Array, work: Work | None = None, shift: float = 0.0
     ) -> None:
@@ -90,9 +87,6 @@ class Iterate:
     @property
     def has_hessian(self) -> bool:
         return "hessian" in self.__dict__
-
-    def borrow_hessian(self, near: "Iterate") -> None:
-        self.hessian, self.borrowed = near.hessian, True
 
     @_once
     def preconditioner(self) -> Preconditioner:

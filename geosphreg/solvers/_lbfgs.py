@@ -104,7 +104,7 @@ def _curved_round(point: Iterate, axes: Array, memory: int, report: _Report) -> 
     while True:
         direction = -gradient
         if kept:
-            two_loops(steps, changes, kept, direction)
+            two_loops(steps, changes, kept, np.empty((0, 0)), direction)
         else:
             direction /= max(1, math.hypot(*direction) / _FIRST)
         if (found := _backtracked(point, axes @ direction)) is None:

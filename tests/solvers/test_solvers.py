@@ -166,7 +166,7 @@ def test_two_loops_apply_the_bfgs_matrix(rng, memory, count):
     for k in range(count):
         kept[:, k % memory] = steps[k], changes[k]
     expected = inverse @ vector
-    _dense.two_loops(*kept, count, vector)
+    _dense.two_loops(*kept, count, np.empty((0, 0)), vector)
     assert_allclose(vector, expected, rtol=1e-7, atol=1e-12)
 
 
