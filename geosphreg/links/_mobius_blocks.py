@@ -107,7 +107,7 @@ def common_axes(spherical: Array, euclidean: Array) -> Array:
     size = len(spherical)
     if not spherical.size + euclidean.size:
         return np.eye(size)
-    axes = svd(np.hstack([spherical, euclidean]))[0]
+    axes = svd(np.concatenate([spherical, euclidean], axis=1))[0]
     if not (spherical.size and euclidean.size):
         return axes
     rows = np.hstack([axes.T @ spherical, axes.T @ euclidean, axes.T])

@@ -10,12 +10,12 @@ import numpy as np
 from geosphreg._data import Data, Shape
 from geosphreg._numerics._linalg import T, dot, unit
 from geosphreg._typing import Array
-from geosphreg.links._mobius_link import MobiusLink, link_on_axes, nearest_link
+from geosphreg.links._mobius_link import MobiusLink, link_on_axes
 
 
 def spherical_features(data: Data, rs1: Array) -> Array:
     """xs in stereographic coordinates about each row of `rs1`."""
-    along = rs1[:, None] @ data.xs
+    along = (rs1 @ data.xs)[:, None]
     return (data.xs - rs1[:, :, None] * along) / np.maximum(1 + along, 1e-9)
 
 
@@ -33,18 +33,17 @@ def best_through(
     blocks must commute, they do so on the `axes` (p, p - 1), or else on random ones.
     """
     p, qs, qe = data.shape
-    pole, features = b01[:, :, None], np.broadcast_to(data.xe, (len(b01), qe, data.n))
+    pole, features = b01[:, :, None], np.empty((len(b01), qs + qe, data.n))
+    features[:, qs:] = data.xe
     if rs1 is not None:
-        features = np.concatenate([spherical_features(data, rs1), features], axis=1)
-    weight, target = _linearised(pole, data.y, data.y if mean is None else mean)
-    weighted = features * weight
-    gram, cross = np.split(
-        (weighted * data.weights) @ T(np.concatenate([weighted, target], axis=1)), [qs + qe], 2
-    )
-    sizes = np.diagonal(gram, axis1=1, axis2=2)[:, None]
-    gram = gram + (1e-9 * sizes + 1e-30) * np.eye(qs + qe)
+        features[:, :qs] = spherical_features(data, rs1)
+    weight, target = _linearised(pole, data.y, mean)
+    weighted = features * (weight * data.weights)
+    gram, cross = weighted @ T(features * weight), weighted @ T(target)
+    sizes = gram.reshape(len(gram), -1)[:, :: qs + qe + 1]  # a view of the diagonals
+    sizes += 1e-9 * sizes + 1e-30
     if rs1 is not None:  # no feature lies along rs1
-        gram[:, :qs, :qs] += sizes[..., :qs].sum(2, keepdims=True) * rs1[:, :, None] * rs1[:, None]
+        gram[:, :qs, :qs] += sizes[:, :qs].sum(1)[:, None, None] * rs1[:, :, None] * rs1[:, None]
     if not (qs and qe and p > 2):
         Omega, axes = T(np.linalg.solve(gram, cross)), None
     else:
@@ -54,26 +53,30 @@ def best_through(
             axes = T(axes.T[_roughly_in_order(rng, len(b01), p - 1)])
         Omega = axes @ _orthogonal_rows(gram, cross @ axes, data.shape, rng)
 
-    t, height = Omega @ features, T(pole) @ data.y
-    cosines = 2 * (dot(t, data.y) + height) / (1 + dot(t, t)) - height
-    best = np.argmax(cosines[:, 0] @ data.weights)
-    chosen = None if rs1 is None else rs1[best]
-    if axes is None:
-        return nearest_link(b01[best], chosen, Omega[best])
-    return link_on_axes(b01[best], axes[best], chosen, Omega[best])
+    best = 0
+    if len(b01) > 1:
+        t, height = Omega @ features, b01 @ data.y
+        along, squares = np.einsum("kjn,jn->kn", t, data.y), np.einsum("kjn,kjn->kn", t, t)
+        best = int(((2 * (along + height) / (1 + squares) - height) @ data.weights).argmax())
+    axes, rs1 = (None if each is None else each[best] for each in (axes, rs1))
+    return link_on_axes(b01[best], axes, rs1, Omega[best])
 
 
-def _linearised(pole: Array, y: Array, mean: Array) -> tuple[Array, Array]:
+def _linearised(pole: Array, y: Array, mean: Array | None) -> tuple[Array, Array]:
     """Each row's weight, and that times the t which would carry `mean` on to `y`."""
-    weight, residual = 1 + T(pole) @ mean, y - mean * dot(y, mean)
-    turn = (T(pole) @ residual) / np.maximum(weight, 1e-12)  # transports the residual to b01
-    return weight, (mean + pole) * (1 - turn) - pole * weight + residual
+    if mean is None:
+        height = (pole[..., 0] @ y)[:, None]
+        return 1 + height, y - pole * height
+    weight, residual = 1 + (pole[..., 0] @ mean)[:, None], y - mean * dot(y, mean)
+    # This transports the residual to b01.
+    kept = 1 - (pole[..., 0] @ residual)[:, None] / np.maximum(weight, 1e-12)
+    return weight, mean * kept + pole * (kept - weight) + residual
 
 
 def _trial_axes(Omega: Array, pole: Array, data: Data, rng: np.random.Generator) -> Array:
     """Later columns for B0: the principal axes of a mixture of the two blocks, shaken up."""
     size, p, qs = len(Omega), *data.shape[:2]
-    spherical, euclidean = (block @ T(block) for block in np.split(Omega, [qs], 2))
+    spherical, euclidean = (block @ T(block) for block in (Omega[..., :qs], Omega[..., qs:]))
     traces = [np.einsum("kii->k", gram)[:, None, None] + 1e-30 for gram in (spherical, euclidean)]
     share = np.exp(3 * rng.standard_normal((size, 1, 1)))
     mixture = share / (1 + share) * spherical / traces[0] + euclidean / traces[1] / (1 + share)

@@ -318,22 +318,23 @@ class OmegaLink(Link):
 
 def nearest_link(b01: Array, rs1: Array | None, Omega: Array) -> MobiusLink:
     """A Möbius link close to this map, whether or not Omega meets its constraints."""
-    across, qs = complement(b01[:, None]), 0 if rs1 is None else len(rs1)
-    blocks = across.T @ Omega
-    return link_on_axes(b01, across @ common_axes(blocks[:, :qs], blocks[:, qs:]), rs1, Omega)
+    return link_on_axes(b01, None, rs1, Omega).canonical()
 
 
-def link_on_axes(b01: Array, axes: Array, rs1: Array | None, Omega: Array) -> MobiusLink:
-    """The canonical link with B0 = (b01, axes), up to order, that reproduces Omega best."""
-    blocks = {"B0": np.column_stack([b01, axes])}
+def link_on_axes(b01: Array, axes: Array | None, rs1: Array | None, Omega: Array) -> MobiusLink:
+    """The link with B0 = (b01, axes) that reproduces Omega best; by default, on its own axes."""
     qs = 0 if rs1 is None else len(rs1)
+    if axes is None:
+        rows = (across := complement(b01[:, None])).T @ Omega
+        axes = across @ common_axes(rows[:, :qs], rows[:, qs:])
+    blocks = {"B0": np.concatenate([b01[:, None], axes], axis=1)}
     if rs1 is not None:
         across = complement(rs1[:, None])
         blocks["beta_s"], directions = split_block(axes.T @ Omega[:, :qs] @ across)
-        blocks["Rs"] = np.column_stack([rs1, across @ directions])
+        blocks["Rs"] = np.concatenate([rs1[:, None], across @ directions], axis=1)
     if Omega.shape[1] > qs:
         blocks["beta_e"], blocks["Re"] = split_block(axes.T @ Omega[:, qs:])
-    return unchecked_link(**blocks).canonical()
+    return unchecked_link(**blocks)
 
 
 @mean_at.register

@@ -64,8 +64,8 @@ class Starts:
         data, rng, rs1 = self._data, self._rng, self._held_rs1(size)
         if rs1 is None and len(data.xs):
             # The spherical term vanishes at rs1. Elsewhere a Euclidean term must cancel it.
-            among, anywhere = self._xs.among(rng, size, 0.02, 1), self._xs.anywhere(rng, size)
-            rs1 = either(rng, 0.5 if len(data.xe) else 1, among, anywhere)
+            rs1 = -self._xs.anywhere(rng, size, 0.02, 1, scattered=0)
+            rs1 = either(rng, 0.5, rs1, self._xs.anywhere(rng, size)) if len(data.xe) else rs1
         return best_inversion(data, rs1, size, rng)
 
     def neighbour(self, link: MobiusLink) -> MobiusLink:
@@ -75,7 +75,7 @@ class Starts:
             return link
         if link.rs1 is not None and self._fixed_rs1 is None and rng.random() < 0.65:
             return self._scanned(link, link.rs1)
-        size, b01_reach, rs1_reach = _HOPS[rng.integers(len(_HOPS))]
+        size, b01_reach, rs1_reach = _HOPS[int(len(_HOPS) * rng.random())]
         rs1 = self._held_rs1(size)
         if rs1 is None and link.rs1 is not None:
             rs1 = self._moved(self._xs, link.rs1, size, rs1_reach)
@@ -87,12 +87,12 @@ class Starts:
     def _scanned(self, link: MobiusLink, rs1: Array) -> MobiusLink:
         """Move rs1 alone. With -rs1 among the rows, a small spherical term bends those near it."""
         data, rng = self._more, self._rng
-        size, mean = rng.choice([1, 4, 16]), mean_at(link, data).T
+        size, mean = 4 ** int(3 * rng.random()), mean_at(link, data).T
         if rng.random() < 0.75:
-            poles = -self._xs.among(rng, size, 0.03, 1)
+            poles = self._xs.anywhere(rng, size, 0.03, 1, scattered=0)
         else:
             poles = self._xs.around(rs1, rng, size, 0.3)
-        b01 = np.tile(link.b01, (len(poles), 1))
+        b01 = link.b01[None].repeat(size, 0)
         return best_through(data, b01, poles, rng, mean, link.B0[:, 1:])
 
     def _moved(

@@ -5,6 +5,7 @@ changes fastest when that antipode is among the rows. Uniform draws would never 
 rows are close together. Noise is drawn in the data's own frame, so that it turns with the data.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,32 +32,26 @@ class DirectionSampler(NamedTuple):
     points: Array
     frame: Array
 
-    def scattered(self, rng: np.random.Generator, size: int) -> Array:
-        """Around the mean, from close by to uniform."""
-        noise = rng.standard_normal((size, len(self.frame)))
-        noise[:, 0] += _PULLS[rng.integers(len(_PULLS), size=size)]
-        return unit(noise) @ self.frame.T
+    def anywhere(
+        self, rng: np.random.Generator, size: int, low: float = 0.1, high: float = 5,
+        scattered: float = 0.5,
+    ) -> Array:  # fmt: skip
+        """A share are `scattered` around the mean, from close by to uniform.
 
-    def among(self, rng: np.random.Generator, size: int, low: float, high: float) -> Array:
-        """Each near one of the points, at `low` to `high` times the spread of them all."""
-        steps = self._spread() * log_uniform(rng, low, high, size, 1) * self._noise(rng, size)
-        return unit(self._some(rng, size) + steps)
-
-    def anywhere(self, rng: np.random.Generator, size: int) -> Array:
-        """Half are scattered, and half have their antipodes among the points."""
-        return either(rng, 0.5, self.scattered(rng, size), -self.among(rng, size, 0.1, 5))
+        The antipode of each other one is near a point, at `low` to `high` times their spread.
+        """
+        (kind, which, how_far), mean = rng.random((3, size, 1)), self.frame[:, 0]
+        square = 2 - 2 * (mean @ self.points).sum() / (n := self.points.shape[1])
+        spread = math.sqrt(max(square, 1e-12) / (len(mean) - 1))
+        pulled = _PULLS[(len(_PULLS) * which).astype(int)] * mean
+        near = self.points.T[(n * which[:, 0]).astype(int)]
+        near = near / (-spread * low * (high / low) ** how_far)
+        return unit(np.where(kind < scattered, pulled, near) + self._noise(rng, size))
 
     def around(self, pole: Array, rng: np.random.Generator, size: int, reach: float) -> Array:
         """Directions within about `reach` of `pole`, in units of its antipode's distance."""
-        distance = np.sqrt(np.abs(2 + 2 * pole @ self.points)).mean()
+        distance = np.sqrt(np.abs(2 + 2 * pole @ self.points)).sum() / self.points.shape[1]
         return unit(pole + reach * distance * rng.random((size, 1)) * self._noise(rng, size))
-
-    def _spread(self) -> float:
-        square = 2 - 2 * (self.frame[:, 0] @ self.points).mean()
-        return float(np.sqrt(max(square, 1e-12) / (len(self.frame) - 1)))
-
-    def _some(self, rng: np.random.Generator, size: int) -> Array:
-        return self.points.T[rng.integers(self.points.shape[1], size=size)]
 
     def _noise(self, rng: np.random.Generator, size: int) -> Array:
         return rng.standard_normal((size, len(self.frame))) @ self.frame.T

@@ -197,11 +197,17 @@ class ProductManifold(Atlas):
 
     name = "manifold"
 
+    def __init__(self) -> None:
+        #: The last chart, with what it was made of. Most of a search's starts share one.
+        self._last: tuple[object, ManifoldChart] | None = None
+
     def chart(
         self, spec: Specification, params: Parameters, unit: float
     ) -> tuple[ManifoldChart, Array]:
         link, point = spec.link._locate(params.link)
-        chart = ManifoldChart(spec, link, unit)
+        key, last = (spec, link._key, unit), self._last
+        chart = last[1] if last and last[0] == key else ManifoldChart(spec, link, unit)
+        self._last = key, chart
         return chart, chart.point(point, params)
 
 

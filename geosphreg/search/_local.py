@@ -134,7 +134,8 @@ class LocalFitter:
 
     def placed(self, start: Parameters) -> Placed:
         """`start` on the route's chart, for this response or another."""
-        return Placed(*self._chart(self.conditioned(start)), start)
+        with np.errstate(all="ignore"):
+            return Placed(*self._chart(self.conditioned(start)), start)
 
     def with_response(self, y: Array) -> "LocalFitter":
         """A fitter for another response (p, n), which shares the work on the covariates."""

@@ -5,7 +5,7 @@ Doye, 1997). Nothing depends on timing or on the number of workers.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,11 +14,11 @@ import numpy as np
 
 from geosphreg._data import Data
 from geosphreg._numerics._parallel import Pool
-from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._local import LocalFit, LocalFitter
+from geosphreg.search._local import LocalFit, LocalFitter, Placed
 from geosphreg.search._optima import AGREEMENT, NEAR_BEST, Origin, Peak, Tally
 from geosphreg.search._routes import Route
 from geosphreg.search._standard_position import StandardPosition
@@ -115,8 +115,7 @@ def work_of(iterations: float, n: int, dim: int) -> float:
 
 
 class _Start(NamedTuple):
-    #: Gives the parameters. Drawing them is a good part of the work, so the workers do it.
-    draw: Callable[[], Parameters]
+    params: Parameters
     origin: Origin
     parent: Peak | None = None
 
@@ -132,8 +131,8 @@ class Multistart:
     ) -> None:
         self.spec, self.data, self.tally = spec, data, Tally()
         self.proposals = Proposals(spec, data)
-        self._route, self._seed, self._pool = route, seed, pool
-        self._drawn, self._dim = 0, dimension(spec)
+        self._route, self._rng, self._pool = route, np.random.default_rng(seed), pool
+        self._dim = dimension(spec)
 
     @cached_property
     def fitter(self) -> LocalFitter:
@@ -160,7 +159,7 @@ class Multistart:
     def borrow(self, starts: Sequence[Parameters], patient: bool = False) -> None:
         """Climb from starts that were found elsewhere; if `patient`, however slowly."""
         target = -np.inf if patient else self._target()
-        self._fit_from([_Start(partial(changed, start), Origin.LENT) for start in starts], target)
+        self._fit_from([_Start(start, Origin.LENT) for start in starts], target)
 
     def take_over(self, turned: "Multistart", position: StandardPosition) -> None:
         """Take over the findings of a search of the same rows in standard position."""
@@ -178,8 +177,11 @@ class Multistart:
             self.tally.merge(replace(peak, fit=fit))
 
     def _fit_from(self, starts: Sequence[_Start], target: float) -> None:
-        fit_from, draws = partial(_paced_fit, self._trials, target), [s.draw for s in starts]
-        ends = self._pool.map(fit_from, draws, compiled=self._trials.suits_threads)
+        trials = self._trials
+        placed = [trials.placed(start.params) for start in starts]
+        ends = self._pool.map(
+            partial(_paced_fit, trials, target), placed, compiled=trials.suits_threads
+        )
         for start, (fit, given_up) in zip(starts, ends, strict=True):
             self.tally.add(None if given_up and not self.keeps_all else fit, *start[1:])
             iterations = fit.work.iterations / self._route.minimiser.stride
@@ -195,34 +197,30 @@ class Multistart:
 
     def _round(self, size: int) -> list[_Start]:
         """Hops soon find what is near an optimum, so each gets them in proportion to 1 / rank."""
-        starts, fresh = [], self.tally.starts[Origin.INDEPENDENT]
+        starts, fresh, rng = [], self.tally.starts[Origin.INDEPENDENT], self._rng
         parents = self.tally.within(np.inf)
         parents = parents or [
             peak for peak in self.tally.peaks if peak.fit.status is not Status.FAILED
         ]
-        for index in range(self._drawn, self._drawn + size):
-            rng = np.random.default_rng([*self._seed, index])
+        for _ in range(size):
             if fresh < OPENING or not parents or rng.random() > _HOPS:
-                starts.append(_Start(partial(self.proposals.fresh, rng, fresh), Origin.INDEPENDENT))
+                starts.append(_Start(self.proposals.fresh(rng, fresh), Origin.INDEPENDENT))
                 fresh += 1
             else:
                 shares = [k * (peak.hops + _FIRST_HOPS) for k, peak in enumerate(parents, 1)]
                 parent = parents[shares.index(min(shares))]
                 parent.hops += 1
-                draw = partial(self.proposals.hop, rng, parent.fit.params)
-                starts.append(_Start(draw, Origin.HOP, parent))
-        self._drawn += size
+                hop = self.proposals.hop(rng, parent.fit.params)
+                starts.append(_Start(hop, Origin.HOP, parent))
         return starts
 
 
-def _paced_fit(
-    fitter: LocalFitter, target: float, draw: Callable[[], Parameters]
-) -> tuple[LocalFit, bool]:
+def _paced_fit(fitter: LocalFitter, target: float, start: Placed) -> tuple[LocalFit, bool]:
     """A local fit, with half the usual iterations at most; and whether it was given up."""
     route, control = fitter.route, fitter.route.control()
     control.max_iterations = route.max_iterations or route.limit // 2
     costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
     window = round(_WINDOW * route.minimiser.stride)
     control.pace = Pace(-target / fitter.scale, window, _HORIZON, costs)
-    fit = fitter.fit(draw(), control)
+    fit = fitter.fit(start, control)
     return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

@@ -4,7 +4,7 @@ Random directions are drawn in the data's own frame, so that the starts turn wit
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +35,7 @@ from geosphreg.links._base import Link, LinkModel, mean_at
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_least_squares import best_through
 from geosphreg.links._mobius_starts import identity_start
-from geosphreg.links._poles import DirectionSampler, either
+from geosphreg.links._poles import DirectionSampler
 from geosphreg.search._lifts import lifted
 from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import Route
@@ -44,8 +44,8 @@ from geosphreg.search._routes import Route
 _ROWS = 600
 #: The neighbours that a guessed sign should agree with. The first is all the rows that get one.
 _NEIGHBOURS = (300, 12, 40, 5)
-#: The random bases that a start chooses among; and that the best guess does.
-_BASES, _FIRST_BASES = 4, 32
+#: Random bases are drawn so many at a time, and the likeliest so many of those are used.
+_BASES, _LIKELY = 24, 6
 _NO_ERRORS = VonMisesFisher(1.0)
 
 
@@ -102,13 +102,13 @@ def without_effects(spec: Specification, fitted: Parameters, data: Data, seed: i
     return moment_start(spec, data, link)
 
 
-def likeliest_base(data: Data, mean: Array, bases: Array) -> Array:
-    """The row of `bases` at which the transported residuals have the least generalised variance."""
+def likeliest_first(data: Data, mean: Array, bases: Array) -> Array:
+    """The rows of `bases`, in order of the generalised variance of the transported residuals."""
     y, mean, base = data.y[:, :_ROWS], mean.T[:, :_ROWS], bases[:, :, None]
     cosines = dot(y, mean)
     residuals = (y - cosines * mean) * np.sqrt(data.weights[:_ROWS] / np.maximum(1 + cosines, 1e-2))
-    moved = residuals - (mean + base) * (T(base) @ residuals / (1 + 1e-12 + T(base) @ mean))
-    return bases[np.argmin(np.linalg.slogdet(moved @ T(moved) + base * T(base))[1])]
+    moved = residuals - (mean + base) * (bases @ residuals / (1 + 1e-12 + bases @ mean))[:, None]
+    return bases[np.linalg.det(moved @ T(moved) + base * T(base)).argsort()]
 
 
 def _first_frame(
@@ -203,6 +203,8 @@ class Proposals:
     spec: Specification
     data: Data
     links: Sequence[Link] = ()
+    #: For each link so far, its means and the bases that are yet to be used, the next one last.
+    _bases: dict[Link, tuple[Array, list[Array]]] = field(default_factory=dict)
 
     def fresh(self, rng: np.random.Generator, index: int) -> Parameters:
         """Independent start number `index`; number 0 is the best guess."""
@@ -211,7 +213,7 @@ class Proposals:
         else:
             number = index // 3 if self.links else index
             link = self.spec.link._start(self._guess(rng, number), rng, number)
-        return self._with_axes(link, rng, _BASES if index else _FIRST_BASES)
+        return self._with_axes(link, rng)
 
     def _guess(self, rng: np.random.Generator, number: int) -> Data:
         """The rows for a fresh link. One that cannot be reversed needs both ways of a guess."""
@@ -242,18 +244,19 @@ class Proposals:
             return moment_start(spec, self.data, link, anchor_of(parent)[:, 0])
         return self._with_axes(link, rng)
 
-    def _with_axes(self, link: Link, rng: np.random.Generator, size: int = _BASES) -> Parameters:
-        """Moment estimates; for a free base, at the best of `size` random ones."""
+    def _with_axes(self, link: Link, rng: np.random.Generator) -> Parameters:
+        """Moment estimates; for a free base, at the next of some likely ones."""
         spec, data = self.spec, self.data
         if spec.axes.uses_link_frame:
             link = spec.link._shuffled(link, rng)
         if not spec.axes.has_free_base:
             return moment_start(spec, data, link)
-        mean = mean_at(link, data)
-        sampler = DirectionSampler(mean.T, data.y_frame)
-        bases = either(rng, 0.35, sampler.scattered(rng, size), -sampler.among(rng, size, 0.1, 2))
-        base = likeliest_base(self._rows(link), mean, bases)
-        return moment_start(spec, data, link, base, mean=mean)
+        mean, bases = self._bases.get(link) or (mean_at(link, data), [])
+        if not bases:
+            drawn = DirectionSampler(mean.T, data.y_frame).anywhere(rng, _BASES, 0.1, 2, 0.35)
+            bases += list(likeliest_first(self._rows(link), mean, drawn)[:_LIKELY])[::-1]
+            self._bases[link] = mean, bases
+        return moment_start(spec, data, link, bases.pop(), mean=mean)
 
 
 def independent_start(
