@@ -208,10 +208,10 @@ class Proposals:
 
     def fresh(self, rng: np.random.Generator, index: int) -> Parameters:
         """Independent start number `index`; number 0 is the best guess."""
-        if self.links and index % 3 < 2:
+        if self.links and index % 5 < 4:
             link = self.links[(rng.geometric(0.4) - 1) % len(self.links) if index else 0]
         else:
-            number = index // 3 if self.links else index
+            number = index // 5 if self.links else index
             link = self.spec.link._start(self._guess(rng, number), rng, number)
         return self._with_axes(link, rng)
 
@@ -237,7 +237,7 @@ class Proposals:
     def hop(self, rng: np.random.Generator, parent: Parameters) -> Parameters:
         """A neighbour of `parent`, with another link or another base."""
         spec, link = self.spec, parent.link
-        if spec.axes.has_free_base and rng.random() < 0.5:
+        if spec.axes.has_free_base and rng.random() < 0.6:
             return self._with_axes(link, rng)
         link = spec.link._neighbour(link, self._rows(link), rng)
         if spec.axes.has_free_base:
