@@ -63,7 +63,7 @@ def _constrained_spectrum(point: Iterate, dimension: int) -> Array:
     if not np.isfinite(point.gradient).all():
         return np.full(dimension, np.nan)
     if augmented.equalities:
-        augmented.multipliers = augmented.best_multipliers(point)
+        augmented.multipliers = augmented.linearised(point).multipliers
     normals = augmented.residuals(point.x).slopes(point.basis)
     tangent = np.linalg.svd(np.vstack([normals, np.zeros(normals.shape[1])]))[2][-dimension:]
     return np.linalg.eigvalsh(tangent @ Iterate(augmented, point.x).hessian @ tangent.T)

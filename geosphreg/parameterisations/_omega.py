@@ -13,7 +13,7 @@ from geosphreg.geometry._sphere import reflection
 from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._mobius import Mobius
-from geosphreg.links._mobius_link import MobiusLink, OmegaLink, nearest_link
+from geosphreg.links._mobius_link import MobiusLink, nearest_link
 from geosphreg.parameterisations._charts import Atlas, Chart, LinkChart
 
 #: `Me` is in multiples of this block, so that its entries are of order one.
@@ -66,17 +66,16 @@ class OmegaChart(LinkChart):
         ]
 
     def violation(self, x: Array) -> float:
-        residuals = OmegaLink(*self._form(self.space.unpack(x))).constraint_residuals()
-        return max(float(np.abs(residual).max(initial=0)) for residual in residuals.values())
+        if not self.equalities:
+            return 0.0
+        link = self.link_ambient(self.space.unpack(x))
+        product = link["Omega_s"] @ link["Omega_s"].T @ link["Omega_e"] @ link["Omega_e"].T
+        return float(np.abs(product - product.T).max())
 
     def link_at(self, point: Point) -> MobiusLink:
-        return nearest_link(*self._form(point))
-
-    def _form(self, point: Point) -> tuple[Array, Array | None, Array]:
-        """b01, rs1 and Ω, whether or not its blocks commute."""
         link = self.link_ambient(point)
         blocks = [link[name] for name in ("Omega_s", "Omega_e") if name in link]
-        return link["b01"], link.get("rs1"), np.hstack(blocks)
+        return nearest_link(link["b01"], link.get("rs1"), np.hstack(blocks))
 
 
 class Omega(Atlas):

@@ -142,7 +142,7 @@ class Observer:
         if isinstance(model, Lagrangian):
             violation = float(np.abs(model.constraint(point.x)).max(initial=0))
             if not model.penalty:  # SLSQP does not tell its multipliers
-                normals = model.independent(model.residuals(point.x).slopes(self.last.basis))[0]
+                normals = model.linearised(self.last).normals
                 gradient = gradient - normals @ (gradient @ normals)
             model = model.plain
         step = Step(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +18,18 @@ from geosphreg.solvers._status import CONVERGED, Status
 _PENALTY, _GAUGE = 5.0, 30.0
 #: The constraints are driven below this.
 FEASIBLE = 1e-9
+
+
+class Linearised(NamedTuple):
+    """The constraints to first order, in the tangent coordinates of a point."""
+
+    #: Orthonormal columns that span the slopes of C, and rows that give its independent parts.
+    normals: Array
+    selection: Array
+    #: The Λ that comes closest to making the point stationary.
+    multipliers: Array
+    #: The slopes of the gauge.
+    gauge: Array
 
 
 class Lagrangian(Objective):
@@ -38,21 +50,16 @@ class Lagrangian(Objective):
     def constraint(self, x: Array) -> Array:
         return self.residuals(x).value[: self.equalities]
 
-    def independent(self, slopes: Array) -> tuple[Array, Array, Array]:
-        """The SVD of C's part of the residuals' `slopes`, transposed and cut to its rank.
-
-        That can be less than `Constraints.rank` at special points.
-        """
-        if not self.equalities:
-            return slopes[:0].T, np.empty(0), np.empty((0, 0))
-        left, sizes, right = np.linalg.svd(slopes[: self.equalities].T, full_matrices=False)
+    def linearised(self, point: Iterate) -> Linearised:
+        """The rank of C can be less than `Constraints.rank` at special points."""
+        slopes, count = self.residuals(point.x).slopes(point.basis), self.equalities
+        if not count:
+            return Linearised(slopes[:0].T, np.empty((0, 0)), np.empty(0), slopes)
+        left, sizes, right = np.linalg.svd(slopes[:count].T, full_matrices=False)
         rank = min(self._rank, np.count_nonzero(sizes > 1e-4 * sizes[0] + 1e-9))
-        return left[:, :rank], sizes[:rank], right[:rank]
-
-    def best_multipliers(self, point: Iterate) -> Array:
-        """The Λ that comes closest to making the plain cost at `point` stationary."""
-        left, sizes, right = self.independent(self.residuals(point.x).slopes(point.basis))
-        return -point.gradient @ left / sizes @ right
+        normals, selection = left[:, :rank], right[:rank]
+        multipliers = -point.gradient @ normals / sizes[:rank] @ selection
+        return Linearised(normals, selection, multipliers, slopes[count:])
 
     def _weights(self, count: int) -> tuple[Array, Array]:
         """The linear and the quadratic weight of each residual."""
@@ -100,7 +107,7 @@ class Multipliers(Minimiser):
         end = Iterate(objective, x, control.work)
         augmented.penalty = _PENALTY * augmented.scale
         if np.isfinite(end.gradient).all():  # at an optimum these multipliers keep us there
-            augmented.multipliers = augmented.best_multipliers(end)
+            augmented.multipliers = augmented.linearised(end).multipliers
             augmented.penalty = max(augmented.penalty, 10 * np.abs(augmented.multipliers).max())
         violation, tolerance = np.inf, 1e-3
         for _ in range(40):

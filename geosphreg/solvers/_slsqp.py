@@ -5,14 +5,16 @@ from contextlib import suppress
 from typing import cast
 
 import numpy as np
+from scipy.linalg import lapack
 
-from geosphreg._numerics._linalg import eigh
+from geosphreg._numerics._linalg import complement, eigh
 from geosphreg._typing import Array
 from geosphreg.solvers._control import Control, Minimiser
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._lagrangian import FEASIBLE, Lagrangian
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMaps
+from geosphreg.solvers._slsqp_driver import slsqp
 from geosphreg.solvers._status import SINGULAR, Status
 
 #: Iterations between two re-centrings, at most.
@@ -20,7 +22,7 @@ _ROUND = 15
 #: The chart is re-centred once a Cayley coordinate is this large.
 _DRIFT = 1.0
 #: The least curvature that a round assumes, and its growth with each round that gains nothing.
-_FLOOR, _CAUTION = 0.01, 25.0
+_FLOOR, _CAUTION = 1e-4, 100.0
 
 
 def _scaled_tangents(hessian: Array, normals: Array, gauge: Array, floor: float) -> Array:
@@ -29,8 +31,9 @@ def _scaled_tangents(hessian: Array, normals: Array, gauge: Array, floor: float)
     The last are the `normals` of the equalities. The others are level for those and for the slopes
     `gauge`, so curvature that no feasible step meets does not shorten them.
     """
-    sizes, vectors = eigh(normals @ normals.T + gauge.T @ gauge)
-    level = vectors[:, sizes < 1e-12 * sizes[-1] + 1e-9]
+    gram = normals @ normals.T + gauge.T @ gauge
+    _, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-12 * gram.trace() + 1e-9)
+    level = complement(gram[:, pivots[:rank] - 1])
     values, vectors = eigh(level.T @ hessian @ level)
     along, across = np.abs(values) - values.min(initial=0), (hessian @ normals * normals).sum(0)
     curvatures = np.concatenate([along, np.abs(across)]) + floor
@@ -57,6 +60,8 @@ class _Round:
             self._x = self._point.value
 
     def cost(self, v: Array) -> float:
+        if not self._n_steps:
+            return self._lowest
         self._move_to(v)
         self._control.work.costs += 1
         value = self._objective.plain.cost(self._x)
@@ -65,9 +70,11 @@ class _Round:
 
     def gradient(self, v: Array) -> Array:
         """SLSQP asks for it at the end of each step, whereas its callback sees trial points."""
-        if self._n_steps and not self._goes_on(v):
-            raise StopIteration
         self._n_steps += 1
+        if self._n_steps == 1:
+            return self._chart.centre.gradient @ self._chart.tangents
+        if not self._goes_on(v):
+            raise StopIteration
         self._control.work.gradients += 1
         self._move_to(v)
         outer = self._objective.plain.gradient(self._x)
@@ -87,26 +94,20 @@ class _Round:
         SLSQP itself would go on polishing the norms, on which the cost does not depend.
         """
         control, previous, rise = self._control, self._last, self._value - self._lowest
-        is_still = abs(rise) < 0.1 * control.tolerance + 1e-14 * abs(self._lowest)
+        is_still = abs(rise) < control.tolerance + 1e-14 * abs(self._lowest)
         # Restoring a constraint may rightly raise the cost.
         if is_kept := rise <= 1 + 0.1 * abs(self._lowest) * bool(self._objective.equalities):
             self._last, self._lowest = self._x, min(self._lowest, self._value)
         control.step(Iterate(self._objective, self._last, control.work), previous, {})
-        has_time = self._n_steps < _ROUND and control.remaining > 0
+        has_time = self._n_steps <= _ROUND and control.remaining > 0
         return is_kept and has_time and not is_still and self._chart.drift(v) <= _DRIFT
 
     def run(self) -> Array:
-        from scipy.optimize import minimize
-
-        equalities = {"type": "eq", "fun": self.constraints, "jac": self.constraint_jacobian}
+        functions = self.cost, self.gradient, self.constraints, self.constraint_jacobian
         with suppress(StopIteration):
-            end = minimize(
-                self.cost, np.zeros(self._chart.dim), jac=self.gradient, method="SLSQP",
-                constraints=[equalities] if len(self._selection) else [],
-                options={"ftol": 0.01 * self._control.tolerance},
-            )  # fmt: skip
-            if self._x is not self._last:  # the last step needed no gradient
-                self._goes_on(end.x)
+            end = slsqp(*functions, self._chart.dim, 0.01 * self._control.tolerance)
+            if end.any() and self._x is not self._last:  # the last step needed no gradient
+                self._goes_on(end)
         return self._last
 
 
@@ -121,23 +122,19 @@ class SLSQP(Minimiser):
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:
         lagrangian, best, idle = Lagrangian(objective), math.inf, 0
-        lagrangian.gauge, count = 0.0, lagrangian.equalities
+        lagrangian.gauge, allowed = 0.0, max(FEASIBLE, control.tolerance)
         ambient = AmbientMaps(objective.space, cast(Constraints, objective.constraints))
         while True:
-            centre = plain = Iterate(objective, x, control.work)
+            plain = Iterate(objective, x, control.work)
             objective.anticipate(plain.x)
             if not math.isfinite(plain.cost + plain.gradient.sum()):
                 return plain, Status.FAILED
-            residuals = lagrangian.residuals(plain.x)
-            slopes = residuals.slopes(plain.basis)
-            normals, sizes, selection = lagrangian.independent(slopes)
-            is_feasible = True
-            if count:
-                lagrangian.multipliers = -plain.gradient @ normals / sizes @ selection
-                centre = Iterate(lagrangian, plain.x, control.work)
-                is_feasible = abs(residuals.value[:count]).max() < max(FEASIBLE, control.tolerance)
+            normals, selection, lagrangian.multipliers, gauge = lagrangian.linearised(plain)
+            centre = Iterate(lagrangian, plain.x, control.work) if lagrangian.equalities else plain
             status = centre.verdict(control.tolerance)
-            if status and (is_feasible or status in (*SINGULAR, Status.FAILED)):
+            if status in (*SINGULAR, Status.FAILED) or (
+                status and (abs(lagrangian.constraint(plain.x)) < allowed).all()
+            ):
                 return plain, status
             if control.is_spent(plain.cost):
                 return plain, Status.ITERATION_LIMIT
@@ -145,6 +142,6 @@ class SLSQP(Minimiser):
             if idle > 6:
                 return plain, Status.STALLED
             floor = _FLOOR * _CAUTION**idle
-            tangents = _scaled_tangents(centre.hessian, normals, slopes[count:], floor)
+            tangents = _scaled_tangents(centre.hessian, normals, gauge, floor)
             x = _Round(lagrangian, AmbientChart(ambient, plain, tangents), selection, control).run()
             x = x if (recentred := objective.recentred(x)) is None else recentred

@@ -63,8 +63,8 @@ class AmbientChart:
         radii = ambient.spheres * centre.x[:, None]
         self._steps = np.concatenate([centre.basis @ tangents, radii], axis=1)
         self.dim, self.n_norms = self._steps.shape[1], radii.shape[1]
-        self._tangents = tangents @ np.eye(tangents.shape[1], self.dim)
-        self._turns = self._tangents[ambient.turning]
+        self.tangents = tangents @ np.eye(tangents.shape[1], self.dim)
+        self._turns = self.tangents[ambient.turning]
 
     def at(self, v: Array) -> tuple[Expansion, Expansion]:
         """The point and its conditions."""
@@ -80,7 +80,7 @@ class AmbientChart:
             moved, own = partial(factor.retract, self.centre.x[entries]), self._steps[entries] @ v
             basis = self.centre.basis[entries, coordinates]
             slopes = np.array([moved(own + h) - moved(own - h) for h in 1e-5 * basis.T]) / 2e-5
-            directions[entries] = slopes.T @ self._tangents[coordinates]
+            directions[entries] = slopes.T @ self.tangents[coordinates]
         return directions
 
     def drift(self, v: Array) -> float:

@@ -10,6 +10,7 @@ import geosphreg as gsr
 from geosphreg._numerics._tracing import trace
 from geosphreg.geometry._factors import Euclidean, Fixed, Positive, Sphere, Stiefel
 from geosphreg.geometry._space import Space
+from geosphreg.solvers import _slsqp_driver
 from geosphreg.solvers._iterate import Iterate
 from geosphreg.solvers._objective import Constraints
 from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMaps
@@ -67,3 +68,15 @@ def test_every_step_is_counted_and_shown(limit):
 def test_its_trace_shows_a_gradient_that_vanishes(fit, sample):
     fit.model.fit("omega", start=sample.params, callback=(trace := gsr.Trace()))
     assert trace.steps[-1].gradient_norm < 0.01 < 1 < trace.steps[0].gradient_norm
+
+
+@pytest.mark.parametrize("method", ["omega", "manifold/slsqp", "cayley/slsqp"])
+@pytest.mark.parametrize(("qs", "qe"), [(3, 2), (0, 2)])
+def test_the_compiled_step_takes_the_path_of_scipys_minimize(method, qs, qe, monkeypatch):
+    sample = gsr.datasets.simulate(60, qs=qs, qe=qe, seed=1)
+    model, paths = gsr.SphericalRegression(sample.y, sample.xs, sample.xe), []
+    for is_known in (_slsqp_driver.IS_KNOWN, False):
+        monkeypatch.setattr(_slsqp_driver, "IS_KNOWN", is_known)
+        model.fit(method, start=sample.params, callback=(trace := gsr.Trace()))
+        paths.append([step.cost for step in trace.steps])
+    assert paths[0] == paths[1] and len(paths[0]) > 5
