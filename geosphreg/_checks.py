@@ -42,8 +42,8 @@ def quaternions(name: str, values: Any) -> Array:
     return rows
 
 
-def numbers(name: str, values: Any) -> Array:
-    """A float copy of `values`, with NaN for missing or masked entries."""
+def numbers(name: str, values: Any, copy: bool | None = True) -> Array:
+    """`values` as floats, with NaN for missing or masked entries. `copy` is NumPy's."""
     if are_rotations(values):
         return quaternions(name, values)
     if hasattr(values, "isna") and hasattr(values, "iloc") and values.isna().to_numpy().any():
@@ -57,7 +57,7 @@ def numbers(name: str, values: Any) -> Array:
     if array.dtype.kind in "cmM":
         raise InputError(f"{name}: expected real numbers, got values of type {array.dtype}")
     try:
-        return np.array(array, dtype=float)
+        return np.array(array, dtype=float, copy=copy)
     except (TypeError, ValueError):
         for index, value in np.ndenumerate(array):
             try:
@@ -68,9 +68,9 @@ def numbers(name: str, values: Any) -> Array:
         raise
 
 
-def table(name: str, values: Any, width: int | None = None) -> Array:
-    """A 2-d float copy. A 1-d input is one column, or one row if `width` exceeds 1."""
-    array = numbers(name, values)
+def table(name: str, values: Any, width: int | None = None, copy: bool | None = True) -> Array:
+    """2-d `numbers`. A 1-d input is one column, or one row if `width` exceeds 1."""
+    array = numbers(name, values, copy)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if width in (None, 1) else array.reshape(1, -1)
     if array.ndim != 2:

@@ -12,12 +12,9 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError, RowError
 from geosphreg._numerics._linalg import column_numbers, svd, triangle
-from geosphreg._numerics._parallel import in_threads
+from geosphreg._numerics._parallel import BLOCK, in_threads
 from geosphreg._typing import Array
 from geosphreg.geometry._frames import principal_axes, standard_frame
-
-#: On this many rows NumPy's work outweighs Python's, which threads cannot share.
-_BLOCK = 2**15
 
 
 class Shape(NamedTuple):
@@ -116,7 +113,7 @@ class Data:
         if isinstance(rows, slice):
             return self._mapped(lambda block: np.ascontiguousarray(block[..., rows]))
         numbers = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else rows
-        each = in_threads if len(numbers) > _BLOCK else map
+        each = in_threads if len(numbers) > BLOCK else map
         return Data(*each(lambda block: block.take(numbers, -1), self._blocks))
 
     def view(self, rows: slice) -> "Data":
@@ -184,11 +181,6 @@ class Data:
 
 
 _FIELDS = [field.name for field in fields(Data)]
-
-
-def summed(function: Callable[[slice], Any], n: int) -> Any:
-    """The sum of `function` over blocks of `n` rows, in threads, whose number changes no bit."""
-    return sum(in_threads(function, [slice(i, i + _BLOCK) for i in range(0, n, _BLOCK)]))
 
 
 def with_precision(data: Data, precision: Any) -> Data:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from _thread import start_new_thread
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import takewhile
 from numbers import Integral
-from threading import Semaphore
+from threading import Lock, Semaphore
 from typing import Any, Self, TypeVar
 
 from geosphreg._errors import InputError
@@ -20,6 +21,8 @@ _Result = TypeVar("_Result")
 _TURNS: ContextVar["_Turns | None"] = ContextVar("turns", default=None)
 #: Threads pay once this share of the work is compiled.
 _WORTH = 0.5
+#: On this many rows NumPy's work outweighs Python's, which threads cannot share.
+BLOCK = 2**15
 
 
 @cache
@@ -54,28 +57,40 @@ def thread_count() -> int:
 def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """``function(item)`` for each item, in order. It should release the GIL.
 
-    The calling thread takes items too, so a helper that is slow to start costs nothing.
+    The calling thread takes items too, and waits only for helpers that have begun, so one that is
+    slow to start costs nothing. No thread is kept for the next call, so a fork is safe.
     """
-    helpers = min(thread_count(), len(items)) - 1
-    if helpers < 1:
+    helpers = [Lock() for _ in range(min(thread_count(), len(items)) - 1)]
+    if not helpers:
         return list(map(function, items))
-    from concurrent.futures import ThreadPoolExecutor
+    waiting, results, errors = deque(range(len(items))), {}, list[BaseException]()
 
-    waiting, results = deque(range(len(items))), {}
+    def work(busy: Lock) -> None:
+        with busy:
+            try:
+                while (index := _next(waiting)) is not None:
+                    results[index] = function(items[index])
+            except BaseException as error:  # after that or Ctrl-C, the others stop too
+                errors.append(error)
+                waiting.clear()
 
-    def work() -> None:
-        try:
-            while (index := _next(waiting)) is not None:
-                results[index] = function(items[index])
-        finally:
-            waiting.clear()  # after an error or Ctrl-C, the others stop too
-
-    with ThreadPoolExecutor(helpers) as threads:  # no thread outlives the call, so a fork is safe
-        shifts = [threads.submit(copy_context().run, work) for _ in range(helpers)]
-        work()
-        for shift in shifts:
-            shift.result()
+    try:
+        for busy in helpers:
+            start_new_thread(copy_context().run, (work, busy))
+        for busy in Lock(), *helpers:  # the caller's own share, and then the wait for each helper
+            work(busy)
+    finally:  # Ctrl-C may have cut that wait short
+        waiting.clear()
+        for busy in helpers:
+            work(busy)
+    if errors:
+        raise errors[0]
     return [results[index] for index in range(len(items))]
+
+
+def in_blocks(function: Callable[[slice], Any], n: int) -> list[Any]:
+    """`in_threads` for blocks of `n` rows, which are the same for any number of threads."""
+    return in_threads(function, [slice(i, i + BLOCK) for i in range(0, max(n, 1), BLOCK)])
 
 
 class _Turns:

@@ -8,6 +8,7 @@ import numpy as np
 
 from geosphreg import _checks
 from geosphreg._errors import DataWarning, InputError, RowError
+from geosphreg._numerics._parallel import in_blocks
 from geosphreg._typing import Array
 from geosphreg.design._precision import checked_precision
 from geosphreg.geometry._rotations import ENTRIES, as_covariate
@@ -54,7 +55,7 @@ def checked_rows(
     given["cor"] = None if cor is None else times(cor)[0]
     tables = {name: _table(name, values) for name, values in given.items() if values is not None}
     # Work on columns is several times quicker in this order, and `Data` needs no copy.
-    tables = {k: np.asfortranarray(each) for k, each in tables.items() if each.shape[1] or k == "y"}
+    tables = {k: side_by_side([each]) for k, each in tables.items() if each.shape[1] or k == "y"}
     if groups is not None:
         tables["groups"] = group_codes(groups)[:, None]
     n = _common_length(tables)
@@ -106,8 +107,10 @@ def checked_rows(
 
 def side_by_side(blocks: Sequence[Array]) -> Array:
     """`numpy.column_stack`, but with each column in one piece, which is far quicker."""
-    rows = [np.atleast_2d(block.T) for block in blocks]
-    return np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(blocks[0])))).T
+    parts, n = [np.atleast_2d(block.T) for block in blocks], len(blocks[0])
+    whole = np.empty((sum(map(len, parts)), n))
+    in_blocks(lambda rows: np.concatenate([each[:, rows] for each in parts], out=whole[:, rows]), n)
+    return whole.T
 
 
 def covariate_rows(xs: Any) -> Any:
@@ -154,9 +157,10 @@ def _doubt_sentinels(
 
 
 def _table(name: str, values: Any) -> Array:
+    """It may share the memory of `values`."""
     rows, columns = (*getattr(values, "shape", ()), 1, 1)[:2]
     if rows <= MAX_ROWS and columns <= MAX_COLUMNS:
-        table = _checks.table(name, values)
+        table = _checks.table(name, values, copy=None)
         rows, columns = table.shape
     if rows > MAX_ROWS or columns > MAX_COLUMNS:
         raise InputError(

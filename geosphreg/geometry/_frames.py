@@ -3,14 +3,24 @@
 import numpy as np
 
 from geosphreg._numerics._linalg import complement
+from geosphreg._numerics._parallel import in_blocks
 from geosphreg._typing import Array
 
 
-def principal_axes(x: Array, weights: Array) -> Array:
-    axes = np.linalg.eigh((x * weights) @ x.T)[1][:, ::-1]
+def principal_axes(x: Array, weights: Array, span: Array | None = None) -> Array:
+    """Those within the `span` of some orthonormal columns, if that is given."""
+
+    def moments(axes: Array, power: int) -> Array:
+        def of_block(rows: slice) -> Array:
+            scores = axes.T @ x[:, rows]
+            return (scores ** (power - 1) * weights[rows]) @ scores.T
+
+        return sum(in_blocks(of_block, len(weights)))
+
+    span = np.eye(len(x)) if span is None else span
+    axes = span @ np.linalg.eigh(moments(span, 2))[1][:, ::-1]
     # Signs by skewness turn with the data, so starts drawn in this frame do too.
-    scores = axes.T @ x
-    return axes * np.where(np.einsum("ij,ij,ij,j->i", scores, scores, scores, weights) < 0, -1, 1)
+    return axes * np.where(moments(axes, 3).diagonal() < 0, -1, 1)
 
 
 def girdle_frame(x: Array, weights: Array) -> Array:
@@ -32,8 +42,7 @@ def frame_of_rows(points: Array) -> Array:
 
 def frame_about(centre: Array, x: Array, weights: Array) -> Array:
     """`centre`, and then the principal axes of `x` across it."""
-    others = complement(centre[:, None])
-    return np.column_stack([centre, others @ principal_axes(others.T @ x, weights)])
+    return np.column_stack([centre, principal_axes(x, weights, complement(centre[:, None]))])
 
 
 def main_plane(x: Array, weights: Array) -> tuple[Array, Array]:
@@ -45,4 +54,5 @@ def main_plane(x: Array, weights: Array) -> tuple[Array, Array]:
     centre, axis = standard_frame(x, weights).T[:2]
     sense = np.linalg.det([centre, axis]) if len(axis) == 2 else axis[np.abs(axis).argmax()]
     plane = np.array([centre, np.sign(sense) * axis])
-    return plane, np.arctan2(*(plane @ x)[::-1])
+    angles = in_blocks(lambda rows: np.arctan2(*plane[::-1] @ x[:, rows]), len(weights))
+    return plane, np.concatenate(angles)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geosphreg._data import summed
+from geosphreg._numerics._parallel import in_blocks
 from geosphreg._typing import Array
 from geosphreg.families._rotation_axes import FRAMES
 from geosphreg.geometry._sphere import arcs
@@ -135,7 +135,7 @@ def _accuracy(fit: Estimate, response: Direction | None) -> list[str]:
         angles = [group.scale * np.degrees(arcs(chords) @ block.weights) for chords in both]
         return np.array(angles + [np.einsum("ij,ij->i", c, c) @ block.weights for c in both])
 
-    error, spread, left, whole = summed(totals, data.n) / data.weights.sum()
+    error, spread, left, whole = sum(in_blocks(totals, data.n)) / data.weights.sum()
     what = "rotation" if group.is_rotation else "direction"
     text = _in_coordinates(conventional(response, group, centre), response, fit.design.names.y)
     return [

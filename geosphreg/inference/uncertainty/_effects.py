@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from geosphreg._data import Data, summed
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
+from geosphreg._numerics._parallel import in_blocks
 from geosphreg._typing import Array
 from geosphreg.design._coding import Coding
 from geosphreg.design._weights import quartiles
@@ -165,7 +166,7 @@ def effects_of(
     n, effects = len(weights), []
     few = thinned(n)
     for contrast in contrasts_of(fit):
-        total = summed(partial(_total_angle, fit, contrast), n)
+        total = sum(in_blocks(partial(_total_angle, fit, contrast), n))
         degrees = float(group.scale * np.degrees(total / weights.sum()))
         angle, ends = angle_interval(contrast.ends(few), uncertainty, weights[few], level)
         ends = ends * degrees / angle if angle > 1e-12 else group.scale * np.degrees(ends)
