@@ -30,8 +30,8 @@ from geosphreg.links._basis import Basis
 from geosphreg.priors._base import Prior
 from geosphreg.priors._links import ridge_of
 
-#: The rows are shared among threads in at most so many tasks, of at least so many rows.
-_TASKS, _ROWS = 64, 4096
+#: Threads share the rows in at most so many equal tasks, of at least so many rows and entries.
+_TASKS, _ROWS, _ENTRIES = 64, 4096, 2**16
 _NO_GRADIENT, _NOTHING = np.empty(0), np.empty((0, 0))
 _NO_SUMS = LevelSums(_NOTHING, _NOTHING, np.empty((0, 0), np.int64), _NOTHING)
 
@@ -77,7 +77,8 @@ class CompiledLikelihood:
             #: Where the matrix (p, p) that multiplies a level's effect is among the coefficients.
             self.effect_places: Array = offsets + np.arange(basis.size, size)
         # This depends on n alone, so that the sums do not depend on the number of threads.
-        self._rows_per_task = max(_ROWS, -(-data.n // _TASKS))
+        tasks = data.n // max(_ROWS, _ENTRIES // sum(widths))
+        self._rows_per_task = -(-data.n // min(max(tasks, 1), _TASKS))
 
     def coefficients(self, at: Ambient, prior: Prior) -> Boxed:
         """Those that the kernel reads, and then the `prior`'s cost, which is added as it is."""
