@@ -9,7 +9,7 @@ import numpy as np
 from geosphreg import _checks
 from geosphreg._errors import InputError
 from geosphreg._typing import Array
-from geosphreg.design._arrays import times
+from geosphreg.design._arrays import side_by_side, times
 from geosphreg.design._design import Design
 from geosphreg.tables._covariates import Covariate
 from geosphreg.tables._direction import Direction
@@ -96,4 +96,4 @@ def given_columns(name: str, values: Any, design: Design) -> Array:
 
 def _sites(design: Design, columns: Array) -> Array:
     columns = columns if design.weights.all() else columns[design.weights > 0]
-    return np.vstack([np.zeros(len(columns)), columns.T])
+    return side_by_side([np.zeros(len(columns)), columns]).T
