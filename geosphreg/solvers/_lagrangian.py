@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from geosphreg._numerics._linalg import packed
+from geosphreg._numerics._linalg import packed, svd
 from geosphreg._numerics._maps import Expansion
 from geosphreg._typing import Array, Boxed
 from geosphreg.solvers._control import Control, Minimiser
@@ -55,7 +55,7 @@ class Lagrangian(Objective):
         slopes, count = self.residuals(point.x).slopes(point.basis), self.equalities
         if not count:
             return Linearised(slopes[:0].T, np.empty((0, 0)), np.empty(0), slopes)
-        left, sizes, right = np.linalg.svd(slopes[:count].T, full_matrices=False)
+        left, sizes, right = svd(slopes[:count].T)
         rank = min(self._rank, np.count_nonzero(sizes > 1e-4 * sizes[0] + 1e-9))
         normals, selection = left[:, :rank], right[:rank]
         multipliers = -point.gradient @ normals / sizes[:rank] @ selection
