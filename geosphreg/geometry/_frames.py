@@ -15,7 +15,7 @@ def principal_axes(x: Array, weights: Array, span: Array | None = None) -> Array
             scores = axes.T @ x[:, rows]
             return (scores ** (power - 1) * weights[rows]) @ scores.T
 
-        return sum(in_blocks(of_block, len(weights)))
+        return np.add.reduce(in_blocks(of_block, len(weights)))
 
     span = np.eye(len(x)) if span is None else span
     axes = span @ np.linalg.eigh(moments(span, 2))[1][:, ::-1]

@@ -76,7 +76,7 @@ class CompiledLikelihood:
             offsets = slots.runs[slots.smooth : slots.link, 2:]
             #: Where the matrix (p, p) that multiplies a level's effect is among the coefficients.
             self.effect_places: Array = offsets + np.arange(basis.size, size)
-        # This depends on n alone, so that the sums do not depend on the number of threads.
+        # This depends on the shapes alone, so that the sums do not depend on the number of threads.
         tasks = data.n // max(_ROWS, _ENTRIES // sum(widths))
         self._rows_per_task = -(-data.n // min(max(tasks, 1), _TASKS))
 

@@ -20,10 +20,8 @@ def slsqp(
 
     m = len(d := equalities(v := np.zeros(n)))
     if not IS_KNOWN:
-        constraints = [{"type": "eq", "fun": equalities, "jac": jacobian}] if m else []
-        return optimize.minimize(
-            cost, v, (), "SLSQP", gradient, constraints=constraints, tol=ftol
-        ).x
+        given = [{"type": "eq", "fun": equalities, "jac": jacobian}] if m else []
+        return optimize.minimize(cost, v, (), "SLSQP", gradient, constraints=given, tol=ftol).x
     state = dict.fromkeys(["alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"], 0.0)
     state |= dict.fromkeys(["exact", "inconsistent", "reset", "iter", "line", "mode"], 0)
     state |= {"acc": ftol, "tol": 10 * ftol, "itermax": 100, "m": m, "meq": m, "n": n}

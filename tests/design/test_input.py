@@ -118,3 +118,13 @@ def test_data_frames_are_matched_by_name():
     fit = SphericalRegression(Y, xe=xe, family="vmf").fit(n_starts=1)
     assert_allclose(fit.predict(xe=xe[["depth", "age"]]), fit.predict())
     assert "Omega[y1, depth]" in fit.summary()
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_many_rows_are_copied_whatever_their_layout(order, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    sample = gsr.datasets.simulate(70_000, seed=0)
+    given = [np.array(block, order=order) for block in (sample.y, sample.xs, sample.xe)]
+    model = gsr.SphericalRegression(*given)
+    for own, kept in zip(given, (model.y, model.xs, model.xe), strict=True):
+        assert own.flags.writeable and not np.shares_memory(own, kept) and (own == kept).all()
