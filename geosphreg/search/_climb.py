@@ -38,7 +38,7 @@ class CompiledTrustRegion(Monitored):
         )  # fmt: skip
         while True:
             end, status = _run(objective, problem, limits, x, control)
-            if not (status is Status.REGULAR and end.is_saddle and (lower := end.off_the_saddle())):
+            if not (status is Status.REGULAR and (lower := end.off_the_saddle())):
                 return end, status
             x = lower.x
 

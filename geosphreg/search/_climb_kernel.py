@@ -20,7 +20,7 @@ from geosphreg.solvers import _dense
 from geosphreg.solvers._control import Pace, is_hopeless
 from geosphreg.solvers._corrector import CORRECTIONS, CUT, SETTLED, correction
 from geosphreg.solvers._dense import EXCEEDED, NEGATIVE_CURVATURE
-from geosphreg.solvers._iterate import STEEP
+from geosphreg.solvers._iterate import ROUNDING, STEEP
 from geosphreg.solvers._trust_region import INNER, MOST_RADIUS, gain_ratio
 
 #: Python gets a turn after so many iterations, in which it can heed Ctrl-C.
@@ -101,7 +101,7 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> _Numbe
             pauses = (
                 pauses
                 or not math.isfinite(cost + decrement)
-                or decrement < limits.tolerance + 1e-14 * abs(cost)
+                or decrement < limits.tolerance + ROUNDING * abs(cost)
                 or geometry.ran_away(problem.factors, problem.constants, here.x)
                 or (size > STEEP and _is_near(limits, least, coefficients, problem.rows.xs))
             )

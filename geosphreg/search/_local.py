@@ -202,8 +202,8 @@ class LocalFitter:
             point = Iterate(judged, x)
             status = point.last_verdict(control.tolerance)
             # Other parameters can hide the curvature of a saddle: step off it and go on.
-            at_saddle = status is Status.REGULAR and point.is_saddle and control.remaining > 0
-            if at_saddle and (lower := point.off_the_saddle()):
+            may_go_on = status is Status.REGULAR and control.remaining > 0
+            if may_go_on and (lower := point.off_the_saddle()):
                 control.work.iterations += 1
                 start = judged.parameters(lower.x)
                 return self._fit_from(*self._chart(start), start, control, sample)

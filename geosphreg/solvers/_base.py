@@ -71,8 +71,7 @@ class Monitor:
         x = self._recentred
         if x is None:
             end, self._status = self.outcome()
-            at_saddle = self._status is Status.REGULAR and end.is_saddle
-            if not at_saddle or (lower := end.off_the_saddle()) is None:
+            if not (self._status is Status.REGULAR and (lower := end.off_the_saddle())):
                 return None
             x = lower.x
         return Iterate(self._objective, x, self._control.work)

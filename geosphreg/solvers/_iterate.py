@@ -18,6 +18,8 @@ _Value = TypeVar("_Value")
 _FLAT = 1e-3
 #: A singularity shows in the norm of the Hessian long before it is reached.
 STEEP = 1e6
+#: The cost has about 15 digits, and no gain below this share of it can be confirmed.
+ROUNDING = 1e-14
 
 
 class _once(Generic[_Value]):
@@ -111,13 +113,6 @@ class Iterate:
         values, vectors = self.spectrum
         return float(np.sum((self.gradient @ vectors) ** 2 / (np.abs(values) + 0.01)) / 2)
 
-    @property
-    def is_saddle(self) -> bool:
-        if self.is_curved:
-            return False
-        values = self.spectrum[0]
-        return bool(values[0] < -1e-2 - 1e-10 * values[-1])
-
     def moved(self, step: Array, shift: float = 0.0) -> "Iterate":
         """`shift` is that of the preconditioner here, from which the next one sets out."""
         x = self.objective.space.retract(self.x, self.basis, packed(step))
@@ -138,8 +133,7 @@ class Iterate:
         space, cost, (_, _, decrement, size) = self.objective.space, self.cost, self.preconditioner
         if not math.isfinite(cost + decrement):
             return Status.FAILED
-        # The cost has about 15 digits, and no smaller gain can be confirmed.
-        enough = tolerance + 1e-14 * abs(cost)
+        enough = tolerance + ROUNDING * abs(cost)
         if decrement < enough and self.stationarity < enough:
             at_edge = space.on_boundary(self.x, not self.is_curved)
             return Status.BOUNDARY if at_edge else Status.REGULAR
@@ -153,7 +147,11 @@ class Iterate:
         return status or Status.STALLED
 
     def off_the_saddle(self) -> "Iterate | None":
-        """A lower point along the most negative curvature. No gradient leads there."""
-        direction = self.spectrum[1][:, 0]
-        trials = (self.moved(length * direction) for length in (0.1, -0.1, 0.01, -0.01))
+        """If this is a saddle, a lower point along the most negative curvature."""
+        if self.is_curved:
+            return None
+        values, axes = self.spectrum
+        if not values[0] < -1e-2 - 1e-10 * values[-1]:
+            return None
+        trials = (self.moved(length * axes[:, 0]) for length in (0.1, -0.1, 0.01, -0.01))
         return next((trial for trial in trials if trial.cost < self.cost - 1e-7), None)

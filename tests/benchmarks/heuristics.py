@@ -21,8 +21,9 @@ HEURISTICS = {
         "more still with xs, or on the circle": (_MULTISTART, "patience=64", "patience=4"),
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10.0", "_HORIZON = 6000, 10.0"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
-        "inversions": (_LINKS, "(64, -64, 4, 24, -8, 1, -32, 16)", "(64, 4, 24, 1, 16)"),
-        "bases opposite the means": (_STARTS, "either(rng, 0.35,", "either(rng, 1,"),
+        "corrections": ("solvers/_corrector.py", "CORRECTIONS = 10", "CORRECTIONS = 1"),
+        "inversions": (_LINKS, "(64, -64, 1, -8, 16, -32, 4, -16)", "(64, 1, 16, 4)"),
+        "bases opposite the means": (_STARTS, "0.1, 2, 0.35)", "0.1, 2, 1)"),
     },
     "real_data": {
         "hops of rs1 alone": (_LINKS, "rng.random() < 0.65", "False"),
@@ -32,7 +33,7 @@ HEURISTICS = {
     "few_starts": {
         "preliminary vMF links": (_SEARCH, "self.links or plain.links()", "()"),
         "rs1 matched to b01": (_LINKS, "0.3, unit(matched)", "0, unit(matched)"),
-        "more bases for the first start": (_STARTS, "_FIRST_BASES = 4, 32", "_FIRST_BASES = 4, 4"),
+        "choosing among bases": (_STARTS, "_LIKELY = 24, 6", "_LIKELY = 1, 1"),
     },
     "mixtures": {
         "guessed signs": (_STARTS, "self._guesses[number % len(self._guesses)]", "self.data"),
@@ -267,7 +268,6 @@ HEURISTICS = {
         "bridges over gaps": (_LIFTS, "_BRIDGES = 500", "_BRIDGES = 1", _LIFTED),
         "the projected link for rotations": (_ROUND, "[is_distorted:]", "", _ROTATIONS),
         "more functions for rotations": ("models/_options.py", "= 1600", "= 600", _ROTATIONS),
-        "more inner steps in a valley": ("solvers/_trust_region.py", "*= 10", "*= 1", _ROTATIONS),
         "axes on one side": (_TUNER, "= on_one_side(data)", "= data", _AXES),
         "no rough smooth beside cor": (
             _PROCESSES,
