@@ -18,7 +18,7 @@ from geosphreg.likelihood._kernels._chain import Plan, Rows, accumulate
 from geosphreg.likelihood._kernels._levels import LevelSums
 from geosphreg.solvers import _dense
 from geosphreg.solvers._control import Pace, is_hopeless
-from geosphreg.solvers._corrector import CORRECTIONS, CUT, SETTLED, correction
+from geosphreg.solvers._corrector import CUT, SETTLED, correction, most_trials
 from geosphreg.solvers._dense import EXCEEDED, NEGATIVE_CURVATURE
 from geosphreg.solvers._iterate import ROUNDING, STEEP
 from geosphreg.solvers._trust_region import INNER, MOST_RADIUS, gain_ratio
@@ -112,7 +112,8 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> _Numbe
             here.hessian, here.factor, here.gradient, radius, 1.0, 0.1, INNER, step, H_step
         )[1]
         promised = -dot(here.gradient, step) - dot(step, H_step) / 2
-        after = _corrected(problem, here, cost, step, limits.tolerance, trial, values)
+        count = most_trials(iterations)
+        after = _corrected(problem, here, cost, step, count, limits.tolerance, trial, values)
         rho = gain_ratio(cost, after, promised)
         if not rho >= 0.25:
             radius /= 4
@@ -149,18 +150,18 @@ def _differentiate(problem: Problem, point: Point, values: Vector) -> tuple[floa
 
 @stage
 def _corrected(
-    problem: Problem, start: Point, cost: float, step: Vector, tolerance: float, end: Vector,
-    values: Vector,
+    problem: Problem, start: Point, cost: float, step: Vector, count: int, tolerance: float,
+    end: Vector, values: Vector,
 ) -> float:  # fmt: skip
     """As `solvers.corrected`: write the `end`, and return its cost."""
     size, dim, none = len(end), len(step), start.hessian[:0]
-    steps, changes = new_matrix(CORRECTIONS, dim), new_matrix(CORRECTIONS, dim)
+    steps, changes = new_matrix(count, dim), new_matrix(count, dim)
     trial = Point(new_vector(size), new_matrix(size, dim), new_vector(dim), none, none)
     spare = Point(new_vector(size), new_matrix(size, dim), new_vector(dim), none, none)
     best, kept = start, 0
     zero(trial.basis)
     zero(spare.basis)
-    for attempt in range(CORRECTIONS):
+    for attempt in range(count):
         assign(best.x, trial.x)
         geometry.retract(problem.factors, problem.constants, best.basis, step, trial.x)
         after = _differentiate(problem, trial, values)[0]

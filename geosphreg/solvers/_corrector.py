@@ -15,20 +15,25 @@ from geosphreg._typing import Array, Matrix, Vector
 from geosphreg.solvers._dense import two_loops
 from geosphreg.solvers._iterate import Iterate
 
-#: The most corrections that are tried after a step.
-CORRECTIONS = 10
-#: They end once they promise less than this share of the fit's tolerance.
+#: Corrections end once they promise less than this share of the fit's tolerance.
 SETTLED = 0.1
 #: A correction is at most `_GROWTH` times as long as the last. One that fails is cut to a share.
 _GROWTH, CUT = 2.0, 0.25
 
 
+@kernel
+def most_trials(iterations: int) -> int:
+    """The points that an iteration may try. A fit that has taken many is probably in a valley."""
+    return min(3 + 2 * iterations, 12)
+
+
 def corrected(point: Iterate, step: Array, tolerance: float) -> Iterate:
     """The end of the `step` from `point`; or, if that is downhill, a lower point near it."""
     factor, shift, *_ = point.preconditioner
-    steps, changes = np.empty((2, CORRECTIONS, len(step)))
-    best, trial, step, kept = point, point.moved(step, shift), step.copy(), 0
-    for _ in range(CORRECTIONS):
+    steps, changes = np.empty((2, most_trials(point.work.iterations), len(step)))
+    best, step, kept = point, step.copy(), 0
+    for _ in steps:
+        trial = best.moved(step, shift)
         gradient = trial.gradient  # first, since it brings the cost with it
         if trial.cost < best.cost:
             kept, promised = correction(factor, best.gradient, gradient, steps, changes, kept, step)
@@ -39,7 +44,6 @@ def corrected(point: Iterate, step: Array, tolerance: float) -> Iterate:
             return trial
         else:
             step *= CUT
-        trial = best.moved(step, shift)
     return best
 
 

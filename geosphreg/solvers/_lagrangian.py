@@ -1,6 +1,5 @@
 """Constraints under any solver that has none: the method of multipliers."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -109,14 +108,13 @@ class Multipliers(Minimiser):
         if np.isfinite(end.gradient).all():  # at an optimum these multipliers keep us there
             augmented.multipliers = augmented.linearised(end).multipliers
             augmented.penalty = max(augmented.penalty, 10 * np.abs(augmented.multipliers).max())
-        violation, tolerance = np.inf, 1e-3
+        violation, tolerance, goal = np.inf, 1e-3, control.tolerance
         for _ in range(40):
-            loose = replace(control, tolerance=max(tolerance, control.tolerance))
-            end, status = self._inner.minimise(augmented, end.x, loose)
-            C = augmented.constraint(end.x)
+            control.tolerance = max(tolerance, goal)
+            end, status = self._inner.minimise(augmented, end.x, control)
+            control.tolerance, C = goal, augmented.constraint(end.x)
             previous, violation = violation, np.abs(C).max()
-            final = tolerance <= control.tolerance
-            if status not in CONVERGED or (final and violation < max(FEASIBLE, control.tolerance)):
+            if status not in CONVERGED or (tolerance <= goal and violation < max(FEASIBLE, goal)):
                 return end, status
             augmented.multipliers = augmented.multipliers + augmented.penalty * C
             augmented.penalty *= 10 if violation > 1e-3 * previous or violation > 0.01 else 100
