@@ -77,19 +77,21 @@ class Effort(NamedTuple):
         Each row's covariates occur `repeats` times, which spreads the optima that much wider.
         """
         done = tally.starts.total()
-        goal = self.most if done >= self.least and self._wants_more(tally, repeats) else self.least
+        goal = self.least if done < self.least else min(self.most, self._goal(tally, repeats))
         return max(0, min(max(_ROUND, done // 16), goal - done))
 
-    def _wants_more(self, tally: Tally, repeats: float) -> bool:
+    def _goal(self, tally: Tally, repeats: float) -> int:
         if not tally.peaks or tally.spent >= self.budget:
-            return False
+            return 0
+        if tally.peaks[0].arrivals < AGREEMENT:
+            return self.most
         reach = GOOD * repeats
         heights = [peak.fit.loglik / reach for peak in tally.within(reach)]
-        due = self.least + self.patience * sum(1 - abs(heights[0] - each) for each in heights[1:])
-        return tally.starts.total() < due or tally.peaks[0].arrivals < AGREEMENT
+        due = self.patience * sum(1 - abs(heights[0] - each) for each in heights[1:])
+        return self.least + round(due)
 
 
-DEFAULT = Effort(32, 2000, budget=50_000, patience=4)
+DEFAULT = Effort(32, 2000, budget=72_000, patience=4)
 #: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
 #: goes round between two of them, has a very small basin.
 RUGGED = DEFAULT._replace(patience=64)
@@ -220,7 +222,8 @@ def _paced_fit(fitter: LocalFitter, target: float, start: Placed) -> tuple[Local
     route, control = fitter.route, fitter.route.control()
     control.max_iterations = route.max_iterations or route.limit // 2
     costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
-    window = round(_WINDOW * route.minimiser.stride)
-    control.pace = Pace(-target / fitter.scale, window, _HORIZON, costs)
+    stride = route.minimiser.stride  # the longer the steps, the better they foretell the rest
+    window, horizon = round(_WINDOW * stride), _HORIZON * min(stride, 1)
+    control.pace = Pace(-target / fitter.scale, window, horizon, costs)
     fit = fitter.fit(start, control)
     return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

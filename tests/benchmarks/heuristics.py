@@ -22,7 +22,7 @@ HEURISTICS = {
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10.0", "_HORIZON = 6000, 10.0"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "corrections": ("solvers/_corrector.py", "min(3 + 2 * iterations, 12)", "1"),
-        "inversions": (_LINKS, "(64, -64, 1, -8, 16, -32, 4, -16)", "(64, 1, 16, 4)"),
+        "inversions": (_LINKS, "(64, -64, 4, -8, 16, -32, 1, -16)", "(64, 1, 16, 4)"),
         "bases opposite the means": (_STARTS, "0.1, 2, 0.35)", "0.1, 2, 1)"),
     },
     "real_data": {
