@@ -91,7 +91,7 @@ class Effort(NamedTuple):
         return self.least + round(due)
 
 
-DEFAULT = Effort(32, 2000, budget=72_000, patience=4)
+DEFAULT = Effort(32, 2000, budget=50_000, patience=4)
 #: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
 #: goes round between two of them, has a very small basin.
 RUGGED = DEFAULT._replace(patience=64)
@@ -222,8 +222,7 @@ def _paced_fit(fitter: LocalFitter, target: float, start: Placed) -> tuple[Local
     route, control = fitter.route, fitter.route.control()
     control.max_iterations = route.max_iterations or route.limit // 2
     costs = np.full(min(control.max_iterations, _LONGEST) + 1, np.nan)
-    stride = route.minimiser.stride  # the longer the steps, the better they foretell the rest
-    window, horizon = round(_WINDOW * stride), _HORIZON * min(stride, 1)
-    control.pace = Pace(-target / fitter.scale, window, horizon, costs)
+    window = round(_WINDOW * route.minimiser.stride)
+    control.pace = Pace(-target / fitter.scale, window, _HORIZON, costs)
     fit = fitter.fit(start, control)
     return fit, control.gave_up and fit.status is Status.ITERATION_LIMIT

@@ -139,7 +139,7 @@ class Monitored(Minimiser):
 
     def __init__(self, solver: Solver) -> None:
         self._solver, steps = solver, 1 if solver.second_order else 4
-        self.stride = 1 / 3 if solver._is_corrected else steps
+        self.stride = 0.5 if solver._is_corrected else steps
         self.max_iterations = steps * Minimiser.max_iterations
 
     def minimise(self, objective: Objective, x: Array, control: Control) -> tuple[Iterate, Status]:

@@ -90,7 +90,7 @@ class Minimiser(ABC):
 
     #: The default limit.
     max_iterations = 500
-    #: About how many of its iterations gain as much as one of Newton's method.
+    #: About how many of its iterations stand for one of Newton's method, in a search's limits.
     stride: float = 1
 
     @abstractmethod
