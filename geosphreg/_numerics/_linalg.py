@@ -68,8 +68,9 @@ def complement(columns: Array) -> Array:
 
 
 def triangle(matrix: Array) -> Array:
-    """R of the QR decomposition."""
-    return np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
+    """R of the QR decomposition, by the routine that works in blocks at any size."""
+    block = min(32, *matrix.shape)
+    return np.triu((lapack.dgeqrt(block, matrix)[0] if block else matrix)[: matrix.shape[1]])
 
 
 def qr(matrix: Array) -> tuple[Array, Array]:
