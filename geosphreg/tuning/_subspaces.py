@@ -48,17 +48,11 @@ class _Subspace(Basis):
     def sums(self, coefficients: Array, data: Data) -> Array:
         return self.whole.sums(coefficients @ self.rows, data)
 
-    def lifted(self, params: Parameters) -> Parameters:
-        return _in_basis(params, self.whole, self.rows)
-
 
 def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Parameters) -> LocalFit:
     """The local fit from `start`. It is made in the whole basis if that is small, or if need be."""
-    basis = spec.link._basis
-    if basis is None or basis.size < _WORTH * (_LEADING // spec.width + 3 * spec.width):
+    if (curvatures := _curvatures(spec, data)) is None:
         return LocalFitter(spec, data, route).fit(start)
-    # About the diagonal of the Hessian, in units of that of the prior.
-    curvatures = 1 + 2 * basis.features(data) ** 2 @ data.weights
     last = 0 * cast(SmoothLink, start.link).coefficients
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
@@ -68,19 +62,37 @@ def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Param
                 objective.cost(x),
             )
         own = cast(SmoothLink, start.link).coefficients
-        rows = _rows([own, own - last, slopes / curvatures], curvatures)
-        subspace = _Subspace(basis.terms, basis.levels, whole=basis, rows=rows)
-        few = replace(spec, link=Smoothed(spec.link._parametric, subspace))
-        fit = LocalFitter(few, data, route.unwatched()).fit(_in_basis(start, subspace, rows.T))
+        few, within = _along([own, own - last, slopes / curvatures], curvatures, spec, start)
+        fit = LocalFitter(few, data, route.unwatched()).fit(within)
         if fit.status not in (*CONVERGED, Status.SINGULAR_POLE):
             break
-        start, last = subspace.lifted(fit.params), own
+        start, last = _lifted(fit.params), own
         if fit.status is Status.SINGULAR_POLE or fit.loglik + cost < route.tolerance:
-            return replace(fit, report=partial(subspace.lifted, fit.params))
+            return replace(fit, report=partial(_lifted, fit.params))
     return LocalFitter(spec, data, route).fit(start)
 
 
-def _rows(directions: list[Array], curvatures: Array) -> Array:
+def in_subspace(
+    spec: Specification, params: Parameters, data: Data
+) -> tuple[Specification, Parameters]:
+    """A model that holds `params` and has few functions, if that saves anything."""
+    if (curvatures := _curvatures(spec, data)) is None:
+        return spec, params
+    own = cast(SmoothLink, params.link).coefficients
+    return _along([own, 0 * own, 0 * own], curvatures, spec, params)
+
+
+def _curvatures(spec: Specification, data: Data) -> Array | None:
+    """About the diagonal of the Hessian, in units of that of the prior; None for a small basis."""
+    basis = spec.link._basis
+    if basis is None or basis.size < _WORTH * (_LEADING // spec.width + 3 * spec.width):
+        return None
+    return 1 + 2 * basis.features(data) ** 2 @ data.weights
+
+
+def _along(
+    directions: list[Array], curvatures: Array, spec: Specification, params: Parameters
+) -> tuple[Specification, Parameters]:
     """The functions that the rows say most about, and then sums of the rest along `directions`.
 
     Where those do not span as many sums, a row is zero, so that every subspace has one size.
@@ -88,7 +100,16 @@ def _rows(directions: list[Array], curvatures: Array) -> Array:
     order, k = np.argsort(-curvatures), _LEADING // len(directions[0])
     rests = [each[:, order[k:]] for each in np.nan_to_num(directions)]
     _, sizes, axes = np.linalg.svd(np.vstack([k / (np.linalg.norm(k) or 1) for k in rests]), False)
-    return block_diag(np.eye(k), axes * (sizes > 1e-8)[:, None])[:, order.argsort()]
+    rows = block_diag(np.eye(k), axes * (sizes > 1e-8)[:, None])[:, order.argsort()]
+    basis = cast(Basis, spec.link._basis)
+    subspace = _Subspace(basis.terms, basis.levels, whole=basis, rows=rows)
+    few = replace(spec, link=Smoothed(spec.link._parametric, subspace))
+    return few, _in_basis(params, subspace, rows.T)
+
+
+def _lifted(params: Parameters) -> Parameters:
+    subspace = cast(_Subspace, cast(SmoothLink, params.link).basis)
+    return _in_basis(params, subspace.whole, subspace.rows)
 
 
 def _in_basis(params: Parameters, basis: Basis, change: Array) -> Parameters:

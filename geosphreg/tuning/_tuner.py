@@ -44,7 +44,7 @@ from geosphreg.tuning._priors import SAMPLE, Priors, wideness
 from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
-from geosphreg.tuning._subspaces import fit_in_subspaces
+from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
 from geosphreg.tuning._variances import with_better_variances
 
 #: The starts of the search for a link.
@@ -375,7 +375,8 @@ def _with_best_strengths(fitted: _Fitted) -> _Model:
             return spec, fit.params
         if fit.status not in CONVERGED or not is_near(fit.params):
             break
-        sound, prior = (spec, fit.params), fitted.laplace.better_prior()
+        sound = spec, fit.params
+        prior = Laplace(*in_subspace(*sound, fitted.data), fitted.data).better_prior()
         is_same = np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0)
         if not left or (is_same and is_centred(*sound)):
             break
