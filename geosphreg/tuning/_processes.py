@@ -21,7 +21,7 @@ _LEAST_EDF = 0.01
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
 #: The log marginal likelihood that may be left, for each knot. Other knots would change it more.
-_TOLERANCE = 1e-3
+_TOLERANCE = 5e-3
 
 
 class LengthScales(NamedTuple):
@@ -89,6 +89,8 @@ class ProcessTuner:
                 start[k] = _alike(start[k], order)
             bar = min((each.cost for each in trials), default=np.inf)
             trials.append(self._of_order(order, model, start, bar))
+            if trials[-1].cost < trials[0].cost:
+                break
         return min(trials, key=lambda each: each.cost)
 
     def each_order(self, model: Linearised, start: list[Array]) -> list[LengthScales]:

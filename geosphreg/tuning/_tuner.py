@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -26,6 +27,7 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
+from geosphreg.terms._process import FEW_FUNCTIONS, most_coefficients
 from geosphreg.tuning._all_round import (
     are_many_far,
     for_lift,
@@ -52,6 +54,8 @@ _STARTS = 16
 _ROUNDS = 6
 #: The share of functions that makes a smooth stiff; it may have three times as many.
 _STIFF = 4
+#: A link is given up if its log marginal likelihood, with few functions, is lower by this.
+_FAR_BEHIND = 30
 #: A strength that holds rs1 where it is.
 _HELD = 1e9
 #: A model with its prior, and a start for it.
@@ -84,6 +88,21 @@ class _Fitted:
         return Laplace(self.spec, self.fit.params, self.data)
 
 
+class _Rival(NamedTuple):
+    """The model under one link, which is yet to be tuned from its `candidates`."""
+
+    priors: Priors
+    candidates: list[_Candidate]
+    best: _Candidate
+
+    def under(self, budget: int) -> "_Rival":
+        return self._replace(priors=self.priors.under(budget))
+
+    def fitted(self) -> _Fitted:
+        spec, start = _with_processes(*self)
+        return _whole_fit(spec, self.priors.sample, start)
+
+
 def tuned(
     spec: Specification,
     data: Data,
@@ -114,10 +133,10 @@ def tuned(
             candidates.append(_central(priors, candidates[0].params, seed))
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         links += [first] * bool(spec.dependence and spec.processes and first._projection)
-        found = list(_with_other_links(priors, links, best))
-        if not (found and wanders(best.params, priors.sample)):
-            found.insert(0, _with_processes(priors, candidates, best))
-        spec, params = _with_best_strengths(_likeliest(found, priors.sample))
+        rivals = list(_with_other_links(priors, links, best))
+        if not (rivals and wanders(best.params, priors.sample)):
+            rivals.insert(0, _Rival(priors, candidates, best))
+        spec, params = _with_best_strengths(_likeliest(rivals))
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
         ridge = replace(ridge, copies=float(data.weights.sum() / rows.weights.sum()))
@@ -125,7 +144,7 @@ def tuned(
     return spec, params
 
 
-def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Model]:
+def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Rival]:
     """The model under each of the `links`, if the rows lie where the first may not follow them."""
     spec, dependence = priors.spec, priors.spec.dependence
     for link in links:
@@ -135,7 +154,7 @@ def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) 
         if spec.link._is_axial or is_all_round(rows, are_axes):
             rival = Priors(spec.with_link(link), priors.data)
             if own := _going_round(rival, best) if dependence else best:
-                yield _with_processes(rival, [own], own)
+                yield _Rival(rival, [own], own)
 
 
 def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
@@ -150,7 +169,7 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
         apart = Priors(replace(spec, dependence=None), priors.data)
         candidate = plain = plain._replace(params=_with_processes(apart, [plain], plain)[1])
     for budget in (_STIFF * spec.width, spec.budget):
-        own = _learnt(Priors(replace(spec, budget=budget), priors.data), [plain])
+        own = _learnt(priors.under(budget), [plain])
         rows = unmixed(start := changed(cast(_Model, own)[1], _correlated=None), priors.sample)[1]
         cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
         if not are_many_far(cosines, rows, bool(dependence.group)):
@@ -159,16 +178,25 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     return None
 
 
-def _likeliest(found: list[_Model], data: Data) -> _Fitted:
-    """That of the highest marginal likelihood, with its margin over the other."""
-    fitted = [_whole_fit(spec, data, start) for spec, start in found]
-    if len(found) == 1:
-        return fitted[0]
-    evidence = [each.laplace.log_evidence for each in fitted]
-    best = fitted[int(np.argmax(evidence))]
-    margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
-    best.spec = replace(best.spec, margin=margin)
-    best.given = best.spec, best.fit.params
+def _likeliest(rivals: list[_Rival]) -> _Fitted:
+    """That of the highest marginal likelihood, with its margin over the other.
+
+    Large smooths are first given few functions, and a link that is then far behind goes no further.
+    """
+    spec, data, evidence = rivals[0].priors.spec, rivals[0].priors.data, np.zeros(1)
+    size = partial(most_coefficients, spec.processes, [], data, spec.width)
+    few = FEW_FUNCTIONS * spec.width
+    if len(rivals) > 1 and 2 * size(few) < size(spec.budget) and not spec.dependence:
+        evidence = np.array([each.under(few).fitted().laplace.log_evidence for each in rivals])
+        rivals = list(compress(rivals, evidence >= evidence.max() - _FAR_BEHIND))
+    best, *_ = fitted = [each.fitted() for each in rivals]
+    if len(rivals) > 1:
+        evidence = np.array([each.laplace.log_evidence for each in fitted])
+        best = fitted[evidence.argmax()]
+    if len(evidence) > 1:
+        margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
+        best.spec = replace(best.spec, margin=margin)
+        best.given = best.spec, best.fit.params
     return best
 
 
@@ -297,8 +325,8 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
     for _ in range(_ROUNDS if spec.link._projection and priors.sample.n == priors.data.n else 0):
         if (fit := _local_fit(spec, priors.sample, params)).status not in CONVERGED:
             break
-        spec, params, change = with_better_variances(spec, fit.params, priors.sample)
-        if change < 1.3:
+        spec, params, gain = with_better_variances(spec, fit.params, priors.sample)
+        if gain < 2:
             break
     return spec, params
 

@@ -30,8 +30,12 @@ def with_better_variances(
     basis, qe = spec.link._basis or Basis(()), spec.shape.qe
     squares, edf = Laplace(spec, params, data).of_ridge
 
+    gains = list[float]()
+
     def ratio(columns: Any) -> float:
-        return float((squares[columns].sum() + _TRUST) / (edf[columns].sum() + _TRUST))
+        seen, expected = squares[columns].sum() + _TRUST, edf[columns].sum() + _TRUST
+        gains.append((seen - expected) * np.log(seen / expected) / 2)
+        return float(seen / expected)
 
     ends = np.cumsum([0, *basis.sizes])
     ratios = [ratio(slice(*span)) for span in pairwise(ends)]
@@ -54,4 +58,4 @@ def with_better_variances(
     prior = replace(
         spec.prior, components=(replace(ridge, slopes=slopes, spherical=spherical), *others)
     )
-    return replace(spec, prior=prior), params, float(np.exp(np.abs(np.log([1, *ratios])).max()))
+    return replace(spec, prior=prior), params, sum(gains)
