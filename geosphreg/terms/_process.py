@@ -128,10 +128,9 @@ class Process(Term):
 
         return points[random_pivots(entries, kernel.variances(points), most)]
 
-    def functions(self, kernel: "Kernel", sample: Data, most: int) -> "Functions":
-        """The principal components of its kernel at the knots, over the `sample`, largest first."""
-        knots, shares = self.knots(kernel, sample, most), sample.weights / sample.weights.sum()
-        W = inverse_cholesky(kernel(knots, knots))
+    def functions(self, kernel: "Kernel", sample: Data, knots: Array) -> "Functions":
+        """The principal components of its kernel at `knots`, over the `sample`, largest first."""
+        W, shares = inverse_cholesky(kernel(knots, knots)), sample.weights / sample.weights.sum()
         features = times_lower(kernel(knots, self.points(sample)).T, W, transposed=True)
         means = shares @ features
         features -= means
@@ -140,7 +139,10 @@ class Process(Term):
         return Functions(kernel, knots, axes @ W, axes @ means, 1.0)
 
     def alternatives(self, data: Data) -> Array:
-        return self.functions(self.kernel(data), data, self.size(data, 30))(data).T
+        return self._values(self.kernel(data), data, self.size(data, 30)).T
+
+    def _values(self, kernel: "Kernel", data: Data, most: int) -> Array:
+        return self.functions(kernel, data, self.knots(kernel, data, most))(data)
 
     def plain(self) -> dict[str, Any]:
         """What a saved fit needs of it, beside its formula."""

@@ -70,9 +70,7 @@ class Smooth(Process):
         """Bases at three length scales fixed in advance, since a fitted one may suit the noise."""
         kernel, usual = self.kernel(data), np.full(self.n_lengths, np.sqrt(self.n_lengths))
         kernels = (kernel.stretched(multiple * usual) for multiple in (1.0, 0.3, 0.1))
-        return np.vstack(
-            [self.functions(each, data, self.rank or 60)(data)[:30] for each in kernels]
-        ).T
+        return np.vstack([self._values(each, data, self.rank or 60)[:30] for each in kernels]).T
 
 
 def _order(node: ast.expr) -> float:

@@ -1,10 +1,11 @@
 """A linearised fit as a mixed model, of the link's terms, smooths and random effects."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from scipy import sparse
 
+from geosphreg._data import Data
 from geosphreg._numerics._linalg import triangle
 from geosphreg._typing import Array
 from geosphreg.links._basis import Basis
@@ -29,6 +30,7 @@ class MixedModels:
         #: The smooths' kernels, of whose length scales the hyperparameters give multiples.
         self.kernels = [each for each in kernels if not isinstance(each.term, RandomEffect)]
         self.levels = tuple(sorted(levels, key=lambda each: -each.count))
+        self._drawn = dict[Hashable, Array]()
 
     def n_strengths(self, model: Linearised) -> int:
         """The number of blocks that are the link's."""
@@ -47,26 +49,30 @@ class MixedModels:
         columns = list(map(model.weighted, self.priors.columns(model.link, model.data)))
         blocks: list[Features] = [*self.priors.features(columns, model.count)]
         for kernel, own in zip(kernels, logs[len(blocks) :], strict=False):
-            term, size = kernel.term, kernel.term.size(self.priors.data, self._share)
-            count = int(min(size, most)) if term.n_lengths else size
-            knots = term.knots(kernel.stretched(np.exp(own[1:])), model.data, count)
-            points = term.points(model.data)
+            knots = self._knots(kernel.stretched(np.exp(own[1:])), model.data, most)
+            points = kernel.term.points(model.data)
             blocks.append(
                 KernelFeatures(kernel, points, knots, model.scale, model.count, model.filter)
             )
         blocks += [LevelFeatures(Z, Z.T, model.count) for Z in _level_columns(model, self.levels)]
         return MarginalLikelihood(model.rows, blocks)
 
-    def whole_basis(self, model: Linearised, kernels: Sequence[Kernel], logs: list[Array]) -> Basis:
+    def whole_basis(
+        self, model: Linearised, kernels: Sequence[Kernel], logs: list[Array], most: float = np.inf
+    ) -> Basis:
         """Every function of every term, at the length scales of `logs` and with variances of 1."""
-        functions = (
-            kernel.term.functions(
-                kernel.stretched(np.exp(own[1:])), model.data,
-                kernel.term.size(self.priors.data, self._share),
-            )
-            for kernel, own in zip(kernels, logs[self.n_strengths(model) :], strict=False)
-        )  # fmt: skip
+        pairs, data = zip(kernels, logs[self.n_strengths(model) :], strict=False), model.data
+        stretched = (kernel.stretched(np.exp(own[1:])) for kernel, own in pairs)
+        functions = (k.term.functions(k, data, self._knots(k, data, most)) for k in stretched)
         return Basis(tuple(functions), self.levels)
+
+    def _knots(self, kernel: Kernel, data: Data, most: float) -> Array:
+        """A full set is drawn only once. A Gaussian kernel may need far fewer, so has its own."""
+        size = kernel.term.size(self.priors.data, self._share)
+        count = int(min(size, most)) if kernel.term.n_lengths else size
+        if len(self._drawn.get(key := (kernel.term.name, most, kernel.order < np.inf), ())) < count:
+            self._drawn[key] = kernel.term.knots(kernel, data, count)
+        return self._drawn[key]
 
     def columns(self, model: Linearised, basis: Basis) -> list[Array]:
         """The free column and each dense block's, at the rows of `model`."""

@@ -73,10 +73,6 @@ class Priors:
         self._xs_spread = np.sqrt(np.sum(deviations**2 @ shares) / max(len(xs) - 1, 1)) + 1e-12
         self.n_strengths = len(self._terms) + bool(len(xs))
 
-    def under(self, budget: int) -> "Priors":
-        """The same, where the smooths of the mean share about so many coefficients."""
-        return Priors(replace(self.spec, budget=budget), self.data)
-
     def columns(self, link: Link | None, data: Data) -> list[Array]:
         """The columns (n, m) that each strength is for, about a `link` without smooths."""
         if link is None:

@@ -31,6 +31,8 @@ class LengthScales(NamedTuple):
     kernels: list[Kernel]
     marginal: MarginalLikelihood
     found: Hyperparameters
+    #: The most knots that a smooth was allowed.
+    most: float
     #: Minus the log prior of the kernels' order.
     order_cost: float = 0.0
 
@@ -72,10 +74,12 @@ class ProcessTuner:
         if priors.spec.dependence and read & set(priors.spec.dependence.term.variables):
             self._orders.pop(ORDERS[0], None)  # it could not be told from the correlated errors
 
-    def rough(self, model: Linearised, start: LengthScales | None = None) -> LengthScales:
-        """Learn the length scales with few knots."""
+    def rough(
+        self, model: Linearised, start: LengthScales | None = None, bar: float = np.inf
+    ) -> LengthScales:
+        """Learn the length scales with few knots, unless no cost below `bar` is in sight."""
         logs = start.found.logs if start else self.models.first_logs(model)
-        return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS)
+        return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS, bar)
 
     def fine(self, rough: LengthScales) -> LengthScales:
         """Learn them with all the knots, under the best order of kernel.
@@ -122,12 +126,12 @@ class ProcessTuner:
             again = self.models.of_kernels(model, kernels, found.logs, most)
             if _n_knots(again) > 1.2 * _n_knots(marginal):
                 return self._improved(model, kernels, found.logs, most, bar)
-        return LengthScales(model, kernels, marginal, found)
+        return LengthScales(model, kernels, marginal, found, most)
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
         """Learn the variances on all rows; drop a process that lowers the marginal likelihood."""
         logs, first = lengths.found.logs, self.models.n_strengths(model)
-        basis = self.models.whole_basis(lengths.model, lengths.kernels, logs)
+        basis = self.models.whole_basis(lengths.model, lengths.kernels, logs, lengths.most)
         marginal = self.models.of_basis(model, basis)
         found, kept = _pruned(marginal, [each[:1] for each in logs], first)
         terms, levels, coefficients = [], [], [np.empty((0, model.axes.shape[1]))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple, TypeAlias, cast
 
@@ -27,7 +27,6 @@ from geosphreg.search._routes import route_for
 from geosphreg.search._search import Search
 from geosphreg.search._starts import central_link, moment_start, without_effects
 from geosphreg.solvers._status import CONVERGED, Status
-from geosphreg.terms._process import FEW_FUNCTIONS, most_coefficients
 from geosphreg.tuning._all_round import (
     are_many_far,
     for_lift,
@@ -43,7 +42,7 @@ from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
-from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
+from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
 from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
@@ -74,6 +73,10 @@ class _Candidate(NamedTuple):
     start: Parameters | None = None
 
 
+#: The processes of the mean with few knots, about the link that suits them best.
+_Rough: TypeAlias = tuple[ProcessTuner, LengthScales, _Candidate]
+
+
 @dataclass
 class _Fitted:
     """The `fit` of `spec` to `data`. The model that was `given` had its prior settled for that."""
@@ -88,18 +91,27 @@ class _Fitted:
         return Laplace(self.spec, self.fit.params, self.data)
 
 
-class _Rival(NamedTuple):
+@dataclass
+class _Rival:
     """The model under one link, which is yet to be tuned from its `candidates`."""
 
     priors: Priors
     candidates: list[_Candidate]
     best: _Candidate
 
-    def under(self, budget: int) -> "_Rival":
-        return self._replace(priors=self.priors.under(budget))
+    @cached_property
+    def rough(self) -> _Rough:
+        links = [min(self.candidates, key=lambda each: each.cost)]
+        if (central := self.candidates[-1].start) is not None:
+            # A link that has bent to the data may be in a smooth's way, so a plain one is tried.
+            bent = links[0]._replace(selection_cost=self.candidates[0].selection_cost)
+            links = [_Candidate(central, links[0].strengths), bent]
+        # What a link without smooths fails to fit would pass for a slope of log κ.
+        plain = (each._replace(params=changed(each.params, kappa_slopes=None)) for each in links)
+        return _rough(self.priors, *plain)
 
-    def fitted(self) -> _Fitted:
-        spec, start = _with_processes(*self)
+    def fitted(self, is_sketch: bool = False) -> _Fitted:
+        spec, start = _with_processes(self, is_sketch)
         return _whole_fit(spec, self.priors.sample, start)
 
 
@@ -167,9 +179,9 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     spec, dependence = priors.spec, cast(Dependence, priors.spec.dependence)
     if spec.mixing.robust:  # a mean without smooths takes parts of the way for outliers
         apart = Priors(replace(spec, dependence=None), priors.data)
-        candidate = plain = plain._replace(params=_with_processes(apart, [plain], plain)[1])
+        candidate = plain = plain._replace(params=_with_processes(_Rival(apart, [plain], plain))[1])
     for budget in (_STIFF * spec.width, spec.budget):
-        own = _learnt(priors.under(budget), [plain])
+        own = _learnt(*_rough(Priors(replace(spec, budget=budget), priors.data), plain))
         rows = unmixed(start := changed(cast(_Model, own)[1], _correlated=None), priors.sample)[1]
         cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
         if not are_many_far(cosines, rows, bool(dependence.group)):
@@ -181,13 +193,11 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
 def _likeliest(rivals: list[_Rival]) -> _Fitted:
     """That of the highest marginal likelihood, with its margin over the other.
 
-    Large smooths are first given few functions, and a link that is then far behind goes no further.
+    A link whose sketch is far behind goes no further.
     """
-    spec, data, evidence = rivals[0].priors.spec, rivals[0].priors.data, np.zeros(1)
-    size = partial(most_coefficients, spec.processes, [], data, spec.width)
-    few = FEW_FUNCTIONS * spec.width
-    if len(rivals) > 1 and 2 * size(few) < size(spec.budget) and not spec.dependence:
-        evidence = np.array([each.under(few).fitted().laplace.log_evidence for each in rivals])
+    spec, evidence = rivals[0].priors.spec, np.zeros(1)
+    if len(rivals) > 1 and any(k.n_lengths for k in spec.processes) and not spec.dependence:
+        evidence = np.array([each.fitted(is_sketch=True).laplace.log_evidence for each in rivals])
         rivals = list(compress(rivals, evidence >= evidence.max() - _FAR_BEHIND))
     best, *_ = fitted = [each.fitted() for each in rivals]
     if len(rivals) > 1:
@@ -289,17 +299,11 @@ def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
     return _Candidate(fit.params, strengths, cost)
 
 
-def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candidate) -> _Model:
-    """The model with any processes that the rows call for."""
-    spec, links = priors.spec, [min(candidates, key=lambda each: each.cost)]
-    if (central := candidates[-1].start) is not None:
-        # A link that has bent to the data may be in a smooth's way, so a plain one is tried too.
-        bent = links[0]._replace(selection_cost=candidates[0].selection_cost)
-        links = [_Candidate(central, links[0].strengths), bent]
+def _with_processes(rival: _Rival, is_sketch: bool = False) -> _Model:
+    """The model with any processes that the rows call for. In a sketch they have few knots."""
+    priors, spec, best = rival.priors, rival.priors.spec, rival.best
     is_learnt = bool(spec.processes or spec.link._projection)
-    # What a link without smooths fails to fit would pass for a slope of log κ.
-    links = [each._replace(params=changed(each.params, kappa_slopes=None)) for each in links]
-    whole = _learnt(priors, links) if is_learnt else None
+    whole = _learnt(*rival.rough, is_sketch) if is_learnt else None
     is_learnt, whole = bool(whole), whole or priors.whole(*best[:2])
     # The first linear model knew of no outliers, heavy tails or unequal scatter; nor, beside most
     # links, of what smooths add along the mean.
@@ -312,7 +316,8 @@ def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candida
         params = changed(params, _correlated=settled(spec.dependence, params, priors.sample))
     params = with_kappa_processes(priors, params) if spec.kappa_processes else params
     params = changed(params, kappa_slopes=None) if spec.link._projection else params
-    again = _learnt(priors, [best._replace(params=params)]) if spec.processes or is_learnt else None
+    link = best._replace(params=params)
+    again = _learnt(*_rough(priors, link), is_sketch) if spec.processes or is_learnt else None
     whole = again or priors.whole(changed(params, link=best.params.link), best.strengths)
     return _with_best_variances(priors, *whole)
 
@@ -331,16 +336,23 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
     return spec, params
 
 
-def _learnt(priors: Priors, links: list[_Candidate]) -> _Model | None:
-    """The model with the processes of its mean, and the best of the `links` for those.
+def _rough(priors: Priors, link: _Candidate, other: _Candidate | None = None) -> _Rough:
+    tuner, afresh = ProcessTuner(priors.spec.processes, priors), priors.spec.link._projection
+    first = tuner.rough(linearised(link.params, priors.sample, afresh))
+    if other:
+        bar = first.cost + link.selection_cost - other.selection_cost
+        second = tuner.rough(linearised(other.params, priors.sample, afresh), first, bar)
+        if second.cost < bar:
+            return tuner, second, other
+    return tuner, first, link
 
-    It is None if that link will do as it is.
-    """
-    data, sample, tuner = priors.data, priors.sample, ProcessTuner(priors.spec.processes, priors)
-    afresh = priors.spec.link._projection
-    pairs = [(tuner.rough(linearised(each.params, sample, afresh)), each) for each in links]
-    rough, link = min(pairs, key=lambda pair: pair[0].found.cost + pair[1].selection_cost)
-    lengths = tuner.fine(rough)
+
+def _learnt(
+    tuner: ProcessTuner, rough: LengthScales, link: _Candidate, is_sketch: bool = False
+) -> _Model | None:
+    """The model with the processes of its mean; or None if the `link` will do as it is."""
+    priors, lengths = tuner.models.priors, rough if is_sketch else tuner.fine(rough)
+    data, sample, afresh = priors.data, priors.sample, priors.spec.link._projection
     model, weighed = lengths.model.moved(lengths.found.residuals), lengths.reweighted()
     model = linearised(link.params, data, afresh) if sample.n < data.n else model
     model = replace(model, further=weighed.further, known=weighed.known)
