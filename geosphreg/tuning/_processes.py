@@ -74,17 +74,16 @@ class ProcessTuner:
         if priors.spec.dependence and read & set(priors.spec.dependence.term.variables):
             self._orders.pop(ORDERS[0], None)  # it could not be told from the correlated errors
 
-    def rough(
-        self, model: Linearised, start: LengthScales | None = None, bar: float = np.inf
-    ) -> LengthScales:
-        """Learn the length scales with few knots, unless no cost below `bar` is in sight."""
+    def rough(self, model: Linearised, start: LengthScales | None = None) -> LengthScales:
+        """Learn the length scales with few knots."""
         logs = start.found.logs if start else self.models.first_logs(model)
-        return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS, bar)
+        return self._improved(model, self.models.kernels, logs, FEW_FUNCTIONS)
 
     def fine(self, rough: LengthScales) -> LengthScales:
         """Learn them with all the knots, under the best order of kernel.
 
-        The order 3/2, which `rough` has, comes first. The others set out from its optimum.
+        The order 3/2, which `rough` has, comes first. The others set out from its optimum, and
+        one that beats it is taken.
         """
         model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
         for order in self._orders:

@@ -51,57 +51,43 @@ class _Subspace(Basis):
 
 def fit_in_subspaces(spec: Specification, data: Data, route: Route, start: Parameters) -> LocalFit:
     """The local fit from `start`. It is made in the whole basis if that is small, or if need be."""
-    if (curvatures := _curvatures(spec, data)) is None:
-        return LocalFitter(spec, data, route).fit(start)
-    last = 0 * cast(SmoothLink, start.link).coefficients
-    for _ in range(_ROUNDS):
+    last = start
+    for _ in range(_ROUNDS * _is_large(spec)):
         with np.errstate(all="ignore"):
             objective, x = on_manifold(spec, start, data)
-            slopes, cost = (
-                objective.space.unpack(objective.gradient(x))["smooth"],
-                objective.cost(x),
-            )
-        own = cast(SmoothLink, start.link).coefficients
-        few, within = _along([own, own - last, slopes / curvatures], curvatures, spec, start)
+            slopes = objective.space.unpack(objective.gradient(x))["smooth"]
+            cost, (few, within) = objective.cost(x), in_subspace(spec, start, data, last, slopes)
         fit = LocalFitter(few, data, route.unwatched()).fit(within)
         if fit.status not in (*CONVERGED, Status.SINGULAR_POLE):
             break
-        start, last = _lifted(fit.params), own
+        start, last = _lifted(fit.params), start
         if fit.status is Status.SINGULAR_POLE or fit.loglik + cost < route.tolerance:
             return replace(fit, report=partial(_lifted, fit.params))
     return LocalFitter(spec, data, route).fit(start)
 
 
-def in_subspace(
-    spec: Specification, params: Parameters, data: Data
-) -> tuple[Specification, Parameters]:
-    """A model that holds `params` and has few functions, if that saves anything."""
-    if (curvatures := _curvatures(spec, data)) is None:
-        return spec, params
-    own = cast(SmoothLink, params.link).coefficients
-    return _along([own, 0 * own, 0 * own], curvatures, spec, params)
-
-
-def _curvatures(spec: Specification, data: Data) -> Array | None:
-    """About the diagonal of the Hessian, in units of that of the prior; None for a small basis."""
+def _is_large(spec: Specification) -> bool:
     basis = spec.link._basis
-    if basis is None or basis.size < _WORTH * (_LEADING // spec.width + 3 * spec.width):
-        return None
-    return 1 + 2 * basis.features(data) ** 2 @ data.weights
+    return basis is not None and basis.size >= _WORTH * (_LEADING // spec.width + 3 * spec.width)
 
 
-def _along(
-    directions: list[Array], curvatures: Array, spec: Specification, params: Parameters
+def in_subspace(
+    spec: Specification, params: Parameters, data: Data, last: Parameters, slopes: Array | float = 0
 ) -> tuple[Specification, Parameters]:
-    """The functions that the rows say most about, and then sums of the rest along `directions`.
+    """The functions that the rows say most about, and then three directions among the rest.
 
     Where those do not span as many sums, a row is zero, so that every subspace has one size.
     """
-    order, k = np.argsort(-curvatures), _LEADING // len(directions[0])
+    if not _is_large(spec):
+        return spec, params
+    own, before = (cast(SmoothLink, each.link).coefficients for each in (params, last))
+    # About the diagonal of the Hessian, in units of that of the prior.
+    curvatures = 1 + 2 * (basis := cast(Basis, spec.link._basis)).features(data) ** 2 @ data.weights
+    directions = np.broadcast_arrays(own, own - before, slopes / curvatures)
+    order, k = np.argsort(-curvatures), _LEADING // len(own)
     rests = [each[:, order[k:]] for each in np.nan_to_num(directions)]
     _, sizes, axes = np.linalg.svd(np.vstack([k / (np.linalg.norm(k) or 1) for k in rests]), False)
     rows = block_diag(np.eye(k), axes * (sizes > 1e-8)[:, None])[:, order.argsort()]
-    basis = cast(Basis, spec.link._basis)
     subspace = _Subspace(basis.terms, basis.levels, whole=basis, rows=rows)
     few = replace(spec, link=Smoothed(spec.link._parametric, subspace))
     return few, _in_basis(params, subspace, rows.T)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -53,8 +52,8 @@ _STARTS = 16
 _ROUNDS = 6
 #: The share of functions that makes a smooth stiff; it may have three times as many.
 _STIFF = 4
-#: A link is given up if its log marginal likelihood, with few functions, is lower by this.
-_FAR_BEHIND = 30
+#: In the log marginal likelihood: the lag of a sketch that ends a link, and the gain that is small.
+_FAR_BEHIND, _SMALL_GAIN = 30, 2
 #: A strength that holds rs1 where it is.
 _HELD = 1e9
 #: A model with its prior, and a start for it.
@@ -86,9 +85,8 @@ class _Fitted:
     data: Data
     fit: LocalFit
 
-    @cached_property
-    def laplace(self) -> Laplace:
-        return Laplace(self.spec, self.fit.params, self.data)
+    def evidence(self) -> float:
+        return Laplace(self.spec, self.fit.params, self.data).log_evidence
 
 
 @dataclass
@@ -191,22 +189,20 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
 
 
 def _likeliest(rivals: list[_Rival]) -> _Fitted:
-    """That of the highest marginal likelihood, with its margin over the other.
-
-    A link whose sketch is far behind goes no further.
-    """
-    spec, evidence = rivals[0].priors.spec, np.zeros(1)
-    if len(rivals) > 1 and any(k.n_lengths for k in spec.processes) and not spec.dependence:
-        evidence = np.array([each.fitted(is_sketch=True).laplace.log_evidence for each in rivals])
-        rivals = list(compress(rivals, evidence >= evidence.max() - _FAR_BEHIND))
-    best, *_ = fitted = [each.fitted() for each in rivals]
-    if len(rivals) > 1:
-        evidence = np.array([each.laplace.log_evidence for each in fitted])
-        best = fitted[evidence.argmax()]
-    if len(evidence) > 1:
-        margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
-        best.spec = replace(best.spec, margin=margin)
-        best.given = best.spec, best.fit.params
+    """That of the highest marginal likelihood, with its margin over the other."""
+    if len(rivals) == 1:
+        return rivals[0].fitted()
+    spec, evidence = rivals[0].priors.spec, [0.0] * len(rivals)
+    if any(term.n_lengths for term in spec.processes) and not spec.dependence:
+        evidence = [each.fitted(is_sketch=True).evidence() for each in rivals]
+    least = max(evidence) - _FAR_BEHIND
+    best, *others = [each.fitted() for each, k in zip(rivals, evidence, strict=True) if k >= least]
+    if others:
+        evidence = [each.evidence() for each in (best, *others)]
+        best = (best, *others)[np.argmax(evidence)]
+    margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
+    best.spec = replace(best.spec, margin=margin)
+    best.given = best.spec, best.fit.params
     return best
 
 
@@ -331,20 +327,15 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
         if (fit := _local_fit(spec, priors.sample, params)).status not in CONVERGED:
             break
         spec, params, gain = with_better_variances(spec, fit.params, priors.sample)
-        if gain < 2:
+        if gain < _SMALL_GAIN:
             break
     return spec, params
 
 
-def _rough(priors: Priors, link: _Candidate, other: _Candidate | None = None) -> _Rough:
+def _rough(priors: Priors, *links: _Candidate) -> _Rough:
     tuner, afresh = ProcessTuner(priors.spec.processes, priors), priors.spec.link._projection
-    first = tuner.rough(linearised(link.params, priors.sample, afresh))
-    if other:
-        bar = first.cost + link.selection_cost - other.selection_cost
-        second = tuner.rough(linearised(other.params, priors.sample, afresh), first, bar)
-        if second.cost < bar:
-            return tuner, second, other
-    return tuner, first, link
+    found = ((tuner, tuner.rough(linearised(k.params, priors.sample, afresh)), k) for k in links)
+    return min(found, key=lambda each: each[1].cost + each[2].selection_cost)
 
 
 def _learnt(
@@ -415,8 +406,8 @@ def _with_best_strengths(fitted: _Fitted) -> _Model:
             return spec, fit.params
         if fit.status not in CONVERGED or not is_near(fit.params):
             break
-        sound = spec, fit.params
-        prior = Laplace(*in_subspace(*sound, fitted.data), fitted.data).better_prior()
+        sound, few = (spec, fit.params), in_subspace(spec, fit.params, fitted.data, fit.params)
+        prior = Laplace(*few, fitted.data).better_prior()
         is_same = np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0)
         if not left or (is_same and is_centred(*sound)):
             break

@@ -25,12 +25,10 @@ _TRUST = 0.5
 def with_better_variances(
     spec: Specification, params: Parameters, data: Data
 ) -> tuple[Specification, Parameters, float]:
-    """The same means under the new prior, and the largest factor by which a variance changed."""
+    """The same means under the new prior, and about what the log marginal likelihood gains."""
     ridge, *others = cast(list[Any], spec.prior.components)
     basis, qe = spec.link._basis or Basis(()), spec.shape.qe
-    squares, edf = Laplace(spec, params, data).of_ridge
-
-    gains = list[float]()
+    (squares, edf), gains = Laplace(spec, params, data).of_ridge, list[float]()
 
     def ratio(columns: Any) -> float:
         seen, expected = squares[columns].sum() + _TRUST, edf[columns].sum() + _TRUST

@@ -146,7 +146,7 @@ HEURISTICS = {
         "the split test": ("inference/tests/_anova.py", "may_wind(fit, k)", "False", _GEODESIC),
         "adjusting strengths": (
             _TUNER,
-            "Laplace(*in_subspace(*sound, fitted.data), fitted.data).better_prior()",
+            "Laplace(*few, fitted.data).better_prior()",
             "spec.prior",
             "priors",
         ),
