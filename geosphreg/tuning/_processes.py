@@ -20,8 +20,6 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
-#: The log marginal likelihood that may be left, for each knot. Other knots would change it more.
-_TOLERANCE = 5e-3
 
 
 class LengthScales(NamedTuple):
@@ -119,7 +117,7 @@ class ProcessTuner:
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, _TOLERANCE * (1 + _n_knots(marginal)), bar)
+        found = marginal.optimum(start, tolerance(_n_knots(marginal)), bar)
         has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
         if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
@@ -157,6 +155,11 @@ class ProcessTuner:
             found.variance,
             complexity,
         )
+
+
+def tolerance(knots: int) -> float:
+    """A last step may promise this much log marginal likelihood. Other knots would change more."""
+    return 1e-3 + (knots / 250) ** 2
 
 
 def _alike(logs: Array, order: float) -> Array:

@@ -41,7 +41,7 @@ from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
-from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner
+from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner, tolerance
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
 from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
@@ -52,8 +52,8 @@ _STARTS = 16
 _ROUNDS = 6
 #: The share of functions that makes a smooth stiff; it may have three times as many.
 _STIFF = 4
-#: In the log marginal likelihood: the lag of a sketch that ends a link, and the gain that is small.
-_FAR_BEHIND, _SMALL_GAIN = 30, 2
+#: A link is given up if the log marginal likelihood of its sketch is lower by this.
+_FAR_BEHIND = 30
 #: A strength that holds rs1 where it is.
 _HELD = 1e9
 #: A model with its prior, and a start for it.
@@ -327,7 +327,7 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
         if (fit := _local_fit(spec, priors.sample, params)).status not in CONVERGED:
             break
         spec, params, gain = with_better_variances(spec, fit.params, priors.sample)
-        if gain < _SMALL_GAIN:
+        if gain < 0.02 + tolerance(spec.link._basis.size if spec.link._basis else 0):
             break
     return spec, params
 

@@ -32,7 +32,7 @@ def with_better_variances(
 
     def ratio(columns: Any) -> float:
         seen, expected = squares[columns].sum() + _TRUST, edf[columns].sum() + _TRUST
-        gains.append((seen - expected) * np.log(seen / expected) / 2)
+        gains.append((seen - expected) * np.log(seen / expected) / 4)
         return float(seen / expected)
 
     ends = np.cumsum([0, *basis.sizes])
