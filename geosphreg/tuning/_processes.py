@@ -20,6 +20,9 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
+#: The log marginal likelihood that a last step may promise: for each knot, or in a fine search for
+#: each degree of freedom of the rough smooths. Other knots would change it more.
+_TOLERANCE, _FOR_EDF = 1e-3, 0.05
 
 
 class LengthScales(NamedTuple):
@@ -84,12 +87,14 @@ class ProcessTuner:
         one that beats it is taken.
         """
         model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
+        first = self.models.n_strengths(model)
+        slack = _FOR_EDF * sum(rough.found.edf[first : first + len(self._is_free)])
         for order in self._orders:
             start = list(trials[0].found.logs if trials else logs)
-            for k in self.models.n_strengths(model) + np.flatnonzero(self._is_free):
+            for k in first + np.flatnonzero(self._is_free):
                 start[k] = _alike(start[k], order)
             bar = min((each.cost for each in trials), default=np.inf)
-            trials.append(self._of_order(order, model, start, bar))
+            trials.append(self._of_order(order, model, start, bar, slack))
             if trials[-1].cost < trials[0].cost:
                 break
         return min(trials, key=lambda each: each.cost)
@@ -99,30 +104,36 @@ class ProcessTuner:
         return [self._of_order(order, model, start) for order in self._orders]
 
     def _of_order(
-        self, order: float, model: Linearised, start: list[Array], bar: float = np.inf
+        self,
+        order: float,
+        model: Linearised,
+        start: list[Array],
+        bar: float = np.inf,
+        slack: float = 0,
     ) -> LengthScales:
         """It is left unfinished if it has no hope of a cost below `bar`."""
         pairs = zip(self.models.kernels, self._is_free, strict=True)
         kernels = [each._replace(order=order) if is_free else each for each, is_free in pairs]
-        cost = self._orders[order]
-        return self._improved(model, kernels, start, bar=bar - cost)._replace(order_cost=cost)
+        found = self._improved(model, kernels, start, np.inf, bar - self._orders[order], slack)
+        return found._replace(order_cost=self._orders[order])
 
     def _improved(
         self,
         model: Linearised,
         kernels: list[Kernel],
         start: list[Array],
-        most: float = np.inf,
+        most: float,
         bar: float = np.inf,
+        slack: float = 0,
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, tolerance(_n_knots(marginal)), bar)
+        found = marginal.optimum(start, max(_TOLERANCE * (1 + _n_knots(marginal)), slack), bar)
         has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
         if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
             if _n_knots(again) > 1.2 * _n_knots(marginal):
-                return self._improved(model, kernels, found.logs, most, bar)
+                return self._improved(model, kernels, found.logs, most, bar, slack)
         return LengthScales(model, kernels, marginal, found, most)
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
@@ -155,11 +166,6 @@ class ProcessTuner:
             found.variance,
             complexity,
         )
-
-
-def tolerance(knots: int) -> float:
-    """A last step may promise this much log marginal likelihood. Other knots would change more."""
-    return 1e-3 + (knots / 250) ** 2
 
 
 def _alike(logs: Array, order: float) -> Array:

@@ -41,7 +41,7 @@ from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
-from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner, tolerance
+from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
 from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
@@ -326,8 +326,8 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
     for _ in range(_ROUNDS if spec.link._projection and priors.sample.n == priors.data.n else 0):
         if (fit := _local_fit(spec, priors.sample, params)).status not in CONVERGED:
             break
-        spec, params, gain = with_better_variances(spec, fit.params, priors.sample)
-        if gain < 0.02 + tolerance(spec.link._basis.size if spec.link._basis else 0):
+        spec, params, will_do = with_better_variances(spec, fit.params, priors.sample)
+        if will_do:
             break
     return spec, params
 

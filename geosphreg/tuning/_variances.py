@@ -24,8 +24,11 @@ _TRUST = 0.5
 
 def with_better_variances(
     spec: Specification, params: Parameters, data: Data
-) -> tuple[Specification, Parameters, float]:
-    """The same means under the new prior, and about what the log marginal likelihood gains."""
+) -> tuple[Specification, Parameters, bool]:
+    """The same means under the new prior, and whether that will do.
+
+    It will if no variance moved far, or if other knots would change the marginal likelihood more.
+    """
     ridge, *others = cast(list[Any], spec.prior.components)
     basis, qe = spec.link._basis or Basis(()), spec.shape.qe
     (squares, edf), gains = Laplace(spec, params, data).of_ridge, list[float]()
@@ -56,4 +59,5 @@ def with_better_variances(
     prior = replace(
         spec.prior, components=(replace(ridge, slopes=slopes, spherical=spherical), *others)
     )
-    return replace(spec, prior=prior), params, sum(gains)
+    is_small = np.exp(np.abs(np.log([1, *ratios])).max()) < 1.3
+    return replace(spec, prior=prior), params, is_small or sum(gains) < (basis.size / 250) ** 2
