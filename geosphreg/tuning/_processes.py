@@ -20,9 +20,9 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
-#: The log marginal likelihood that a last step may promise: for each knot, or in a fine search for
-#: each degree of freedom of the rough smooths. Other knots would change it more.
-_TOLERANCE, _FOR_EDF = 1e-3, 0.05
+#: The log marginal likelihood that may be left, for each knot. Other knots would change it more;
+#: and more again, in proportion, if the smooths have over so many degrees of freedom.
+_TOLERANCE, _SUPPLE = 1e-3, 7
 
 
 class LengthScales(NamedTuple):
@@ -88,7 +88,7 @@ class ProcessTuner:
         """
         model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
         first = self.models.n_strengths(model)
-        slack = _FOR_EDF * sum(rough.found.edf[first : first + len(self._is_free)])
+        slack = max(sum(rough.found.edf[first : first + len(self._is_free)]) / _SUPPLE, 1)
         for order in self._orders:
             start = list(trials[0].found.logs if trials else logs)
             for k in first + np.flatnonzero(self._is_free):
@@ -109,7 +109,7 @@ class ProcessTuner:
         model: Linearised,
         start: list[Array],
         bar: float = np.inf,
-        slack: float = 0,
+        slack: float = 1,
     ) -> LengthScales:
         """It is left unfinished if it has no hope of a cost below `bar`."""
         pairs = zip(self.models.kernels, self._is_free, strict=True)
@@ -124,11 +124,11 @@ class ProcessTuner:
         start: list[Array],
         most: float,
         bar: float = np.inf,
-        slack: float = 0,
+        slack: float = 1,
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, max(_TOLERANCE * (1 + _n_knots(marginal)), slack), bar)
+        found = marginal.optimum(start, slack * _TOLERANCE * (1 + _n_knots(marginal)), bar)
         has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
         if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
