@@ -115,9 +115,10 @@ class KernelFeatures:
 
 def _spread(matrix: Array, a: Array, b: Array, vectors: Array) -> Array:
     """Σⱼ matrix[i, j] (a[i] - b[j])² vectors[j], as (columns of the points, i, k)."""
-    powers = np.column_stack([np.ones(len(b)), b, b**2]).T[:, :, None] * vectors
-    sums, q = np.tensordot(powers, matrix, (1, 1)).mT, b.shape[1]
-    return (a.T[:, :, None] * sums[0] - 2 * sums[1 : 1 + q]) * a.T[:, :, None] + sums[1 + q :]
+    powers = np.vstack([np.ones(len(b)), b.T, b.T**2])[:, None] * vectors.T.copy()
+    sums = (powers.reshape(-1, len(b)) @ matrix.T).reshape(len(powers), -1, len(a))
+    a, q = a.T.copy()[:, None], b.shape[1]
+    return ((a * sums[0] - 2 * sums[1 : 1 + q]) * a + sums[1 + q :]).mT
 
 
 class LevelFeatures(NamedTuple):

@@ -13,8 +13,10 @@ from geosphreg._numerics import _pivots
 from geosphreg.likelihood._parameters import changed
 from geosphreg.links._smooth import with_coefficients
 from geosphreg.search._routes import route_for
+from geosphreg.tuning import _tuner
+from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._newton import minimum
-from geosphreg.tuning._subspaces import fit_in_subspaces
+from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +38,26 @@ def test_subspaces_reach_the_optimum_of_the_whole_model(estimate):
     assert fit.dimension < link.coefficients.size / 3
     assert fit.loglik == pytest.approx(-estimate.laplace.point.cost, abs=2e-3)
     assert_allclose(fit.params.link.coefficients, link.coefficients, atol=2e-3)
+
+
+def test_a_subspace_gives_the_strengths_of_the_whole_model(estimate):
+    data = estimate.design.data
+    few = Laplace(*in_subspace(estimate.spec, estimate.params, data, estimate.params), data)
+    assert len(few.root) < len(estimate.laplace.root) / 3
+    assert_allclose(few.better_prior().numbers, estimate.laplace.better_prior().numbers, rtol=0.05)
+
+
+def test_a_sketch_gives_up_the_link_that_would_lose(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=150)
+    frame = pd.DataFrame({"x": x, "to": (700 * x**2 + rng.normal(0, 15, 150)) % 360})
+    model = gsr.SphericalRegression.from_formula("bearing(to) ~ s(x)", frame)
+    quick = model.fit()._estimate
+    assert quick.spec.margin > _tuner._FAR_BEHIND
+    monkeypatch.setattr(_tuner, "_FAR_BEHIND", np.inf)
+    plain = model.fit()._estimate
+    assert quick.spec.margin != plain.spec.margin
+    assert_allclose(quick.mean(quick.design.data), plain.mean(plain.design.data), atol=1e-9)
 
 
 def test_the_root_of_laplace_whitens_the_hessian(estimate):
