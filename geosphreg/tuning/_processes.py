@@ -84,7 +84,7 @@ class ProcessTuner:
         """Learn them with all the knots, under the best order of kernel.
 
         The order 3/2, which `rough` has, comes first. The others set out from its optimum, and
-        one that beats it is taken.
+        one that beats it with as many knots is taken.
         """
         model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
         first = self.models.n_strengths(model)
@@ -95,7 +95,7 @@ class ProcessTuner:
                 start[k] = _alike(start[k], order)
             bar = min((each.cost for each in trials), default=np.inf)
             trials.append(self._of_order(order, model, start, bar, slack))
-            if trials[-1].cost < trials[0].cost:
+            if trials[-1].cost < trials[0].cost and len({_n_knots(k.marginal) for k in trials}) < 2:
                 break
         return min(trials, key=lambda each: each.cost)
 
