@@ -20,8 +20,9 @@ _LEAST_EDF = 0.01
 #: Minus the log prior of each of the orders. Too rough a kernel costs little, and too smooth a one
 #: can swing wildly between the rows.
 _ORDER_COSTS = dict(zip(ORDERS, (0.0, 4.0, 6.0), strict=True))
-#: The log marginal likelihood that may be left, for each knot. Other knots would change it more.
-_TOLERANCE = 1e-3
+#: The log marginal likelihood that may be left, for each knot. Other knots would change it more;
+#: and more again, in proportion, if the smooths have over so many degrees of freedom.
+_TOLERANCE, _SUPPLE = 1e-3, 7
 
 
 class LengthScales(NamedTuple):
@@ -31,6 +32,8 @@ class LengthScales(NamedTuple):
     kernels: list[Kernel]
     marginal: MarginalLikelihood
     found: Hyperparameters
+    #: The most knots that a smooth was allowed.
+    most: float
     #: Minus the log prior of the kernels' order.
     order_cost: float = 0.0
 
@@ -80,15 +83,20 @@ class ProcessTuner:
     def fine(self, rough: LengthScales) -> LengthScales:
         """Learn them with all the knots, under the best order of kernel.
 
-        The order 3/2, which `rough` has, comes first. The others set out from its optimum.
+        The order 3/2, which `rough` has, comes first. The others set out from its optimum, and
+        one that beats it with as many knots is taken.
         """
         model, logs, trials = rough.reweighted(), rough.found.logs, list[LengthScales]()
+        first = self.models.n_strengths(model)
+        slack = max(sum(rough.found.edf[first : first + len(self._is_free)]) / _SUPPLE, 1)
         for order in self._orders:
             start = list(trials[0].found.logs if trials else logs)
-            for k in self.models.n_strengths(model) + np.flatnonzero(self._is_free):
+            for k in first + np.flatnonzero(self._is_free):
                 start[k] = _alike(start[k], order)
             bar = min((each.cost for each in trials), default=np.inf)
-            trials.append(self._of_order(order, model, start, bar))
+            trials.append(self._of_order(order, model, start, bar, slack))
+            if trials[-1].cost < trials[0].cost and len({_n_knots(k.marginal) for k in trials}) < 2:
+                break
         return min(trials, key=lambda each: each.cost)
 
     def each_order(self, model: Linearised, start: list[Array]) -> list[LengthScales]:
@@ -96,36 +104,42 @@ class ProcessTuner:
         return [self._of_order(order, model, start) for order in self._orders]
 
     def _of_order(
-        self, order: float, model: Linearised, start: list[Array], bar: float = np.inf
+        self,
+        order: float,
+        model: Linearised,
+        start: list[Array],
+        bar: float = np.inf,
+        slack: float = 1,
     ) -> LengthScales:
         """It is left unfinished if it has no hope of a cost below `bar`."""
         pairs = zip(self.models.kernels, self._is_free, strict=True)
         kernels = [each._replace(order=order) if is_free else each for each, is_free in pairs]
-        cost = self._orders[order]
-        return self._improved(model, kernels, start, bar=bar - cost)._replace(order_cost=cost)
+        found = self._improved(model, kernels, start, np.inf, bar - self._orders[order], slack)
+        return found._replace(order_cost=self._orders[order])
 
     def _improved(
         self,
         model: Linearised,
         kernels: list[Kernel],
         start: list[Array],
-        most: float = np.inf,
+        most: float,
         bar: float = np.inf,
+        slack: float = 1,
     ) -> LengthScales:
         """A few knots can span a very smooth process, but not once its length scales shrink."""
         marginal = self.models.of_kernels(model, kernels, start, most)
-        found = marginal.optimum(start, _TOLERANCE * (1 + _n_knots(marginal)), bar)
+        found = marginal.optimum(start, slack * _TOLERANCE * (1 + _n_knots(marginal)), bar)
         has_shrunk = any((a < b)[1:].any() for a, b in zip(found.logs, start, strict=True))
         if has_shrunk and any(each.order == np.inf for each in kernels):
             again = self.models.of_kernels(model, kernels, found.logs, most)
             if _n_knots(again) > 1.2 * _n_knots(marginal):
-                return self._improved(model, kernels, found.logs, most, bar)
-        return LengthScales(model, kernels, marginal, found)
+                return self._improved(model, kernels, found.logs, most, bar, slack)
+        return LengthScales(model, kernels, marginal, found, most)
 
     def learnt(self, model: Linearised, lengths: LengthScales) -> LearntProcesses:
         """Learn the variances on all rows; drop a process that lowers the marginal likelihood."""
         logs, first = lengths.found.logs, self.models.n_strengths(model)
-        basis = self.models.whole_basis(lengths.model, lengths.kernels, logs)
+        basis = self.models.whole_basis(lengths.model, lengths.kernels, logs, lengths.most)
         marginal = self.models.of_basis(model, basis)
         found, kept = _pruned(marginal, [each[:1] for each in logs], first)
         terms, levels, coefficients = [], [], [np.empty((0, model.axes.shape[1]))]

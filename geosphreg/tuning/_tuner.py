@@ -41,10 +41,10 @@ from geosphreg.tuning._laplace import Laplace
 from geosphreg.tuning._linearised import Linearised, linearised, plane_of
 from geosphreg.tuning._mixed import MixedModels
 from geosphreg.tuning._priors import SAMPLE, Priors, wideness
-from geosphreg.tuning._processes import LearntProcesses, ProcessTuner
+from geosphreg.tuning._processes import LearntProcesses, LengthScales, ProcessTuner
 from geosphreg.tuning._restriction import is_centred, restricted
 from geosphreg.tuning._slopes import with_determinant
-from geosphreg.tuning._subspaces import fit_in_subspaces
+from geosphreg.tuning._subspaces import fit_in_subspaces, in_subspace
 from geosphreg.tuning._variances import with_better_variances
 
 #: The starts of the search for a link.
@@ -52,6 +52,8 @@ _STARTS = 16
 _ROUNDS = 6
 #: The share of functions that makes a smooth stiff; it may have three times as many.
 _STIFF = 4
+#: A link is given up if the log marginal likelihood of its sketch is lower by this.
+_FAR_BEHIND = 30
 #: A strength that holds rs1 where it is.
 _HELD = 1e9
 #: A model with its prior, and a start for it.
@@ -70,6 +72,10 @@ class _Candidate(NamedTuple):
     start: Parameters | None = None
 
 
+#: The processes of the mean with few knots, about the link that suits them best.
+_Rough: TypeAlias = tuple[ProcessTuner, LengthScales, _Candidate]
+
+
 @dataclass
 class _Fitted:
     """The `fit` of `spec` to `data`. The model that was `given` had its prior settled for that."""
@@ -79,9 +85,32 @@ class _Fitted:
     data: Data
     fit: LocalFit
 
+    def evidence(self) -> float:
+        return Laplace(self.spec, self.fit.params, self.data).log_evidence
+
+
+@dataclass
+class _Rival:
+    """The model under one link, which is yet to be tuned from its `candidates`."""
+
+    priors: Priors
+    candidates: list[_Candidate]
+    best: _Candidate
+
     @cached_property
-    def laplace(self) -> Laplace:
-        return Laplace(self.spec, self.fit.params, self.data)
+    def rough(self) -> _Rough:
+        links = [min(self.candidates, key=lambda each: each.cost)]
+        if (central := self.candidates[-1].start) is not None:
+            # A link that has bent to the data may be in a smooth's way, so a plain one is tried.
+            bent = links[0]._replace(selection_cost=self.candidates[0].selection_cost)
+            links = [_Candidate(central, links[0].strengths), bent]
+        # What a link without smooths fails to fit would pass for a slope of log κ.
+        plain = (each._replace(params=changed(each.params, kappa_slopes=None)) for each in links)
+        return _rough(self.priors, *plain)
+
+    def fitted(self, is_sketch: bool = False) -> _Fitted:
+        spec, start = _with_processes(self, is_sketch)
+        return _whole_fit(spec, self.priors.sample, start)
 
 
 def tuned(
@@ -114,10 +143,10 @@ def tuned(
             candidates.append(_central(priors, candidates[0].params, seed))
         best = min(candidates, key=lambda each: each.cost + each.selection_cost)
         links += [first] * bool(spec.dependence and spec.processes and first._projection)
-        found = list(_with_other_links(priors, links, best))
-        if not (found and wanders(best.params, priors.sample)):
-            found.insert(0, _with_processes(priors, candidates, best))
-        spec, params = _with_best_strengths(_likeliest(found, priors.sample))
+        rivals = list(_with_other_links(priors, links, best))
+        if not (rivals and wanders(best.params, priors.sample)):
+            rivals.insert(0, _Rival(priors, candidates, best))
+        spec, params = _with_best_strengths(_likeliest(rivals))
     if rows is not data:
         ridge, others = cast(CoefficientPrior, spec.prior.components[0]), spec.prior.components[1:]
         ridge = replace(ridge, copies=float(data.weights.sum() / rows.weights.sum()))
@@ -125,7 +154,7 @@ def tuned(
     return spec, params
 
 
-def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Model]:
+def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) -> Iterator[_Rival]:
     """The model under each of the `links`, if the rows lie where the first may not follow them."""
     spec, dependence = priors.spec, priors.spec.dependence
     for link in links:
@@ -135,7 +164,7 @@ def _with_other_links(priors: Priors, links: list[LinkModel], best: _Candidate) 
         if spec.link._is_axial or is_all_round(rows, are_axes):
             rival = Priors(spec.with_link(link), priors.data)
             if own := _going_round(rival, best) if dependence else best:
-                yield _with_processes(rival, [own], own)
+                yield _Rival(rival, [own], own)
 
 
 def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
@@ -148,9 +177,9 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     spec, dependence = priors.spec, cast(Dependence, priors.spec.dependence)
     if spec.mixing.robust:  # a mean without smooths takes parts of the way for outliers
         apart = Priors(replace(spec, dependence=None), priors.data)
-        candidate = plain = plain._replace(params=_with_processes(apart, [plain], plain)[1])
+        candidate = plain = plain._replace(params=_with_processes(_Rival(apart, [plain], plain))[1])
     for budget in (_STIFF * spec.width, spec.budget):
-        own = _learnt(Priors(replace(spec, budget=budget), priors.data), [plain])
+        own = _learnt(*_rough(Priors(replace(spec, budget=budget), priors.data), plain))
         rows = unmixed(start := changed(cast(_Model, own)[1], _correlated=None), priors.sample)[1]
         cosines = np.vecdot(mean_at(start.link, rows), rows.y.T)
         if not are_many_far(cosines, rows, bool(dependence.group)):
@@ -159,13 +188,18 @@ def _going_round(priors: Priors, candidate: _Candidate) -> _Candidate | None:
     return None
 
 
-def _likeliest(found: list[_Model], data: Data) -> _Fitted:
+def _likeliest(rivals: list[_Rival]) -> _Fitted:
     """That of the highest marginal likelihood, with its margin over the other."""
-    fitted = [_whole_fit(spec, data, start) for spec, start in found]
-    if len(found) == 1:
-        return fitted[0]
-    evidence = [each.laplace.log_evidence for each in fitted]
-    best = fitted[int(np.argmax(evidence))]
+    if len(rivals) == 1:
+        return rivals[0].fitted()
+    spec, evidence = rivals[0].priors.spec, [0.0] * len(rivals)
+    if any(term.n_lengths for term in spec.processes) and not spec.dependence:
+        evidence = [each.fitted(is_sketch=True).evidence() for each in rivals]
+    least = max(evidence) - _FAR_BEHIND
+    best, *others = [each.fitted() for each, k in zip(rivals, evidence, strict=True) if k >= least]
+    if others:
+        evidence = [each.evidence() for each in (best, *others)]
+        best = (best, *others)[np.argmax(evidence)]
     margin = float(min(np.ptp(evidence), 1e9)) if best.spec.choices else None
     best.spec = replace(best.spec, margin=margin)
     best.given = best.spec, best.fit.params
@@ -261,17 +295,11 @@ def _with_ridge(priors: Priors, params: Parameters) -> _Candidate:
     return _Candidate(fit.params, strengths, cost)
 
 
-def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candidate) -> _Model:
-    """The model with any processes that the rows call for."""
-    spec, links = priors.spec, [min(candidates, key=lambda each: each.cost)]
-    if (central := candidates[-1].start) is not None:
-        # A link that has bent to the data may be in a smooth's way, so a plain one is tried too.
-        bent = links[0]._replace(selection_cost=candidates[0].selection_cost)
-        links = [_Candidate(central, links[0].strengths), bent]
+def _with_processes(rival: _Rival, is_sketch: bool = False) -> _Model:
+    """The model with any processes that the rows call for. In a sketch they have few knots."""
+    priors, spec, best = rival.priors, rival.priors.spec, rival.best
     is_learnt = bool(spec.processes or spec.link._projection)
-    # What a link without smooths fails to fit would pass for a slope of log κ.
-    links = [each._replace(params=changed(each.params, kappa_slopes=None)) for each in links]
-    whole = _learnt(priors, links) if is_learnt else None
+    whole = _learnt(*rival.rough, is_sketch) if is_learnt else None
     is_learnt, whole = bool(whole), whole or priors.whole(*best[:2])
     # The first linear model knew of no outliers, heavy tails or unequal scatter; nor, beside most
     # links, of what smooths add along the mean.
@@ -284,7 +312,8 @@ def _with_processes(priors: Priors, candidates: list[_Candidate], best: _Candida
         params = changed(params, _correlated=settled(spec.dependence, params, priors.sample))
     params = with_kappa_processes(priors, params) if spec.kappa_processes else params
     params = changed(params, kappa_slopes=None) if spec.link._projection else params
-    again = _learnt(priors, [best._replace(params=params)]) if spec.processes or is_learnt else None
+    link = best._replace(params=params)
+    again = _learnt(*_rough(priors, link), is_sketch) if spec.processes or is_learnt else None
     whole = again or priors.whole(changed(params, link=best.params.link), best.strengths)
     return _with_best_variances(priors, *whole)
 
@@ -297,22 +326,24 @@ def _with_best_variances(priors: Priors, spec: Specification, params: Parameters
     for _ in range(_ROUNDS if spec.link._projection and priors.sample.n == priors.data.n else 0):
         if (fit := _local_fit(spec, priors.sample, params)).status not in CONVERGED:
             break
-        spec, params, change = with_better_variances(spec, fit.params, priors.sample)
-        if change < 1.3:
+        spec, params, will_do = with_better_variances(spec, fit.params, priors.sample)
+        if will_do:
             break
     return spec, params
 
 
-def _learnt(priors: Priors, links: list[_Candidate]) -> _Model | None:
-    """The model with the processes of its mean, and the best of the `links` for those.
+def _rough(priors: Priors, *links: _Candidate) -> _Rough:
+    tuner, afresh = ProcessTuner(priors.spec.processes, priors), priors.spec.link._projection
+    found = ((tuner, tuner.rough(linearised(k.params, priors.sample, afresh)), k) for k in links)
+    return min(found, key=lambda each: each[1].cost + each[2].selection_cost)
 
-    It is None if that link will do as it is.
-    """
-    data, sample, tuner = priors.data, priors.sample, ProcessTuner(priors.spec.processes, priors)
-    afresh = priors.spec.link._projection
-    pairs = [(tuner.rough(linearised(each.params, sample, afresh)), each) for each in links]
-    rough, link = min(pairs, key=lambda pair: pair[0].found.cost + pair[1].selection_cost)
-    lengths = tuner.fine(rough)
+
+def _learnt(
+    tuner: ProcessTuner, rough: LengthScales, link: _Candidate, is_sketch: bool = False
+) -> _Model | None:
+    """The model with the processes of its mean; or None if the `link` will do as it is."""
+    priors, lengths = tuner.models.priors, rough if is_sketch else tuner.fine(rough)
+    data, sample, afresh = priors.data, priors.sample, priors.spec.link._projection
     model, weighed = lengths.model.moved(lengths.found.residuals), lengths.reweighted()
     model = linearised(link.params, data, afresh) if sample.n < data.n else model
     model = replace(model, further=weighed.further, known=weighed.known)
@@ -375,7 +406,8 @@ def _with_best_strengths(fitted: _Fitted) -> _Model:
             return spec, fit.params
         if fit.status not in CONVERGED or not is_near(fit.params):
             break
-        sound, prior = (spec, fit.params), fitted.laplace.better_prior()
+        sound, few = (spec, fit.params), in_subspace(spec, fit.params, fitted.data, fit.params)
+        prior = Laplace(*few, fitted.data).better_prior()
         is_same = np.allclose(prior.numbers, spec.prior.numbers, rtol=0.3, atol=0)
         if not left or (is_same and is_centred(*sound)):
             break

@@ -24,14 +24,19 @@ _TRUST = 0.5
 
 def with_better_variances(
     spec: Specification, params: Parameters, data: Data
-) -> tuple[Specification, Parameters, float]:
-    """The same means under the new prior, and the largest factor by which a variance changed."""
+) -> tuple[Specification, Parameters, bool]:
+    """The same means under the new prior, and whether that will do.
+
+    It will if no variance moved far, or if other knots would change the marginal likelihood more.
+    """
     ridge, *others = cast(list[Any], spec.prior.components)
     basis, qe = spec.link._basis or Basis(()), spec.shape.qe
-    squares, edf = Laplace(spec, params, data).of_ridge
+    (squares, edf), gains = Laplace(spec, params, data).of_ridge, list[float]()
 
     def ratio(columns: Any) -> float:
-        return float((squares[columns].sum() + _TRUST) / (edf[columns].sum() + _TRUST))
+        seen, expected = squares[columns].sum() + _TRUST, edf[columns].sum() + _TRUST
+        gains.append((seen - expected) * np.log(seen / expected) / 4)
+        return float(seen / expected)
 
     ends = np.cumsum([0, *basis.sizes])
     ratios = [ratio(slice(*span)) for span in pairwise(ends)]
@@ -54,4 +59,5 @@ def with_better_variances(
     prior = replace(
         spec.prior, components=(replace(ridge, slopes=slopes, spherical=spherical), *others)
     )
-    return replace(spec, prior=prior), params, float(np.exp(np.abs(np.log([1, *ratios])).max()))
+    is_small = np.exp(np.abs(np.log([1, *ratios])).max()) < 1.3
+    return replace(spec, prior=prior), params, is_small or sum(gains) < (basis.size / 250) ** 2
