@@ -5,8 +5,9 @@ function is small, and is differentiated along with the parameterisation.
 """
 
 from collections.abc import Hashable
+from copy import copy
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -79,6 +80,12 @@ class CompiledLikelihood:
         # This depends on the shapes alone, so that the sums do not depend on the number of threads.
         tasks = data.n // max(_ROWS, _ENTRIES // sum(widths))
         self._rows_per_task = -(-data.n // min(max(tasks, 1), _TASKS))
+
+    def with_response(self, data: Data) -> Self:
+        """The likelihood of `data`, which differ from its own rows in the response alone."""
+        other = copy(self)
+        other._rows = self._rows._replace(y=_read_only(data.y))
+        return other
 
     def coefficients(self, at: Ambient, prior: Prior) -> Boxed:
         """Those that the kernel reads, and then the `prior`'s cost, which is added as it is."""

@@ -1,5 +1,6 @@
 """Which parameters are reported of those that give one distribution, and how they are stored."""
 
+import json
 from collections.abc import Collection
 from copy import copy
 from typing import Any
@@ -94,24 +95,26 @@ def block_names(spec: Specification, params: Parameters) -> list[str]:
     return [name for name, block in estimates(spec, params).items() for _ in range(block.size)]
 
 
-def to_plain(params: Parameters) -> dict[str, Any]:
-    optional = {"Gamma0": params.Gamma0, "kappa_slopes": params.kappa_slopes}
+def blocks_of(params: Parameters) -> dict[str, Any]:
+    """The arrays of `params`, in dicts."""
     own = {"scatter": params._scatter.blocks, "correlation": (params._correlated or ({}, {}))[1]}
     return {
-        "link": {name: block.tolist() for name, block in params.link.arrays.items()},
+        "link": dict(params.link.arrays),
         "kappa": params.errors.kappa,
-        "shape": {name: block.tolist() for name, block in params.errors.shape.items()},
-        **{
-            name: {k: v.tolist() for k, v in blocks.items()}
-            for name, blocks in own.items()
-            if blocks
-        },
-        **{name: None if block is None else block.tolist() for name, block in optional.items()},
+        "shape": dict(params.errors.shape),
+        **{name: dict(blocks) for name, blocks in own.items() if blocks},
+        "Gamma0": params.Gamma0,
+        "kappa_slopes": params.kappa_slopes,
     }
 
 
+def to_plain(params: Parameters) -> dict[str, Any]:
+    """`blocks_of`, with lists for arrays."""
+    return json.loads(json.dumps(blocks_of(params), default=np.ndarray.tolist))
+
+
 def from_plain(plain: dict[str, Any], spec: Specification) -> Parameters:
-    """Checked parameters of the model `spec`."""
+    """Checked parameters of the model `spec`, from their blocks as arrays or as lists."""
     arrays, point, scatter, correlation = (
         {
             name: _checks.finite(name, _checks.numbers(name, block))

@@ -141,7 +141,7 @@ class LocalFitter:
         """A fitter for another response (p, n), which shares the work on the covariates."""
         other = copy(self)
         other.data = self.data.with_response(y)
-        other._compiled = self._compiled and compiled_for(self.spec, other.data)
+        other._compiled = self._compiled and self._compiled.with_response(other.data)
         return other
 
     def for_trials(self) -> "LocalFitter":

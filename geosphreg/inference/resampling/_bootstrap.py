@@ -29,9 +29,9 @@ from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._reporting import (
     aligned,
     block_names,
+    blocks_of,
     flat_estimates,
     from_plain,
-    to_plain,
 )
 from geosphreg.search._local import LocalFit
 from geosphreg.solvers._status import CONVERGED
@@ -266,6 +266,6 @@ def _record(fit: SphericalEstimate, refit: LocalFit) -> Record:
     return {
         "status": str(refit.status),
         "loglik": refit.loglik,
-        "estimates": flat_estimates(fit.spec, params).tolist(),
-        "params": to_plain(params),
+        "estimates": flat_estimates(fit.spec, params),
+        "params": blocks_of(params),
     }

@@ -22,7 +22,7 @@ from geosphreg.inference._estimate import Estimate
 from geosphreg.solvers._status import CONVERGED, Status
 
 _FORMAT = {"format": "geosphreg-checkpoint", "version": 1}
-#: Plain data, with at least the keys "index" and "status".
+#: Plain data or arrays, with at least the keys "index" and "status".
 Record: TypeAlias = dict[str, Any]
 
 
@@ -93,7 +93,7 @@ class Checkpoint:
             )
 
     def _write(self, record: dict[str, Any]) -> None:
-        self._file.write(json.dumps(record).encode() + b"\n")
+        self._file.write(json.dumps(record, default=np.ndarray.tolist).encode() + b"\n")
         self._file.flush()
 
     def add(self, record: dict[str, Any]) -> None:
@@ -151,7 +151,7 @@ def run_replicates(
 
 def batch_size(fit: Estimate, n_starts: int | None) -> int:
     """How many replicates make one task. Quick refits take half as long in a batch."""
-    return 10 if fit.is_quick and n_starts is None else 1
+    return 20 if fit.is_quick and n_starts is None else 1
 
 
 def _guarded(steps: Sequence[Callable[[Any], Any]], indices: list[int]) -> list[Record]:
