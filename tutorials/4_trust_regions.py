@@ -149,8 +149,8 @@ plt.show()
 #    better value lies beyond it creeps towards it for ever. The library's metric is
 #    dβ² / (β² + 1), so a scale can cross zero, which flips its column.
 # 3. **The solver is tuned.** Tangent vectors are flat coordinates, and the inner solver is compiled
-#    and preconditioned. In a long fit, a corrector brings a step that ends on the side of a curved
-#    valley back to its floor. The stopping test is ours too.
+#    and preconditioned. A few quasi-Newton corrections follow each step, and bring it from the
+#    side of a curved valley back to its floor. The stopping test is ours too.
 #
 # `model.problem` gives the stock solver the first layer, or the first two, so we can add them one
 # at a time.

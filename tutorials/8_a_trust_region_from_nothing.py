@@ -138,7 +138,8 @@ print(both.round(4).to_string())
 #
 # The default solver measures the radius in the norm of the Hessian itself, shifted until it is
 # positive definite. The region is then long where the cost is flat, and one or two inner iterations
-# are usually enough.
+# are usually enough. It also follows each step with a few of L-BFGS, which need no new Hessian, so
+# its ρ is often above one.
 
 # %%
 tuned = gsr.Trace()

@@ -43,7 +43,8 @@ class Step:
         What the solver adds. A trust region gives the ``radius`` that it tried, the ratio ``rho``
         of the actual to the promised gain, whether the step was ``accepted``, its
         ``inner_iterations`` of truncated conjugate gradients and the reason for their
-        ``inner_stop``. Cubic regularisation gives ``sigma``, ``rho`` and ``accepted``.
+        ``inner_stop``. Cubic regularisation gives ``sigma``, ``rho`` and ``accepted``. For our own
+        two, the actual gain and the `step` include those of the corrector.
     violation : float
         On the Omega form, the largest entry of the commutator of its two scaled Gram matrices.
     """

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from geosphreg._numerics._linalg import complement, eigh
 from geosphreg._typing import Array
 from geosphreg.solvers._control import Control, Minimiser
-from geosphreg.solvers._iterate import Iterate
+from geosphreg.solvers._iterate import ROUNDING, Iterate
 from geosphreg.solvers._lagrangian import FEASIBLE, Lagrangian
 from geosphreg.solvers._objective import Constraints, Objective
 from geosphreg.solvers._slsqp_chart import AmbientChart, AmbientMaps
@@ -94,7 +94,7 @@ class _Round:
         SLSQP itself would go on polishing the norms, on which the cost does not depend.
         """
         control, previous, rise = self._control, self._last, self._value - self._lowest
-        is_still = abs(rise) < control.tolerance + 1e-14 * abs(self._lowest)
+        is_still = abs(rise) < control.tolerance + ROUNDING * abs(self._lowest)
         # Restoring a constraint may rightly raise the cost.
         if is_kept := rise <= 1 + 0.1 * abs(self._lowest) * bool(self._objective.equalities):
             self._last, self._lowest = self._x, min(self._lowest, self._value)

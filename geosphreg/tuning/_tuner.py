@@ -195,8 +195,8 @@ def _likeliest(rivals: list[_Rival]) -> _Fitted:
     spec, evidence = rivals[0].priors.spec, [0.0] * len(rivals)
     if any(term.n_lengths for term in spec.processes) and not spec.dependence:
         evidence = [each.fitted(is_sketch=True).evidence() for each in rivals]
-    least = max(evidence) - _FAR_BEHIND
-    best, *others = [each.fitted() for each, k in zip(rivals, evidence, strict=True) if k >= least]
+    is_out = np.array(evidence) < max(evidence) - _FAR_BEHIND
+    best, *others = [each.fitted() for each, out in zip(rivals, is_out, strict=True) if not out]
     if others:
         evidence = [each.evidence() for each in (best, *others)]
         best = (best, *others)[np.argmax(evidence)]
