@@ -47,7 +47,7 @@ def test_rotations_row_order_and_units_change_nothing(sample, monkeypatch):
     rng, climb, heights = np.random.default_rng(0), LocalFitter.fit, []
 
     def noted(fitter, start, *control):
-        heights.append(logpdf_at(start.params, fitter.data).sum())
+        heights.append(logpdf_at(getattr(start, "params", start), fitter.data).sum())
         return climb(fitter, start, *control)
 
     monkeypatch.setattr(LocalFitter, "fit", noted)

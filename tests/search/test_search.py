@@ -154,7 +154,7 @@ def test_a_leader_that_runs_out_of_iterations_is_taken_to_its_end():
 
 
 @quiet
-@pytest.mark.parametrize("seed", [0, 4])
+@pytest.mark.parametrize("seed", [0, 8])
 def test_a_collapsed_error_scale_is_passed_over(seed):
     """With 16 rows for 21 parameters, the likelihood is unbounded as one axis narrows."""
     sample = gsr.datasets.simulate(16, 4, 0, 2, seed=seed)
@@ -164,7 +164,9 @@ def test_a_collapsed_error_scale_is_passed_over(seed):
 
 @quiet
 def test_a_number_of_starts_lists_the_poor_optima_too(vmf_fit):
-    assert sum(optimum.status == "regular" for optimum in vmf_fit.model.fit(n_starts=40).optima) > 4
+    optima = vmf_fit.model.fit(n_starts=40).optima
+    heights = [optimum.loglik for optimum in optima if optimum.status == "regular"]
+    assert sum(height < heights[0] - 15 for height in heights) >= 3
 
 
 @quiet

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
 from numpy.testing import assert_allclose
 
 import geosphreg as gsr
@@ -10,6 +11,7 @@ from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._starts import independent_start
 from geosphreg.solvers import _corrector, _dense
+from tests.draws import generators
 from tests.problems import problem
 
 
@@ -28,6 +30,7 @@ def test_corrections_save_most_of_the_hessians_in_a_valley(number, monkeypatch):
     assert 2 * corrected < hessians()
 
 
+@given(generators)
 def test_a_correction_is_the_bfgs_step_from_the_preconditioner(rng):
     root, before, step = rng.normal(size=(6, 6)), *rng.normal(size=(2, 6))
     hessian, factor = root @ root.T, new_rows(6, 6)

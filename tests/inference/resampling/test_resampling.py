@@ -88,16 +88,16 @@ def raising_at(monkeypatch, index, error):
 
 
 def test_interrupt_keeps_what_finished_and_a_checkpoint_resumes(fit, tmp_path, monkeypatch):
-    path, whole = tmp_path / "run.jsonl", gsr.bootstrap(fit, 13).replicates
-    with monkeypatch.context() as patch, pytest.warns(gsr.InterruptedWarning, match="10 of 13"):
-        raising_at(patch, 11, KeyboardInterrupt)  # such quick refits finish ten at a time
-        assert gsr.bootstrap(fit, 13, checkpoint=path).n_resamples == 10
+    path, whole = tmp_path / "run.jsonl", gsr.bootstrap(fit, 23).replicates
+    with monkeypatch.context() as patch, pytest.warns(gsr.InterruptedWarning, match="20 of 23"):
+        raising_at(patch, 21, KeyboardInterrupt)  # such quick refits finish twenty at a time
+        assert gsr.bootstrap(fit, 23, checkpoint=path).n_resamples == 20
     path.write_bytes(path.read_bytes()[:-20])  # as a crash in mid-write leaves it
     calls = raising_at(monkeypatch, None, None)
-    assert_frame_equal(gsr.bootstrap(fit, 13, checkpoint=path).replicates, whole, check_exact=True)
-    assert calls == [9, 10, 11, 12]
+    assert_frame_equal(gsr.bootstrap(fit, 23, checkpoint=path).replicates, whole, check_exact=True)
+    assert calls == [19, 20, 21, 22]
     with pytest.raises(gsr.InputError, match="another run"):
-        gsr.bootstrap(fit, 13, seed=1, checkpoint=path)
+        gsr.bootstrap(fit, 23, seed=1, checkpoint=path)
 
 
 def test_another_file_is_never_taken_for_a_checkpoint(fit, tmp_path):
