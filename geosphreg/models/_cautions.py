@@ -40,7 +40,8 @@ from geosphreg.tuning._all_round import is_all_round, wanders
 _NEAR = {
     Status.SINGULAR_BASE: (
         "the base is near the antipode of a fitted mean, where the axes turn fast. Such an "
-        "optimum can rest on a few rows; compare it with base='b01' by cross-validation"
+        "optimum can rest on a few rows; compare it with another base, such as 'b01' or 'mean',"
+        " by cross-validation"
     ),
     Status.SINGULAR_POLE: (
         "-rs1 is near a row of xs, where the link has a narrow bump. Such an optimum can rest "

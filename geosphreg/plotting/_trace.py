@@ -96,7 +96,8 @@ def _marked(ax: Axes, steps: "pd.DataFrame", values: "pd.Series") -> None:
 
 def _ratios(ax: Axes, steps: "pd.DataFrame") -> None:
     """Values beyond the axis are drawn at its ends. The band is where a radius is kept."""
-    ax.axhspan(0.25, 0.75, color=FAINT, label="radius is kept")
+    if "radius" in steps:
+        ax.axhspan(0.25, 0.75, color=FAINT, label="radius is kept")
     _marked(ax, steps, np.clip(steps["rho"], -1, 2))
     ax.set_ylim(-1.1, 2.1)
 

@@ -81,7 +81,8 @@ class Effort(NamedTuple):
         return max(0, min(max(_ROUND, done // 16), goal - done))
 
     def _goal(self, tally: Tally, repeats: float) -> int:
-        if not tally.peaks or tally.spent >= self.budget:
+        is_cut_short = all(peak.fit.status is Status.ITERATION_LIMIT for peak in tally.peaks)
+        if is_cut_short or tally.spent >= self.budget:
             return 0
         if tally.peaks[0].arrivals < AGREEMENT:
             return self.most

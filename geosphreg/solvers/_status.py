@@ -40,7 +40,8 @@ EXPLANATIONS = {
         "can fit that row alone; try more starts, or hold rs1 with link=Mobius(rs1=...)"
     ),
     Status.ITERATION_LIMIT: (
-        "it did not converge within the limit; raise max_iterations, or pass it as start"
+        "it did not converge within the limit, or before a callback stopped it; raise "
+        "max_iterations, or pass it as start"
     ),
     Status.STALLED: "it did not converge, because the solver could make no more progress",
     Status.FAILED: "it did not converge, because the likelihood is not finite at the start",

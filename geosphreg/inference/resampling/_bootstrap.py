@@ -143,7 +143,22 @@ class Bootstrap:
                 f"intervals from resampled {self.kind} are rough here, since "
                 f"{cause}; use fit.conf_int(covariance='jackknife')"
             )
+        if fit.spec.processes and (shrunk := self._shrunk()):
+            return (
+                f"the priors of the smooths move the replicates of {shrunk[0]}, and of "
+                f"{len(shrunk) - 1} more, by over two standard errors, so their intervals are too "
+                "narrow; use fit.conf_int()"
+            )
         return None
+
+    def _shrunk(self) -> list[str]:
+        """The link's quantities whose replicates lie well to one side of their estimate."""
+        fit, values = SphericalEstimate.of(self.fit), self.replicates.iloc[:, 2:]
+        bias = (values.mean() - flat_estimates(fit.spec, fit.params)).abs() - 1e-9
+        of_link = np.isin(
+            block_names(fit.spec, fit.params), [*fit.spec.link._estimates(fit.params.link)]
+        )
+        return list(values.columns[of_link & (bias > 2 * values.std())])
 
     def _bias_of_kappa(self) -> float:
         """The bias of log κ in standard errors; 0 if it is within noise, or too small to matter.

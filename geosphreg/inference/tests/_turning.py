@@ -20,8 +20,9 @@ _ROWS, _LEVEL = 5000, 1e-4
 
 
 def missed_turn(fit: SphericalEstimate) -> Term | None:
-    """The clearest, among the linear terms of rotations, or of axes in the plane."""
-    if not (fit.design.group and fit.spec.link._projection and fit.status in CONVERGED):
+    """The clearest, among the linear terms of rotations, or of directions or axes in the plane."""
+    can_turn = fit.design.group.is_rotation or fit.spec.shape.p == 2
+    if not (can_turn and fit.spec.link._projection and fit.status in CONVERGED):
         return None
     found = min(_tests(fit), key=lambda each: each[0], default=None)
     return found[1] if found and found[0] < _LEVEL else None
@@ -31,10 +32,10 @@ def _tests(fit: SphericalEstimate) -> Iterator[tuple[float, Term]]:
     """Pillai's trace, of the residuals as turns against each term's columns."""
     rows = fit.innovations.take(slice(0, None, 1 + fit.design.data.n // _ROWS))
     rows = unmixed(fit.params, rows)[1]
-    mean, turns = fit.mean(rows).T, list[Array]()
+    mean = fit.mean(rows).T
     if fit.design.group.is_rotation:
         turns = [between(mean, rows.y, frame)[1:] for frame in FRAMES]
-    elif len(mean) == 2:
+    else:
         turns = [mean[:1] * rows.y[1:] - mean[1:] * rows.y[:1]]
 
     def span(block: Array) -> Array:
