@@ -74,10 +74,13 @@ class Space:
             {k: self.factors[k]._nearest(block) for k, block in self.unpack(x).items()}
         )
 
-    def basis(self, x: Array) -> Array:
-        """Columns (size, dim) that span the tangent space at `x`."""
+    def basis(self, x: Array, near: tuple[Array, Array] | None = None) -> Array:
+        """Columns (size, dim) that span the tangent space at `x`.
+
+        They may be transported from a point `near` it, which is given with its basis.
+        """
         basis = np.zeros((self.size, self.dim))
-        kernels.basis(self.table, self.constants, x, basis)
+        kernels.basis(self.table, self.constants, x, *(near or (x[:0], basis)), basis)
         for factor, entries, at in self.foreign:
             basis[entries, at] = factor.basis(x[entries])
         return basis

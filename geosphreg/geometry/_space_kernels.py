@@ -25,14 +25,11 @@ def _tallest(factors: Table) -> int:
 
 @stage
 def _complete(point: ConstVector, n: int, k: int, frame: Matrix) -> None:
-    """Fill `frame` with an orthonormal basis, as rows, that begins with the columns of `point`.
+    """Turn the orthonormal rows of `frame` so that they begin with the columns of `point`.
 
-    The identity is reflected, once for each column, so that its next row becomes that column.
+    They are reflected, once for each column, so that the next row becomes that column.
     """
-    for j in range(n):
-        for i in range(n):
-            frame[j, i] = point[i * k + j] if k == n else 1.0 * (i == j)
-    for j in range(k if k < n else 0):
+    for j in range(k):
         cosine = 0.0
         for i in range(n):
             cosine += frame[j, i] * point[i * k + j]
@@ -58,10 +55,14 @@ def _turn(column: int, towards: int, k: int) -> tuple[int, float]:
 
 
 @kernel
-def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> None:
+def basis(
+    factors: Table, constants: Vector, x: ConstVector, near: ConstVector, near_basis: Matrix,
+    result: Matrix,
+) -> None:  # fmt: skip
     """A Stiefel factor has a basis vector for each plane in which its completed frame can turn.
 
-    The `result` holds zeros, or an earlier basis.
+    The frame is carried from the point `near`, unless that is empty, so that a vector which keeps
+    its coordinates is transported. The `result` holds zeros, or an earlier basis.
     """
     frame = new_rows(_tallest(factors), _tallest(factors))
     for f in range(len(factors)):
@@ -73,7 +74,16 @@ def basis(factors: Table, constants: Vector, x: ConstVector, result: Matrix) -> 
                     math.hypot(length, constants[f]) if kind == SCALES else length
                 )
             continue
-        _complete(x[entry:], n, k, frame)
+        for j in range(n):
+            for i in range(n):
+                if k == n or (j < k and len(near)):
+                    frame[j, i] = (x if k == n else near)[entry + i * k + j]
+                elif len(near):
+                    frame[j, i] = near_basis[entry + i * k, at + _turn(0, j, k)[0]]
+                else:
+                    frame[j, i] = 1.0 * (i == j)
+        if k < n:
+            _complete(x[entry:], n, k, frame)
         for towards in range(n):
             for column in range(k):
                 coordinate, rate = _turn(column, towards, k)

@@ -93,6 +93,9 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> _Numbe
     last = min(limits.iterations, iterations + _STINT)
     while True:
         if is_new:
+            geometry.basis(
+                problem.factors, problem.constants, here.x, here.x[:0], here.basis, here.basis
+            )
             cost, least = _differentiate(problem, here, values)
             shift, decrement, size = _dense.factorise(
                 here.hessian, here.gradient, shift, here.factor
@@ -129,7 +132,7 @@ def climb(problem: Problem, limits: Limits, here: Point, state: State) -> _Numbe
 
 @optional
 def _differentiate(problem: Problem, point: Point, values: Vector) -> tuple[float, float]:
-    """Fill in the basis and the derivatives at its x, but not a Hessian that is empty.
+    """Fill in the derivatives at its x and in its basis, but not a Hessian that is empty.
 
     It returns the cost and the least |μ + γ01|², and leaves the program's `values`.
     """
@@ -142,7 +145,6 @@ def _differentiate(problem: Problem, point: Point, values: Vector) -> tuple[floa
     cost, least = accumulate(
         problem.plan, problem.rows, 0, n, coefficients, outer, bends, problem.no_sums
     )
-    geometry.basis(problem.factors, problem.constants, x, basis)
     _maps.chain(program, values, outer, bends, directions, adjoints, products)
     geometry.in_coordinates(problem.factors, x, basis, adjoints[1:], products, gradient, hessian)
     return cost if math.isfinite(cost) else math.inf, least
@@ -164,6 +166,7 @@ def _corrected(
     for attempt in range(count):
         assign(best.x, trial.x)
         geometry.retract(problem.factors, problem.constants, best.basis, step, trial.x)
+        geometry.basis(problem.factors, problem.constants, trial.x, best.x, best.basis, trial.basis)
         after = _differentiate(problem, trial, values)[0]
         if after < cost or not attempt:
             assign(trial.x, end)

@@ -3,6 +3,7 @@
 A step along a narrow, curved valley ends on its side, where a new Hessian would show little but
 the way back down. Gradients alone find the floor and follow it, at a small part of the price. This
 is L-BFGS with the preconditioner as its initial matrix (Nocedal and Wright, 2006, section 7.2).
+The tangent basis is transported along the steps, so vectors keep their coordinates.
 """
 
 import math
@@ -34,6 +35,7 @@ def corrected(point: Iterate, step: Array, tolerance: float) -> Iterate:
     best, step, kept = point, step.copy(), 0
     for _ in steps:
         trial = best.moved(step, shift)
+        trial.basis = point.objective.space.basis(trial.x, (best.x, best.basis))
         gradient = trial.gradient  # first, since it brings the cost with it
         if trial.cost < best.cost:
             kept, promised = correction(factor, best.gradient, gradient, steps, changes, kept, step)
@@ -41,10 +43,13 @@ def corrected(point: Iterate, step: Array, tolerance: float) -> Iterate:
             if not promised > SETTLED * tolerance:
                 break
         elif best is point:
-            return trial
+            best = trial
+            break
         else:
             step *= CUT
-    return best
+    end = Iterate(point.objective, best.x, point.work, shift)  # in a basis of its own
+    end.cost = best.cost
+    return end
 
 
 @kernel

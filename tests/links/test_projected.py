@@ -164,3 +164,13 @@ def test_a_term_that_scales_a_turning_mean_is_sent_after_the_bar():
     frame = pd.DataFrame({"a": rng.vonmises(2 * np.pi * x, np.exp(0.5 + 2 * z)), "x": x, "z": z})
     assert "put it after the bar" in fitted("s(x) + z", frame).summary(parameters=False)
     assert "put it after the bar" not in fitted("s(x) + z | z", frame).summary(parameters=False)
+
+
+def test_a_turn_of_bearings_that_go_all_round_is_named():
+    rng = np.random.default_rng(0)
+    t, x = rng.random((2, 300))
+    frame = pd.DataFrame({"t": t, "x": x, "a": 2 * np.pi * t + 0.7 * x + rng.normal(0, 0.25, 300)})
+    with pytest.warns(gsr.InferenceWarning, match=r"x seems to turn every mean.*as in s\(t, x\)"):
+        fitted("s(t) + x", frame.assign(a=frame["a"] % (2 * np.pi)))
+    level = frame.assign(a=(frame["a"] - 0.7 * x) % (2 * np.pi))
+    assert "seems to turn" not in str(fitted("s(t) + x", level).summary())

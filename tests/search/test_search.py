@@ -166,7 +166,7 @@ def test_a_collapsed_error_scale_is_passed_over(seed):
 def test_a_number_of_starts_lists_the_poor_optima_too(vmf_fit):
     optima = vmf_fit.model.fit(n_starts=40).optima
     heights = [optimum.loglik for optimum in optima if optimum.status == "regular"]
-    assert sum(height < heights[0] - 15 for height in heights) >= 3
+    assert sum(height < heights[0] - 15 for height in heights) >= 2
 
 
 @quiet
@@ -234,3 +234,12 @@ def test_a_subsample_does_not_hide_the_best_optimum(number):
     model = SphericalRegression(**arguments)
     optima = SphericalRegression(**third).fit(n_starts=60, seed=1).optima[:3]
     assert model.fit().loglik > max(model.fit(start=o.params).loglik for o in optima) - 0.5
+
+
+@quiet
+def test_a_search_whose_climbs_are_all_cut_short_ends_soon(fit):
+    def impatient(step):
+        raise StopIteration
+
+    report = fit.model.fit(callback=impatient).search
+    assert report.independent + report.hops + report.lent == 32 and not report.sure

@@ -7,11 +7,13 @@ from numpy.testing import assert_allclose
 
 import geosphreg as gsr
 from geosphreg._numerics._lanes import new_rows
+from geosphreg.geometry import Stiefel
+from geosphreg.geometry._space import Space
 from geosphreg.search._local import LocalFitter
 from geosphreg.search._routes import route_for
 from geosphreg.search._starts import independent_start
 from geosphreg.solvers import _corrector, _dense
-from tests.draws import generators
+from tests.draws import frame, generators
 from tests.problems import problem
 
 
@@ -43,3 +45,14 @@ def test_a_correction_is_the_bfgs_step_from_the_preconditioner(rng):
     found = _corrector.correction(factor, before, after, *np.empty((2, 3, 6)), 0, step)
     assert found == (1, pytest.approx(-expected @ after / 2))
     assert_allclose(step, shortened)
+
+
+@given(generators)
+def test_a_basis_that_is_carried_along_turns_with_the_point(rng):
+    space, turn = Space({"X": Stiefel(5, 2)}), np.kron(frame(rng, 5), np.eye(2))
+    x = frame(rng, 5, 2).ravel()
+    y = space.retract(x, basis := space.basis(x), 0.1 * rng.normal(size=space.dim))
+    carried = space.basis(y, (x, basis))
+    assert_allclose(carried @ carried.T, space.basis(y) @ space.basis(y).T, atol=1e-12)
+    assert np.abs(carried - basis).max() < 2 * np.linalg.norm(y - x)
+    assert_allclose(space.basis(turn @ y, (turn @ x, turn @ basis)), turn @ carried, atol=1e-12)

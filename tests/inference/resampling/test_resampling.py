@@ -225,3 +225,12 @@ def test_a_family_without_a_sampler_says_so(sample, fit):
     with pytest.raises(gsr.InputError, match=r"sample\(\)"):
         gsr.bootstrap(own, 2)
     assert gsr.bootstrap(own, 1, kind="cases").n_resamples == 1
+
+
+def test_replicates_that_a_smooths_prior_moves_aside_are_named():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 200)
+    dec, inc = 40 * np.sin(7 * t), 20 + 50 * t * t
+    table = {"t": t, "dec": dec + rng.normal(0, 2, 200), "inc": inc + rng.normal(0, 2, 200)}
+    fit = SphericalRegression.from_formula("decinc(dec, inc) ~ s(t)", table).fit()
+    with pytest.warns(gsr.InferenceWarning, match="priors of the smooths move the replicates"):
+        gsr.bootstrap(fit, 30).conf_int()
