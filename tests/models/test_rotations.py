@@ -210,7 +210,7 @@ def test_a_turn_that_the_link_cannot_follow_is_named():
     frame = table(rng, means * turn(rng.normal(size=(150, 3))), t=t, on=is_on)
     with pytest.warns(gsr.InferenceWarning, match=r"as in s\(t, by=on\)"):
         fitted("s(t) + on", frame)
-    effect = fitted("s(t, by=on)", frame).effects().loc["on[True]"]
+    effect = fitted("s(t, by=on)", frame).effects(0.99).loc["on[True]"]
     assert effect["lower"] < 3 < effect["upper"] and effect["body_x"] > 0.98
 
 

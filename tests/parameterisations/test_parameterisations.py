@@ -200,7 +200,7 @@ def test_charts_hold_every_kind_of_model(shape, options):
     sample = gsr.datasets.simulate(60, *shape, seed=1)
     model = gsr.SphericalRegression(sample.y, sample.xs, sample.xe, **options)
     with pytest.warns(gsr.ConvergenceWarning):
-        start = model.fit(n_starts=1, max_iterations=1)
+        start = model.fit(n_starts=1, callback=lambda step: next(iter(())))  # it stops at once
     for route in ("cayley/arc", "polar/lbfgs"):
         end = model.fit(route, start=start)
         assert model.fit(start=end).loglik == pytest.approx(end.loglik, abs=1e-6)

@@ -1,5 +1,6 @@
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from scipy.stats import chi2
@@ -228,9 +229,10 @@ def test_a_family_without_a_sampler_says_so(sample, fit):
 
 
 def test_replicates_that_a_smooths_prior_moves_aside_are_named():
-    rng, t = np.random.default_rng(0), np.linspace(0, 1, 200)
-    dec, inc = 40 * np.sin(7 * t), 20 + 50 * t * t
-    table = {"t": t, "dec": dec + rng.normal(0, 2, 200), "inc": inc + rng.normal(0, 2, 200)}
-    fit = SphericalRegression.from_formula("decinc(dec, inc) ~ s(t)", table).fit()
+    rng = np.random.default_rng(0)
+    (t, x), noise = rng.random((2, 200)), rng.normal(0, 2, (2, 200))
+    dec, inc = noise + [20 * np.sin(7 * t), 80 * np.sqrt(x)]
+    frame = pd.DataFrame({"t": t, "x": x, "g": np.arange(200) % 2 == 0, "dec": dec, "inc": inc})
+    fit = SphericalRegression.from_formula("decinc(dec, inc) ~ g + s(t) + s(x)", frame).fit()
     with pytest.warns(gsr.InferenceWarning, match="priors of the smooths move the replicates"):
         gsr.bootstrap(fit, 30).conf_int()
