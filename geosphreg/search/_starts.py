@@ -108,7 +108,7 @@ def likeliest_first(data: Data, mean: Array, bases: Array) -> Array:
     cosines = dot(y, mean)
     residuals = (y - cosines * mean) * np.sqrt(data.weights[:_ROWS] / np.maximum(1 + cosines, 1e-2))
     moved = residuals - (mean + base) * (bases @ residuals / (1 + 1e-12 + bases @ mean))[:, None]
-    return bases[np.linalg.det(moved @ T(moved) + base * T(base)).argsort()]
+    return bases[np.linalg.slogdet(moved @ T(moved) + base * T(base))[1].argsort()]
 
 
 def _first_frame(
