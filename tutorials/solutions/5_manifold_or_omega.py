@@ -21,11 +21,12 @@ assert all(1.4 < ratio < 3 for ratio in ratios.values())
 # %% [markdown]
 # ## Exercise 2
 #
-# They cost about the same. Each doubles the iterations, and their intervals overlap.
+# L-BFGS does: it takes about five times the iterations, and Ω twice. But an iteration of the trust
+# region has a Hessian and several corrections, so compare the times too.
 
 # %%
 effects = gsr.compare_parameterisations(model, 12, routes=[*routes, "manifold/lbfgs"]).effects
 both = effects.loc[[("parameterisation", "omega"), ("solver", "lbfgs")]]
 print(both[["against", "iterations", "iterations_lower", "iterations_upper"]].round(2).to_string())
 assert both["iterations_lower"].min() > 1
-assert both["iterations_lower"].max() < both["iterations_upper"].min()
+assert both["iterations_upper"].iloc[0] < both["iterations_lower"].iloc[1]

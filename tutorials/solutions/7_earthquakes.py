@@ -20,10 +20,9 @@ assert set(chances.index[chances > 0.5]) == {76, 182, 254, 306}
 # %% [markdown]
 # ## Exercise 2
 #
-# The free base varies far more, and is always far behind. Over four seeds its held-out
-# log-likelihood runs from −68 to −11, and that of the penalised fit from 55 to 62. These folds have
-# two starts each, to save time; with the whole search, which takes minutes, the free base runs from
-# −290 to −101 and the penalised fit is unchanged.
+# Each varies far less than the gap between them. Over four seeds the held-out log-likelihood of the
+# free base runs from −75 to −66, and that of the penalised fit from 55 to 62. These folds have two
+# starts each, to save time.
 
 # %%
 rivals = {"free base": model, "penalised": gsr.SphericalRegression(y, xe=xe, penalty="auto")}
@@ -32,5 +31,5 @@ for name, rival in rivals.items():
     quick = rival.fit(n_starts=2)  # each fold is fitted from scratch, so any fit will do
     by_seed[name] = [gsr.cross_validate(quick, 10, n_starts=2, seed=s).loglik for s in range(4)]
 print(by_seed.round(1))
-assert by_seed["free base"].std() > 2 * by_seed["penalised"].std()
+assert 4 * by_seed.std().max() < (by_seed["penalised"] - by_seed["free base"]).mean()
 assert by_seed["free base"].max() < by_seed["penalised"].min()
