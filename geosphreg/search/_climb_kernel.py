@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple, TypeAlias
 
 from geosphreg._numerics import _maps
-from geosphreg._numerics._compile import kernel, optional, stage
+from geosphreg._numerics._compile import kernel, optional
 from geosphreg._numerics._lanes import new_matrix, new_vector
 from geosphreg._numerics._programs import Program
 from geosphreg._numerics._rows import assign, dot, zero
@@ -150,7 +150,7 @@ def _differentiate(problem: Problem, point: Point, values: Vector) -> tuple[floa
     return cost if math.isfinite(cost) else math.inf, least
 
 
-@stage
+@optional
 def _corrected(
     problem: Problem, start: Point, cost: float, step: Vector, count: int, tolerance: float,
     end: Vector, values: Vector,
