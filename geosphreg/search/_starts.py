@@ -46,6 +46,8 @@ _ROWS = 600
 _NEIGHBOURS = (300, 12, 40, 5)
 #: Random bases are drawn so many at a time, and the likeliest so many of those are used.
 _BASES, _LIKELY = 24, 6
+#: Bases within this distance are alike, on a sphere whose diameter is about one.
+_APART = 0.15
 _NO_ERRORS = VonMisesFisher(1.0)
 
 
@@ -109,6 +111,18 @@ def likeliest_first(data: Data, mean: Array, bases: Array) -> Array:
     residuals = (y - cosines * mean) * np.sqrt(data.weights[:_ROWS] / np.maximum(1 + cosines, 1e-2))
     moved = residuals - (mean + base) * (bases @ residuals / (1 + 1e-12 + bases @ mean))[:, None]
     return bases[np.linalg.slogdet(moved @ T(moved) + base * T(base))[1].argsort()]
+
+
+def unlike(bases: Array, mean: Array) -> Array:
+    """Those `bases` that are not close to an earlier one, from which a climb would end alike.
+
+    The axes change fastest where the antipode of the base is among the means, so distances are
+    taken after a Möbius map that spreads the means over the whole sphere.
+    """
+    centre = mean.sum(axis=0) / len(mean)
+    squares = 2 + 2 * bases @ centre
+    gaps = (2 - 2 * bases @ bases.T) * (1 - centre @ centre)
+    return bases[~np.tril(gaps < _APART**2 * squares * squares[:, None], -1).any(axis=1)]
 
 
 def _first_frame(
@@ -254,7 +268,8 @@ class Proposals:
         mean, bases = self._bases.get(link) or (mean_at(link, data), [])
         if not bases:
             drawn = DirectionSampler(mean.T, data.y_frame).anywhere(rng, _BASES, 0.1, 2, 0.35)
-            bases += list(likeliest_first(self._rows(link), mean, drawn)[:_LIKELY])[::-1]
+            drawn = unlike(likeliest_first(self._rows(link), mean, drawn), mean)
+            bases += list(drawn[:_LIKELY])[::-1]
             self._bases[link] = mean, bases
         return moment_start(spec, data, link, bases.pop(), mean=mean)
 
