@@ -22,10 +22,7 @@ _ROWS, _SCANNED_ROWS = 400, 1500
 #: The candidates of each fresh start, in turn; a negative number stands for as many inversions.
 _FRESH = (64, -64, 4, -8, 16, -32, 1, -16)
 #: Hops, as candidates and how far b01 and rs1 may move. None lets a pole go anywhere.
-_HOPS = (
-    (48, 0.0, None), (2, 0.0, None), (16, 0.1, None), (16, None, 0.1),
-    (1, 0.5, 0.5), (8, 1.0, 1.0),
-)  # fmt: skip
+_HOPS = (48, 0.0, None), (16, 0.1, None), (16, None, 0.1), (8, 1.0, 1.0)
 
 
 class Starts:
