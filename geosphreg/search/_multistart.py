@@ -30,7 +30,7 @@ from geosphreg.solvers._status import Status
 #: A search of at least this many starts also fits submodels, and warns if it ends unsure.
 THOROUGH = 30
 #: An optimum this close to the best, in log-likelihood, is a sign that there are more to find.
-GOOD = 15.0
+GOOD = 10.0
 #: The least number of starts in a round, which threads or workers share.
 _ROUND = 8
 #: The first starts are all independent.
@@ -53,8 +53,8 @@ class Effort(NamedTuple):
     """How long a search goes on: between `least` and `most` starts.
 
     After `least`, the search stops once its best optimum is agreed on and it has made `patience`
-    further starts for each other one that is as good, and fewer for each that is less so; or else
-    once it has spent its `budget`.
+    further starts for each rival; or else once it has spent its `budget`. A rival counts for less
+    the lower it is and the more often it was found, since the rare ones foretell others.
     """
 
     least: int
@@ -86,20 +86,20 @@ class Effort(NamedTuple):
             return 0
         if tally.peaks[0].arrivals < AGREEMENT:
             return self.most
-        reach = GOOD * repeats
-        heights = [peak.fit.loglik / reach for peak in tally.within(reach)]
-        due = self.patience * sum(1 - abs(heights[0] - each) for each in heights[1:])
-        return self.least + round(due)
+        peaks = tally.within(reach := GOOD * repeats)
+        gaps = (abs(peaks[0].fit.loglik - peak.fit.loglik) / reach for peak in peaks[1:])
+        rivals = ((1 - gap) / peak.arrivals for gap, peak in zip(gaps, peaks[1:], strict=True))
+        return self.least + round(self.patience * sum(rivals))
 
 
 DEFAULT = Effort(32, 2000, budget=50_000, patience=4)
 #: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
 #: goes round between two of them, has a very small basin.
-RUGGED = DEFAULT._replace(patience=64)
+RUGGED = DEFAULT._replace(patience=128)
 #: Under a penalty, which leaves few optima.
-PENALISED = Effort(16, 200, budget=2500, patience=6)
+PENALISED = Effort(16, 200, budget=2500, patience=12)
 #: For the von Mises-Fisher fits that come before those of another family.
-PRELIMINARY = Effort(12, 200, budget=1200, patience=6)
+PRELIMINARY = Effort(12, 200, budget=1200, patience=12)
 #: For each of the other submodels.
 SUBMODEL = Effort(4, 12, budget=250)
 #: For a larger sample, after the optima of a smaller one have been carried to it.
