@@ -100,12 +100,10 @@ RUGGED = DEFAULT._replace(patience=128)
 PENALISED = Effort(16, 200, budget=2500, patience=12)
 #: For the von Mises-Fisher fits that come before those of another family.
 PRELIMINARY = Effort(12, 200, budget=1200, patience=12)
-#: For each of the other submodels.
-SUBMODEL = Effort(4, 12, budget=250)
 #: For a larger sample, after the optima of a smaller one have been carried to it.
 LARGER_SAMPLE = Effort(8, 64, budget=1500)
 #: For derivatives by autograd, under which an iteration costs about a hundred times as much.
-AUTOGRAD = Effort(8, 16, budget=800)
+AUTOGRAD, AUTOGRAD_PRELIMINARY = Effort(8, 16, budget=800), Effort(4, 12, budget=250)
 
 
 def work_of(iterations: float, n: int, dim: int) -> float:

@@ -18,13 +18,13 @@ from geosphreg.parameterisations._charts import dimension
 from geosphreg.search._local import LocalFitter
 from geosphreg.search._multistart import (
     AUTOGRAD,
+    AUTOGRAD_PRELIMINARY,
     DEFAULT,
     LARGER_SAMPLE,
     OPENING,
     PENALISED,
     PRELIMINARY,
     RUGGED,
-    SUBMODEL,
     THOROUGH,
     Effort,
     Multistart,
@@ -144,7 +144,9 @@ class Search:
         usual = PENALISED if self.spec.is_penalised else RUGGED if qs or p == 2 else DEFAULT
         if self.route.names != DEFAULT_PAIR and not self.spec.is_penalised:
             usual = usual._replace(budget=usual.budget / 3)  # it has no compiled loop
-        effort, preliminary = (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, SUBMODEL)
+        effort, preliminary = (
+            (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, AUTOGRAD_PRELIMINARY)
+        )
         if count is not None:
             longer = preliminary._replace(budget=preliminary.budget * count / 100)
             return Effort.exactly(count), longer

@@ -44,7 +44,7 @@ class StandardPosition:
         blocks = {**link.arrays, "B0": self._given.y_frame @ link.arrays["B0"]}
         if "Rs" in blocks:
             blocks["Rs"] = self._given.xs_frame @ blocks["Rs"]
-        return unchecked_link(**blocks).canonical()
+        return unchecked_link(**blocks)
 
     def fit(self, fit: LocalFit) -> LocalFit:
         given, params = self._given, fit.params

@@ -47,7 +47,7 @@ _NEIGHBOURS = (300, 12, 40, 5)
 #: Random bases are drawn so many at a time, and the likeliest so many of those are used.
 _BASES, _LIKELY = 24, 6
 #: Bases within this distance are alike, on a sphere whose diameter is about one.
-_APART = 0.15
+_APART = 0.2
 _NO_ERRORS = VonMisesFisher(1.0)
 
 

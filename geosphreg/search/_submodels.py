@@ -13,7 +13,7 @@ from geosphreg.likelihood._parameters import Parameters, changed
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
-from geosphreg.search._multistart import SUBMODEL, Effort, Multistart
+from geosphreg.search._multistart import Effort, Multistart
 from geosphreg.search._objective import on_manifold
 from geosphreg.solvers._status import Status
 
@@ -44,7 +44,7 @@ class Submodels:
         for search, columns in self._fewer if not spec.axes.uses_link_frame else ():
             if spec is not self._plain:
                 smaller = replace(spec, link=search.spec.link, shape=search.spec.shape)
-                search = self._searched(smaller, search.data, search.links(), Effort.exactly(2))
+                search = self._searched(smaller, search.data, search.links())
             found.append((search, self._embedded(search.tally.best.params, columns)))
         found = [entry for entry in found if np.isfinite(entry[0].tally.best.loglik)]
         found.sort(key=lambda entry: -entry[0].tally.best.loglik)
@@ -66,12 +66,11 @@ class Submodels:
         form = cast(Mobius, self._plain.link)
         return changed(params, link=form._embedded(params.link, self._data, columns))
 
-    def _searched(
-        self, spec: Specification, data: Data, links: Sequence[Link] = (), effort: Effort = SUBMODEL
-    ) -> Multistart:
+    def _searched(self, spec: Specification, data: Data, links: Sequence[Link] = ()) -> Multistart:
+        """A few starts; and fewer from the `links` of a simpler family."""
         search = self._begin(spec, data)
         search.proposals.links = links
-        search.run(effort)
+        search.run(Effort.exactly(2 if links else 4))
         return search
 
 
