@@ -65,9 +65,9 @@ def sample_vmf(
         k = kappa[pending] if varies else float(kappa[0])
         b = (p - 1) / (2 * k + np.hypot(2 * k, p - 1))
         beta, at_mode = rng.beta((p - 1) / 2, (p - 1) / 2, pending.size), 2 * b / (1 + b)
-        proposal = 2 * b * beta / (1 - (1 - b) * beta)
-        envelope = (at_mode + (1 - at_mode) * proposal) / (at_mode * (2 - at_mode))
-        shortfall = k * (proposal - at_mode) - (p - 1) * np.log(envelope)
+        divisor = 2 / (1 + b) - 2 * (1 - b) / (1 + b) * beta  # it is one at the mode
+        proposal = 2 * at_mode * beta / divisor
+        shortfall = k * (proposal - at_mode) + (p - 1) * np.log(divisor)
         drop[pending] = proposal  # until it is drawn again
         pending = pending[rng.standard_exponential(pending.size) < shortfall]
     tangent = unit(stretch * rng.standard_normal((len(kappa), p - 1)))
