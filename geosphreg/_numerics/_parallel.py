@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 from _thread import start_new_thread
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,16 +10,14 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import takewhile
 from numbers import Integral
-from threading import Lock, Semaphore
+from threading import Lock
 from typing import Any, Self, TypeVar
 
 from geosphreg._errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_TURNS: ContextVar["_Turns | None"] = ContextVar("turns", default=None)
-#: Threads pay once this share of the work is compiled.
-_WORTH = 0.5
+_TURN: ContextVar["Lock | None"] = ContextVar("turn", default=None)
 #: On this many rows NumPy's work outweighs Python's, which threads cannot share.
 BLOCK = 2**15
 
@@ -93,39 +90,26 @@ def in_blocks(function: Callable[[slice], Any], n: int) -> list[Any]:
     return in_threads(function, [slice(i, i + BLOCK) for i in range(0, max(n, 1), BLOCK)])
 
 
-class _Turns:
-    """Threads that take turns, and overlap only where they are `out_of_turn`.
+def _in_turns(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """Threads take turns, and overlap only where they are `out_of_turn`.
 
-    So no Python code, a user's least of all, needs to be safe for threads. Handing over takes time,
-    so one thread does all for as long as most of the work has been Python's.
+    So no Python code, a user's least of all, needs to be safe for threads.
     """
+    turn, results = Lock(), dict[int, _Result]()
 
-    def __init__(self) -> None:
-        self.turn = Semaphore()
-        #: The CPU time of the items so far, and the part of it that was out of turn.
-        self.seconds = self.compiled = 0.0
+    def in_turn(index: int) -> None:
+        with turn:
+            _TURN.set(turn)
+            results[index] = function(items[index])
 
-    def map(
-        self, function: Callable[[_Item], _Result], items: Sequence[_Item]
-    ) -> Iterator[_Result]:
-        results, first = dict[int, _Result](), 0
-
-        def in_turn(index: int) -> None:
-            with self.turn:
-                _TURNS.set(self)
-                began = time.thread_time()
-                results[index] = function(items[index])
-                self.seconds += time.thread_time() - began
-
-        while first < len(items):
-            size = 8 * thread_count() if self.compiled > _WORTH * self.seconds else 1
-            indices, first = range(len(items))[first : first + size], first + size
-            try:
-                copy_context().run(in_threads, in_turn, indices)
-            except BaseException:  # after Ctrl-C, what has finished is still of use
-                yield from map(results.pop, takewhile(results.__contains__, indices))
-                raise
-            yield from map(results.pop, indices)
+    for first in range(0, len(items), size := 8 * thread_count()):
+        indices = range(len(items))[first : first + size]
+        try:
+            copy_context().run(in_threads, in_turn, indices)
+        except BaseException:  # after Ctrl-C, what has finished is still of use
+            yield from map(results.pop, takewhile(results.__contains__, indices))
+            raise
+        yield from map(results.pop, indices)
 
 
 def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
@@ -133,15 +117,13 @@ def out_of_turn(kernel: Callable[..., _Result], *arguments: Any) -> _Result:
 
     The caller may hold no lock that the other needs, such as that of a cached property.
     """
-    if (turns := _TURNS.get()) is None:
+    if (turn := _TURN.get()) is None:
         return kernel(*arguments)
-    began = time.thread_time()
-    turns.turn.release()
+    turn.release()
     try:
         return kernel(*arguments)
     finally:
-        turns.turn.acquire()
-        turns.compiled += time.thread_time() - began
+        turn.acquire()
 
 
 def _next(waiting: deque[int]) -> int | None:
@@ -190,7 +172,7 @@ class Pool:
         if n_jobs is not None and not (whole and n_jobs):
             raise InputError(f"n_jobs: expected a number of workers, or -1 for all; got {n_jobs!r}")
         self._n_jobs, self._progress, self._label, self._total = n_jobs, progress, label, total
-        self._stack, self._turns = ExitStack(), _Turns()
+        self._stack = ExitStack()
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -222,7 +204,7 @@ class Pool:
         if self._n_jobs != 1 and len(items) > 1:
             results = _in_workers(function, items, self._n_jobs)
         elif compiled and thread_count() > 1:
-            results = self._turns.map(function, items)
+            results = _in_turns(function, items)
         for result in results:
             if self._bar is not None:
                 self._bar.update(size(result))

@@ -245,7 +245,6 @@ def test_a_kernel_compiles_what_it_reaches_and_passes_on_any_failure():
 
 def test_threads_that_take_turns_overlap_only_out_of_turn(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    monkeypatch.setattr("geosphreg._numerics._parallel._WORTH", -1)
     (pool := Pool())._turns.seconds = 1.0
     inside, both = [], threading.Barrier(2, timeout=60)
 

@@ -109,7 +109,6 @@ def test_ctrl_c_within_the_loop_does_no_harm(tmp_path, threads):
 
 def test_threads_change_nothing(fit, monkeypatch):
     found = []
-    monkeypatch.setattr("geosphreg._numerics._parallel._WORTH", 0)
     for count in "13":
         monkeypatch.setenv("NUMBA_NUM_THREADS", count)
         searched = fit.model.fit()
