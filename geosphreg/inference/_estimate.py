@@ -289,8 +289,8 @@ class SphericalEstimate(Estimate):
 
     @cached_property
     def _prepared(self) -> tuple[LocalFitter, Placed]:
-        """What refits to new responses have in common."""
-        fitter = LocalFitter(self.spec, self.design.data, self.route.unwatched())
+        """What refits to simulated responses have in common. Chance outweighs their last digits."""
+        fitter = LocalFitter(self.spec, self.design.data, self.route).for_trials()
         return fitter, fitter.placed(self.params)
 
     def simulate(self, rng: np.random.Generator) -> Array:

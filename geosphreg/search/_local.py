@@ -145,7 +145,7 @@ class LocalFitter:
         return other
 
     def for_trials(self) -> "LocalFitter":
-        """A fitter for a search's many climbs, which need only tell one optimum from another."""
+        """A fitter for many climbs, each of which may end 0.001 standard errors short."""
         other = copy(self)
         other.route = replace(self.route.unwatched(), tolerance=max(self.route.tolerance, _TRIAL))
         return other

@@ -92,7 +92,7 @@ class Effort(NamedTuple):
         return self.least + round(self.patience * sum(rivals))
 
 
-DEFAULT = Effort(32, 2000, budget=50_000, patience=4)
+DEFAULT = Effort(32, 3000, budget=75_000, patience=4)
 #: With a spherical covariate, or on the circle. An optimum that has -rs1 among its rows, or that
 #: goes round between two of them, has a very small basin.
 RUGGED = DEFAULT._replace(patience=128)

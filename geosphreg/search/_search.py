@@ -143,7 +143,7 @@ class Search:
         p, qs, _ = self.spec.shape
         usual = PENALISED if self.spec.is_penalised else RUGGED if qs or p == 2 else DEFAULT
         if self.route.names != DEFAULT_PAIR and not self.spec.is_penalised:
-            usual = usual._replace(budget=usual.budget / 3)  # it has no compiled loop
+            usual = usual._replace(budget=usual.budget / 4)  # it has no compiled loop
         effort, preliminary = (
             (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, AUTOGRAD_PRELIMINARY)
         )

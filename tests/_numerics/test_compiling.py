@@ -245,7 +245,6 @@ def test_a_kernel_compiles_what_it_reaches_and_passes_on_any_failure():
 
 def test_threads_that_take_turns_overlap_only_out_of_turn(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    (pool := Pool())._turns.seconds = 1.0
     inside, both = [], threading.Barrier(2, timeout=60)
 
     def item(k):
@@ -256,7 +255,7 @@ def test_threads_that_take_turns_overlap_only_out_of_turn(monkeypatch):
             out_of_turn(both.wait)
         return k
 
-    assert list(pool.map(item, range(8), compiled=True)) == list(range(8))
+    assert list(Pool().map(item, range(8), compiled=True)) == list(range(8))
 
 
 def test_numbas_settings_are_left_as_they_were(fit):

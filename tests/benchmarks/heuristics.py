@@ -18,11 +18,12 @@ HEURISTICS = {
         "hops": (_MULTISTART, "_HOPS = 0.8", "_HOPS = 0"),
         "hops from lesser optima": (_MULTISTART, "k * (peak.hops + _FIRST_HOPS)", "k"),
         "more starts for each good optimum": (_MULTISTART, "self.patience * sum(", "0 * sum("),
-        "more still with xs, or on the circle": (_MULTISTART, "patience=64", "patience=4"),
+        "more still with xs, or on the circle": (_MULTISTART, "patience=128", "patience=4"),
         "giving up slow climbs": (_MULTISTART, "_HORIZON = 6, 10.0", "_HORIZON = 6000, 10.0"),
         "charging large models more": (_MULTISTART, "1 + n * dim / 4000 + dim * dim / 3000", "1"),
         "corrections": ("solvers/_corrector.py", "min(3 + 2 * iterations, 12)", "1"),
         "inversions": (_LINKS, "(64, -64, 4, -8, 16, -32, 1, -16)", "(64, 1, 16, 4)"),
+        "passing over like bases": (_STARTS, "_APART = 0.2", "_APART = 0"),
         "bases opposite the means": (_STARTS, "0.1, 2, 0.35)", "0.1, 2, 1)"),
     },
     "real_data": {

@@ -13,6 +13,7 @@ from geosphreg import SphericalRegression
 from geosphreg.search._local import LocalFit
 from geosphreg.search._multistart import DEFAULT
 from geosphreg.search._optima import Origin, Tally
+from geosphreg.search._starts import unlike
 from geosphreg.solvers._status import Status, Work
 from tests import reference
 from tests.draws import directions, frame
@@ -89,6 +90,29 @@ def test_rivals_lie_further_apart_when_rows_share_their_covariates():
     for loglik in [0] * 28 + [-40, -60, -80, -100]:
         tally.add(ended(loglik), Origin.INDEPENDENT)
     assert DEFAULT.next_round(tally) == 0 < DEFAULT.next_round(tally, repeats=10)
+
+
+def test_a_rival_that_is_often_found_asks_for_fewer_starts():
+    rare, common = Tally(), Tally()
+    for tally, count in ((rare, 1), (common, 16)):
+        for loglik in [0] * (34 - count) + [-1] * count:
+            tally.add(ended(loglik), Origin.INDEPENDENT)
+    assert DEFAULT.next_round(common) == 0 < DEFAULT.next_round(rare)
+
+
+def test_bases_are_told_apart_more_finely_where_their_antipodes_are_among_the_means():
+    mean = gsr.geometry.from_latlon([-2, 2, 0, 0], [0, 0, -2, 2], units="degrees")
+    bases = gsr.geometry.from_latlon([0] * 5, [0, 40, 180, 178, 177.9], units="degrees")
+    assert_array_equal(unlike(bases, mean), bases[[0, 2, 3]])
+
+
+@quiet
+@pytest.mark.parametrize("number", [5863, 6247])
+def test_a_base_with_a_small_basin_is_found(number):
+    """The likeliest bases all lead to one optimum here, which is over 2 below the best."""
+    model = SphericalRegression(**problem(number)[1])
+    best = model.fit(n_starts=150, seed=9).loglik
+    assert np.median([model.fit(seed=seed).loglik for seed in range(3)]) > best - 0.5
 
 
 def ended(loglik, status=Status.REGULAR, params=None):

@@ -78,7 +78,8 @@ def test_an_interaction_survives_a_distant_origin(rocks, terms):
 @pytest.mark.parametrize("terms", ["latlon(lat, lon) + rock", "latlon(lat, lon) + rock * t + s(b)"])
 def test_the_names_of_levels_change_nothing(rocks, terms):
     first, other = fitted(terms, rocks), fitted(terms, renamed(rocks))
-    assert_allclose(other.predict(), first.predict(), atol=1e-4)
+    # A penalised fit may stop this far short along a ridge. It is a tenth of a standard error.
+    assert_allclose(other.predict(), first.predict(), atol=1e-3)
     assert_allclose(
         gsr.confidence_region(other).radii, gsr.confidence_region(first).radii, rtol=0.01
     )
