@@ -98,12 +98,13 @@ DEFAULT = Effort(32, 3000, budget=75_000, patience=4)
 RUGGED = DEFAULT._replace(patience=128)
 #: Under a penalty, which leaves few optima.
 PENALISED = Effort(16, 200, budget=2500, patience=12)
-#: For the von Mises-Fisher fits that come before those of another family.
-PRELIMINARY = Effort(12, 200, budget=1200, patience=12)
+#: For the von Mises-Fisher fits that come before those of another family. Their budget is a share
+#: of that family's.
+PRELIMINARY = Effort(12, 400, patience=12)
 #: For a larger sample, after the optima of a smaller one have been carried to it.
 LARGER_SAMPLE = Effort(8, 64, budget=1500)
 #: For derivatives by autograd, under which an iteration costs about a hundred times as much.
-AUTOGRAD, AUTOGRAD_PRELIMINARY = Effort(8, 16, budget=800), Effort(4, 12, budget=250)
+AUTOGRAD, AUTOGRAD_PRELIMINARY = Effort(8, 16, budget=800), Effort(4, 12)
 
 
 def work_of(iterations: float, n: int, dim: int) -> float:

@@ -148,9 +148,8 @@ class Search:
             (usual, PRELIMINARY) if self._is_quick else (AUTOGRAD, AUTOGRAD_PRELIMINARY)
         )
         if count is not None:
-            longer = preliminary._replace(budget=preliminary.budget * count / 100)
-            return Effort.exactly(count), longer
-        return effort, preliminary
+            return Effort.exactly(count), preliminary._replace(budget=12 * count)
+        return effort, preliminary._replace(budget=effort.budget / 8)
 
     def _widened(self, last: Multistart, data: Data, ranking: Data) -> Multistart:
         """Carry the optima that are still in the running to a larger sample, and search on there.

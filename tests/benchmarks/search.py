@@ -1,6 +1,6 @@
 """The default search against a very long one: ``python -m tests.benchmarks.search [first count]``.
 
-The search was tuned on the problems numbered below 8,000, so it is judged on later ones.
+The search was tuned on the problems numbered below 9,000, so it is judged on later ones.
 """
 
 import sys
@@ -63,7 +63,7 @@ def tabulate(name, runs):
     row(name, len(runs), *map(sum, counts), duration(runs["seconds"].median()))
 
 
-def main(first=8000, count=140):
+def main(first=9000, count=140):
     begin()
     runs = pd.DataFrame(Parallel(-1)(map(delayed(judged), range(first, first + count))))
     header("Mean", "Problems", "Within 0.5", "Short by over 5", "Unconverged", "Median time")
