@@ -1,6 +1,7 @@
 """One local fit, by any route, from parameters to parameters."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geosphreg._data import Data
+from geosphreg._errors import InputError
 from geosphreg._typing import Array
 from geosphreg.families._mixture import mixing_of
-from geosphreg.likelihood._parameters import Parameters, changed
+from geosphreg.likelihood._parameters import Parameters, changed, logpdf_at
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
@@ -69,6 +71,14 @@ class LocalFit:
         with np.errstate(all="ignore"):
             precisions = family._precisions(np.array([errors.kappa]), dict(errors.shape), errors.p)
         return bool(precisions.max() > 1e6)
+
+
+def loglik_of(params: Parameters, data: Data) -> float:
+    """It is -inf where undefined: a climb that ran away can put a mean right opposite the base."""
+    with np.errstate(all="ignore"), suppress(InputError):
+        if np.isfinite(loglik := logpdf_at(params, data) @ data.weights):
+            return float(loglik)
+    return -np.inf
 
 
 def _reported(chart: Chart, x: Array, effects: Array | None, whitening: Array | None) -> Parameters:

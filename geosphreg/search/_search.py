@@ -10,12 +10,12 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._errors import InterruptedWarning
 from geosphreg._numerics._parallel import Pool
-from geosphreg.likelihood._parameters import Parameters, logpdf_at
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._specification import Specification
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.links._base import Link
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._local import LocalFitter
+from geosphreg.search._local import LocalFitter, loglik_of
 from geosphreg.search._multistart import (
     AUTOGRAD,
     AUTOGRAD_PRELIMINARY,
@@ -167,9 +167,7 @@ class Search:
 
     def _keep_warm(self, main: Multistart) -> None:
         """A subsample may have led a given start astray; the fit is never to end below it."""
-        data, best = main.data, main.tally.best.loglik
-        with np.errstate(all="ignore"):
-            higher = [start for start in self.warm if logpdf_at(start, data) @ data.weights > best]
+        higher = [each for each in self.warm if loglik_of(each, main.data) > main.tally.best.loglik]
         for start in higher:
             main.tally.add(refit(main.fitter, start), Origin.LENT)
 

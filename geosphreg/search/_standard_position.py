@@ -13,13 +13,13 @@ import numpy as np
 from geosphreg._data import Data
 from geosphreg._numerics._linalg import unit
 from geosphreg._typing import Array
-from geosphreg.likelihood._parameters import changed, logpdf_at
+from geosphreg.likelihood._parameters import changed
 from geosphreg.likelihood._reporting import canonical
 from geosphreg.likelihood._specification import Specification
 from geosphreg.links._base import Link
 from geosphreg.links._mobius import Mobius
 from geosphreg.links._mobius_link import unchecked_link
-from geosphreg.search._local import LocalFit
+from geosphreg.search._local import LocalFit, loglik_of
 
 #: Far above the error of a rotation, and yet it costs under 1e-9 in log-likelihood for kappa < 1e8.
 _GRID = 2.0**-28
@@ -51,8 +51,7 @@ class StandardPosition:
         Gamma0 = None if params.Gamma0 is None else given.y_frame @ params.Gamma0
         with np.errstate(all="ignore"):
             params = changed(params, link=self.link(params.link), Gamma0=Gamma0)
-            loglik = float(logpdf_at(params, given) @ given.weights)
-        report = partial(canonical, self._spec, params)
+        loglik, report = loglik_of(params, given), partial(canonical, self._spec, params)
         return replace(fit, report=report, loglik=loglik if np.isfinite(loglik) else fit.loglik)
 
 

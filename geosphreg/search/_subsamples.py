@@ -9,10 +9,10 @@ from geosphreg._data import Data
 from geosphreg._numerics._neighbours import in_patches
 from geosphreg._numerics._parallel import in_threads
 from geosphreg._typing import Array
-from geosphreg.likelihood._parameters import Parameters, logpdf_at
+from geosphreg.likelihood._parameters import Parameters
 from geosphreg.likelihood._traceable import has_kernel
 from geosphreg.parameterisations._charts import dimension
-from geosphreg.search._local import LocalFit, LocalFitter, Placed
+from geosphreg.search._local import LocalFit, LocalFitter, Placed, loglik_of
 from geosphreg.search._optima import Peak, Tally
 from geosphreg.solvers._status import CONVERGED, Status
 
@@ -96,9 +96,8 @@ def contenders(tally: Tally, sample: Data, ranking: Data) -> list[Peak]:
     peaks = [peak for peak in tally.peaks[:40] if np.isfinite(peak.fit.loglik)]
     if len(peaks) < 2:
         return tally.peaks[:1]
-    with np.errstate(all="ignore"):
-        scores = np.array([logpdf_at(peak.fit.params, ranking) @ ranking.weights for peak in peaks])
-    scores = np.nan_to_num(scores * sample.weights.sum() / ranking.weights.sum(), nan=-np.inf)
+    scores = np.array([loglik_of(peak.fit.params, ranking) for peak in peaks])
+    scores *= sample.weights.sum() / ranking.weights.sum()
     own = np.array([peak.fit.loglik for peak in peaks])
     close = (scores >= scores.max() - CONTESTED) | (own >= own[0] - CONTESTED)
     order = [i for i in np.argsort(-scores, kind="stable") if close[i]]

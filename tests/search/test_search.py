@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosphreg as gsr
 from geosphreg import SphericalRegression
-from geosphreg.search._local import LocalFit
+from geosphreg.likelihood._parameters import changed, logpdf_at
+from geosphreg.search._local import LocalFit, loglik_of
 from geosphreg.search._multistart import DEFAULT
 from geosphreg.search._optima import Origin, Tally
 from geosphreg.search._starts import unlike
@@ -113,6 +114,17 @@ def test_a_base_with_a_small_basin_is_found(number):
     model = SphericalRegression(**problem(number)[1])
     best = model.fit(n_starts=150, seed=9).loglik
     assert np.median([model.fit(seed=seed).loglik for seed in range(3)]) > best - 0.5
+
+
+def test_a_climb_that_put_the_means_opposite_the_base_spoils_nothing():
+    sample = gsr.datasets.simulate(40, 3, 0, 1)
+    fit = SphericalRegression(sample.y, xe=sample.xe).fit(n_starts=1)
+    link = gsr.MobiusLink(np.eye(3), beta_e=[1e200, 1e200], Re=np.eye(2))
+    away = changed(fit.params, link=link, Gamma0=np.eye(3))
+    with pytest.raises(gsr.InputError, match="antipodal"), np.errstate(all="ignore"):
+        logpdf_at(away, data := fit.model._design.data)
+    assert loglik_of(away, data) == -np.inf
+    assert loglik_of(fit.params, data) == pytest.approx(fit.loglik)
 
 
 def ended(loglik, status=Status.REGULAR, params=None):
