@@ -80,7 +80,8 @@ class Space:
         They may be transported from a point `near` it, which is given with its basis.
         """
         basis = np.zeros((self.size, self.dim))
-        kernels.basis(self.table, self.constants, x, *(near or (x[:0], basis)), basis)
+        point, its_basis = near or (x[:0], basis)
+        kernels.basis(self.table, self.constants, x, point, its_basis, basis)
         for factor, entries, at in self.foreign:
             basis[entries, at] = factor.basis(x[entries])
         return basis

@@ -231,7 +231,7 @@ def test_a_family_without_a_sampler_says_so(sample, fit):
 def test_replicates_that_a_smooths_prior_moves_aside_are_named():
     rng = np.random.default_rng(0)
     (t, x), noise = rng.random((2, 200)), rng.normal(0, 2, (2, 200))
-    dec, inc = noise + [20 * np.sin(7 * t), 80 * np.sqrt(x)]
+    dec, inc = noise + np.array([20 * np.sin(7 * t), 80 * np.sqrt(x)])
     frame = pd.DataFrame({"t": t, "x": x, "g": np.arange(200) % 2 == 0, "dec": dec, "inc": inc})
     fit = SphericalRegression.from_formula("decinc(dec, inc) ~ g + s(t) + s(x)", frame).fit()
     with pytest.warns(gsr.InferenceWarning, match="priors of the smooths move the replicates"):
