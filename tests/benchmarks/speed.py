@@ -167,20 +167,20 @@ def large_fit(n):
     def turn(threads):
         os.environ["NUMBA_NUM_THREADS"] = threads
         whole, large = timed(lambda: gsr.SphericalRegression(y, xs, xe).fit())
-        whole += timed(large.summary)[0]
+        summary = timed(large.summary)[0]
         local, from_truth = timed(large.model.fit, start=fit)
-        local += timed(from_truth.summary)[0]
-        return whole, local, abs(from_truth.loglik - large.loglik)
+        return whole, whole + summary, local, abs(from_truth.loglik - large.loglik)
 
     turns = np.array([[turn("1"), turn("2")] for _ in range(7 if n <= 10**6 else 1)])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gains = np.median(turns[:, 0, :2] / turns[:, 1, :2], axis=0)
+    gains = np.median(turns[:, 0, :3] / turns[:, 1, :3], axis=0)
     megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return np.median(turns[:, 0, :2], axis=0), gains, megabytes, turns[..., 2].max()
+    return np.median(turns[:, 0, :3], axis=0), gains, megabytes, turns[..., 3].max()
 
 
 def sizes():
-    header("Rows", "Default fit", "Two cores", "One local fit", "Two cores", "Peak memory", "Gap")
+    works = "Default fit", "With its summary", "One local fit"
+    header("Rows", *(cell for work in works for cell in (work, "Two cores")), "Peak memory", "Gap")
     for n in (10**4, 10**5, 10**6, 10**7):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             seconds, gains, megabytes, gap = pool.submit(large_fit, n).result()
