@@ -236,8 +236,9 @@ class Design:
         return replace(self, dropped=(), dropped_lines=(), index=None, **taken)
 
     def with_response(self, y: Array) -> "Design":
-        other = replace(self, y=y)
-        vars(other)["all_data"] = self.all_data.with_response(np.ascontiguousarray(y.T))
+        other, data = Design.__new__(Design), self.all_data.with_response(np.ascontiguousarray(y.T))
+        vars(other).update(vars(self), y=y, all_data=data)
+        vars(other).pop("data", None)
         return other
 
     def has_response_of(self, other: "Design") -> bool:

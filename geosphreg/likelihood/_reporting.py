@@ -49,8 +49,8 @@ def with_sorted_axes(params: Parameters) -> Parameters:
     if order.tolist() != list(range(len(order))) and (permuted := family._permuted(errors, order)):
         errors, Gamma0 = permuted, Gamma0.take(after_first(order), 1)
         blocks = {k: block[order] if k == "shape_slopes" else block for k, block in blocks.items()}
-    params = changed(params, _scatter=Scatter(model, blocks))
-    return changed(params, errors=errors, Gamma0=_checks.frozen(Gamma0 * rotation_signs(Gamma0)))
+    Gamma0 = _checks.frozen(Gamma0 * rotation_signs(Gamma0))
+    return changed(params, errors=errors, Gamma0=Gamma0, _scatter=Scatter(model, blocks))
 
 
 def aligned(spec: Specification, params: Parameters, reference: Parameters) -> Parameters:
