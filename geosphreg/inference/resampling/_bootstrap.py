@@ -64,13 +64,12 @@ class Bootstrap:
         import pandas as pd
 
         labels = SphericalEstimate.of(self.fit).quantities()
-        rows = [
-            [r["status"], r.get("loglik", np.nan), *r.get("estimates", [np.nan] * len(labels))]
-            for r in self._records
-        ]
-        return pd.DataFrame(
-            rows, [r["index"] for r in self._records], ["status", "loglik", *labels]
-        )
+        records, missing = self._records, np.full(len(labels), np.nan)
+        estimates = np.reshape([r.get("estimates", missing) for r in records], (-1, len(labels)))
+        table = pd.DataFrame(estimates, [r["index"] for r in records], labels)
+        table.insert(0, "loglik", [r.get("loglik", np.nan) for r in records], True)
+        table.insert(0, "status", [r["status"] for r in records], True)
+        return table
 
     @cached_property
     def params(self) -> tuple[Parameters | None, ...]:
